@@ -1,0 +1,168 @@
+"""Immutable values whose repr is the text that builds them."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from riskopt.errors import ModelError, listing
+
+Array: TypeAlias = NDArray[Any]
+
+
+class Value:
+    """Base of terms, factors, estimators and models, which are frozen dataclasses."""
+
+    def __init_subclass__(cls) -> None:
+        # @dataclass writes its own versions unless the class itself holds one.
+        for method in ("__eq__", "__repr__"):
+            setattr(cls, method, getattr(cls, method))
+        if cls.__dict__.get("__hash__") is None:
+            cls.__hash__ = Value.__hash__  # type: ignore[method-assign]
+
+    def __eq__(self, other: object) -> bool:
+        return same(self, other)
+
+    def __hash__(self) -> int:
+        return hash(type(self).__qualname__)
+
+    def __repr__(self) -> str:
+        if not dataclasses.is_dataclass(self):
+            return f"{type(self).__name__}()"
+        arguments = []
+        for position, field in enumerate(dataclasses.fields(self)):
+            value = getattr(self, field.name)
+            if field.repr and not same(value, field.default):
+                bare = position == 0 and not field.kw_only
+                arguments.append(repr(value) if bare else f"{field.name}={value!r}")
+        return f"{type(self).__name__}({', '.join(arguments)})"
+
+    def _freeze(self, *fields: str) -> None:
+        """Swap mutable arguments for frozen copies, so that later edits cannot reach a model."""
+        for field in fields:
+            object.__setattr__(self, field, freeze(getattr(self, field)))
+
+    def _number(self, field: str, accepts: Callable[[float], bool], wanted: str) -> None:
+        label = f"{type(self).__name__}'s {field}"
+        object.__setattr__(self, field, number(getattr(self, field), label, accepts, wanted))
+
+    def _probability(self, field: str) -> None:
+        self._number(field, lambda p: 0 < p < 1, "a probability between 0 and 1, such as 0.05")
+
+    def _count(self, field: str, least: int = 1) -> None:
+        self._number(
+            field,
+            lambda n: isinstance(n, int) and n >= least,
+            f"a whole number, at least {least}",
+        )
+
+    def _choice(self, field: str, choices: Collection[object]) -> None:
+        choose(getattr(self, field), f"{type(self).__name__}'s {field}", choices)
+
+
+def same(left: object, right: object) -> bool:
+    """Equality by structure; `==` cannot serve, because on terms it builds a constraint."""
+    if left is right:
+        return True
+    if isinstance(left, Value) or isinstance(right, Value):
+        if type(left) is not type(right):
+            return False
+        return all(same(mine, vars(right).get(key)) for key, mine in vars(left).items())
+    if isinstance(left, tuple) and isinstance(right, tuple):
+        return len(left) == len(right) and all(map(same, left, right))
+    if hasattr(left, "__array__") or hasattr(right, "__array__"):
+        return bool(np.array_equal(left, right))  # type: ignore[arg-type]
+    return bool(left == right)
+
+
+def number(
+    value: object,
+    label: str,
+    accepts: Callable[[float], bool] = math.isfinite,
+    wanted: str = "a finite number",
+) -> float:
+    """`value` as a plain int or float, or a ModelError that says what is wanted."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        plain = int(value) if isinstance(value, Integral) else float(value)
+        if not math.isnan(plain) and accepts(plain):
+            return plain
+    raise ModelError(f"{label} must be {wanted}; got {value!r}.")
+
+
+def choose(value: object, label: str, choices: Collection[object]) -> None:
+    """Raise a ModelError unless `value` is one of `choices`."""
+    if not any(same(value, choice) for choice in choices):
+        raise ModelError(f"{label} must be one of {listing(choices)}; got {value!r}.")
+
+
+class Labelled(Mapping[Hashable, Any]):
+    """A frozen mapping from names to values."""
+
+    def __init__(self, pairs: Iterable[tuple[Hashable, Any]]) -> None:
+        self._items: dict[Hashable, Any] = {}
+        for name, value in pairs:
+            if name in self._items:
+                raise ModelError(f"The name {name!r} is repeated. Give each name once.")
+            self._items[freeze(name)] = freeze(value)
+
+    def __getitem__(self, name: Hashable) -> Any:
+        return self._items[name]
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+class Table(Labelled):
+    """A frozen DataFrame, written as a mapping of columns, each a mapping of rows."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        for names in (frame.index, frame.columns):
+            if names.has_duplicates:
+                repeated = listing(names[names.duplicated()].unique())
+                raise ModelError(f"A table repeats the labels {repeated}. Give each once.")
+        rows = [freeze(row) for row in frame.index]
+        self._items = {
+            freeze(name): Labelled(zip(rows, column, strict=True)) for name, column in frame.items()
+        }
+
+
+def as_frame(table: Any) -> pd.DataFrame:
+    """The DataFrame that a frozen table, or a mapping of mappings, stands for."""
+    if isinstance(table, Mapping):
+        return pd.DataFrame({name: pd.Series(dict(rows)) for name, rows in table.items()})
+    return pd.DataFrame(list(table))
+
+
+def freeze(value: Any) -> Any:
+    """An immutable copy made of plain Python values."""
+    if isinstance(value, Labelled):
+        return value
+    if isinstance(value, pd.DataFrame):
+        return Table(value)
+    if isinstance(value, Mapping | pd.Series):
+        return Labelled(value.items())
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, np.ndarray):
+        return freeze(value.tolist())
+    if isinstance(value, list | tuple | range | pd.Index):
+        return tuple(freeze(item) for item in value)
+    if isinstance(value, pd.Timestamp):
+        return value.isoformat()
+    return value
