@@ -1,0 +1,1 @@
+"""Markets, file readers and built-in data sets."""

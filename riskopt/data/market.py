@@ -1,0 +1,280 @@
+"""The labelled inputs of a portfolio problem."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Hashable, Mapping
+from functools import cached_property
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from riskopt.data.covariance import Covariance, SampleCovariance, checked_covariance
+from riskopt.data.labels import aligned, as_floats, group_of_each, require_unique
+from riskopt.data.returns import History, checked_returns, infer_periods_per_year
+from riskopt.errors import DataError
+from riskopt.values import Array
+
+T = TypeVar("T")
+
+
+class Market:
+    """Returns or their moments, with holdings and a benchmark, validated once and aligned by name.
+
+    Args:
+        returns: Simple returns, a row a period and a column an asset.
+        mean: Expected returns. The default is the sample mean.
+        cov: Covariance. The default is the sample covariance, which divides by T−1.
+        previous: The weights now held, for turnover and trading costs.
+        benchmark: The benchmark's weights, for tracking error and active weights.
+        periods_per_year: For annualised figures. The default is read off the dates.
+        groups: Each asset's group or sector, for `Groups()`. It may cover more assets.
+        gaps: What missing returns lead to: "raise", "common_rows" or "drop_assets".
+        notes: Remarks on the data that every solution repeats.
+
+    Example:
+        >>> Market(mean={"A": 0.05, "B": 0.08}, cov=[[0.01, 0], [0, 0.04]]).assets.tolist()
+        ['A', 'B']
+    """
+
+    def __init__(
+        self,
+        returns: Any = None,
+        *,
+        mean: Any = None,
+        cov: Any = None,
+        previous: Any = None,
+        benchmark: Any = None,
+        periods_per_year: float | None = None,
+        groups: Any = None,
+        gaps: str = "raise",
+        notes: tuple[str, ...] = (),
+    ) -> None:
+        self._history = None if returns is None else checked_returns(returns, gaps)
+        if self._history is None and isinstance(cov, Mapping):
+            cov = pd.DataFrame(cov)
+        self.assets: pd.Index = self._history.assets if self._history else _names(mean, cov)
+        self.notes = (*notes, *(self._history.notes if self._history else ()))
+        self._mean = self._vector(mean, "the mean")
+        self._previous = self._vector(previous, "the previous holdings")
+        self._benchmark = self._vector(benchmark, "the benchmark")
+        self.groups = None if groups is None else group_of_each(groups, self.assets)
+        self._risk = None if cov is None else checked_covariance(cov, self.assets)
+        if periods_per_year is not None and not 0 < periods_per_year < np.inf:
+            raise DataError(f"periods_per_year must be positive; got {periods_per_year!r}.")
+        self._periods_per_year = periods_per_year
+        self._cache: dict[Hashable, Any] = {}
+
+    def __repr__(self) -> str:
+        rows = f", {len(self._history.values)} rows" if self._history else ""
+        return f"<Market: {len(self.assets)} assets{rows}{''.join(f'. {n}' for n in self.notes)}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_cache": {}}
+
+    @property
+    def returns(self) -> pd.DataFrame | None:
+        """The returns, or None for a market given by its moments."""
+        if self._history is None:
+            return None
+        return pd.DataFrame(self._history.values, self._history.dates, self.assets, copy=True)
+
+    @property
+    def mean(self) -> pd.Series:
+        """Expected returns by asset."""
+        return pd.Series(self.mean_vector, self.assets, name="mean", copy=True)
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The covariance by asset."""
+        return pd.DataFrame(self.cov_matrix, self.assets, self.assets, copy=True)
+
+    @property
+    def previous(self) -> pd.Series | None:
+        """The weights now held, if given."""
+        return self._series(self._previous)
+
+    @property
+    def benchmark(self) -> pd.Series | None:
+        """The benchmark's weights, if given."""
+        return self._series(self._benchmark)
+
+    @cached_property
+    def periods_per_year(self) -> float | None:
+        """Rows in a year: as given, else read off the dates, else None."""
+        if self._periods_per_year is None and self._history:
+            return infer_periods_per_year(self._history.dates)
+        return self._periods_per_year
+
+    @property
+    def return_matrix(self) -> Array:
+        """The T×N returns as an array."""
+        return self._series_needed().values
+
+    @property
+    def mean_vector(self) -> Array:
+        """Expected returns as an array."""
+        if self._mean is not None:
+            return self._mean
+        if self._history is None:
+            raise DataError("The model needs expected returns. Give the Market mean= or returns.")
+        return self._sample_mean
+
+    @property
+    def cov_matrix(self) -> Array:
+        """The covariance as an array."""
+        return self.risk.matrix
+
+    @property
+    def cov_root(self) -> Any:
+        """R with R'R equal to the covariance, so that variance is `sum_squares(R @ w)`."""
+        return self.risk.root
+
+    # The rest is for riskopt's own layers.
+
+    @property
+    def has_returns(self) -> bool:
+        return self._history is not None
+
+    @property
+    def has_risk(self) -> bool:
+        return self._history is not None or self._risk is not None
+
+    @property
+    def dates(self) -> pd.Index:
+        return self._series_needed().dates
+
+    @property
+    def risk(self) -> Covariance:
+        if self._risk is not None:
+            return self._risk
+        if self._history is None:
+            raise DataError("The model needs a covariance. Give the Market cov= or returns.")
+        return self.sample_risk
+
+    @cached_property
+    def centred(self) -> Array:
+        return np.asarray(self.return_matrix - self._sample_mean)
+
+    @cached_property
+    def sample_risk(self) -> Covariance:
+        return SampleCovariance(self.centred)
+
+    @property
+    def previous_vector(self) -> Array:
+        if self._previous is None:
+            raise DataError(
+                "The model needs the weights now held. Give Market(returns, previous=...), "
+                "or --previous on the command line."
+            )
+        return self._previous
+
+    @property
+    def benchmark_vector(self) -> Array:
+        if self._benchmark is None:
+            raise DataError(
+                "The model needs a benchmark. Give Market(returns, benchmark=...), "
+                "or --benchmark on the command line."
+            )
+        return self._benchmark
+
+    def year(self, annualized: bool) -> float:
+        """The periods that a figure covers: a year's worth, or one."""
+        if not annualized:
+            return 1.0
+        if self.periods_per_year is None:
+            raise DataError(
+                "annualized=True needs the data's frequency, and its index does not show one. "
+                "Give Market(..., periods_per_year=252), or the number that applies."
+            )
+        return self.periods_per_year
+
+    def cached(self, key: Hashable, build: Callable[[], T]) -> T:
+        """`build()`, computed once for this market: factor fits and the like."""
+        if key not in self._cache:
+            self._cache[key] = build()
+        result: T = self._cache[key]
+        return result
+
+    def revised(
+        self,
+        *,
+        mean: Array | None = None,
+        risk: Covariance | None = None,
+        notes: tuple[str, ...] = (),
+    ) -> Market:
+        """A copy with other, already aligned, moments."""
+        market = copy.copy(self)
+        market._mean = self._mean if mean is None else mean
+        market._risk = self._risk if risk is None else risk
+        market.notes = (*self.notes, *notes)
+        return market
+
+    def subset(self, rows: Any = slice(None), assets: Any = slice(None)) -> Market:
+        """Some rows and assets, by position. Moments that were given stay as given."""
+        columns = np.arange(len(self.assets))[assets]
+
+        def pick(vector: Array | None) -> Array | None:
+            return None if vector is None else vector[columns]
+
+        names = self.assets[columns]
+        returns = cov = None
+        if self._history:
+            values = self._history.values[rows][:, columns]
+            returns = pd.DataFrame(values, self._history.dates[rows], names)
+        if self._risk is not None:
+            cov = pd.DataFrame(self._risk.matrix[np.ix_(columns, columns)], names, names)
+        mean = None if self._mean is None else pd.Series(pick(self._mean), names)
+        return Market(
+            returns,
+            mean=mean,
+            cov=cov,
+            previous=pick(self._previous),
+            benchmark=pick(self._benchmark),
+            periods_per_year=self.periods_per_year,
+            groups=self.groups,
+            notes=self.notes,
+        )
+
+    @cached_property
+    def _sample_mean(self) -> Array:
+        return np.asarray(self.return_matrix.mean(axis=0))
+
+    def _series_needed(self) -> History:
+        if self._history is None:
+            raise DataError(
+                "This needs the return series, and the Market has only moments. "
+                "Give it a table of returns."
+            )
+        return self._history
+
+    def _vector(self, values: Any, what: str) -> Array | None:
+        return None if values is None else aligned(values, self.assets, what)
+
+    def _series(self, vector: Array | None) -> pd.Series | None:
+        return None if vector is None else pd.Series(vector, self.assets, copy=True)
+
+
+Data: TypeAlias = "Market | pd.DataFrame | Array"
+
+
+def as_market(data: Data) -> Market:
+    """A Market from whatever a user may pass as `data`."""
+    return data if isinstance(data, Market) else Market(data)
+
+
+def _names(mean: Any, cov: Any) -> pd.Index:
+    if isinstance(cov, pd.DataFrame):
+        names = cov.index
+    elif isinstance(mean, pd.Series | Mapping):
+        names = pd.Index(list(mean.keys()))
+    elif mean is None and cov is None:
+        raise DataError("A Market needs returns, or a mean or covariance.")
+    else:
+        given = as_floats(mean if cov is None else cov, "the moments")
+        names = pd.RangeIndex(len(np.atleast_1d(given)))
+    require_unique(names, "the market")
+    if names.empty:
+        raise DataError("The market has no assets. Give at least one.")
+    return names

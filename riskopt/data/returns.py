@@ -1,0 +1,150 @@
+"""The checks that a table of returns passes before any model sees it."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from riskopt.data.labels import as_floats, require_unique
+from riskopt.errors import DataError, listing
+from riskopt.values import Array
+
+GAP_POLICIES = ("raise", "common_rows", "drop_assets")
+
+
+class History(NamedTuple):
+    """Checked returns, a row a period."""
+
+    values: Array
+    dates: pd.Index
+    assets: pd.Index
+    notes: tuple[str, ...] = ()
+
+
+def checked_returns(returns: Any, gaps: str) -> History:
+    """`returns` as finite numbers, after the chosen policy for gaps."""
+    if gaps not in GAP_POLICIES:
+        raise DataError(f"gaps must be one of {listing(GAP_POLICIES)}; got {gaps!r}.")
+    history = _as_history(returns)
+    require_unique(history.assets, "the returns' columns")
+    if not np.isfinite(history.values).all():
+        history = _without_gaps(history, gaps)
+    rows, columns = history.values.shape
+    if columns == 0:
+        raise DataError("The returns have no assets. Give at least one column.")
+    if rows < 2:
+        raise DataError(f"Too few rows: the returns have {rows}, and a covariance needs 2 or more.")
+    low, high = history.values.min(axis=0), history.values.max(axis=0)
+    constant = high - low <= 1e-13 * np.abs(high)
+    if constant.any():
+        raise DataError(
+            f"Constant returns in {listing(history.assets[constant])}. Drop such columns; to hold "
+            "cash, use budget=None with a bound on the sum of the weights."
+        )
+    _refuse_prices(history, low > 0)
+    _refuse_copies(history, low, high)
+    return history
+
+
+def _as_history(returns: Any) -> History:
+    if isinstance(returns, str) or hasattr(returns, "__fspath__"):
+        raise DataError(f"Expected returns, not a path. Use riskopt.read_returns({returns!r}).")
+    if isinstance(returns, pd.Series):
+        returns = returns.to_frame()
+    if not isinstance(returns, pd.DataFrame):
+        values = as_floats(returns, "the returns")
+        if values.ndim != 2:
+            raise DataError(
+                f"Returns need a row a period and a column an asset; got shape {values.shape}."
+            )
+        return History(values, pd.RangeIndex(len(values)), pd.RangeIndex(values.shape[1]))
+    values = returns.to_numpy()
+    if values.dtype.kind not in "fiu":
+        other = [
+            name
+            for name, kind in returns.dtypes.items()
+            if kind.kind not in "fiu" and not _holds_numbers(returns[name])
+        ]
+        if other:
+            raise DataError(
+                f"The returns' columns {listing(other)} are not numeric. Move dates to the index "
+                "and drop text, or load the file with riskopt.read_returns."
+            )
+        values = returns.astype("Float64").to_numpy(dtype=float, na_value=np.nan)
+    return History(np.array(values, dtype=float), returns.index, returns.columns)
+
+
+def _holds_numbers(column: pd.Series) -> bool:
+    return pd.api.types.infer_dtype(column) in ("floating", "integer", "mixed-integer-float")
+
+
+def _without_gaps(history: History, policy: str) -> History:
+    values, dates, assets, _ = history
+    infinite = np.isinf(values).any(axis=0)
+    if infinite.any():
+        raise DataError(
+            f"Infinite returns in {listing(assets[infinite])}, often from a price of zero. "
+            "Correct or remove those rows."
+        )
+    missing = np.isnan(values)
+    gapped, complete = missing.any(axis=0), ~missing.any(axis=1)
+    if policy == "common_rows":
+        note = f"Kept the {complete.sum()} of {len(values)} rows on which every asset has a return."
+        return History(values[complete], dates[complete], assets, (note,))
+    if policy == "drop_assets":
+        note = f"Dropped the assets with missing returns: {listing(assets[gapped])}."
+        return History(values[:, ~gapped], dates, assets[~gapped], (note,))
+    raise DataError(
+        f"Missing (NaN) returns in {listing(assets[gapped])}. A gap is not a zero, so choose: "
+        f"Market(returns, gaps='common_rows') keeps {complete.sum()} of {len(values)} rows, and "
+        f"gaps='drop_assets' keeps {(~gapped).sum()} of {len(assets)} assets "
+        "(--gaps on the command line)."
+    )
+
+
+def _refuse_prices(history: History, positive: Array) -> None:
+    if not positive.any() or len(history.values) < 3:
+        return
+    levels = history.values[:, positive]
+    level = np.median(levels, axis=0)
+    drifts = level > 4 * np.median(np.abs(np.diff(levels, axis=0)), axis=0)
+    # A bill's yield also drifts above zero, so one column alone must be too high for a yield.
+    suspect = drifts & (level > 5)
+    if positive.all() and drifts.all() and np.median(level) > (0.05 if len(levels) > 20 else 0.5):
+        suspect = drifts
+    if suspect.any():
+        raise DataError(
+            f"The columns {listing(history.assets[positive][suspect])} look like prices, not "
+            "returns: they are always positive and move little beside their level. Pass "
+            "prices.pct_change().iloc[1:], or load the file with riskopt.read_returns."
+        )
+
+
+def _refuse_copies(history: History, low: Array, high: Array) -> None:
+    seen: dict[tuple[float, ...], list[int]] = {}
+    marks = zip(low.tolist(), high.tolist(), history.values[0].tolist(), strict=True)
+    for column, mark in enumerate(marks):
+        for earlier in seen.setdefault(mark, []):
+            if np.array_equal(history.values[:, earlier], history.values[:, column]):
+                raise DataError(
+                    f"The columns {listing(history.assets[[earlier, column]])} are duplicates: "
+                    "their returns are identical, so no model can tell them apart. Drop one."
+                )
+        seen[mark].append(column)
+
+
+def infer_periods_per_year(dates: pd.Index) -> float | None:
+    """252, 365, 52, 12, 4, 2 or 1 from the spacing of the dates; None when it fits none."""
+    if isinstance(dates, pd.PeriodIndex):
+        dates = dates.to_timestamp()
+    if not isinstance(dates, pd.DatetimeIndex) or len(dates) < 2:
+        return None
+    days = float(np.median(np.abs((dates[1:] - dates[:-1]) / pd.Timedelta(days=1))))
+    if 0.9 <= days <= 3:
+        return 365.0 if (dates.dayofweek >= 5).mean() > 0.25 else 252.0
+    for periods in (52.0, 26.0, 12.0, 4.0, 2.0, 1.0):
+        if abs(days * periods / 365.25 - 1) < 0.15:
+            return periods
+    return None

@@ -1,0 +1,85 @@
+"""A covariance made of a few factors plus specific variances."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskopt.data.covariance import LowRankCovariance, checked_covariance
+from riskopt.data.labels import aligned
+from riskopt.data.market import Market
+from riskopt.errors import DataError, ModelError
+from riskopt.estimators.covariance import CovarianceEstimator
+from riskopt.factors.base import Factors
+from riskopt.values import Array, Labelled, as_frame
+
+
+@dataclass(frozen=True)
+class FactorModel(CovarianceEstimator):
+    """Σ = BFB' + diag(d). Solvers get B, F and d, so thousands of assets need no N×N matrix.
+
+    Args:
+        factors: A count of principal components; factors such as `Observed(returns)`; or your
+            own B, a DataFrame with a row an asset and a column a factor.
+        factor_cov: With your own B, its F. The default is the identity.
+        specific: With your own B, the specific variances d, by asset.
+    """
+
+    factors: Any
+    _: KW_ONLY
+    factor_cov: Any = None
+    specific: Any = None
+
+    def __post_init__(self) -> None:
+        self._freeze("factors", "factor_cov", "specific")
+        own = isinstance(self.factors, Labelled)
+        if not own and not isinstance(self.factors, Factors):
+            self._count("factors")
+        if own != (self.specific is not None) or (self.factor_cov is not None and not own):
+            raise ModelError(
+                "FactorModel takes a table of loadings together with specific= and factor_cov=, "
+                "or else a count or factors alone."
+            )
+
+    def apply(self, market: Market) -> Market:
+        if isinstance(self.factors, Labelled):
+            return market.revised(risk=self._given(market))
+        notes: tuple[str, ...] = ()
+        if isinstance(self.factors, Factors):
+            fit = self.factors.fit(market)
+            loadings, notes, variances = fit.matrix, fit.notes, market.risk.diagonal
+        else:
+            loadings, variances = self._leading(market), market.centred.var(axis=0, ddof=1)
+        specific = np.maximum(variances - (loadings**2).sum(axis=0), 0)
+        return market.revised(risk=LowRankCovariance(loadings, specific), notes=notes)
+
+    def _leading(self, market: Market) -> Array:
+        """The leading principal components, from the smaller of the two Gram matrices."""
+        scaled = market.centred / np.sqrt(len(market.centred) - 1)
+        rows, columns = scaled.shape
+        if self.factors > min(rows - 1, columns):
+            raise DataError(
+                f"{rows} rows of {columns} assets cannot give {self.factors} factors. Keep fewer."
+            )
+        wide = rows < columns
+        values, vectors = np.linalg.eigh(scaled @ scaled.T if wide else scaled.T @ scaled)
+        top = vectors[:, -self.factors :].T
+        if wide:
+            return np.asarray(top @ scaled)
+        return np.asarray(top * np.sqrt(np.maximum(values[-self.factors :, None], 0)))
+
+    def _given(self, market: Market) -> LowRankCovariance:
+        columns = self.factors.values()
+        loadings = np.array([aligned(column, market.assets, "the loadings") for column in columns])
+        if self.factor_cov is not None:
+            given = self.factor_cov
+            given = as_frame(given) if isinstance(given, Labelled) else given
+            names = pd.Index(list(self.factors))
+            loadings = checked_covariance(given, names, "factor_cov").root @ loadings
+        specific = aligned(self.specific, market.assets, "the specific variances")
+        if (specific < 0).any():
+            raise DataError("Some specific variances are negative. Give zero or more for each.")
+        return LowRankCovariance(loadings, specific)

@@ -1,0 +1,77 @@
+"""A portfolio's second, third and fourth central moments, with their derivatives.
+
+No co-kurtosis tensor is formed. Everything accepts complex weights, for complex-step derivatives.
+"""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from riskopt.values import Array
+
+
+class Moments(Protocol):
+    """(m2, m3, m4) as functions of the weights."""
+
+    def values(self, w: Array) -> Array:
+        """The three moments."""
+
+    def gradients(self, w: Array) -> Array:
+        """A row a moment, a column a weight."""
+
+    def hessian(self, w: Array, mix: Array) -> Array:
+        """The Hessian of mix · (m2, m3, m4)."""
+
+
+class SeriesMoments:
+    """Sample moments of `centred @ w`, at a cost of O(TN). `ddof` applies to m2 only."""
+
+    def __init__(self, centred: Array, ddof: int = 0) -> None:
+        self.centred = centred
+        self.divisors = len(centred) - np.array([ddof, 0.0, 0.0])
+
+    def values(self, w: Array) -> Array:
+        series = self.centred @ w
+        square = series * series
+        return np.asarray([square.sum(), square @ series, square @ square] / self.divisors)
+
+    def gradients(self, w: Array) -> Array:
+        series = self.centred @ w
+        square = series * series
+        powers = np.array([series, square, square * series])
+        return np.asarray(powers @ self.centred * ([2, 3, 4] / self.divisors)[:, None])
+
+    def hessian(self, w: Array, mix: Array) -> Array:
+        series = self.centred @ w
+        a, b, c = mix * [2, 6, 12] / self.divisors
+        return np.asarray((self.centred.T * (a + series * (b + c * series))) @ self.centred)
+
+
+class IndependentMoments:
+    """Moments of a sum of independent factors (Lassance et al. 2022, Proposition 5)."""
+
+    def __init__(self, centred: Array) -> None:
+        square = centred * centred
+        self.variance = square.mean(axis=0)
+        self.third = (square * centred).mean(axis=0)
+        self.fourth_cumulant = (square * square).mean(axis=0) - 3 * self.variance**2
+
+    def values(self, w: Array) -> Array:
+        square = w * w
+        m2 = self.variance @ square
+        m4 = self.fourth_cumulant @ (square * square) + 3 * m2 * m2
+        return np.array([m2, self.third @ (square * w), m4])
+
+    def gradients(self, w: Array) -> Array:
+        square = w * w
+        second = 2 * self.variance * w
+        fourth = 4 * self.fourth_cumulant * square * w + 6 * (self.variance @ square) * second
+        return np.array([second, 3 * self.third * square, fourth])
+
+    def hessian(self, w: Array, mix: Array) -> Array:
+        second = 2 * self.variance * w
+        fourth = 12 * (self.fourth_cumulant * w * w + (self.variance @ (w * w)) * self.variance)
+        diagonal = 2 * mix[0] * self.variance + 6 * mix[1] * self.third * w + mix[2] * fourth
+        return np.asarray(np.diag(diagonal) + 6 * mix[2] * second[:, None] * second)

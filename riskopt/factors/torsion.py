@@ -1,0 +1,100 @@
+"""Minimum-torsion bets: the uncorrelated factors closest to the assets (Meucci et al. 2015)."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from riskopt.data.covariance import standardize
+from riskopt.data.market import Market
+from riskopt.errors import DataError, listing
+from riskopt.factors.base import FactorFit, Factors, portfolio_factors
+from riskopt.values import Array
+
+_MOST_ITERATIONS = 2000
+
+
+class Torsion(NamedTuple):
+    """The matrices of Meucci's (19) to (21)."""
+
+    riccati_root: Array
+    perturbation: Array
+    loadings: Array
+    unmixing: Array
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class MinimumTorsion(Factors):
+    """One uncorrelated bet for each asset, named after it and tracking it as closely as possible.
+
+    A singular covariance has its zero eigenvalues raised first, and the fit says so in a note.
+
+    Args:
+        exact: False gives the closed-form approximation (23), which keeps the volatilities.
+    """
+
+    _: KW_ONLY
+    exact: bool = True
+
+    def extract(self, market: Market) -> FactorFit:
+        riskless = market.risk.diagonal <= 0
+        if riskless.any():
+            raise DataError(
+                f"{listing(market.assets[riskless])} have no variance, so no bet can track them. "
+                "Drop them, or use PCA."
+            )
+        found = minimum_torsion(market.cov_matrix, self.exact)
+        return portfolio_factors(market, market.assets, found.loadings, found.unmixing, found.notes)
+
+
+def minimum_torsion(cov: Array, exact: bool = True) -> Torsion:
+    """Recursion (20), with the bets scaled to unit variance."""
+    spread, correlation = standardize(cov)
+    correlation, notes = _filtered(correlation)
+    stretch = np.ones(len(cov))
+    root, inverse_root = _roots(correlation)
+    rotation = np.eye(len(cov))
+    if exact:
+        stretch, converged = _stretch(correlation, np.diag(root))
+        rotation = _roots(correlation * np.outer(stretch, stretch))[1] * stretch @ root
+        if not converged:
+            notes += (f"Minimum torsion had not converged after {_MOST_ITERATIONS} iterations.",)
+    return Torsion(
+        riccati_root=root,
+        perturbation=stretch[:, None] * rotation,
+        loadings=rotation @ root * spread,
+        unmixing=rotation @ inverse_root / spread,
+        notes=notes,
+    )
+
+
+def _stretch(correlation: Array, stretch: Array) -> tuple[Array, bool]:
+    """The fixed point of d ← diag((dCd)^½) / d, which is steps 1 to 3 of (20) in one."""
+    for _ in range(_MOST_ITERATIONS):
+        values, vectors = np.linalg.eigh(correlation * np.outer(stretch, stretch))
+        previous, stretch = stretch, vectors**2 @ np.sqrt(np.maximum(values, 0)) / stretch
+        if np.abs(stretch - previous).max() < 1e-11:
+            return stretch, True
+    return stretch, False
+
+
+def _roots(matrix: Array) -> tuple[Array, Array]:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * values**0.5) @ vectors.T, (vectors * values**-0.5) @ vectors.T
+
+
+def _filtered(correlation: Array) -> tuple[Array, tuple[str, ...]]:
+    values, vectors = np.linalg.eigh(correlation)
+    zero = values < 1e-10 * values[-1]
+    if not zero.any():
+        return correlation, ()
+    # Small enough to leave the variances alone, large enough for a stable inverse root.
+    floor = min(values[~zero][0], 1e-4)
+    raised = standardize((vectors * np.where(zero, floor, values)) @ vectors.T)[1]
+    return raised, (
+        f"The covariance is singular, so its eigenvalues were filtered for minimum torsion: "
+        f"{zero.sum()} of {len(values)} correlation eigenvalues were raised from 0 to {floor:.2g}.",
+    )
