@@ -1,0 +1,34 @@
+"""What can be minimised, maximised or bounded. The package `riskopt` exports the same names."""
+
+from riskopt.terms.base import Term
+from riskopt.terms.bets import ENB, ENC
+from riskopt.terms.budgets import BudgetGap, GeometricMean
+from riskopt.terms.constraint import Constraint, Highest, Parity
+from riskopt.terms.custom import Custom
+from riskopt.terms.drawdown import CDaR, MaxDrawdown
+from riskopt.terms.kurtosis import MomentGain
+from riskopt.terms.linear import Exposure, FactorExposure, Groups, Mean, OffSpan, Weights
+from riskopt.terms.modified import ModifiedES, ModifiedVaR, MVaRBets
+from riskopt.terms.positions import Cardinality, SmallestPosition
+from riskopt.terms.ratios import DiversificationRatio, Ratio, Sharpe
+from riskopt.terms.robust import WorstCaseMean, WorstCaseVariance
+from riskopt.terms.scenarios import (
+    CVaR,
+    EVaR,
+    LogGrowth,
+    MeanAbsoluteDeviation,
+    Semivariance,
+    WorstLoss,
+)
+from riskopt.terms.trading import Leverage, TradingCost, Turnover
+from riskopt.terms.variance import Ridge, TrackingError, Variance, Volatility
+
+__all__ = [
+    "ENB", "ENC", "BudgetGap", "CDaR", "CVaR", "Cardinality", "Constraint", "Custom",
+    "DiversificationRatio", "EVaR", "Exposure", "FactorExposure", "GeometricMean", "Groups",
+    "Highest", "Leverage", "LogGrowth", "MVaRBets", "MaxDrawdown", "Mean",
+    "MeanAbsoluteDeviation", "ModifiedES", "ModifiedVaR", "MomentGain", "OffSpan", "Parity",
+    "Ratio", "Ridge", "Semivariance", "Sharpe", "SmallestPosition", "Term", "TrackingError",
+    "TradingCost", "Turnover", "Variance", "Volatility", "Weights", "WorstCaseMean",
+    "WorstCaseVariance", "WorstLoss",
+]  # fmt: skip

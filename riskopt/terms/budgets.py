@@ -1,0 +1,184 @@
+"""Risk budgets: how the assets, or groups of them, share the portfolio's risk."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy.linalg import lapack
+
+from riskopt.data.market import Market
+from riskopt.errors import DataError, ModelError
+from riskopt.terms.base import Term
+from riskopt.terms.forms import Aims, Smooth
+from riskopt.terms.linear import Groups
+from riskopt.terms.shares import normalized_budgets, sign_patterns
+from riskopt.values import Array
+
+
+@dataclass(frozen=True)
+class _Budgeted(Term):
+    budgets: Any = None
+    _: KW_ONLY
+    groups: Any = None
+
+    def __post_init__(self) -> None:
+        self._freeze("budgets")
+        if self.groups is not None and not isinstance(self.groups, Groups):
+            object.__setattr__(self, "groups", Groups(self.groups))
+
+    def targets(self, market: Market) -> tuple[Array | None, Array]:
+        """The membership matrix, when budgets are by group, and the target shares."""
+        if self.groups is None:
+            return None, normalized_budgets(self.budgets, market.assets)
+        names, membership = self.groups.membership(market)
+        if (membership.sum(axis=0) != 1).any() or not membership.any(axis=1).all():
+            raise ModelError("Risk budgets by group need each asset in exactly one group.")
+        return membership, normalized_budgets(self.budgets, names)
+
+    def asset_budgets(self, market: Market) -> Array:
+        """Each asset's share; a group's budget is split equally among its members."""
+        membership, shares = self.targets(market)
+        if membership is None:
+            return shares
+        return np.asarray(shares / membership.sum(axis=1) @ membership)
+
+
+@dataclass(frozen=True)
+class BudgetGap(_Budgeted):
+    """Σ (share − budget)², where an asset's share of the variance is wᵢ(Σw)ᵢ / w'Σw.
+
+    It is zero at risk parity (Maillard et al. 2010).
+
+    Args:
+        budgets: By asset name, or by group name when `groups` is given; they are taken as shares
+            of their total. The default is equal ones.
+        groups: A map from asset to group, or `Groups(...)`.
+    """
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        membership, budgets = self.targets(market)
+        unit = market.risk.diagonal.mean()
+        parts = cp.multiply(w, market.cov_matrix / unit @ w)
+        if membership is not None:
+            parts = membership @ parts
+        return cp.sum_squares(parts / cp.sum_squares(market.cov_root / unit**0.5 @ w) - budgets)
+
+    def fast_form(self, market: Market) -> _Gap:
+        return _Gap(market.cov_matrix, *self.targets(market))
+
+    def limits(self, market: Market) -> tuple[float, float]:
+        return 0, np.inf
+
+    def aims(self, market: Market, near: Array, rng: np.random.Generator, most: int) -> Aims:
+        signs = np.ones((1, len(near)))
+        if near.min() < -1e-9:
+            signs = np.vstack([signs, sign_patterns(near, rng, most - 1)])
+        budgets = self.asset_budgets(market)
+        rays = np.array([budgeted_weights(market.cov_matrix, budgets, s) for s in signs])
+        return Aims(None, rays * np.sign(rays.sum(axis=1))[:, None])
+
+    def notes(self, w: Array, market: Market) -> list[str]:
+        misses = np.abs(self.fast_form(market).misses(w))
+        if misses.max() < 1e-6:
+            return []
+        names = market.assets if self.groups is None else self.groups.labels(market)
+        return [
+            f"The risk budgets are not met exactly. The parity reached: the furthest share, of "
+            f"{names[misses.argmax()]!r}, is {misses.max():.2%} of the variance from its budget."
+        ]
+
+
+@dataclass(frozen=True)
+class _Gap(Smooth):
+    cov: Array
+    membership: Array | None
+    budgets: Array
+
+    def _grouped(self, by_asset: Array) -> Array:
+        return by_asset if self.membership is None else self.membership @ by_asset
+
+    def misses(self, w: Array) -> Array:
+        parts = w * (self.cov @ w)
+        return np.asarray(self._grouped(parts / parts.sum()) - self.budgets)
+
+    def value(self, w: Array) -> float:
+        misses = self.misses(w)
+        return float(misses @ misses)
+
+    def _pull(self, w: Array) -> Array:
+        """Each asset's miss, less the share-weighted mean miss."""
+        misses = self.misses(w)
+        by_asset = misses if self.membership is None else misses @ self.membership
+        return np.asarray(by_asset - misses @ (misses + self.budgets))
+
+    def gradient(self, w: Array) -> Array:
+        marginal, pull = self.cov @ w, self._pull(w)
+        return np.asarray(2 * (pull * marginal + self.cov @ (pull * w)) / (w @ marginal))
+
+    def hessian(self, w: Array) -> Array:
+        marginal, pull = self.cov @ w, self._pull(w)
+        variance = w @ marginal
+        moves = np.diag(marginal) + w[:, None] * self.cov
+        jacobian = self._grouped(moves - np.outer(2 * w * marginal / variance, marginal)) / variance
+        half = pull[:, None] * self.cov - np.outer(self.gradient(w), marginal)
+        return np.asarray(2 * jacobian.T @ jacobian + 2 * (half + half.T) / variance)
+
+
+@dataclass(frozen=True)
+class GeometricMean(_Budgeted):
+    """Π wᵢ^bᵢ for budgets b, of long-only weights. The arguments are those of `BudgetGap`.
+
+    Maximising its ratio to a convex, homogeneous risk makes each asset's share of that risk bᵢ.
+    """
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        budgets = self.asset_budgets(market)
+        held = np.flatnonzero(budgets)
+        return w[held[0]] if len(held) == 1 else cp.geo_mean(w[held], budgets[held], approx=False)
+
+    def evaluate(self, w: Array, market: Market) -> float:
+        budgets = self.asset_budgets(market)
+        return float(np.exp(budgets[budgets > 0] @ np.log(w[budgets > 0])))
+
+
+def budgeted_weights(cov: Array, budgets: Array, signs: Array, start: Array | None = None) -> Array:
+    """The y with these signs and yᵢ(Σy)ᵢ = budgetᵢ, so of unit variance.
+
+    Newton's method on ½y'Σy − Σ b log|y| (Spinu 2013). A zero budget gets a zero weight.
+    """
+    if not budgets.all():
+        held, weights = budgets > 0, np.zeros(len(budgets))
+        weights[held] = budgeted_weights(cov[np.ix_(held, held)], budgets[held], signs[held])
+        return weights
+    variances = cov.diagonal()
+    with np.errstate(all="ignore"):
+        y = signs * (np.sqrt(budgets / variances) if start is None else np.abs(start))
+        factor, last = None, np.inf
+        for iteration in range(200):
+            marginal = cov @ y
+            size = np.sqrt(y @ marginal)
+            y, marginal = y / size, marginal / size
+            error = np.abs(y * marginal / budgets - 1).max()
+            if error < 1e-12 or (last <= error < 1e-9):
+                return np.asarray(y)
+            if iteration < 3 and start is None:
+                # Solving each asset's own quadratic is cheap, and brings Newton near.
+                others = signs * (marginal - variances * y)
+                own = 2 * budgets / (others + np.sqrt(others**2 + 4 * variances * budgets))
+                y = signs * np.sqrt(own * np.abs(y))
+                continue
+            if factor is None or error > 0.02 * last:  # else the last factor still serves
+                hessian = cov.copy()
+                hessian.flat[:: len(y) + 1] += budgets / (y * y)
+                factor, failed = lapack.dpotrf(hessian.T, overwrite_a=True, clean=False)
+                if failed or not np.isfinite(error):
+                    break
+            step = lapack.dpotrs(factor, marginal - budgets / y)[0]
+            y, last = y - step / max(1.0, (step / y).max() / 0.8), error
+    raise DataError(
+        "No portfolio has these risk shares: the covariance is singular, and some mix of the "
+        "assets has no variance. Drop an asset, or use covariance=LedoitWolf()."
+    )

@@ -1,0 +1,96 @@
+"""Constraints, and the bounds that depend on the data."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+from riskopt.errors import ModelError
+from riskopt.terms.base import Term
+from riskopt.values import Labelled, Value, number, same
+
+
+@dataclass(frozen=True)
+class Highest(Value):
+    """As a lower bound: the highest value that the other constraints allow, less `within`.
+
+    A first solve maximises the term. When only the budget constrains an ENB, parity has a
+    closed form, and the bound is met exactly.
+
+    Example:
+        `ENB(PCA(3), order=2) >= Highest(within=5e-4)`
+    """
+
+    within: float = 5e-4
+
+    def __post_init__(self) -> None:
+        self._number("within", lambda gap: 0 <= gap < math.inf, "zero or more")
+
+
+@dataclass(frozen=True)
+class Parity(Highest):
+    """As a lower bound on a count of bets: the number of factors, less `within`."""
+
+
+@dataclass(frozen=True)
+class Constraint(Value):
+    """A term held to a bound. Write one as `term <= bound`, `>=` or `==`.
+
+    The bound is a number, another term, or values by name for a term with many elements.
+    """
+
+    term: Term
+    sense: str
+    bound: Any
+    name: str | None = None
+    price: float | None = None
+
+    def __post_init__(self) -> None:
+        self._choice("sense", ("<=", ">=", "=="))
+        self._freeze("bound")
+        if isinstance(self.bound, Highest):
+            if self.sense != ">=":
+                raise ModelError(f"{self.bound!r} is a lower bound. Write term >= {self.bound!r}.")
+        elif not isinstance(self.bound, Term | Labelled | tuple):
+            number(self.bound, f"The bound on {self.term!r}", lambda _: True, "a number")
+        if self.name is not None and not (isinstance(self.name, str) and self.name.strip()):
+            raise ModelError(f"A constraint's name must be some text; got {self.name!r}.")
+        if self.price is not None:
+            self._number("price", lambda price: 0 < price < math.inf, "a positive number")
+
+    def named(self, name: str) -> Constraint:
+        """The same constraint, under this name in results and errors."""
+        return replace(self, name=name)
+
+    def soft(self, price: float) -> Constraint:
+        """The same constraint, which may be broken at `price` in the objective for each unit."""
+        return replace(self, price=price)
+
+    @property
+    def label(self) -> str:
+        """The name, or else a short form of the constraint's text."""
+        if self.name is not None:
+            return self.name
+        text = f"{self.term!r} {self.sense} {self.bound!r}"
+        while len(text) > 70 and (shorter := _BRACKETS.sub("…", text)) != text:
+            text = shorter
+        return text
+
+    def __repr__(self) -> str:
+        text = f"{self.term!r} {self.sense} {self.bound!r}"
+        calls = "" if self.name is None else f".named({self.name!r})"
+        calls += "" if self.price is None else f".soft({self.price!r})"
+        return f"({text}){calls}" if calls else text
+
+    def __bool__(self) -> bool:
+        if self.sense == "==":
+            return same(self.term, self.bound)
+        raise ModelError(
+            f"{self.label} is a constraint, not a condition. Write a range such as "
+            "0 <= Weights() <= 0.1 as two constraints."
+        )
+
+
+_BRACKETS = re.compile(r"\{[^{}]*\}|(?<![\w)])\([^()]*\)")

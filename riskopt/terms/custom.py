@@ -1,0 +1,74 @@
+"""A term from the user's own formula."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import pandas as pd
+
+from riskopt.data.market import Market
+from riskopt.errors import ModelError, RiskoptError
+from riskopt.terms.base import Term
+
+
+@dataclass(frozen=True)
+class Custom(Term):
+    """Any function of the weights that cvxpy can express, convex or not. It reaches every backend.
+
+    Args:
+        formula: Takes the weights (a cvxpy vector in the order of `market.assets`) and the
+            Market, and returns a cvxpy scalar or vector.
+
+    Example:
+        `Custom(lambda w, market: cp.sum_largest(w, 5)) <= 0.4`
+    """
+
+    formula: Callable[[Any, Market], Any]
+
+    def __post_init__(self) -> None:
+        if not callable(self.formula):
+            raise ModelError("Custom takes a function: Custom(lambda w, market: ...).")
+
+    def __repr__(self) -> str:
+        return f"Custom({getattr(self.formula, '__name__', type(self.formula).__name__)})"
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Custom:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle  # plain pickle cannot carry a lambda
+
+        return _unpickle, (cloudpickle.dumps(self.formula),)
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        try:
+            found = self.formula(w, market)
+        except RiskoptError:
+            raise
+        except Exception as error:
+            raise ModelError(
+                f"The formula of {self!r} raised {type(error).__name__}: {error}. Use cvxpy's "
+                "functions, with arrays such as market.mean_vector and market.cov_root."
+            ) from error
+        if not isinstance(found, cp.Expression):
+            raise ModelError(
+                f"The formula of {self!r} must return a cvxpy expression of w; got "
+                f"{type(found).__name__}. Compare outside it: Custom(...) <= bound."
+            )
+        if found.ndim == 0:
+            return found
+        return cp.sum(found) if found.size == 1 else cp.vec(found, order="C")
+
+    def labels(self, market: Market) -> pd.Index | None:
+        size = len(market.assets)
+        found = market.cached(self, lambda: self.expression(cp.Variable(size), market).size)
+        return None if found == 1 else market.assets if found == size else pd.RangeIndex(found)
+
+
+def _unpickle(payload: bytes) -> Custom:
+    import cloudpickle
+
+    return Custom(cloudpickle.loads(payload))

@@ -1,0 +1,166 @@
+"""Faster forms of a term: NumPy values and derivatives that must agree with its expression."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from riskopt.data.covariance import Covariance
+from riskopt.values import Array
+
+
+class Smooth:
+    """A twice differentiable scalar function of the weights."""
+
+    def value(self, w: Array) -> float:
+        raise NotImplementedError
+
+    def gradient(self, w: Array) -> Array:
+        raise NotImplementedError
+
+    def hessian(self, w: Array) -> Array:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Affine(Smooth):
+    """c'w + offset."""
+
+    coefficients: Array
+    offset: float = 0.0
+
+    def value(self, w: Array) -> float:
+        return float(self.coefficients @ w + self.offset)
+
+    def gradient(self, w: Array) -> Array:
+        return self.coefficients
+
+    def hessian(self, w: Array) -> Array:
+        return np.zeros((len(w), len(w)))
+
+
+@dataclass(frozen=True)
+class Quadratic(Smooth):
+    """factor · (w − centre)'Σ(w − centre)."""
+
+    risk: Covariance
+    factor: float = 1.0
+    centre: Array | float = 0.0
+
+    def value(self, w: Array) -> float:
+        offset = w - self.centre
+        return self.factor * max(float(offset @ self.risk.times(offset)), 0.0)
+
+    def gradient(self, w: Array) -> Array:
+        return 2 * self.factor * self.risk.times(w - self.centre)
+
+    def hessian(self, w: Array) -> Array:
+        return 2 * self.factor * self.risk.matrix
+
+
+@dataclass(frozen=True)
+class Root(Smooth):
+    """The square root of a quadratic."""
+
+    square: Quadratic
+
+    def value(self, w: Array) -> float:
+        return float(self.square.value(w) ** 0.5)
+
+    def gradient(self, w: Array) -> Array:
+        return self.square.gradient(w) / (2 * self._positive(w))
+
+    def hessian(self, w: Array) -> Array:
+        slope = self.gradient(w)
+        return np.asarray((self.square.hessian(w) / 2 - np.outer(slope, slope)) / self._positive(w))
+
+    def _positive(self, w: Array) -> float:
+        # At the cone's tip the gradient becomes 0, which is a subgradient.
+        return self.value(w) or 1e-9 * float(self.square.risk.diagonal.max()) ** 0.5
+
+
+@dataclass(frozen=True)
+class Weighted(Smooth):
+    """A linear combination of smooth functions."""
+
+    parts: Sequence[tuple[float, Smooth]]
+    constant: float = 0.0
+
+    def value(self, w: Array) -> float:
+        return sum((c * part.value(w) for c, part in self.parts), self.constant)
+
+    def gradient(self, w: Array) -> Array:
+        return np.asarray(sum(c * part.gradient(w) for c, part in self.parts))
+
+    def hessian(self, w: Array) -> Array:
+        return np.asarray(sum(c * part.hessian(w) for c, part in self.parts))
+
+
+@dataclass(frozen=True)
+class Quotient(Smooth):
+    """One smooth function over another."""
+
+    top: Smooth
+    bottom: Smooth
+
+    def value(self, w: Array) -> float:
+        return float(np.divide(self.top.value(w), self.bottom.value(w)))
+
+    def gradient(self, w: Array) -> Array:
+        change = self.top.gradient(w) - self.value(w) * self.bottom.gradient(w)
+        return change / self.bottom.value(w)
+
+    def hessian(self, w: Array) -> Array:
+        cross = np.outer(self.gradient(w), self.bottom.gradient(w))
+        curvature = self.top.hessian(w) - self.value(w) * self.bottom.hessian(w)
+        return np.asarray((curvature - cross - cross.T) / self.bottom.value(w))
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A vector of affine functions: Aw + offset, or, for plain bounds, w[picks] + offset."""
+
+    offset: Array
+    matrix: Array | None = None
+    picks: Array | None = None
+
+    def value(self, w: Array) -> Array:
+        linear = w[self.picks] if self.matrix is None else self.matrix @ w
+        return np.asarray(linear + self.offset)
+
+    def dense(self, size: int) -> Array:
+        """A as an array with `size` columns."""
+        if self.matrix is not None:
+            return self.matrix
+        matrix = np.zeros((len(self.offset), size))
+        matrix[np.arange(len(matrix)), self.picks] = 1
+        return matrix
+
+    def take(self, rows: Array) -> Rows:
+        """Some of the rows."""
+        if self.picks is not None:
+            return Rows(self.offset[rows], picks=self.picks[rows])
+        return Rows(self.offset[rows], self.dense(0)[rows])
+
+
+Form: TypeAlias = Smooth | Rows
+
+
+def as_rows(form: Form | None) -> Rows | None:
+    """The form as affine rows, when it is affine."""
+    if isinstance(form, Affine):
+        return Rows(np.array([form.offset]), form.coefficients[None])
+    return form if isinstance(form, Rows) else None
+
+
+class Aims(NamedTuple):
+    """Starts that a term proposes: portfolios whose `loadings @ w` points along each target.
+
+    With no loadings, the targets are weights.
+    """
+
+    loadings: Array | None
+    targets: Array

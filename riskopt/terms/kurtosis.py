@@ -1,0 +1,33 @@
+"""Variance and fourth moment against a reference portfolio (Briec et al. 2007)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from riskopt.data.labels import aligned
+from riskopt.data.market import Market
+from riskopt.terms.base import Term
+
+
+@dataclass(frozen=True)
+class MomentGain(Term):
+    """δ = 1 − max(m₂/m₂ᵇ, m₄/m₄ᵇ): the share by which both moments undercut the reference's.
+
+    Args:
+        reference: The reference portfolio's weights, by asset name.
+    """
+
+    reference: Any
+
+    def __post_init__(self) -> None:
+        self._freeze("reference")
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        base = market.centred @ aligned(self.reference, market.assets, "the reference weights")
+        second = cp.sum_squares(market.sample_risk.root / base.std(ddof=1) @ w)
+        series = market.centred / np.mean(base**4) ** 0.25 @ w
+        return 1 - cp.maximum(second, cp.sum_squares(cp.square(series)) / len(base))

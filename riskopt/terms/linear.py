@@ -1,0 +1,245 @@
+"""Terms that are linear in the weights."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+from riskopt.data.labels import aligned, group_of_each, positions
+from riskopt.data.market import Market
+from riskopt.errors import DataError, ModelError
+from riskopt.factors.base import Factors, require_factors
+from riskopt.terms.base import Term
+from riskopt.terms.forms import Affine, Rows
+from riskopt.values import Array, Labelled, as_frame
+
+
+class LinearTerm(Term):
+    """A term whose coefficients are its formula."""
+
+    def fast_form(self, market: Market) -> Affine | Rows:
+        raise NotImplementedError
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        form = self.fast_form(market)
+        if isinstance(form, Affine):
+            linear = form.coefficients @ w
+        elif form.picks is None:
+            linear = form.matrix @ w
+        else:
+            linear = w if np.array_equal(form.picks, np.arange(w.size)) else w[form.picks]
+        return linear + form.offset if np.any(form.offset) else linear
+
+
+def _relative(coefficients: Array, active: bool, market: Market) -> Any:
+    """The offset that measures from the benchmark."""
+    return -coefficients @ market.benchmark_vector if active else np.zeros(coefficients.shape[:-1])
+
+
+def _as_names(names: Any) -> Any:
+    if isinstance(names, set | frozenset):
+        return sorted(names, key=str)
+    if hasattr(names, "keys") or hasattr(names, "isdisjoint"):
+        return list(names.values if isinstance(names, pd.Series) else names)
+    return [names] if isinstance(names, str | int) else names
+
+
+@dataclass(frozen=True)
+class Weights(LinearTerm):
+    """The weights, one element an asset.
+
+    Args:
+        assets: Only these assets. The default is all.
+        active: Measure from the benchmark's weights.
+
+    Example:
+        `Weights() >= 0`, `Weights(["A", "B"]) <= {"A": 0.1, "B": 0.2}`
+    """
+
+    assets: Any = None
+    _: KW_ONLY
+    active: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "assets", _as_names(self.assets))
+        self._freeze("assets")
+        if self.assets is not None and not (isinstance(self.assets, tuple) and self.assets):
+            raise ModelError("Weights takes a list of one or more asset names, or nothing for all.")
+
+    def _picks(self, market: Market) -> Array:
+        if self.assets is None:
+            return np.arange(len(market.assets))
+        return positions(self.assets, market.assets, "Weights")
+
+    def labels(self, market: Market) -> pd.Index:
+        return market.assets if self.assets is None else market.assets[self._picks(market)]
+
+    def fast_form(self, market: Market) -> Rows:
+        picks = self._picks(market)
+        offset = -market.benchmark_vector[picks] if self.active else np.zeros(len(picks))
+        return Rows(offset, picks=picks)
+
+
+@dataclass(frozen=True)
+class Exposure(LinearTerm):
+    """Σ cᵢwᵢ.
+
+    Args:
+        coefficients: By asset name, where assets left out count as zero; or one number for all,
+            so that `Exposure(1)` is the net weight.
+        active: Measure from the benchmark's exposure.
+    """
+
+    coefficients: Any
+    _: KW_ONLY
+    active: bool = False
+
+    def __post_init__(self) -> None:
+        self._freeze("coefficients")
+        if not isinstance(self.coefficients, Labelled | tuple):
+            self._number("coefficients", np.isfinite, "a mapping from asset names to numbers")
+
+    def fast_form(self, market: Market) -> Affine:
+        if isinstance(self.coefficients, Labelled | tuple):
+            vector = aligned(self.coefficients, market.assets, "Exposure", fill=0.0)
+        else:
+            vector = np.full(len(market.assets), float(self.coefficients))
+        return Affine(vector, float(_relative(vector, self.active, market)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mean(LinearTerm):
+    """Expected return, μ'w; with `active`, beyond the benchmark's."""
+
+    annualized: bool = False
+    active: bool = False
+
+    def fast_form(self, market: Market) -> Affine:
+        mean = market.mean_vector * market.year(self.annualized)
+        return Affine(mean, float(_relative(mean, self.active, market)))
+
+
+@dataclass(frozen=True)
+class Groups(LinearTerm):
+    """The total weight in each group, one element a group.
+
+    Args:
+        members: A map from asset to group, or from group to a list of assets. The default is
+            the market's `groups`.
+        only: Only these groups.
+        active: Measure from the benchmark's totals.
+
+    Example:
+        `Groups({"Oil": "Energy", "Coal": "Energy", "Food": "Staples"}) <= 0.6`
+    """
+
+    members: Any = None
+    _: KW_ONLY
+    only: Any = None
+    active: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "only", _as_names(self.only))
+        self._freeze("members", "only")
+        if self.members is not None and not (isinstance(self.members, Labelled) and self.members):
+            raise ModelError(
+                "Groups takes a map from asset to group. Read a sector file with read_groups."
+            )
+
+    def membership(self, market: Market) -> tuple[pd.Index, Array]:
+        """The groups' names, and a 0/1 matrix with a row a group."""
+        return market.cached((self, "membership"), lambda: self._membership(market))
+
+    def _membership(self, market: Market) -> tuple[pd.Index, Array]:
+        lists: dict[Hashable, Any]
+        if self.members is not None and all(isinstance(m, tuple) for m in self.members.values()):
+            lists = dict(self.members)
+        else:
+            if self.members is None and market.groups is None:
+                raise DataError(
+                    "Groups() needs each asset's group. Pass a mapping, give "
+                    "Market(returns, groups=...), or use --groups on the command line."
+                )
+            table = group_of_each(self.members or market.groups, market.assets)
+            lists = {name: table.index[table == name] for name in sorted(set(table), key=str)}
+        names = pd.Index(list(lists))
+        if self.only is not None:
+            names = names[positions(self.only, names, "the groups")]
+        matrix = np.zeros((len(names), len(market.assets)))
+        for row, name in zip(matrix, names, strict=True):
+            row[positions(lists[name], market.assets, f"the group {name!r}")] = 1
+        return names, matrix
+
+    def labels(self, market: Market) -> pd.Index:
+        return self.membership(market)[0]
+
+    def fast_form(self, market: Market) -> Rows:
+        matrix = self.membership(market)[1]
+        return Rows(_relative(matrix, self.active, market), matrix)
+
+
+@dataclass(frozen=True)
+class FactorExposure(LinearTerm):
+    """Exposures to factors, one element a factor.
+
+    Args:
+        factors: Factors such as `PCA(3)`, whose exposures are in units of volatility; or your
+            own betas, as a DataFrame with a row an asset and a column a factor.
+        active: Measure from the benchmark's exposures.
+    """
+
+    factors: Any
+    _: KW_ONLY
+    active: bool = False
+
+    def __post_init__(self) -> None:
+        self._freeze("factors")
+        if not isinstance(self.factors, Labelled):
+            require_factors(self.factors, "FactorExposure")
+        elif not all(isinstance(column, Labelled) for column in self.factors.values()):
+            raise ModelError("FactorExposure takes a table of betas. For one factor use Exposure.")
+
+    def _loadings(self, market: Market) -> tuple[pd.Index, Array]:
+        if isinstance(self.factors, Factors):
+            fit = self.factors.fit(market)
+            return fit.names, fit.matrix
+        table = as_frame(self.factors)
+        if table.columns.isin(market.assets).all() and not table.index.isin(market.assets).any():
+            table = table.T  # laid out like `fit.loadings`
+        betas = [aligned(column, market.assets, "the betas") for _, column in table.items()]
+        return table.columns, np.array(betas)
+
+    def labels(self, market: Market) -> pd.Index:
+        return self._loadings(market)[0]
+
+    def fast_form(self, market: Market) -> Rows:
+        matrix = self._loadings(market)[1]
+        return Rows(_relative(matrix, self.active, market), matrix)
+
+
+@dataclass(frozen=True)
+class OffSpan(LinearTerm):
+    """The part of the weights that is no mix of the factors' own portfolios.
+
+    `OffSpan(factors) == 0` keeps a portfolio inside their span (Lassance et al. 2022, (9)).
+    """
+
+    factors: Factors
+
+    def __post_init__(self) -> None:
+        require_factors(self.factors, "OffSpan")
+
+    def labels(self, market: Market) -> pd.Index:
+        return pd.RangeIndex(len(self.fast_form(market).offset))
+
+    def fast_form(self, market: Market) -> Rows:
+        unmixing = self.factors.fit(market).unmixing
+        if unmixing is None:
+            raise ModelError("Observed factors are not portfolios, so they have no span.")
+        basis = market.cached(self, lambda: np.linalg.svd(unmixing)[2][len(unmixing) :])
+        return Rows(np.zeros(len(basis)), basis)

@@ -1,0 +1,207 @@
+"""Cornish-Fisher risk: modified VaR and ES, and the parity of factors' shares in modified VaR."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+import cvxpy as cp
+import numpy as np
+
+from riskopt.data.market import Market
+from riskopt.errors import DataError
+from riskopt.estimators.cornish_fisher import ESExpansion, VaRExpansion, complex_step, domain_note
+from riskopt.estimators.moments import IndependentMoments, Moments, SeriesMoments
+from riskopt.factors.base import Factors, require_factors
+from riskopt.factors.ica import ICA
+from riskopt.terms.base import Term
+from riskopt.terms.forms import Aims, Smooth
+from riskopt.terms.shares import sign_patterns
+from riskopt.values import Array
+
+
+@dataclass(frozen=True)
+class ModifiedRisk(Smooth):
+    """−mean'w + the expansion's loss beyond the mean."""
+
+    mean: Array
+    moments: Moments
+    expansion: VaRExpansion
+
+    def value(self, w: Array) -> float:
+        return float(self.expansion.spread(self.moments.values(w)) - self.mean @ w)
+
+    def gradient(self, w: Array) -> Array:
+        mix = np.array(self.expansion.sensitivities(self.moments.values(w)))
+        return np.asarray(mix @ self.moments.gradients(w) - self.mean)
+
+    def hessian(self, w: Array) -> Array:
+        values, gradients = self.moments.values(w), self.moments.gradients(w)
+        mix = np.array(self.expansion.sensitivities(values))
+        curve = gradients.T @ self.expansion.second_sensitivities(values) @ gradients
+        return np.asarray(curve + self.moments.hessian(w, mix))
+
+
+def _series_moments(series: cp.Expression, ddof: int = 0) -> tuple[Any, Any, Any]:
+    rows = series.size
+    square = cp.square(series)
+    # cvxpy's power(x, 3) is defined for x ≥ 0 only.
+    cube = cp.multiply(series, square)
+    return cp.sum(square) / (rows - ddof), cp.sum(cube) / rows, cp.sum(cp.square(square)) / rows
+
+
+@dataclass(frozen=True)
+class _Modified(Term):
+    alpha: float
+    ddof: int = 0
+    expansion: ClassVar[type[VaRExpansion]]
+
+    def __post_init__(self) -> None:
+        self._number("alpha", lambda p: 0 < p <= 0.5, "a tail probability, such as 0.05 for 95%")
+        self._choice("ddof", (0, 1))
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        unit = market.centred.std()
+        m2, m3, m4 = _series_moments(market.centred / unit @ w, self.ddof)
+        loss = self.expansion(self.alpha).multiplier(m3 / m2**1.5, m4 / m2**2 - 3, cp.exp)
+        return unit * cp.sqrt(m2) * loss - market.mean_vector @ w
+
+    def fast_form(self, market: Market) -> ModifiedRisk:
+        moments = SeriesMoments(market.centred, self.ddof)
+        return ModifiedRisk(market.mean_vector, moments, self.expansion(self.alpha))
+
+    def notes(self, w: Array, market: Market) -> list[str]:
+        return domain_note(repr(self), self.fast_form(market).moments.values(w))
+
+
+@dataclass(frozen=True)
+class ModifiedVaR(_Modified):
+    """Value at risk by the Cornish-Fisher expansion (Favre and Galeano 2002), as a positive loss.
+
+    −μ − σ(z + (z²−1)s/6 + (z³−3z)k/24 − (2z³−5z)s²/36), with z the normal quantile at `alpha`,
+    and s and k the skewness and excess kurtosis of the portfolio's return series.
+
+    Args:
+        alpha: The tail probability.
+        ddof: Subtracted from T in the second moment only.
+    """
+
+    alpha: float = 0.01
+    expansion = VaRExpansion
+
+
+@dataclass(frozen=True)
+class ModifiedES(_Modified):
+    """Expected shortfall of the Edgeworth density (Boudt et al. 2008), as a positive loss.
+
+    The arguments are those of `ModifiedVaR`.
+    """
+
+    alpha: float = 0.05
+    expansion = ESExpansion
+
+
+@dataclass(frozen=True)
+class MVaRBets(Term):
+    """The inverse Herfindahl index of the factors' shares in modified VaR.
+
+    It equals the number of factors when each contributes the same to the modified VaR of the
+    return that they explain (Lassance et al. 2022, (27) and (31)).
+
+    Args:
+        factors: Usually independent components.
+        alpha: The tail probability.
+        independent: Take the factors' higher co-moments to be those of independent variables.
+    """
+
+    factors: Factors = ICA("velicer")
+    alpha: float = 0.01
+    _: KW_ONLY
+    independent: bool = True
+
+    def __post_init__(self) -> None:
+        require_factors(self.factors, "MVaRBets")
+        object.__setattr__(self, "alpha", ModifiedVaR(self.alpha).alpha)
+
+    def reduced_risk(self, market: Market) -> ModifiedRisk:
+        """Modified VaR as a function of the factor exposures."""
+        fit = self.factors.fit(market)
+        if fit.series is None:
+            raise DataError("Modified VaR needs the return series. Give the Market returns.")
+        sample_mean = fit.series.mean(axis=0)
+        mean = sample_mean if fit.unmixing is None else fit.unmixing @ market.mean_vector
+        kind = IndependentMoments if self.independent else SeriesMoments
+        return ModifiedRisk(mean, kind(fit.series - sample_mean), VaRExpansion(self.alpha))
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        risk, matrix = self.reduced_risk(market), self.factors.fit(market).matrix
+        e = matrix / np.linalg.norm(matrix, axis=0).mean() @ w
+        # Each factor's Euler part of m2, m3 and m4; a moment is the sum of its parts.
+        if isinstance(risk.moments, IndependentMoments):
+            square = cp.square(e)
+            second = cp.multiply(risk.moments.variance, square)
+            third = cp.multiply(risk.moments.third, cp.multiply(e, square))
+            fourth = cp.multiply(risk.moments.fourth_cumulant, cp.square(square))
+            parts = [second, third, fourth + 3 * cp.sum(second) * second]
+        else:
+            assert isinstance(risk.moments, SeriesMoments)
+            centred = risk.moments.centred
+            series = centred @ e
+            powers = [series, cp.square(series), cp.multiply(series, cp.square(series))]
+            parts = [cp.multiply(e, centred.T @ power) / len(centred) for power in powers]
+        moments = [cp.sum(part) for part in parts]
+        moments[0] = cp.atoms.affine.wraps.nonneg_wrap(moments[0])
+        contributions = -cp.multiply(risk.mean, e)
+        mix = risk.expansion.sensitivities(moments)
+        for degree, weight, part in zip((2, 3, 4), mix, parts, strict=True):
+            contributions += degree * weight * part
+        return cp.square(cp.sum(contributions)) / cp.sum_squares(contributions)
+
+    def fast_form(self, market: Market) -> Smooth:
+        return _InverseHerfindahl(self.factors.fit(market).matrix, self.reduced_risk(market))
+
+    def limits(self, market: Market) -> tuple[float, float]:
+        return 0, len(self.factors.fit(market).names)
+
+    def aims(self, market: Market, near: Array, rng: np.random.Generator, most: int) -> Aims:
+        matrix, risk = self.factors.fit(market).matrix, self.reduced_risk(market)
+        rays = sign_patterns(matrix @ near, rng, most)
+        for ray in rays:
+            # Contributions grow about as the square of an exposure, so a damped step evens them.
+            for _ in range(6):
+                contributions = ray * risk.gradient(ray)
+                if contributions.min() <= 0:
+                    break
+                ray *= (contributions.mean() / contributions) ** 0.3
+        return Aims(matrix, rays)
+
+    def notes(self, w: Array, market: Market) -> list[str]:
+        fit = self.factors.fit(market)
+        moments = self.reduced_risk(market).moments.values(fit.matrix @ w)
+        return [*fit.notes, *domain_note("The factors' modified VaR", moments)]
+
+
+@dataclass(frozen=True)
+class _InverseHerfindahl(Smooth):
+    """(Σc)² / Σc² for the Euler contributions c of a risk of the exposures."""
+
+    matrix: Array
+    risk: ModifiedRisk
+
+    def value(self, w: Array) -> float:
+        e = self.matrix @ w
+        contributions = e * self.risk.gradient(e)
+        return float(contributions.sum() ** 2 / (contributions @ contributions))
+
+    def _slope(self, e: Array) -> Array:
+        marginal = self.risk.gradient(e)
+        contributions = e * marginal
+        ratio = contributions.sum() / (contributions @ contributions)
+        spread = contributions * marginal + self.risk.hessian(e) @ (e * contributions)
+        return np.asarray(2 * ratio * (marginal - ratio * spread))
+
+    def gradient(self, w: Array) -> Array:
+        return np.asarray(self._slope(self.matrix @ w) @ self.matrix)
+
+    def hessian(self, w: Array) -> Array:
+        return np.asarray(self.matrix.T @ complex_step(self._slope, self.matrix @ w) @ self.matrix)

@@ -1,0 +1,97 @@
+"""Ratios of a reward to a risk."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.affine.wraps import nonneg_wrap
+
+from riskopt.data.market import Market
+from riskopt.errors import ModelError
+from riskopt.terms.base import Term
+from riskopt.terms.forms import Affine, Quotient, Smooth
+from riskopt.terms.linear import LinearTerm, Mean
+from riskopt.terms.variance import Volatility
+from riskopt.values import Array
+
+
+class RatioTerm(Term):
+    """A term that is one term over another, which must be positive."""
+
+    def sides(self) -> tuple[Term, Term]:
+        """The numerator and the denominator."""
+        raise NotImplementedError
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        top, bottom = (side.expression(w, market) for side in self.sides())
+        if not (bottom.is_linearizable_convex() and bottom.is_linearizable_concave()):
+            # A kinked risk may be replaced by its epigraph only where the reward is positive.
+            top = nonneg_wrap(top)
+        return top / nonneg_wrap(bottom)
+
+    def fast_form(self, market: Market) -> Quotient | None:
+        top, bottom = (side.fast_form(market) for side in self.sides())
+        if isinstance(top, Smooth) and isinstance(bottom, Smooth):
+            return Quotient(top, bottom)
+        return None
+
+    def evaluate(self, w: Array, market: Market) -> Any:
+        return np.divide(*(side.evaluate(w, market) for side in self.sides()))
+
+    def labels(self, market: Market) -> None:
+        if any(side.labels(market) is not None for side in self.sides()):
+            raise ModelError(f"Both sides of {self!r} must be single numbers.")
+
+    def notes(self, w: Array, market: Market) -> list[str]:
+        return [note for side in self.sides() for note in side.notes(w, market)]
+
+
+@dataclass(frozen=True)
+class Ratio(RatioTerm):
+    """One term over another, also written `Mean() / CVaR()`.
+
+    Maximising a concave reward over a convex risk is solved globally.
+    """
+
+    reward: Term
+    risk: Term
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.reward, Term) and isinstance(self.risk, Term)):
+            raise ModelError("Ratio takes two terms, as in Ratio(Mean(), CVaR()).")
+
+    def sides(self) -> tuple[Term, Term]:
+        return self.reward, self.risk
+
+
+@dataclass(frozen=True)
+class Sharpe(RatioTerm):
+    """(μ'w − risk_free) / √(w'Σw). With `annualized`, the ratio and `risk_free` are both annual."""
+
+    risk_free: float = 0
+    _: KW_ONLY
+    annualized: bool = False
+
+    def __post_init__(self) -> None:
+        self._number("risk_free", np.isfinite, "a finite rate")
+
+    def sides(self) -> tuple[Term, Term]:
+        mean = Mean(annualized=self.annualized)
+        return mean - self.risk_free, Volatility(annualized=self.annualized)
+
+
+@dataclass(frozen=True)
+class _AverageVolatility(LinearTerm):
+    def fast_form(self, market: Market) -> Affine:
+        return Affine(np.sqrt(market.risk.diagonal))
+
+
+@dataclass(frozen=True)
+class DiversificationRatio(RatioTerm):
+    """Σwᵢσᵢ / √(w'Σw) (Choueifaty and Coignard 2008)."""
+
+    def sides(self) -> tuple[Term, Term]:
+        return _AverageVolatility(), Volatility()
