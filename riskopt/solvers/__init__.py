@@ -1,0 +1,5 @@
+"""Settings for the solvers."""
+
+from riskopt.solvers.options import Multistart
+
+__all__ = ["Multistart"]

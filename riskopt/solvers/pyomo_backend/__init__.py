@@ -1,0 +1,1 @@
+"""The Pyomo backend. Nothing outside this package imports Pyomo."""

@@ -1,0 +1,1 @@
+"""Reversible rewritings of a problem, each written once."""

@@ -1,0 +1,1 @@
+"""Smooth programs and the local solvers that take them."""

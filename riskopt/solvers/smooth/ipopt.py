@@ -1,0 +1,131 @@
+"""Ipopt through cyipopt, with exact first and second derivatives."""
+
+from __future__ import annotations
+
+import time
+from functools import cache
+from importlib.util import find_spec
+
+import numpy as np
+
+from riskopt.solvers.smooth.problem import (
+    CONVERGED,
+    DIVERGED,
+    INFEASIBLE,
+    STOPPED,
+    Local,
+    Pattern,
+    SmoothProblem,
+)
+from riskopt.values import Array
+
+INSTALL = "Install it with riskopt's `ipopt` extra, or an official build of cyipopt."
+_STATUS = {0: CONVERGED, 1: CONVERGED, 6: CONVERGED, 2: INFEASIBLE, 4: DIVERGED}
+_OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-10,
+    "constr_viol_tol": 1e-9,
+    "acceptable_tol": 1e-7,
+    "acceptable_constr_viol_tol": 1e-8,
+    "acceptable_iter": 5,
+    "bound_relax_factor": 0.0,  # else weights end just outside their bounds
+    "diverging_iterates_tol": 1e9,
+    "check_derivatives_for_naninf": "yes",
+    "max_iter": 600,
+}
+# A large barrier would drag the iterate to the centre, and every start would end alike.
+_STAY_NEAR = {"mu_init": 1e-3, "bound_push": 1e-4, "bound_frac": 1e-4}
+_REFINE = {
+    "mu_init": 1e-9,
+    "warm_start_init_point": "yes",
+    **dict.fromkeys(("warm_start_bound_push", "warm_start_slack_bound_push"), 1e-9),
+    **dict.fromkeys(("warm_start_bound_frac", "warm_start_slack_bound_frac"), 1e-9),
+    "warm_start_mult_bound_push": 1e-9,
+    "max_iter": 60,
+}
+
+
+@cache
+def available() -> bool:
+    """Whether some build of cyipopt can be imported."""
+    try:
+        if find_spec("cyipopt") is None:
+            return False
+        import cyipopt  # noqa: F401
+    except (ImportError, ValueError):
+        return False
+    return True
+
+
+class _Callbacks:
+    """The names and shapes that cyipopt asks for."""
+
+    def __init__(self, problem: SmoothProblem, deadline: float) -> None:
+        self.problem, self.deadline, self.iterations = problem, deadline, 0
+        self.rows, self.columns = problem.jacobian_pattern
+        self.first = self.rows == 0
+        self._memo: dict[str, tuple[bytes, Array]] = {}
+
+    def _at(self, method: str, x: Array) -> Array:
+        key = x.tobytes()
+        if self._memo.get(method, (None,))[0] != key:
+            self._memo[method] = key, getattr(self.problem, method)(x)
+        return self._memo[method][1]
+
+    def objective(self, x: Array) -> float:
+        return float(self._at("values", x)[0])
+
+    def constraints(self, x: Array) -> Array:
+        return self._at("values", x)[1:]
+
+    def gradient(self, x: Array) -> Array:
+        return np.bincount(self.columns[self.first], self._at("jacobian", x)[self.first], len(x))
+
+    def jacobian(self, x: Array) -> Array:
+        return np.asarray(self._at("jacobian", x)[~self.first])
+
+    def jacobianstructure(self) -> Pattern:
+        return self.rows[~self.first] - 1, self.columns[~self.first]
+
+    def hessian(self, x: Array, multipliers: Array, factor: float) -> Array:
+        return self.problem.hessian(x, np.append(factor, multipliers))
+
+    def hessianstructure(self) -> Pattern:
+        return self.problem.hessian_pattern
+
+    def intermediate(self, mode: int, iteration: int, *progress: float) -> bool:
+        self.iterations = iteration
+        return time.monotonic() < self.deadline
+
+
+def solve(
+    problem: SmoothProblem, start: Array | Local, deadline: float, convex: bool = False
+) -> Local:
+    """One local solve, from a point or, to refine it, from another solver's result."""
+    import cyipopt
+
+    callbacks = _Callbacks(problem, deadline)
+    nlp = cyipopt.Problem(
+        n=problem.size,
+        m=len(problem.row_lower),
+        problem_obj=callbacks,
+        lb=problem.x_lower,
+        ub=problem.x_upper,
+        cl=problem.row_lower,
+        cu=problem.row_upper,
+    )
+    extra = _REFINE if isinstance(start, Local) else {} if convex else _STAY_NEAR
+    for name, value in {**_OPTIONS, **extra}.items():
+        nlp.add_option(name, value)
+    with np.errstate(all="ignore"):
+        if isinstance(start, Local):
+            pull = np.append(1.0, start.multipliers) @ problem.dense_jacobian(start.x)
+            x, info = nlp.solve(
+                start.x, list(start.multipliers), list(pull.clip(0)), list((-pull).clip(0))
+            )
+        else:
+            x, info = nlp.solve(start)
+    nlp.close()
+    status = _STATUS.get(info["status"], STOPPED)
+    return Local(x, status, np.asarray(info["mult_g"]), callbacks.iterations, "ipopt")

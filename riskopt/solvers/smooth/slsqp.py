@@ -1,0 +1,98 @@
+"""SciPy's SLSQP: dense, quick on small problems, and always installed."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from riskopt.solvers.smooth.problem import (
+    CONVERGED,
+    DIVERGED,
+    INFEASIBLE,
+    STOPPED,
+    Local,
+    SmoothProblem,
+)
+from riskopt.values import Array
+
+_LINE_SEARCH_STALLED = 8
+_FAR = 1e7
+
+
+def _memoized(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    last: list[tuple[bytes, Array]] = []
+
+    def at(x: Array) -> Array:
+        key = x.tobytes()
+        if not last or last[0][0] != key:
+            last[:] = [(key, function(x))]
+        return last[0][1]
+
+    return at
+
+
+def solve(
+    problem: SmoothProblem,
+    start: Array,
+    deadline: float,
+    accuracy: float = 1e-13,
+    iterations: int = 500,
+) -> Local:
+    """One local solve."""
+    lower, upper = problem.row_lower, problem.row_upper
+    equal = np.flatnonzero(lower == upper)
+    floors = np.flatnonzero(np.isfinite(lower) & (lower != upper))
+    caps = np.flatnonzero(np.isfinite(upper) & (lower != upper))
+    unequal = np.concatenate([floors, caps])
+    signs = np.concatenate([np.ones(len(floors)), -np.ones(len(caps))])
+    levels = np.concatenate([lower[floors], upper[caps]])
+    values, jacobian = _memoized(problem.values), _memoized(problem.dense_jacobian)
+    equal_at, unequal_at, targets = equal + 1, unequal + 1, lower[equal]
+    constraints = [
+        {
+            "type": "eq",
+            "fun": lambda x: values(x)[equal_at] - targets,
+            "jac": lambda x: jacobian(x)[equal_at],
+        },
+        {
+            "type": "ineq",
+            "fun": lambda x: signs * (values(x)[unequal_at] - levels),
+            "jac": lambda x: signs[:, None] * jacobian(x)[unequal_at],
+        },
+    ]
+
+    def watch(x: Array) -> None:
+        if time.monotonic() > deadline or not np.abs(x).max() < _FAR:
+            raise StopIteration
+
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        result = minimize(
+            lambda x: values(x)[0],
+            start,
+            jac=lambda x: jacobian(x)[0].copy(),
+            method="SLSQP",
+            bounds=Bounds(problem.x_lower, problem.x_upper),
+            constraints=[
+                c for c, rows in zip(constraints, (equal, unequal), strict=True) if len(rows)
+            ],
+            callback=watch,
+            options={"ftol": accuracy, "maxiter": iterations},
+        )
+        feasible = problem.assess(result.x)[1] <= 1e-7
+    multipliers = np.zeros(len(lower))
+    found = result.get("multipliers", np.zeros(len(equal) + len(unequal)))
+    np.subtract.at(multipliers, equal, found[: len(equal)])
+    np.subtract.at(multipliers, unequal, signs * found[len(equal) :])
+    if not np.abs(result.x).max() < _FAR:
+        status = DIVERGED
+    elif feasible:
+        # At this accuracy the line search often stalls on rounding error, at the optimum.
+        status = CONVERGED if result.get("status", 0) in (0, _LINE_SEARCH_STALLED) else STOPPED
+    else:
+        status = INFEASIBLE if time.monotonic() < deadline else STOPPED
+    return Local(result.x, status, multipliers, int(result.get("nit", 0)), "slsqp")

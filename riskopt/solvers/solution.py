@@ -1,0 +1,203 @@
+"""A checked portfolio, with the evidence for it."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from riskopt.errors import DataError
+from riskopt.values import Array, freeze
+
+FORMAT_VERSION = 1
+_BINDING = 1e-6
+
+
+class Outcome(NamedTuple):
+    """One constraint at the final weights, an entry for each of its elements."""
+
+    name: str
+    sense: str
+    labels: Sequence[Any] | None
+    value: Array
+    bound: Array
+    slack: Array
+    dual: Array
+    scale: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """The result of `solve`. Every figure is recomputed from the weights, in the user's units.
+
+    Attributes:
+        weights: By asset.
+        objective: The objective's value, with the price of any broken soft constraint.
+        optimality: "global" when proved, else "best_found".
+        bound: A proved limit on the best possible objective, or None.
+        backend: "direct", "cvxpy" or "pyomo".
+        solver: The solver that gave the weights.
+        notes: Fallbacks, warnings and remarks on the data.
+        search: A row for each start of a global search, or None.
+        optima: A row for each distinct optimum that the search found, best first, or None.
+        facts: Numbers chosen along the way, such as the count of `factors`.
+        iterations: The solver's iterations, where it counts them.
+        solver_seconds: Time inside the solver, where it is known. It is not saved.
+    """
+
+    weights: pd.Series
+    objective: float
+    optimality: str
+    bound: float | None
+    backend: str
+    solver: str
+    notes: list[str] = field(default_factory=list)
+    search: pd.DataFrame | None = None
+    optima: pd.DataFrame | None = None
+    facts: dict[str, Any] = field(default_factory=dict)
+    iterations: int | None = None
+    solver_seconds: float | None = None
+    _outcomes: Sequence[Outcome] = ()
+
+    @property
+    def gap(self) -> float | None:
+        """The distance to the proved bound: relative to the objective, unless either is zero."""
+        if self.bound is None:
+            return None
+        size = abs(self.objective) if self.objective and self.bound else 1.0
+        return abs(self.objective - self.bound) / size
+
+    @cached_property
+    def constraints(self) -> pd.DataFrame:
+        """A row a constraint: `value`, `bound`, `slack`, `dual`, `sense` and `binding`.
+
+        `dual` is d(objective)/d(bound), and NaN where the route gives none. A constraint with
+        many elements shows its tightest, and the dual of moving all its bounds together.
+        """
+        rows = []
+        for outcome in self._outcomes:
+            tightest = _records(outcome)[int(np.argmin(outcome.slack / outcome.scale))]
+            rows.append((*tightest[:3], outcome.dual.sum() + 0.0, *tightest[4:]))
+        return _table(rows, pd.Index([o.name for o in self._outcomes], name="constraint"))
+
+    @cached_property
+    def elements(self) -> pd.DataFrame:
+        """The columns of `constraints`, with a row for each element of each constraint."""
+        keys = [
+            (outcome.name, label)
+            for outcome in self._outcomes
+            for label in ([""] if outcome.labels is None else outcome.labels)
+        ]
+        rows = [record for outcome in self._outcomes for record in _records(outcome)]
+        return _table(rows, pd.MultiIndex.from_tuples(keys, names=["constraint", "element"]))
+
+    def __repr__(self) -> str:
+        head = (
+            f"Solution: objective {self.objective:.6g}, {self.optimality} "
+            f"({self.backend}, {self.solver})"
+        )
+        weights = (self.weights.round(4) + 0.0).to_string(max_rows=40)
+        return "\n".join([head, weights, *(f"Note: {note}" for note in self.notes)])
+
+    def to_json(self) -> str:
+        """The solution as JSON, with `weights` by asset. `from_json` reads it back."""
+        constraints = {
+            outcome.name: {
+                **self.constraints.loc[outcome.name].to_dict(),
+                "elements": {key: getattr(outcome, key) for key in Outcome._fields[2:]},
+            }
+            for outcome in self._outcomes
+        }
+        document = {
+            "format": "riskopt.solution",
+            "version": FORMAT_VERSION,
+            "weights": {str(name): weight for name, weight in self.weights.items()},
+            "assets": self.weights.index,
+            **{key: getattr(self, key) for key in _PLAIN_FIELDS},
+            "constraints": constraints,
+            "search": _dump_table(self.search),
+            "optima": _dump_table(self.optima),
+        }
+        return json.dumps(jsonable(document), indent=2, allow_nan=False)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Solution:
+        """The solution that `to_json` wrote."""
+        try:
+            document = json.loads(text)
+            if document["format"] != "riskopt.solution":
+                raise KeyError("format")
+            if document["version"] > FORMAT_VERSION:
+                raise DataError("This solution was saved by a newer riskopt. Upgrade to read it.")
+            outcomes = [
+                Outcome(
+                    name,
+                    saved["sense"],
+                    saved["elements"]["labels"],
+                    *(np.array(saved["elements"][key], dtype=float) for key in Outcome._fields[3:]),
+                )
+                for name, saved in document["constraints"].items()
+            ]
+            assets = pd.Index(list(freeze(document["assets"])))
+            return cls(
+                weights=pd.Series(list(document["weights"].values()), assets, float, "weight"),
+                search=_load_table(document["search"]),
+                optima=_load_table(document["optima"]),
+                _outcomes=outcomes,
+                **{key: document[key] for key in _PLAIN_FIELDS},
+            )
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise DataError(
+                f"This is not a saved solution ({type(error).__name__}: {error}). "
+                "Give the whole text that Solution.to_json() wrote."
+            ) from error
+
+
+_PLAIN_FIELDS = (
+    "objective", "optimality", "bound", "backend", "solver", "notes", "facts", "iterations",
+)  # fmt: skip
+
+
+def jsonable(value: Any) -> Any:
+    """Plain lists, dicts and numbers; NaN and infinity, which JSON lacks, become null."""
+    if isinstance(value, dict):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    value = freeze(value)
+    if isinstance(value, tuple):
+        return [jsonable(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _records(outcome: Outcome) -> list[tuple[Any, ...]]:
+    binding = outcome.slack <= _BINDING * outcome.scale
+    columns = zip(outcome.value, outcome.bound, outcome.slack, outcome.dual, binding, strict=True)
+    return [(*record[:4], outcome.sense, bool(record[4])) for record in columns]
+
+
+def _table(rows: list[tuple[Any, ...]], index: pd.Index) -> pd.DataFrame:
+    return pd.DataFrame(rows, index, ["value", "bound", "slack", "dual", "sense", "binding"])
+
+
+def _dump_table(table: pd.DataFrame | None) -> dict[str, Any] | None:
+    if table is None:
+        return None
+    return {
+        "index_name": table.index.name,
+        "columns": table.columns,
+        "types": [str(kind) for kind in table.dtypes],
+        "rows": table.astype(object).where(table.notna(), None).to_numpy().tolist(),
+    }
+
+
+def _load_table(saved: dict[str, Any] | None) -> pd.DataFrame | None:
+    if saved is None:
+        return None
+    table = pd.DataFrame(saved["rows"], columns=range(len(saved["columns"])))
+    table = table.astype(dict(enumerate(saved["types"])))
+    return table.set_axis(list(freeze(saved["columns"])), axis=1).rename_axis(saved["index_name"])
