@@ -1,0 +1,82 @@
+"""`riskopt solve`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from riskopt.cli.display import print_notes, print_table
+from riskopt.cli.inputs import DataArgument, DataOptions, ModelArgument, load_market, load_strategy
+
+if TYPE_CHECKING:
+    from riskopt.solvers.solution import Solution
+
+_MOST_ROWS = 40
+
+
+def command(
+    model: ModelArgument,
+    data: DataArgument = None,
+    *,
+    json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="Save the solution (.json) or weights (.csv, .xlsx)."),
+    ] = None,
+    backend: Annotated[str, typer.Option(help="auto, cvxpy or pyomo.")] = "auto",
+    solver: Annotated[str | None, typer.Option(help="Such as clarabel, osqp or ipopt.")] = None,
+    certify: Annotated[bool, typer.Option("--certify", help="Ask SCIP for a proof.")] = False,
+    seed: Annotated[int, typer.Option(help="Seeds the global search.")] = 0,
+    time_limit: Annotated[float | None, typer.Option(help="In seconds.")] = None,
+    reading: DataOptions,
+) -> None:
+    """Solve a model, and show its weights, constraints and optimality.
+
+    \b
+    Example:
+      riskopt solve "enb_constrained(4, long_only=True)" pension7
+      riskopt solve models/gmv.toml prices.csv --output weights.csv
+    """
+    from riskopt.data.writing import write_atomic, write_table
+
+    strategy, default_data = load_strategy(model)
+    market = load_market(data or default_data, reading)
+    solution = strategy.solve(
+        market, backend=backend, solver=solver, seed=seed, certify=certify, time_limit=time_limit
+    )
+    if json:
+        print(solution.to_json())
+    else:
+        show(solution)
+    if output is not None and output.suffix.lower() == ".json":
+        write_atomic(output, solution.to_json() + "\n")
+    elif output is not None:
+        write_table(output, solution.weights.rename_axis("asset").to_frame())
+
+
+def show(solution: Solution) -> None:
+    """Print a solution for a person to read."""
+    weights = solution.weights
+    shown = weights if len(weights) <= _MOST_ROWS else weights[weights.abs() >= 5e-5]
+    print_table(shown.to_frame(), "Asset", ".2%")
+    if len(shown) < len(weights):
+        print(f"The other {len(weights) - len(shown)} assets have no weight.\n")
+    table = solution.constraints[["value", "sense", "bound", "slack", "dual", "binding"]]
+    if len(table):
+        # Rounding error in a solver's last digits would only distract.
+        figures = table.round({"value": 11, "slack": 9, "dual": 12})
+        print_table(figures, "Constraint", {"slack": ".3g", "dual": ".4g"})
+    print(f"Objective:  {solution.objective:.8g}")
+    evidence = ""
+    if solution.search is not None and solution.optima is not None:
+        evidence = (
+            f"; {solution.optima.iloc[0, 1]} of {len(solution.search)} starts reached it, "
+            f"distinct optima: {len(solution.optima)}"
+        )
+    if solution.gap:
+        evidence += f"; proved bound {solution.bound:.8g}, gap {solution.gap:.2g}"
+    print(f"Optimality: {solution.optimality}{evidence}")
+    print(f"Solver:     {solution.solver} ({solution.backend})")
+    print_notes(solution.notes)

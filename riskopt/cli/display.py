@@ -1,0 +1,49 @@
+"""Tables for the terminal. Names are shown as text, never read as markup or control codes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def plain(value: object) -> str:
+    """Text with control characters spelt out."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
+
+
+def print_table(table: pd.DataFrame, title: str, formats: Mapping[Any, str] | str = ".6g") -> None:
+    """Print a DataFrame. `formats` is one format for all numbers, or one a column."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    shown.add_column(Text(plain(title)), overflow="fold")
+    for column in table.columns:
+        shown.add_column(Text(plain(column)), justify="right", overflow="fold")
+    specs = [formats if isinstance(formats, str) else formats.get(c, ".6g") for c in table.columns]
+    for name, *row in table.itertuples(name=None):
+        cells = [plain(name), *map(_cell, row, specs)]
+        shown.add_row(*map(Text, cells))
+    console = Console()
+    if not console.is_terminal:  # a file or a pipe has no right margin
+        console = Console(width=10_000)
+    console.print(shown)
+    print()
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"Note: {plain(note)}")
+
+
+def _cell(value: Any, spec: str) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else ""
+    if isinstance(value, float):
+        return "" if value != value else format(value, f"z{spec}" if spec[0] == "." else spec)
+    return "" if value is None else plain(value)
