@@ -50,10 +50,16 @@ def settings(solver: str, options: Options) -> dict[str, Any]:
     chosen = dict(_SETTINGS.get(solver, {}))
     if solver == "scip":
         seconds = min(options.seconds_left, 1e9)
-        return {"scip_params": {"numerics/feastol": 1e-9, "limits/time": seconds}}
+        return {
+            "scip_params": {
+                "numerics/feastol": 1e-9,
+                "limits/time": seconds,
+                **options.extras(solver),
+            }
+        }
     if options.time_limit is not None and solver in _TIME_LIMITS:
         chosen[_TIME_LIMITS[solver]] = options.seconds_left
-    return chosen
+    return {**chosen, **options.extras(solver)}
 
 
 @contextmanager

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -49,6 +50,8 @@ class Options:
     retry: bool = True
     """Whether a failed route is followed by the next."""
     diagnose: bool = True
+    solver_options: Mapping[str, Any] = field(default_factory=dict)
+    """Passed to the named solver, over riskopt's own settings."""
     hints: tuple[Array, ...] = ()
     """Portfolios that are likely near the answer."""
     reuse: dict[str, Any] | None = None
@@ -75,6 +78,10 @@ class Options:
     def seconds_left(self) -> float:
         """Never zero, because solvers read zero as no limit."""
         return max(self.deadline - time.monotonic(), 1e-3)
+
+    def extras(self, solver: str) -> dict[str, Any]:
+        """`solver_options`, if they are meant for this solver."""
+        return dict(self.solver_options) if solver == self.solver else {}
 
     def inner(self, **changes: Any) -> Options:
         """Options for a side problem: the default route, with the same seed and deadline."""

@@ -109,7 +109,7 @@ def through_pyomo_solver(job: Job, solver: str) -> Answer:
 
     program, options = job.program, job.options
     external.require(solver, cvxpy_backend.installed())
-    result = external.solve(job.native, solver, options.seconds_left)
+    result = external.solve(job.native, solver, options.seconds_left, extras=options.extras(solver))
     proves = job.convex or external.is_global(solver)
     if result.status == "infeasible":
         raise InfeasibleError("No portfolio meets the constraints.", proved=proves)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import time
 from dataclasses import replace
 
+import numpy as np
+
 from riskopt.errors import InfeasibleError, SolverError, UnboundedError
 from riskopt.solvers import diagnosis
 from riskopt.solvers.answer import BEST_FOUND, Answer, UnsupportedError
@@ -59,9 +61,9 @@ def find(program: Program, options: Options) -> Answer:
 
 
 def _answer(job: Job) -> Answer:
-    if not job.options.certify:
-        return _first_verified(job)
-    return certified(job, _first_verified)
+    # Solvers visit points where a term is undefined. The check catches any NaN that matters.
+    with np.errstate(all="ignore"):
+        return certified(job, _first_verified) if job.options.certify else _first_verified(job)
 
 
 def _first_verified(job: Job) -> Answer:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -71,7 +71,7 @@ def require(solver: str, others: frozenset[str] = frozenset()) -> None:
         raise UnsupportedError(f"The solver {solver!r} is not installed. {remedy}")
 
 
-def _lifted(native: NativeModel, solver: str) -> Any:
+def lifted(native: NativeModel, solver: str) -> Any:
     """A copy with a variable for each named part. A global solver branches on those."""
     model = native.model.clone()
     model.lifted, model.link = pyo.VarList(), pyo.ConstraintList()
@@ -85,12 +85,18 @@ def _lifted(native: NativeModel, solver: str) -> Any:
     return model
 
 
-def solve(native: NativeModel, solver: str, seconds: float, cutoff: float | None = None) -> Result:
+def solve(
+    native: NativeModel,
+    solver: str,
+    seconds: float,
+    cutoff: float | None = None,
+    extras: Mapping[str, Any] | None = None,
+) -> Result:
     """Solve a copy of the model. With a `cutoff`, only better points count as feasible."""
     require(solver)
     name = _ALIASES.get(solver, solver)
     with _quiet():
-        model = _lifted(native, solver)
+        model = lifted(native, solver)
     goal = next(model.component_data_objects(pyo.Objective, active=True))
     lower = goal.sense == pyo.minimize
     if cutoff is not None:
@@ -102,7 +108,10 @@ def solve(native: NativeModel, solver: str, seconds: float, cutoff: float | None
     try:
         with _quiet():
             results = pyo.SolverFactory(name).solve(
-                model, load_solutions=False, options=_OPTIONS.get(name, {}), **limit
+                model,
+                load_solutions=False,
+                options={**_OPTIONS.get(name, {}), **(extras or {})},
+                **limit,
             )
             if len(results.solution):
                 model.solutions.load_from(results)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Mapping
 from functools import cache
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 
@@ -100,7 +102,11 @@ class _Callbacks:
 
 
 def solve(
-    problem: SmoothProblem, start: Array | Local, deadline: float, convex: bool = False
+    problem: SmoothProblem,
+    start: Array | Local,
+    deadline: float,
+    convex: bool = False,
+    extras: Mapping[str, Any] | None = None,
 ) -> Local:
     """One local solve, from a point or, to refine it, from another solver's result."""
     import cyipopt
@@ -116,7 +122,7 @@ def solve(
         cu=problem.row_upper,
     )
     extra = _REFINE if isinstance(start, Local) else {} if convex else _STAY_NEAR
-    for name, value in {**_OPTIONS, **extra}.items():
+    for name, value in {**_OPTIONS, **extra, **(extras or {})}.items():
         nlp.add_option(name, value)
     with np.errstate(all="ignore"):
         if isinstance(start, Local):

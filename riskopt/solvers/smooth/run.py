@@ -59,9 +59,21 @@ def solve_once(
         raise InfeasibleError("No portfolio meets the linear constraints.", proved=True)
     began = time.perf_counter()
     if solver == "ipopt":
-        local = ipopt.solve(problem, problem.lift(start), options.deadline, convex=True)
+        local = ipopt.solve(
+            problem,
+            problem.lift(start),
+            options.deadline,
+            convex=True,
+            extras=options.extras(solver),
+        )
     else:
-        local = slsqp.solve(problem, problem.lift(start), options.deadline, iterations=2000)
+        local = slsqp.solve(
+            problem,
+            problem.lift(start),
+            options.deadline,
+            iterations=2000,
+            extras=options.extras(solver),
+        )
     if local.status == DIVERGED or np.abs(local.x[: problem.assets]).max() > 1e6:
         raise UnboundedError("The objective improves without limit.")
     if local.status == INFEASIBLE:
@@ -90,11 +102,22 @@ def search(
     final = local_solver(options)
     small = options.solver != "ipopt" and problem.size <= _MOST_FOR_SCOUTING
     if small or final == "slsqp":
-        scout = partial(slsqp.solve, deadline=options.deadline, accuracy=1e-10, iterations=300)
+        scout = partial(
+            slsqp.solve,
+            deadline=options.deadline,
+            accuracy=1e-10,
+            iterations=300,
+            extras=options.extras("slsqp"),
+        )
         run = Search(program, problem, scout, "slsqp", options, goal)
     else:
         run = Search(
-            program, problem, partial(ipopt.solve, deadline=options.deadline), final, options, goal
+            program,
+            problem,
+            partial(ipopt.solve, deadline=options.deadline, extras=options.extras(final)),
+            final,
+            options,
+            goal,
         )
     record = run.run(relaxed)
     if record.best is None or record.best.local is None:

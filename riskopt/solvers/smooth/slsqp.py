@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -41,6 +42,7 @@ def solve(
     deadline: float,
     accuracy: float = 1e-13,
     iterations: int = 500,
+    extras: Mapping[str, Any] | None = None,
 ) -> Local:
     """One local solve."""
     lower, upper = problem.row_lower, problem.row_upper
@@ -81,7 +83,7 @@ def solve(
                 c for c, rows in zip(constraints, (equal, unequal), strict=True) if len(rows)
             ],
             callback=watch,
-            options={"ftol": accuracy, "maxiter": iterations},
+            options={"ftol": accuracy, "maxiter": iterations, **(extras or {})},
         )
         feasible = problem.assess(result.x)[1] <= 1e-7
     multipliers = np.zeros(len(lower))
