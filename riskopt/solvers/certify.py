@@ -40,6 +40,9 @@ def certified(job: Job, search: Callable[[Job], Answer]) -> Answer:
             return answer
         if job.new_objective or (job.edited and options.backend == "cvxpy"):
             raise SolverError("These edits cannot be certified. Add constraints through Pyomo.")
+        if not job.held:
+            job.rescale(answer.weights)
+            program = job.program
         cutoff = _cutoff(job, answer)
     seconds = _DEFAULT_SECONDS if options.time_limit is None else options.seconds_left
     result = external.solve(job.native, "scip", seconds, cutoff)
@@ -52,9 +55,7 @@ def certified(job: Job, search: Callable[[Job], Answer]) -> Answer:
             better = search(job)
         finally:
             job.options = options
-        if answer is None or program.direction * program.value(better.weights) < (
-            program.direction * program.value(answer.weights)
-        ):
+        if answer is None or _gain(job, answer, better) > GAP / 10:
             if answer is not None:
                 better.search, better.optima = answer.search, answer.optima
             answer = better
@@ -64,6 +65,11 @@ def certified(job: Job, search: Callable[[Job], Answer]) -> Answer:
             raise InfeasibleError("No portfolio meets the constraints.", proved=True)
         raise InfeasibleError(f"{doubt} SCIP found neither one nor a proof in {seconds:.3g} s.")
     return _with_bound(job, answer, result.status, result.bound, cutoff, seconds)
+
+
+def _gain(job: Job, old: Answer, new: Answer) -> float:
+    before, after = (job.program.value(answer.weights) for answer in (old, new))
+    return job.program.direction * (before - after) / (abs(before) or 1.0)
 
 
 def _cutoff(job: Job, answer: Answer) -> float:

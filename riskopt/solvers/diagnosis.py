@@ -39,9 +39,8 @@ def of_failure(program: Program, options: Options, error: RiskoptError, find: Fi
     if isinstance(error, UnboundedError):
         return _of_unbounded(program, options, error, find)
     # Solvers often stall, rather than say so, on a problem that is barely infeasible.
-    if options.time_limit is None and _Doctor(program, options, find).clash(program.hard):
-        return of_infeasible(program, options, InfeasibleError(str(error)), find)
-    return error
+    clash = None if options.time_limit else _Doctor(program, options, find).clash(program.hard)
+    return error if clash is None else of_infeasible(program, options, clash, find)
 
 
 @dataclass(frozen=True)
@@ -68,6 +67,7 @@ class _Excess(Term):
 class _Doctor:
     def __init__(self, program: Program, options: Options, find: Find) -> None:
         self.program, self._options, self._find = program, options, find
+        self._verdicts: dict[tuple[str, ...], RiskoptError | None] = {}
 
     def best(
         self, rows: Sequence[Row], objective: Term, maximize: bool = False
@@ -77,17 +77,26 @@ class _Doctor:
         answer = self._find(Program(self.program.market, objective, maximize, tuple(rows)), options)
         return answer.weights, answer.optimality == GLOBAL
 
+    def _verdict(self, rows: Sequence[Row]) -> RiskoptError | None:
+        key = tuple(row.name for row in rows)
+        if key not in self._verdicts:
+            plain = Structure(restate(self.program.keeping(rows)).program)
+            easy = not plain.nonconvex_rows and not plain.program.is_integer
+            self._verdicts[key] = None
+            try:
+                self.best(rows, Ridge() if easy else _Anything(0))
+            except RiskoptError as error:
+                self._verdicts[key] = error
+        return self._verdicts[key]
+
+    def feasible(self, rows: Sequence[Row]) -> bool:
+        """Whether a portfolio was found that meets these rows."""
+        return self._verdict(rows) is None
+
     def clash(self, rows: Sequence[Row]) -> InfeasibleError | None:
         """The error, when these rows cannot hold together. A solver's failure shows no clash."""
-        plain = Structure(restate(self.program.keeping(rows)).program)
-        easy = not plain.nonconvex_rows and not plain.program.is_integer
-        try:
-            self.best(rows, Ridge() if easy else _Anything(0))
-        except InfeasibleError as error:
-            return error
-        except (SolverError, UnboundedError):
-            pass
-        return None
+        error = self._verdict(rows)
+        return error if isinstance(error, InfeasibleError) else None
 
     def nearest(self, row: Row, conflict: Sequence[Row]) -> tuple[float, bool] | None:
         """By how much the row's bound must move, and whether that is proved the least.
@@ -111,11 +120,16 @@ class _Doctor:
 
 def of_infeasible(
     program: Program, options: Options, error: InfeasibleError, find: Find
-) -> InfeasibleError:
+) -> RiskoptError:
     """A minimal conflicting set, by dropping each constraint in turn (Chinneck 2008)."""
     doctor = _Doctor(program, options, find)
     if isinstance(error, NoRewardError) and doctor.clash(program.hard) is None:
         return _of_no_reward(doctor)
+    if not error.proved and doctor.feasible(program.hard):
+        return SolverError(
+            "The constraints can be met, but the solver found no such point for this objective. "
+            "Try another backend or solver, or search=Multistart(patience=None)."
+        )
     conflict, proved = list(program.hard), error.proved
     for row in reversed(program.hard):
         rest = [other for other in conflict if other is not row]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ from riskopt.solvers.program import Program
 from riskopt.solvers.reformulations import exact_bets
 from riskopt.solvers.reformulations.restate import restate
 from riskopt.solvers.structure import Structure
+from riskopt.values import Array
 
 if TYPE_CHECKING:
     from riskopt.solvers.pyomo_backend.model import NativeModel
@@ -56,6 +58,13 @@ class Job:
         """Whether the ratio transform applies."""
         plain = self.convex_edits and not self.new_objective
         return plain and self.structure.ratio is not None and not self.structure.nonconvex_rows
+
+    def rescale(self, w: Array) -> None:
+        """Compile again, with every term near 1 at these weights."""
+        self.program = replace(self.program, reference=w)
+        self.options = replace(self.options, reuse=None)
+        for compiled in ("formulation", "native"):
+            vars(self).pop(compiled, None)
 
     @cached_property
     def formulation(self) -> Formulation:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from riskopt.errors import listing, suggestion
 from riskopt.solvers import cvxpy_backend, runs
-from riskopt.solvers.answer import Route, UnsupportedError
+from riskopt.solvers.answer import Answer, Route, UnsupportedError
 from riskopt.solvers.direct import budgets, cvar, quadratic
 from riskopt.solvers.formulation import Formulation
 from riskopt.solvers.job import Job
 from riskopt.solvers.program import Program
 from riskopt.solvers.reformulations import ratio
 from riskopt.solvers.smooth.run import LOCAL_SOLVERS, local_solver
+from riskopt.terms.base import Term
 
 
 def plan(job: Job) -> Iterator[Route]:
@@ -73,7 +75,8 @@ def _general(job: Job) -> Iterator[Route]:
     if named in LOCAL_SOLVERS or backend == "pyomo":
         yield _local(job, local_solver(job.options))
     if not (backend == "pyomo" and job.edited):
-        yield from (_conic(job, solver) for solver in ratio.CONIC_SOLVERS)
+        yield from (_conic(job, "clarabel", step) for step in (None, 0.9, 0.7))
+        yield _conic(job, "scs")
     yield _local(job, local_solver(job.options))
 
 
@@ -83,23 +86,28 @@ def _local(job: Job, solver: str) -> Route:
     return Route(backend, solver, method, partial(runs.locally, job, backend, solver))
 
 
-def _conic(job: Job, solver: str) -> Route:
+def _conic(job: Job, solver: str, step: float | None = None) -> Route:
+    """With a `step`, Clarabel keeps further from the cones' edges, which gets it past most stalls."""
     options, structure = job.options, job.structure
+    method = "a convex solve"
+    if step is not None:
+        options = replace(options, solver=solver, solver_options={"max_step_fraction": step})
+        method += f" with steps of {step}"
     if job.convex:
-        return Route("cvxpy", solver, "a convex solve", partial(runs.through_cvxpy, job, solver))
-    method = "the ratio transform, then a convex solve"
-    if solver in ratio.CONIC_SOLVERS:
-        return Route(
-            "cvxpy", solver, method,
-            lambda: ratio.solve_conic(job.formulation, structure, solver, options),
-        )  # fmt: skip
-    if job.edited or not ratio.is_quadratic(structure):
-        raise UnsupportedError(f"{solver} cannot take this ratio. Use clarabel or scs.")
+        return Route("cvxpy", solver, method, partial(runs.through_cvxpy, job, solver, options))
 
-    def inner(program: Program):  # type: ignore[no-untyped-def]
+    def by_cones() -> Answer:
+        return ratio.solve_conic(job.formulation, structure, solver, options)
+
+    def by_quadratic(program: Program) -> Answer:
         return cvxpy_backend.solve_convex(Formulation(program), solver, options)
 
-    return Route("cvxpy", solver, method, partial(ratio.solve_quadratic, structure, inner))
+    method = f"the ratio transform, then {method}"
+    if solver in ratio.CONIC_SOLVERS:
+        return Route("cvxpy", solver, method, by_cones)
+    if job.edited or not ratio.is_quadratic(structure):
+        raise UnsupportedError(f"{solver} cannot take this ratio. Use clarabel or scs.")
+    return Route("cvxpy", solver, method, partial(ratio.solve_quadratic, structure, by_quadratic))
 
 
 def _named(job: Job, solver: str) -> Route:
@@ -155,6 +163,6 @@ def _integer(job: Job) -> Route:
     return Route(backend, solver, "branch and bound", run)
 
 
-def _is_curved(job: Job, part: object) -> bool:
-    tree = part.expression(job.formulation.w, job.program.market)  # type: ignore[attr-defined]
+def _is_curved(job: Job, part: Term) -> bool:
+    tree = part.expression(job.formulation.w, job.program.market)
     return not tree.is_pwl()

@@ -11,23 +11,25 @@ from riskopt.solvers import cvxpy_backend, integer
 from riskopt.solvers.answer import BEST_FOUND, GLOBAL, Answer, UnsupportedError
 from riskopt.solvers.formulation import Formulation
 from riskopt.solvers.job import Job
+from riskopt.solvers.options import Options
 from riskopt.solvers.program import Program, magnitude
 from riskopt.solvers.smooth import build, run
+from riskopt.solvers.smooth.engine import Engine
 from riskopt.solvers.smooth.problem import SmoothProblem
 from riskopt.solvers.structure import Structure
 from riskopt.terms.variance import Ridge, Variance
 from riskopt.values import Array
 
 
-def through_cvxpy(job: Job, solver: str) -> Answer:
+def through_cvxpy(job: Job, solver: str, options: Options) -> Answer:
     """A convex problem. An optimum far below the usual size is solved again at its own scale."""
     program = job.program
-    answer = cvxpy_backend.solve_convex(job.formulation, solver, job.options)
+    answer = cvxpy_backend.solve_convex(job.formulation, solver, options)
     size = magnitude(program.objective, program.market, answer.weights[None])
     if not job.held and not program.is_integer and 1e-7 < size / program.scale < 1e-3:
         closer = Formulation(replace(program, reference=answer.weights))
         try:
-            return cvxpy_backend.solve_convex(closer, solver, job.options)
+            return cvxpy_backend.solve_convex(closer, solver, options)
         except SolverError as error:
             answer.notes.append(f"A second solve at the optimum's own scale failed: {error}.")
     return answer
@@ -44,7 +46,9 @@ def _smooth(job: Job, backend: str) -> tuple[SmoothProblem, str, list[str], obje
         except UnsupportedError:
             notes.append("cvxpy has no derivatives for this model, so it went through Pyomo.")
         else:
-            fast = all(isinstance(block, build.FastBlock) for block in problem.blocks)
+            fast = problem.size == problem.assets and not any(
+                isinstance(block, Engine) for block in problem.blocks
+            )
             return problem, "direct" if fast else "cvxpy", notes, None
     from riskopt.solvers.pyomo_backend.bridge import Bridge
 
@@ -58,7 +62,8 @@ def locally(job: Job, backend: str, solver: str | None) -> Answer:
     relaxed = None if solver else _relaxed(job)
     problem, name, notes, bridge = _smooth(job, backend)
     if solver:
-        answer, x = run.solve_once(program, problem, name, solver, options)
+        answer, x = run.solve_once(program, problem, name, solver, options, job.convex)
+        _require_tight(job, problem, x)
     else:
         answer, x = run.search(program, problem, name, options, relaxed, _goal(job))
     if solver and job.is_ratio:
@@ -73,6 +78,14 @@ def locally(job: Job, backend: str, solver: str | None) -> Answer:
         job.formulation.w.save_value(answer.weights)
     answer.notes += notes
     return answer
+
+
+def _require_tight(job: Job, problem: SmoothProblem, x: Array) -> None:
+    """At an optimum the helper variables are pressed tight, and give the objective's true value."""
+    program = job.program
+    true = program.direction * program.value(x[: program.size]) / program.scale
+    if not job.new_objective and abs(problem.assess(x)[0] - true) > 1e-5 * max(abs(true), 0.1):
+        raise SolverError("the local solver stopped short of the optimum")
 
 
 def _relaxed(job: Job) -> Array | None:

@@ -92,7 +92,9 @@ def _first_verified(job: Job) -> Answer:
                 break
         else:
             if failures:
-                answer.notes.insert(0, f"Fell back to {answer.solver}: {'; '.join(failures)}.")
+                answer.notes.insert(
+                    0, f"Fell back to {route.method} ({answer.solver}): {'; '.join(failures)}."
+                )
             return answer
     if doubt is not None:
         raise doubt

@@ -58,6 +58,8 @@ def require_sound(term: Term, market: Market, push: float, where: str) -> None:
         if isinstance(part, RatioTerm):
             for half, sign in zip(part.sides(), (1, -1), strict=True):
                 require_sound(half, market, sign * side, where)
+            if side >= 0 and len(_tree(part, market).variables()) > 1:
+                raise ModelError(f"In {where!r}: {part!r} can only be maximised or bounded below.")
         elif not isinstance(part.fast_form(market), Affine | Rows | Quadratic | Root):
             _require_side(part, market, side, where)
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.transforms import indicator
 from scipy.linalg import lapack
 
 from riskopt.data.market import Market
@@ -137,7 +138,10 @@ class GeometricMean(_Budgeted):
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         budgets = self.asset_budgets(market)
         held = np.flatnonzero(budgets)
-        return w[held[0]] if len(held) == 1 else cp.geo_mean(w[held], budgets[held], approx=False)
+        # Exponential cones, since solvers are unreliable on the power cone behind cp.geo_mean.
+        mean = cp.Variable(nonneg=True, value=0.5)
+        below = budgets[held] @ cp.rel_entr(mean, len(held) * w[held]) <= 0
+        return (mean - indicator([below])) / len(held)
 
     def evaluate(self, w: Array, market: Market) -> float:
         budgets = self.asset_budgets(market)

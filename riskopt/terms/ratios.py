@@ -8,6 +8,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.wraps import nonneg_wrap
+from cvxpy.transforms import indicator
 
 from riskopt.data.market import Market
 from riskopt.errors import ModelError
@@ -27,10 +28,14 @@ class RatioTerm(Term):
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         top, bottom = (side.expression(w, market) for side in self.sides())
-        if not (bottom.is_linearizable_convex() and bottom.is_linearizable_concave()):
-            # A kinked risk may be replaced by its epigraph only where the reward is positive.
-            top = nonneg_wrap(top)
-        return top / nonneg_wrap(bottom)
+        risk = self.sides()[1]
+        if bottom.is_convex() and (risk.fast_form(market) is None or len(bottom.variables()) > 1):
+            # One variable above a kinked risk keeps the ratio's Hessian sparse.
+            unit = abs(risk.evaluate(np.full(w.size, 1 / w.size), market)) or 1.0
+            level = cp.Variable(nonneg=True, value=1.0)
+            return top / unit / level + indicator([bottom / unit <= level])
+        # cvxpy lifts a norm to its epigraph, which is exact where the reward is positive.
+        return (top if bottom.is_smooth() else nonneg_wrap(top)) / nonneg_wrap(bottom)
 
     def fast_form(self, market: Market) -> Quotient | None:
         top, bottom = (side.fast_form(market) for side in self.sides())

@@ -20,7 +20,7 @@ from riskopt.values import Array
 _ALIASES = {"scip": "scip_direct"}
 _GLOBAL = ("scip", "baron", "couenne", "maingo")
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "scip_direct": {"display/verblevel": 0, "numerics/feastol": 1e-8, "limits/gap": 1e-7},
+    "scip_direct": {"display/verblevel": 0, "numerics/feastol": 1e-9, "limits/gap": 1e-7},
     "highs": {"primal_feasibility_tolerance": 1e-9, "mip_rel_gap": 1e-7},
 }
 _SOLVED = (Ended.optimal, Ended.globallyOptimal, Ended.locallyOptimal)

@@ -49,7 +49,8 @@ class Balancer:
         if node is self.w:
             return node, list(self.points)
         if isinstance(node, indicator):
-            self.helpers += node.args
+            for rule in node.args:
+                self.helpers.append(rule.copy([self._visit(side)[0] for side in rule.args]))
             return cp.Constant(0.0), [0.0] * count
         if not isinstance(node, Atom) or node.is_constant():
             value = node.value if not node.args or isinstance(node, Atom) else None

@@ -82,7 +82,7 @@ def from_program(program: Program) -> SmoothProblem:
     blocks: list[Block] = []
     if any(rest) or program.has_soft_rows:
         engine = _engine(program, curved, rest)
-        blocks.append(engine)
+        blocks += [engine] if len(engine.rows) else []
         starts, matrix, offset = engine.starts, engine.matrix, engine.offset
         lower, upper, lift = engine.lower, engine.upper, engine.lift
         x_lower, x_upper = engine.x_lower, engine.x_upper

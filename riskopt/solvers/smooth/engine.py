@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections import Counter
 from typing import Any
 
 import cvxpy as cp
@@ -41,8 +42,9 @@ class Engine:
         self._w = w
         # The first row makes w the first variable, and keeps it in the problem.
         anchored = cp.Minimize(0 * cp.sum(w) + objective)
-        self._problem = cp.Problem(anchored, [scalar_form(c) for c in constraints])
-        self._initial = [(v, v.value) for v in self._problem.variables() if v is not w]
+        whole = cp.Problem(anchored, [scalar_form(c) for c in constraints])
+        self._initial = [(v, v.value) for v in whole.variables() if v is not w]
+        self._problem, self._shared = _with_shared_parts_named(whole)
         smooth, given = self._smoothed(np.full(w.size, 1 / w.size))
         ordered = given + [c for c in smooth.constraints if all(c is not g for g in given)]
         self._smooth = cp.Problem(smooth.objective, ordered)
@@ -57,6 +59,8 @@ class Engine:
         self.x_lower, self.x_upper = (
             np.concatenate([_flat(v.get_bounds()[side], v) for v in self._order]) for side in (0, 1)
         )
+        # An active-set step may land on a new variable's bound, where log and 1/x are undefined.
+        self.x_lower[w.size :][self.x_lower[w.size :] == 0] = 1e-14
         affine = [tree.expr.is_affine() for tree in (smooth.objective, *ordered)]
         self._split(np.repeat(affine, sizes), self._point(smooth))
 
@@ -71,6 +75,8 @@ class Engine:
             )
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
+                for variable, part in self._shared:
+                    variable.save_value(part.value)
                 warnings.simplefilter("ignore", UserWarning)  # on denominators; answers are checked
                 smooth, inverse = Dnlp2Smooth().apply(self._problem)
         except (ValueError, TypeError) as error:
@@ -140,6 +146,35 @@ class Engine:
         weights = np.zeros(len(self.offset))
         weights[self.own_rows] = multipliers
         return np.asarray(self._c().eval_hessian_vals_coo_lower_tri(weights[0], weights[1:]))
+
+
+def _with_shared_parts_named(
+    problem: cp.Problem,
+) -> tuple[cp.Problem, list[tuple[cp.Variable, cp.Expression]]]:
+    """A variable for each small smooth part that is used twice, which cvxpy would copy each time."""
+    uses: Counter[int] = Counter()
+    shared: list[tuple[cp.Variable, cp.Expression]] = []
+    rebuilt: dict[int, Any] = {}
+
+    def count(node: Any) -> None:
+        uses[id(node)] += 1
+        for arg in node.args if uses[id(node)] == 1 else ():
+            count(arg)
+
+    def rebuild(node: Any) -> Any:
+        if id(node) not in rebuilt:
+            new = node.copy([rebuild(arg) for arg in node.args]) if node.args else node
+            if uses[id(node)] > 1 and node.size <= 50 and node.is_smooth() and not node.is_affine():
+                shared.append((cp.Variable(node.shape, nonneg=node.is_nonneg()), new))
+                new = shared[-1][0]
+            rebuilt[id(node)] = new
+        return rebuilt[id(node)]
+
+    roots = [problem.objective, *problem.constraints]
+    for root in roots:
+        count(root)
+    objective, *constraints = map(rebuild, roots)
+    return cp.Problem(objective, [*constraints, *(name == part for name, part in shared)]), shared
 
 
 def _flat(values: Any, variable: cp.Variable) -> Array:

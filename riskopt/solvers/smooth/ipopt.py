@@ -37,7 +37,7 @@ _OPTIONS = {
     "max_iter": 600,
 }
 # A large barrier would drag the iterate to the centre, and every start would end alike.
-_STAY_NEAR = {"mu_init": 1e-3, "bound_push": 1e-4, "bound_frac": 1e-4}
+_STAY_NEAR = {"bound_push": 1e-4, "bound_frac": 1e-4}
 _REFINE = {
     "mu_init": 1e-9,
     "warm_start_init_point": "yes",
@@ -121,7 +121,8 @@ def solve(
         cl=problem.row_lower,
         cu=problem.row_upper,
     )
-    extra = _REFINE if isinstance(start, Local) else {} if convex else _STAY_NEAR
+    near = {**_STAY_NEAR, "mu_init": min(1e-3, 0.01 / problem.size)}
+    extra = _REFINE if isinstance(start, Local) else {} if convex else near
     for name, value in {**_OPTIONS, **extra, **(extras or {})}.items():
         nlp.add_option(name, value)
     with np.errstate(all="ignore"):

@@ -15,6 +15,7 @@ from riskopt.solvers.search.multistart import Search
 from riskopt.solvers.search.record import Attempt, Record
 from riskopt.solvers.search.starts import Starts
 from riskopt.solvers.smooth import ipopt, slsqp
+from riskopt.solvers.smooth.engine import Engine
 from riskopt.solvers.smooth.problem import CONVERGED, DIVERGED, INFEASIBLE, Local, SmoothProblem
 from riskopt.values import Array
 
@@ -50,11 +51,10 @@ def solve_once(
     backend: str,
     solver: str,
     options: Options,
-    start: Array | None = None,
+    convex: bool,
 ) -> tuple[Answer, Array]:
     """The answer, and all variables, of a problem whose local optima are global."""
-    if start is None:
-        start = Starts(program, problem, np.random.default_rng(options.seed)).centre()
+    start = Starts(program, problem, np.random.default_rng(options.seed)).centre()
     if start is None:
         raise InfeasibleError("No portfolio meets the linear constraints.", proved=True)
     began = time.perf_counter()
@@ -63,7 +63,7 @@ def solve_once(
             problem,
             problem.lift(start),
             options.deadline,
-            convex=True,
+            convex,
             extras=options.extras(solver),
         )
     else:
@@ -100,13 +100,16 @@ def search(
     """
     began = time.perf_counter()
     final = local_solver(options)
-    small = options.solver != "ipopt" and problem.size <= _MOST_FOR_SCOUTING
+    # cvxpy's smooth form has many lifted variables at their bounds, which suits Ipopt far better.
+    lifted = any(isinstance(block, Engine) for block in problem.blocks)
+    small = options.solver != "ipopt" and problem.size <= _MOST_FOR_SCOUTING and not lifted
     if small or final == "slsqp":
         scout = partial(
             slsqp.solve,
             deadline=options.deadline,
             accuracy=1e-10,
             iterations=300,
+            scouting=True,
             extras=options.extras("slsqp"),
         )
         run = Search(program, problem, scout, "slsqp", options, goal)

@@ -22,6 +22,8 @@ from riskopt.values import Array
 
 _LINE_SEARCH_STALLED = 8
 _FAR = 1e7
+_MOST_STALLED = 10
+_DAMPING = 1.0
 
 
 def _memoized(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
@@ -42,6 +44,7 @@ def solve(
     deadline: float,
     accuracy: float = 1e-13,
     iterations: int = 500,
+    scouting: bool = False,
     extras: Mapping[str, Any] | None = None,
 ) -> Local:
     """One local solve."""
@@ -67,27 +70,39 @@ def solve(
         },
     ]
 
+    least, stalled = np.inf, 0
+
     def watch(x: Array) -> None:
+        nonlocal least, stalled
         if time.monotonic() > deadline or not np.abs(x).max() < _FAR:
             raise StopIteration
+        if scouting:
+            # Near a local minimum of infeasibility SLSQP wanders for hundreds of iterations.
+            found = values(x)[1:]
+            violation = np.maximum(lower - found, found - upper).max(initial=0)
+            stalled = 0 if violation < 0.98 * least or violation < 1e-5 else stalled + 1
+            least = np.inf if violation < 1e-5 else min(least, violation)
+            if stalled >= _MOST_STALLED:
+                raise StopIteration
 
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
         result = minimize(
-            lambda x: values(x)[0],
+            lambda x: _DAMPING * values(x)[0],
             start,
-            jac=lambda x: jacobian(x)[0].copy(),
+            jac=lambda x: _DAMPING * jacobian(x)[0],
             method="SLSQP",
             bounds=Bounds(problem.x_lower, problem.x_upper),
             constraints=[
                 c for c, rows in zip(constraints, (equal, unequal), strict=True) if len(rows)
             ],
             callback=watch,
-            options={"ftol": accuracy, "maxiter": iterations, **(extras or {})},
+            options={"ftol": _DAMPING * accuracy, "maxiter": iterations, **(extras or {})},
         )
         feasible = problem.assess(result.x)[1] <= 1e-7
     multipliers = np.zeros(len(lower))
     found = result.get("multipliers", np.zeros(len(equal) + len(unequal)))
+    found = found / _DAMPING
     np.subtract.at(multipliers, equal, found[: len(equal)])
     np.subtract.at(multipliers, unequal, signs * found[len(equal) :])
     if not np.abs(result.x).max() < _FAR:
