@@ -1,0 +1,126 @@
+"""Problems as MPS, LP and NL files, for solvers outside Python."""
+
+from __future__ import annotations
+
+import json
+import re
+import tempfile
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from riskopt.data.market import Data, as_market
+from riskopt.data.writing import write_atomic
+from riskopt.errors import ModelError
+from riskopt.models.strategy import Strategy
+from riskopt.solvers.job import Job
+from riskopt.solvers.options import Options
+from riskopt.solvers.solution import jsonable
+from riskopt.solvers.solve import prepare
+
+FORMAT_VERSION = 1
+_LONGEST_NAME = 24
+
+
+def export(model: Strategy, data: Data, path: str | PathLike[str]) -> pd.DataFrame:
+    """Write the problem to a .mps, .lp or .nl file, and a key to it in the same path plus .json.
+
+    MPS and LP hold linear, quadratic and second-order cone problems, with or without integers.
+    NL holds any. The file's objective times the key's `objective_scale` is the key's `objective`.
+
+    Returns:
+        A row an asset: its `variable` in the file, and in an NL file its `position`, from 0.
+
+    Example:
+        `export(gmv(long_only=True), returns, "gmv.mps")`
+    """
+    from riskopt.solvers.pyomo_backend.external import lifted
+
+    target = Path(path)
+    kind = target.suffix.lower().removeprefix(".")
+    if kind not in ("mps", "lp", "nl"):
+        raise ModelError(f"Cannot tell the format of {path}. End its name in .mps, .lp or .nl.")
+    if not isinstance(model, Strategy):
+        raise ModelError(f"{model!r} is not a model. Give one such as gmv(), or Model(...).")
+    options = Options("pyomo")
+    job, settled = prepare(model.bind(as_market(data), options), options)
+    problem = lifted(job.native, "")
+    assets = job.program.market.assets
+    names = [_safe(f"w{position}_{asset}") for position, asset in enumerate(assets)]
+    weights = [problem.w[asset] for asset in job.native.assets]
+    table = pd.DataFrame({"variable": names}, assets.rename("asset"))
+    with tempfile.TemporaryDirectory() as folder:
+        draft = Path(folder) / f"problem.{kind}"
+        if kind == "nl":
+            table["position"] = _write_nl(problem, weights, draft)
+            table["variable"] = "v" + table["position"].astype("string")
+        else:
+            _make_quadratic(problem, job, kind)
+            _write_named(problem, dict(zip(map(id, weights), names, strict=True)), draft, kind)
+        write_atomic(target, draft.read_bytes())
+    key = {
+        "format": "riskopt.export",
+        "version": FORMAT_VERSION,
+        "model": repr(model),
+        "sense": "maximize" if job.program.maximize else "minimize",
+        "objective": repr(job.program.objective),
+        "objective_scale": job.program.scale,
+        "weights": json.loads(table.assign(asset=list(map(str, assets))).to_json(orient="records")),
+        "notes": [*job.program.market.notes, *settled.notes],
+    }
+    write_atomic(f"{target}.json", json.dumps(jsonable(key), indent=2) + "\n")
+    return table
+
+
+def _safe(text: str) -> str:
+    """A name that every reader takes. Callers put a number early in it, which keeps it unique."""
+    return re.sub(r"[^A-Za-z0-9]+", "_", text)[:_LONGEST_NAME].rstrip("_")
+
+
+def _make_quadratic(problem: Any, job: Job, kind: str) -> None:
+    """Restate each Euclidean norm as a cone, and raise if more than quadratic rows remain."""
+    import pyomo.environ as pyo
+
+    problem.norm, problem.cone = pyo.VarList(bounds=(0, None)), pyo.ConstraintList()
+    for part in problem.part.values():
+        is_root = part.expr.is_expression_type() and part.expr.getname() == "sqrt"
+        # The root of a linear expression is concave, so the inequality would not hold it.
+        if is_root and part.expr.args[0].polynomial_degree() == 2:
+            norm, squares = problem.norm.add(), part.expr.args[0]
+            problem.cone.add(squares <= norm**2 if job.convex else squares == norm**2)
+            part.set_value(norm)
+    rows = problem.component_data_objects(pyo.Constraint, active=True)
+    bodies = [problem.objective.expr, *(row.body for row in rows)]
+    if any(body.polynomial_degree() not in (0, 1, 2) for body in bodies):
+        raise ModelError(
+            f"{kind.upper()} files hold linear, quadratic and second-order cone problems, and this "
+            "one has other functions in it. Export it to a file that ends in .nl."
+        )
+
+
+def _write_named(problem: Any, names: dict[int, str], path: Path, kind: str) -> None:
+    import pyomo.environ as pyo
+
+    for position, part in enumerate(problem.component_data_objects(pyo.Var)):
+        names.setdefault(id(part), f"x{position}")
+    for position, ((name, _), row) in enumerate(problem.row.items()):
+        names[id(row)] = _safe(f"r{position}_{name}")
+    for position, row in enumerate(problem.component_data_objects(pyo.Constraint)):
+        names.setdefault(id(row), f"d{position}")
+    settings = {"labeler": lambda part: names.get(id(part)) or _safe(part.name)}
+    extra = {"int_marker": True} if kind == "mps" else {}
+    problem.write(str(path), kind, io_options=settings, **extra)
+
+
+def _write_nl(problem: Any, weights: list[Any], path: Path) -> Any:
+    """The position of each weight. NL files have no names, and omit a variable that is unused."""
+    from pyomo.repn.plugins.nl_writer import NLWriter
+
+    with path.open("w", newline="") as file:
+        written = NLWriter().write(
+            problem, file, linear_presolve=False, scale_model=False, export_defined_variables=False
+        )
+    positions = {id(variable): index for index, variable in enumerate(written.variables)}
+    return pd.array([positions.get(id(weight)) for weight in weights], "Int64")

@@ -1,0 +1,137 @@
+"""Models by data sets by solvers."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+from riskopt.bench.machine import hardware, versions
+from riskopt.bench.measure import Row, Task
+from riskopt.bench.results import Results
+from riskopt.bench.solver import INSTALLED, as_solvers
+from riskopt.bench.worker import Worker
+from riskopt.data.market import Market, as_market
+from riskopt.errors import ModelError, listing
+from riskopt.models.files import parse_model
+from riskopt.models.strategy import Strategy
+from riskopt.values import number
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Suite:
+    """A benchmark: every model, on every data set, by every solver.
+
+    Args:
+        models: By name, each a model or model text.
+        data: By name, each a Market or a table of returns.
+        solvers: Each a `Solver`, text such as "osqp" or "pyomo:ipopt", or a profile's path.
+            "installed" stands for all that are installed.
+        time_limit: Seconds for one solve. A solver that overruns it is killed.
+        repeats: The most timed solves of a row, of which the median is reported.
+        tolerance: The largest relative gap to the best objective that counts as solved.
+        threads: Of linear algebra, in each solver's process.
+        seed: Seeds the global search.
+
+    Example:
+        `Suite({"gmv": gmv(long_only=True)}, {"mine": returns}, ["auto", "osqp"]).run().summary()`
+    """
+
+    models: Mapping[str, Any]
+    data: Mapping[str, Any]
+    solvers: Sequence[Any] = (INSTALLED,)
+    _: KW_ONLY
+    time_limit: float = 60
+    repeats: int = 3
+    tolerance: float = 1e-5
+    threads: int = 1
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for what in ("models", "data"):
+            given = getattr(self, what)
+            if not isinstance(given, Mapping) or not given:
+                raise ModelError(f"A suite needs its {what} by name, and at least one entry.")
+        for name in ("time_limit", "tolerance"):
+            number(getattr(self, name), name, lambda x: 0 < x < 1e9, "a positive number")
+        for name in ("repeats", "threads"):
+            number(getattr(self, name), name, _is_count, "a whole number, at least 1")
+        number(self.seed, "seed", lambda n: _is_count(n + 1), "a whole number")
+        solvers = as_solvers(self.solvers)
+        solvers = [s for position, s in enumerate(solvers) if s not in solvers[:position]]
+        if not solvers:
+            raise ModelError('A suite needs a solver. Name one, or give "installed".')
+        repeated = [label for label, n in Counter(s.label for s in solvers).items() if n > 1]
+        if repeated:
+            raise ModelError(f"Two solvers are labelled {listing(repeated)}. Give each a label.")
+        vars(self).update(
+            models={str(name): _as_model(model) for name, model in self.models.items()},
+            data={str(name): as_market(data) for name, data in self.data.items()},
+            solvers=tuple(solvers),
+        )
+
+    def __len__(self) -> int:
+        return len(self.models) * len(self.data) * len(self.solvers)
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.models)} models, {len(self.data)} data sets"
+        return f"<Suite: {sizes}, {len(self.solvers)} solvers>"
+
+    def quick(self) -> Suite:
+        """The suite on its smallest data set, with one repeat: a trial before a long run."""
+        name = min(self.data, key=lambda key: (len(self.data[key].assets), _rows(self.data[key])))
+        return replace(self, data={name: self.data[name]}, repeats=1)
+
+    def run(self, progress: Callable[[Mapping[str, Any]], None] | None = None) -> Results:
+        """Run the rows one at a time, each in its own process.
+
+        `progress` is called with each row as it ends, before gaps are known. Ctrl-C ends the run
+        and returns the rows so far, with `interrupted` set.
+        """
+        about = {
+            "hardware": hardware(),
+            "versions": versions(),
+            "settings": {key: getattr(self, key) for key in SETTINGS},
+            "models": {name: repr(model) for name, model in self.models.items()},
+            "data": {name: repr(market) for name, market in self.data.items()},
+            "solvers": {solver.label: repr(solver) for solver in self.solvers},
+        }
+        rows: list[Row] = []
+        try:
+            with Worker(self.threads) as worker:
+                for names, task in self._tasks():
+                    rows.append({**names, **worker.run(task)})
+                    if progress is not None:
+                        progress(rows[-1])
+        except KeyboardInterrupt:
+            if not rows:
+                raise
+        return Results(rows, self.tolerance, about, interrupted=len(rows) < len(self))
+
+    def _tasks(self) -> Iterator[tuple[Row, Task]]:
+        for model_name, model in self.models.items():
+            for data_name, market in self.data.items():
+                size = {"assets": len(market.assets), "rows": _rows(market) or None}
+                for solver in self.solvers:
+                    names = {"model": model_name, "data": data_name, **size, "solver": solver.label}
+                    task = Task(model, market, solver, self.time_limit, self.repeats, self.seed)
+                    yield names, task
+
+
+SETTINGS = ("time_limit", "repeats", "tolerance", "threads", "seed")
+
+
+def _is_count(value: float) -> bool:
+    return isinstance(value, int) and value >= 1
+
+
+def _rows(market: Market) -> int:
+    return len(market.return_matrix) if market.has_returns else 0
+
+
+def _as_model(given: Any) -> Strategy:
+    model = parse_model(given) if isinstance(given, str) else given
+    if not isinstance(model, Strategy):
+        raise ModelError(f"{given!r} is not a model. Give one such as gmv(), or Model(...).")
+    return model
