@@ -20,6 +20,7 @@ from riskopt.models.diversified import (
     parity_portfolios,
 )
 from riskopt.models.kurtosis import mean_variance_kurtosis
+from riskopt.models.shrinkage import shrink
 
 __all__ = [
     "enb_constrained",
@@ -38,4 +39,5 @@ __all__ = [
     "min_cvar",
     "min_mvar",
     "parity_portfolios",
+    "shrink",
 ]

@@ -1,0 +1,151 @@
+"""`backtest`: its arguments, checked and handed to the walk."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskopt.backtesting.book import Book
+from riskopt.backtesting.cache import Cache
+from riskopt.backtesting.measures import interest_on
+from riskopt.backtesting.result import Backtest
+from riskopt.backtesting.schedule import schedule
+from riskopt.backtesting.universe import Universe, checked_table
+from riskopt.backtesting.walk import Walk
+from riskopt.data.labels import aligned
+from riskopt.data.market import Market
+from riskopt.data.returns import infer_periods_per_year
+from riskopt.errors import DataError, ModelError
+from riskopt.models.strategy import Strategy
+from riskopt.solvers.options import Multistart, Options
+from riskopt.values import Array, choose, number
+
+
+def backtest(
+    strategies: Strategy | Mapping[str, Strategy],
+    returns: Any,
+    *,
+    window: int | str,
+    rebalance: int | str,
+    start: Any = None,
+    end: Any = None,
+    hold: str = "drift",
+    costs: Any = 0,
+    expanding: bool = False,
+    risk_free: Any = 0,
+    market_weights: Any = None,
+    top: int | None = None,
+    max_missing: float = 0,
+    groups: Any = None,
+    periods_per_year: float | None = None,
+    on_error: str = "raise",
+    seed: int = 0,
+    search: Multistart | None = None,
+    n_jobs: int = 1,
+    cluster: str | None = None,
+    cache: str | PathLike[str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Backtest:
+    """Fit each strategy on the rows before a rebalance, hold it until the next, and repeat.
+
+    An asset is eligible when it has a return on the window's last row, is not constant, and lacks
+    no more than `max_missing` of the window. A held asset earns nothing on a row with no return,
+    and is sold at its last price at the first rebalance where it is not eligible.
+
+    Args:
+        strategies: Models by name, or one model.
+        returns: Simple decimal returns, oldest first, with NaN for none; or a Market.
+        window: The rows to fit on: a count, or a calendar span such as "5Y".
+        rebalance: The rows between fits: a count, or a span such as "6M".
+        start: The first row to hold. The default is the first with a full window before it.
+        end: The last row to hold.
+        hold: "drift" buys and holds; "constant" trades back to the weights on every row.
+        costs: Paid on each unit bought or sold, so 0.001 is 10 basis points; one rate, or by
+            asset. The first trade, out of cash, is free of these and of the model's own limits.
+        expanding: Fit on all earlier rows; `window` is then the least history.
+        risk_free: Per period, as a number or a Series. Cash earns it, and Sharpe ratios deduct it.
+        market_weights: Capitalisations or weights, a row a date. The latest before each rebalance
+            are the model's benchmark.
+        top: Keep this many eligible assets, the largest by `market_weights`.
+        max_missing: The share of a window that an asset may lack. Those rows are then left out.
+        groups: Each asset's group, for `Groups()`.
+        periods_per_year: For annual figures, where the dates do not show it.
+        on_error: "raise", or "keep" to keep the holdings and list the window in `.failures`.
+        seed: As in `solve`, for every window.
+        search: As in `solve`.
+        n_jobs: joblib workers; −1 is one a core. The result does not depend on it.
+        cluster: The address of a Dask scheduler, to use in place of local workers.
+        cache: A folder for finished fits, from which an interrupted run resumes.
+        progress: Called with the rebalances done and their total.
+
+    Example:
+        `backtest({"gmv": models.gmv()}, returns, window="5Y", rebalance="6M").summary()`
+    """
+    named = _named(strategies)
+    choose(hold, "hold", ("drift", "constant"))
+    choose(on_error, "on_error", ("raise", "keep"))
+    choose(expanding, "expanding", (True, False))
+    number(n_jobs, "n_jobs", lambda n: isinstance(n, int) and n != 0, "a count of workers, or -1")
+    number(max_missing, "max_missing", lambda share: 0 <= share < 1, "a share from 0 to below 1")
+    if top is not None:
+        number(top, "top", lambda n: isinstance(n, int) and n > 0, "a count of assets")
+    notes: tuple[str, ...] = ()
+    if isinstance(returns, Market):
+        if not returns.has_returns:
+            raise DataError("A backtest needs a table of returns, and the Market has only moments.")
+        groups = returns.groups if groups is None else groups
+        market_weights = returns.benchmark if market_weights is None else market_weights
+        periods_per_year = periods_per_year or returns.periods_per_year
+        notes, returns = returns.notes, returns.returns
+    table = checked_table(returns)
+    if periods_per_year is None:
+        periods_per_year = infer_periods_per_year(table.index)
+    else:
+        number(periods_per_year, "periods_per_year", lambda n: 0 < n < math.inf, "positive")
+    periods = schedule(table.index, window, rebalance, start, end)
+    universe = Universe(
+        table,
+        expanding=expanding,
+        max_missing=max_missing,
+        market_weights=market_weights,
+        top=top,
+        groups=groups,
+        periods_per_year=periods_per_year,
+    )
+    interest = interest_on(risk_free, table.index[periods[0].start : periods[-1].stop])
+    rates, options = _rates(costs, table.columns), Options(seed=seed, search=search)
+    books = {name: Book(rates, hold == "drift") for name in named}
+    walk = Walk(named, universe, periods, options, Cache(cache, named, options), books, interest)
+    walk.run(on_error == "raise", n_jobs, cluster, progress or (lambda done, total: None))
+    settings = {"window": window, "rebalance": rebalance, "hold": hold, "expanding": expanding}
+    return walk.result(notes, {**settings, "costs": costs, "top": top, "seed": seed})
+
+
+def _named(strategies: Any) -> dict[str, Strategy]:
+    given = {"strategy": strategies} if isinstance(strategies, Strategy) else strategies
+    if not isinstance(given, Mapping) or not given:
+        raise ModelError('A backtest takes models by name, such as {"gmv": models.gmv()}.')
+    for name, strategy in given.items():
+        if not isinstance(name, str) or not isinstance(strategy, Strategy):
+            raise ModelError(
+                f"Each strategy needs text as its name and a model such as gmv(); got {name!r}: "
+                f"{strategy!r}."
+            )
+    return dict(given)
+
+
+def _rates(costs: Any, assets: pd.Index) -> Array:
+    if isinstance(costs, Mapping | pd.Series):
+        rates = aligned(costs, assets, "the costs")
+    else:
+        rates = np.full(len(assets), float(number(costs, "costs")))
+    if ((rates < 0) | (rates >= 1)).any():
+        raise ModelError(
+            "costs are shares of a trade, from 0 to below 1: 10 basis points is 0.001."
+        )
+    return rates

@@ -1,0 +1,69 @@
+"""How a backtest learns that a strategy reads its holdings, and frees the first trade of them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import cvxpy as cp
+import pandas as pd
+
+from riskopt.data.market import Market
+from riskopt.errors import RiskoptError
+from riskopt.models.rewriting import DROP, rebuilt
+from riskopt.models.strategy import Strategy
+from riskopt.terms.base import Combination, Term, combine
+from riskopt.terms.constraint import Constraint
+from riskopt.terms.ratios import Ratio
+from riskopt.values import Array
+
+
+class HoldingsNeeded(BaseException):
+    """A signal, not an error: it must pass the handlers in a user's own formula."""
+
+
+class UnheldMarket(Market):
+    """A window whose holdings are not known yet. Whatever asks for them is run again, in order."""
+
+    @property
+    def previous(self) -> pd.Series | None:
+        raise HoldingsNeeded
+
+    @property
+    def previous_vector(self) -> Array:
+        raise HoldingsNeeded
+
+    def subset(self, rows: Any = slice(None), assets: Any = slice(None)) -> Market:
+        part = super().subset(rows, assets)
+        part.__class__ = UnheldMarket
+        return part
+
+
+def out_of_cash(strategy: Strategy, market: UnheldMarket) -> Strategy:
+    """The strategy without its turnover limits and trading costs."""
+
+    def reads_holdings(term: Term) -> bool:
+        try:
+            term.expression(cp.Variable(len(market.assets), bounds=[-1, 1]), market)
+        except HoldingsNeeded:
+            return True
+        except RiskoptError:  # the solve that follows meets it too, and reports it
+            return False
+        return False
+
+    def visit(value: Any) -> Any:
+        if isinstance(value, Constraint):
+            term = visit(value.term)
+            bound = visit(value.bound) if isinstance(value.bound, Term) else value.bound
+            if any(isinstance(side, Term) and reads_holdings(side) for side in (term, bound)):
+                return DROP
+            return replace(value, term=term, bound=bound)
+        if isinstance(value, Combination):
+            parts = tuple((c, part) for c, part in visit(value.parts) if not reads_holdings(part))
+            return combine(parts, value.constant) if parts else value
+        if isinstance(value, Term) and not isinstance(value, Ratio):
+            return value
+        return rebuilt(value, visit)
+
+    freed: Strategy = visit(strategy)
+    return freed

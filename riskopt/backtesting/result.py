@@ -1,0 +1,164 @@
+"""What a backtest gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskopt.backtesting import storage
+from riskopt.backtesting.measures import interest_on, performance
+from riskopt.backtesting.schedule import label, rows_between
+from riskopt.backtesting.significance import sharpe_test
+from riskopt.errors import DataError, ModelError, listing, suggestion
+from riskopt.values import number
+
+AVERAGED = ("enc", "enb", "risk_weight_index", "factors", "intensity")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """The result of `backtest`. A rebalance is dated by the first row that it holds.
+
+    Attributes:
+        returns: After costs; a row a period and a column a strategy.
+        weights: By strategy: a row a rebalance and a column an asset.
+        turnover: Like `returns`: purchases plus sales, as a share of wealth, at the start of each
+            row. It is NaN over the rows that the first trade, out of cash, serves.
+        facts: By strategy: a row a rebalance, with its `optimality`, count of `assets`, `enc`,
+            `enb`, `risk_weight_index`, and the solution's facts, such as `intensity`.
+        failures: A row for each window that failed: `date`, `strategy`, `error` and `message`.
+        window_notes: A row for each note on a window: `date`, `strategy` and `note`.
+        notes: Remarks on the whole run.
+        risk_free: The rate on each row.
+        periods_per_year: Rows in a year, where known.
+        settings: The main arguments, and each strategy's text.
+    """
+
+    returns: pd.DataFrame
+    weights: dict[str, pd.DataFrame]
+    turnover: pd.DataFrame
+    facts: dict[str, pd.DataFrame]
+    failures: pd.DataFrame
+    window_notes: pd.DataFrame
+    notes: list[str]
+    risk_free: pd.Series
+    periods_per_year: float | None
+    settings: dict[str, Any]
+
+    def __repr__(self) -> str:
+        dates = self.returns.index
+        return (
+            f"<Backtest of {listing(self.returns.columns)}: {label(dates[0])} to "
+            f"{label(dates[-1])}, {len(next(iter(self.weights.values())))} rebalances, "
+            f"{len(self.failures)} failures>"
+        )
+
+    def summary(
+        self,
+        start: Any = None,
+        end: Any = None,
+        *,
+        alpha: float = 0.01,
+        risk_free: Any = None,
+        reference: str | None = None,
+        annualized: bool | None = None,
+    ) -> pd.DataFrame:
+        """A row a strategy, over all rows or those from `start` to `end`.
+
+        `mean`, `volatility` and `sharpe` are annual; `var`, `mvar` and the ratios to them are per
+        period. Each turnover column names its convention. `enc`, `enb`, `risk_weight_index`,
+        `factors` (K) and `intensity` are averages over the portfolios held.
+
+        Args:
+            alpha: The tail probability of VaR and modified VaR.
+            risk_free: Per period, in place of the backtest's own.
+            reference: A strategy's name. Adds `volatility_reduction`, 1 − σ / the reference's σ.
+            annualized: False keeps every figure per period. So does the default when the data's
+                frequency is unknown; `.attrs["annualized"]` says which holds.
+        """
+        number(alpha, "alpha", lambda p: 0 < p < 1, "a probability between 0 and 1")
+        if annualized and self.periods_per_year is None:
+            raise DataError("Annual figures need the data's frequency. Give periods_per_year.")
+        year = None if annualized is False else self.periods_per_year
+        rows, interest = self._period(start, end, risk_free)
+        figures = performance(self.returns.to_numpy()[rows], interest, year or 1, alpha)
+        table = pd.DataFrame(figures, self.returns.columns.rename("strategy"))
+        traded = self.turnover.iloc[rows].mean().fillna(0)
+        table["turnover_two_way_per_period"] = traded
+        if year is not None:
+            table["turnover_one_way_annual"] = traded * year / 2
+        for name in AVERAGED:
+            table[name] = [self._average(strategy, name, rows) for strategy in table.index]
+        if reference is not None:
+            self._require(reference)
+            table["volatility_reduction"] = 1 - table.volatility / table.volatility[reference]
+        failed = self.failures[self.failures["date"].isin(self.returns.index[rows])]
+        table["failures"] = failed["strategy"].value_counts().reindex(table.index, fill_value=0)
+        table.attrs["annualized"] = year is not None
+        return table
+
+    def compare(
+        self,
+        first: str,
+        second: str,
+        start: Any = None,
+        end: Any = None,
+        *,
+        alpha: float = 0.01,
+        block: int = 5,
+        draws: int = 1000,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """Bootstrap tests that two strategies have the same `sharpe` and `modified_sharpe`.
+
+        The columns are the `difference`, first less second, in the units of `summary`; its
+        `standard_error`; and the two-sided `p_value`. See `sharpe_test` for the arguments.
+        """
+        rows, interest = self._period(start, end, None)
+        pair = [self.returns[self._require(n)].to_numpy()[rows] - interest for n in (first, second)]
+        tests = [
+            sharpe_test(*pair, modified=modified, alpha=alpha, block=block, draws=draws, seed=seed)
+            for modified in (False, True)
+        ]
+        table = pd.DataFrame(tests, pd.Index(["sharpe", "modified_sharpe"], name="measure"))
+        table.loc["sharpe", ["difference", "standard_error"]] *= (self.periods_per_year or 1) ** 0.5
+        return table
+
+    def to_json(self) -> str:
+        """The whole result as JSON. `from_json` reads it back."""
+        return storage.dumps(vars(self))
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Backtest:
+        """The result that `to_json` wrote."""
+        return cls(**storage.loads(text))
+
+    def _require(self, name: str) -> str:
+        if name not in self.weights:
+            raise ModelError(
+                f"There is no strategy {name!r}.{suggestion(name, self.weights)} "
+                f"The names are {listing(self.weights)}."
+            )
+        return name
+
+    def _period(self, start: Any, end: Any, risk_free: Any) -> tuple[slice, Any]:
+        dates = self.returns.index
+        rows = rows_between(dates, start, end)
+        if rows.stop - rows.start < 2:
+            raise DataError(
+                f"Fewer than two rows lie between start={start!r} and end={end!r}. The backtest "
+                f"runs from {label(dates[0])} to {label(dates[-1])}."
+            )
+        rates = interest_on(self.risk_free if risk_free is None else risk_free, dates[rows])
+        return rows, rates.to_numpy()
+
+    def _average(self, strategy: str, name: str, rows: slice) -> float:
+        facts = self.facts[strategy]
+        if name not in facts:
+            return np.nan
+        starts = self.returns.index.get_indexer(facts.index)
+        first = np.searchsorted(starts, rows.start, side="right") - 1
+        return float(facts[name].iloc[first : np.searchsorted(starts, rows.stop)].mean())

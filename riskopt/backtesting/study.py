@@ -1,0 +1,196 @@
+"""A study: strategies, a design, data sets and the tables wanted of them."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from riskopt.backtesting.engine import backtest
+from riskopt.backtesting.result import Backtest
+from riskopt.backtesting.sources import SIMULATED, Source, compounded, data_folders, simulated
+from riskopt.backtesting.tables import Layout
+from riskopt.backtesting.universe import checked_table
+from riskopt.data.market import Market
+from riskopt.data.writing import write_atomic, write_table
+from riskopt.errors import DataError, ModelError, RiskoptError, listing, suggestion
+from riskopt.models.strategy import Strategy
+from riskopt.models.wrapper import placed
+from riskopt.solvers.solution import jsonable
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StudyResult:
+    """What `Study.run` gives.
+
+    Attributes:
+        backtests: By data set.
+        summary: A row for each data set, period, tail probability and strategy.
+        tests: A row for each of those, pair of strategies and measure; empty if none was asked.
+        notes: What was left out or stood in for.
+    """
+
+    backtests: dict[str, Backtest]
+    summary: pd.DataFrame
+    tests: pd.DataFrame
+    notes: list[str]
+
+    def to_json(self) -> str:
+        """The summary, the tests, the failures and the notes."""
+        failures = {
+            data: result.failures.astype({"date": str}).to_dict("records")
+            for data, result in self.backtests.items()
+        }
+        document = {
+            "format": "riskopt.study",
+            "version": FORMAT_VERSION,
+            "summary": [jsonable(row) for row in self.summary.reset_index().to_dict("records")],
+            "tests": [jsonable(row) for row in self.tests.reset_index().to_dict("records")],
+            "failures": failures,
+            "notes": self.notes,
+        }
+        return json.dumps(document, indent=2, allow_nan=False)
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write the tables as CSV and JSON, with a folder for each data set."""
+        root = made(Path(folder))
+        write_atomic(root / "summary.json", self.to_json() + "\n")
+        write_table(root / "summary.csv", self.summary)
+        if len(self.tests):
+            write_table(root / "tests.csv", self.tests)
+        taken: set[str] = set()
+        for data, result in self.backtests.items():
+            name = re.sub(r"[^\w-]", "_", data) or "_"
+            while name.lower() in taken:
+                name += "_"
+            taken.add(name.lower())
+            place = made(root / name)
+            write_atomic(place / "backtest.json", result.to_json() + "\n")
+            write_table(place / "returns.csv", result.returns)
+            write_table(place / "turnover.csv", result.turnover)
+            for file, tables in (("weights.csv", result.weights), ("facts.csv", result.facts)):
+                write_table(place / file, pd.concat(tables, names=["strategy"]))
+            write_table(place / "notes.csv", result.window_notes.set_index("date"))
+            write_table(place / "failures.csv", result.failures.set_index("date"))
+
+
+def made(folder: Path) -> Path:
+    """The folder, made if need be."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise DataError(f"Cannot make {folder}: {error.strerror}. Choose another path.") from None
+    return folder
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A study file, read by `load_study`.
+
+    Attributes:
+        description: What the study is.
+        strategies: By name.
+        design: Arguments of `backtest`.
+    """
+
+    description: str
+    strategies: dict[str, Strategy]
+    design: dict[str, Any]
+    sources: dict[str, Source]
+    layout: Layout
+    frequency: str | None
+    need_market_weights: frozenset[str]
+    folder: Path
+
+    def only(self, names: Collection[str]) -> Study:
+        """The study with just the strategies and data sets named; all of a kind that has none."""
+        known = [*self.strategies, *self.sources]
+        for name in names:
+            if name not in known:
+                raise ModelError(
+                    f"The study has no strategy or data set {name!r}.{suggestion(name, known)} "
+                    f"It has {listing(known, 30)}."
+                )
+
+        def picked(table: dict[str, Any]) -> dict[str, Any]:
+            return {key: item for key, item in table.items() if key in names} or table
+
+        return replace(self, strategies=picked(self.strategies), sources=picked(self.sources))
+
+    def run(
+        self,
+        data: Any = None,
+        *,
+        data_dir: str | PathLike[str] | None = None,
+        progress: Callable[[str, int, int], None] | None = None,
+        **changes: Any,
+    ) -> StudyResult:
+        """Backtest the strategies on each data set.
+
+        Args:
+            data: Returns to use in place of the study's own, or several by name; or "simulated".
+                The study's `start` and `end` belong to its own data, and are then dropped.
+            data_dir: The folder that the study's paths start from. The default is the study
+                file's own, then RISKOPT_DATA.
+            progress: Called with a data set's name, the rebalances done and their total.
+            changes: Arguments of `backtest` that replace the study's, such as `start` or `n_jobs`.
+        """
+        design, top = dict(self.design), changes.get("top", self.design.get("top"))
+        if data is None:
+            if not self.sources:
+                raise DataError("The study names no data. Give a file of returns, or simulated.")
+            folders = data_folders(data_dir, self.folder)
+            loaded = {name: source.load(folders, top) for name, source in self.sources.items()}
+        else:
+            if isinstance(data, str) and data == SIMULATED:
+                data = {SIMULATED: simulated(top)}
+            tables = data if isinstance(data, Mapping) else {"data": data}
+            loaded = {name: (returns, {}) for name, returns in tables.items()}
+            design = {key: value for key, value in design.items() if key not in ("start", "end")}
+        backtests, notes = {}, []
+        for name, (returns, extras) in loaded.items():
+            arguments = {**design, **extras, **changes}
+            arguments["progress"] = None if progress is None else partial(progress, name)
+            try:
+                backtests[name], remarks = self._one(returns, arguments)
+            except RiskoptError as error:
+                raise placed(error, name) from None
+            notes += [f"{name}: {note}" for note in (*remarks, *backtests[name].notes)]
+        summary, tests, left_out = self.layout.tables(
+            backtests, {**design, **changes}.get("seed", 0)
+        )
+        return StudyResult(backtests, summary, tests, [*notes, *left_out])
+
+    def _one(self, returns: Any, arguments: dict[str, Any]) -> tuple[Backtest, list[str]]:
+        notes, strategies = [], self.strategies
+        if isinstance(returns, Market) and returns.has_returns:
+            notes += returns.notes
+            arguments = {"groups": returns.groups, "market_weights": returns.benchmark, **arguments}
+            if self.frequency is None:
+                arguments.setdefault("periods_per_year", returns.periods_per_year)
+            returns = returns.returns
+        elif isinstance(returns, Market):
+            raise DataError("A backtest needs a table of returns, and this data has only moments.")
+        table = checked_table(returns)
+        if self.frequency is not None:
+            table = compounded(table, self.frequency)
+        if arguments.get("market_weights") is None:
+            if skipped := [name for name in strategies if name in self.need_market_weights]:
+                strategies = {name: s for name, s in strategies.items() if name not in skipped}
+                notes.append(f"{listing(skipped)} left out, since no market weights were given.")
+            top = arguments.pop("top", None)
+            if top is not None and top < table.shape[1]:
+                table = table.iloc[:, :top]
+                notes.append(
+                    f"With no market weights to rank by, the first {top} columns were used."
+                )
+        return backtest(strategies, table, **arguments), notes

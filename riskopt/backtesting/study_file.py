@@ -1,0 +1,135 @@
+"""Study files: TOML with a design, data sets, strategies and the tables wanted."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Collection, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from riskopt.backtesting.schedule import span_of
+from riskopt.backtesting.sources import FREQUENCIES, Source
+from riskopt.backtesting.study import Study
+from riskopt.backtesting.tables import COLUMNS, WHOLE, Layout
+from riskopt.errors import ModelError, listing, suggestion
+from riskopt.models.files import model_from_table, read_toml, require_known_keys
+from riskopt.models.strategy import Strategy
+from riskopt.solvers.options import Multistart
+from riskopt.values import choose, number
+
+_DESIGN = (
+    "window", "rebalance", "start", "end", "hold", "costs", "expanding", "risk_free", "top",
+    "max_missing", "periods_per_year", "on_error", "seed",
+)  # fmt: skip
+_OTHERS = ("description", "frequency", "constraints", "search", "data", "strategies", "summary")
+_NEEDS = "needs_market_weights"
+
+
+def load_study(path: str | PathLike[str]) -> Study:
+    """The study in a TOML file, ready to `run`."""
+    table = read_toml(path)
+    require_known_keys(table, (*_DESIGN, *_OTHERS), str(path))
+    try:
+        return _study(table, Path(path).parent)
+    except ModelError as error:
+        raise ModelError(f"In {path}: {error}") from None
+
+
+def _study(table: dict[str, Any], folder: Path) -> Study:
+    lacking = [key for key in ("window", "rebalance", "strategies") if key not in table]
+    if lacking:
+        raise ModelError(f"a study needs {listing(lacking)}. Add each to the file.")
+    design = {key: table[key] for key in _DESIGN if key in table}
+    span_of(design["window"], "window", 2)
+    span_of(design["rebalance"], "rebalance", 1)
+    if "top" in design:
+        number(design["top"], "top", lambda n: isinstance(n, int) and n > 0, "a count of assets")
+    if "search" in table:
+        search = _typed(table["search"], dict, "search", "a table, such as { starts = 50 }")
+        require_known_keys(search, ("starts", "patience", "filters"), "search")
+        design["search"] = Multistart(**search)
+    if "frequency" in table:
+        choose(table["frequency"], "frequency", FREQUENCIES)
+    entries = _typed(table["strategies"], dict, "strategies", "a table of models by name")
+    if not entries:
+        raise ModelError('[strategies] is empty. Add one, such as GMV = "gmv()".')
+    common = table.get("constraints", [])
+    data = table.get("data", {})
+    data = {Path(data).stem: data} if isinstance(data, str) else data
+    data = _typed(data, dict, "data", "a path, or a table of paths by name")
+    return Study(
+        description=str(table.get("description", "")),
+        strategies={name: _strategy(name, entry, common) for name, entry in entries.items()},
+        design=design,
+        sources={name: _source(name, entry) for name, entry in data.items()},
+        layout=_layout(_typed(table.get("summary", {}), dict, "summary", "a table"), entries),
+        frequency=table.get("frequency"),
+        need_market_weights=frozenset(
+            name for name, entry in entries.items() if isinstance(entry, dict) and entry.get(_NEEDS)
+        ),
+        folder=folder,
+    )
+
+
+def _typed(value: Any, kind: type, key: str, wanted: str) -> Any:
+    if not isinstance(value, kind):
+        raise ModelError(f"{key} must be {wanted}; got {value!r}.")
+    return value
+
+
+def _strategy(name: str, entry: Any, common: Any) -> Strategy:
+    own = dict(entry) if isinstance(entry, Mapping) else {"model": entry}
+    _typed(own.pop(_NEEDS, False), bool, _NEEDS, "true or false")
+    model = model_from_table(own, f"the strategy {name!r}")
+    shared = model_from_table({"minimize": "Variance()", "constraints": common}, "constraints")
+    return model.subject_to(*shared.constraints)  # type: ignore[attr-defined]
+
+
+def _source(name: str, entry: Any) -> Source:
+    given = dict(entry) if isinstance(entry, Mapping) else {"path": entry}
+    require_known_keys(given, [f.name for f in dataclasses.fields(Source)], f"the data {name!r}")
+    for key, value in {"path": None, **given}.items():
+        kind, wanted = (list, "a list of names") if key == "assets" else (str, "text in quotes")
+        _typed(value, kind, f"{key} of the data {name!r}", wanted)
+    return Source(**given)
+
+
+def _known(names: Any, known: Collection[str], key: str) -> tuple[str, ...]:
+    for name in _typed(names, list, key, "a list of names"):
+        if not isinstance(name, str) or name not in known:
+            raise ModelError(
+                f"{key} has the unknown name {name!r}.{suggestion(name, known)} "
+                f"Choose among {listing(known, 30)}."
+            )
+    return tuple(names)
+
+
+def _pair(value: Any, key: str, wanted: str) -> tuple[Any, Any]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ModelError(f"Each of {key} must be {wanted}; got {value!r}.")
+    return value[0], value[1]
+
+
+def _layout(table: dict[str, Any], strategies: Collection[str]) -> Layout:
+    require_known_keys(table, [f.name for f in dataclasses.fields(Layout)], "[summary]")
+    alphas = table.get("alpha", 0.01)
+    periods = _typed(table.get("periods", {}), dict, "periods", "a table of [start, end] by name")
+    if WHOLE in periods:
+        raise ModelError(f"The period {WHOLE!r} is always there. Give yours another name.")
+    tests = _typed(table.get("tests", []), list, "tests", "a list of pairs of strategies")
+    for names in (*tests, [table["reference"]] if "reference" in table else []):
+        _known(names, strategies, "[summary]")
+    return Layout(
+        columns=_known(table.get("columns", []), COLUMNS, "columns"),
+        alpha=tuple(
+            number(alpha, "alpha", lambda p: 0 < p < 1, "a probability, such as 0.01")
+            for alpha in (alphas if isinstance(alphas, list) and alphas else [alphas])
+        ),
+        periods={name: _pair(span, "periods", "[start, end]") for name, span in periods.items()},
+        reference=table.get("reference"),
+        tests=tuple(_pair(pair, "tests", "a pair of strategies") for pair in tests),
+        correlations=_typed(
+            table.get("correlations", False), bool, "correlations", "true or false"
+        ),
+    )

@@ -1,0 +1,56 @@
+"""Where windows are fitted: in this process, in joblib's workers, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from joblib import Parallel, delayed, parallel_config
+
+from riskopt.errors import SolverError
+
+_CONNECT_SECONDS = 5
+
+
+@contextmanager
+def mapped(
+    function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], n_jobs: int, cluster: str | None
+) -> Iterator[Iterator[Any]]:
+    """The results of the tasks, in order, each as soon as it is ready."""
+    with ExitStack() as stack:
+        if cluster is not None:
+            client = stack.enter_context(_connect(cluster))
+            stack.enter_context(parallel_config(backend="dask", client=client))
+            n_jobs = -1
+        run = Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
+        results = run(delayed(function)(*task) for task in tasks)
+        try:
+            yield results
+        finally:
+            with warnings.catch_warnings():  # after a failure, joblib remarks on unused results
+                warnings.simplefilter("ignore", UserWarning)
+                results.close()
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise SolverError("A cluster needs Dask. Install riskopt's `dask` extra.") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise SolverError(
+            f"Cannot reach a Dask scheduler at {address!r}: {error}. Give the address that "
+            "`dask scheduler` prints, such as tcp://127.0.0.1:8786."
+        ) from None
+    try:
+        client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
+    except TimeoutError:
+        client.close()
+        raise SolverError(
+            f"The Dask cluster at {address!r} has no workers. Start some with `dask worker`."
+        ) from None
+    return client

@@ -1,0 +1,209 @@
+"""`riskopt backtest`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from riskopt.cli.display import plain, print_notes, print_table
+from riskopt.cli.inputs import DataOptions, load_returns
+from riskopt.errors import DataError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from riskopt.backtesting import Backtest, Study, StudyResult
+
+_MOST_LISTED = 5
+_MOST_ACROSS = 8
+# For each column of the summary: its heading, and the format of its figures.
+_SHOWN = {
+    "mean": ("Mean, {span}", ".2%"),
+    "volatility": ("Volatility, {span}", ".2%"),
+    "sharpe": ("Sharpe ratio, {span}", ".3f"),
+    "skewness": ("Skewness", ".2f"),
+    "excess_kurtosis": ("Excess kurtosis", ".2f"),
+    "var": ("{tail} VaR", ".2%"),
+    "mvar": ("{tail} modified VaR", ".2%"),
+    "modified_sharpe": ("Modified Sharpe ratio", ".4f"),
+    "mean_over_var": ("Mean over VaR", ".4f"),
+    "max_drawdown": ("Maximum drawdown", ".1%"),
+    "turnover_two_way_per_period": ("Turnover, two-way, a period", ".2%"),
+    "turnover_one_way_annual": ("Turnover, one-way, a year", ".1%"),
+    "enc": ("Mean ENC", ".2f"),
+    "enb": ("Mean ENB", ".2f"),
+    "risk_weight_index": ("Mean risk-weight index", ".2f"),
+    "factors": ("Mean factors, K", ".2f"),
+    "intensity": ("Mean intensity", ".2f"),
+    "volatility_reduction": ("Volatility reduction", ".1%"),
+    "failures": ("Failed windows", ".0f"),
+}
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """What to run of a study, and where."""
+
+    data_dir: Annotated[
+        Path | None, typer.Option(help="Where the study's data is. Default: RISKOPT_DATA.")
+    ] = None
+    only: Annotated[
+        list[str] | None, typer.Option(help="Just this strategy or data set. Repeat for more.")
+    ] = None
+    market_weights: Annotated[
+        Path | None, typer.Option(help="Capitalisations or weights, by date or constant.")
+    ] = None
+    jobs: Annotated[int, typer.Option("--jobs", "-j", help="Workers; -1 is one a core.")] = 1
+    cluster: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None
+    cache: Annotated[Path | None, typer.Option(help="A folder to resume from.")] = None
+    keep_going: Annotated[
+        bool, typer.Option("--keep-going", help="Keep the holdings when a window fails.")
+    ] = False
+
+
+def command(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A TOML study file.")],
+    data: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[DATA]...", help="Prices, returns or simulated, for the study's."),
+    ] = None,
+    *,
+    json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A folder for results as CSV and JSON.")
+    ] = None,
+    running: RunOptions,
+    reading: DataOptions,
+) -> None:
+    """Backtest a study's strategies, and show their summary and tests.
+
+    --start and --end limit the rows that are held; windows still reach back before them.
+
+    \b
+    Example:
+      riskopt backtest models/studies/quick.toml
+      riskopt backtest models/studies/lassance_table1.toml --data-dir data -j 2 -o results
+    """
+    from riskopt.backtesting import load_study
+    from riskopt.backtesting.study import made
+
+    plan = load_study(study).only(running.only or ())
+    if output is not None:  # a bad path should not cost a long run
+        made(output)
+    result = run_study(plan, data or [], running, reading)
+    if output is not None:
+        result.save(output)
+    if json:
+        print(result.to_json())
+    else:
+        show(plan, result)
+
+
+def run_study(
+    study: Study, data: list[str], running: RunOptions, reading: DataOptions
+) -> StudyResult:
+    """The study's results, under the command line's options."""
+    from riskopt.backtesting.sources import SIMULATED, read_market_weights
+
+    changes: dict[str, Any] = {
+        "start": reading.start,
+        "end": reading.end,
+        "periods_per_year": reading.periods_per_year,
+        "on_error": "keep" if running.keep_going else None,
+        "n_jobs": running.jobs,
+        "cluster": running.cluster,
+        "cache": running.cache,
+    }
+    if running.market_weights is not None:
+        changes["market_weights"] = read_market_weights(running.market_weights)
+    returns: Any = None
+    if data == [SIMULATED]:
+        returns = SIMULATED
+    elif data == ["pension7"]:
+        raise DataError("pension7 has moments but no returns. Give a file, or simulated.")
+    elif data:
+        returns = {Path(data[0]).stem: load_returns(data, replace(reading, start=None, end=None))}
+    with _progress_bar() as progress:
+        given = {key: value for key, value in changes.items() if value is not None}
+        return study.run(returns, data_dir=running.data_dir, progress=progress, **given)
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+    name = TextColumn("{task.description}", markup=False)
+    columns = (name, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    bars = Progress(*columns, console=Console(stderr=True))
+    tasks: dict[str, Any] = {}
+
+    def advance(data: str, done: int, total: int) -> None:
+        if data not in tasks:
+            bars.start()
+            tasks[data] = bars.add_task(plain(data), total=total)
+        bars.update(tasks[data], completed=done)
+
+    try:
+        yield advance
+    finally:
+        if tasks:
+            bars.stop()
+
+
+def show(study: Study, result: StudyResult) -> None:
+    """Print a study's results for a person to read."""
+    from riskopt.backtesting.schedule import label
+
+    if study.description:
+        print(f"{plain(study.description)}\n")
+    for data, backtest in result.backtests.items():
+        dates = backtest.returns.index
+        print(f"{plain(data)}: held from {label(dates[0])} to {label(dates[-1])}\n")
+        span = "a year" if backtest.periods_per_year else "a period"
+        for (period, alpha), table in result.summary.loc[data].groupby(level=[0, 1], sort=False):
+            figures = _figures(table.droplevel([0, 1]), study.layout.columns, span, alpha)
+            for first in range(0, figures.shape[1], _MOST_ACROSS):
+                print_table(figures.iloc[:, first : first + _MOST_ACROSS], f"Period: {period}")
+        if len(result.tests) and data in result.tests.index.get_level_values("data"):
+            tests = result.tests.loc[data].reset_index()
+            tests.index = tests.pop("first") + " - " + tests.pop("second")
+            print_table(
+                tests, "Test", {"difference": ".4f", "standard_error": ".4f", "p_value": ".3f"}
+            )
+        if study.layout.correlations:
+            print_table(backtest.returns.corr(), "Correlation", ".2f")
+        _show_remarks(backtest)
+    print_notes(result.notes)
+
+
+def _figures(table: pd.DataFrame, wanted: tuple[str, ...], span: str, alpha: float) -> pd.DataFrame:
+    import pandas as pd
+
+    names = [name for name in wanted or table.columns if name in table and name != "failures"]
+    rows = {}
+    for name in [*names, *(["failures"] if table["failures"].any() else [])]:
+        heading, spec = _SHOWN[name]
+        if table[name].notna().any():
+            cells = ["" if value != value else format(value, f"z{spec}") for value in table[name]]
+            rows[heading.format(span=span, tail=f"{100 * alpha:g}%")] = cells
+    return pd.DataFrame(rows, table.index).T
+
+
+def _show_remarks(backtest: Backtest) -> None:
+    from riskopt.backtesting.schedule import label
+
+    for date, name, _, message in backtest.failures.head(_MOST_LISTED).itertuples(index=False):
+        print(plain(f"Failed: {name} on {label(date)}: {message}"))
+    counts = backtest.window_notes["note"].value_counts()
+    print_notes(f"{note} ({count} fits)" for note, count in counts.head(_MOST_LISTED).items())
+    rest = max(len(backtest.failures) - _MOST_LISTED, 0) + max(len(counts) - _MOST_LISTED, 0)
+    if rest:
+        print(f"There are {rest} more failures and notes; --output saves them all.")
+    if len(counts) or len(backtest.failures):
+        print()
