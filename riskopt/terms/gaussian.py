@@ -1,0 +1,59 @@
+"""Value at risk and expected shortfall of a normal return. Both are convex."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import cvxpy as cp
+
+from riskopt.data.market import Market
+from riskopt.estimators.cornish_fisher import ESExpansion, VaRExpansion
+from riskopt.terms.base import Term
+from riskopt.terms.forms import Affine, Weighted
+from riskopt.terms.variance import Volatility
+
+
+@dataclass(frozen=True)
+class _Gaussian(Term):
+    alpha: float
+    expansion: ClassVar[type[VaRExpansion]]
+
+    def __post_init__(self) -> None:
+        self._number("alpha", lambda p: 0 < p <= 0.5, "a tail probability, such as 0.05 for 95%")
+
+    @property
+    def multiplier(self) -> float:
+        """The loss beyond the mean, in volatilities."""
+        return float(self.expansion(self.alpha).multiplier(0.0, 0.0))
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        return self.multiplier * Volatility().expression(w, market) - market.mean_vector @ w
+
+    def fast_form(self, market: Market) -> Weighted:
+        spread = Volatility().fast_form(market)
+        return Weighted([(self.multiplier, spread), (-1.0, Affine(market.mean_vector))])
+
+
+@dataclass(frozen=True)
+class GaussianVaR(_Gaussian):
+    """Value at risk of a normal return, −μ − zσ, as a positive loss.
+
+    Args:
+        alpha: The tail probability; z is the normal quantile there.
+    """
+
+    alpha: float = 0.01
+    expansion = VaRExpansion
+
+
+@dataclass(frozen=True)
+class GaussianES(_Gaussian):
+    """Expected shortfall of a normal return, −μ + σφ(z)/α, as a positive loss.
+
+    Args:
+        alpha: The tail probability; z is the normal quantile there.
+    """
+
+    alpha: float = 0.05
+    expansion = ESExpansion
