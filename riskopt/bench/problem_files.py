@@ -17,7 +17,6 @@ from riskopt.errors import ModelError
 from riskopt.models.strategy import Strategy
 from riskopt.solvers.job import Job
 from riskopt.solvers.options import Options
-from riskopt.solvers.solution import jsonable
 from riskopt.solvers.solve import prepare
 
 FORMAT_VERSION = 1
@@ -70,7 +69,7 @@ def export(model: Strategy, data: Data, path: str | PathLike[str]) -> pd.DataFra
         "weights": json.loads(table.assign(asset=list(map(str, assets))).to_json(orient="records")),
         "notes": [*job.program.market.notes, *settled.notes],
     }
-    write_atomic(f"{target}.json", json.dumps(jsonable(key), indent=2) + "\n")
+    write_atomic(f"{target}.json", json.dumps(key, indent=2) + "\n")
     return table
 
 
@@ -111,7 +110,9 @@ def _write_named(problem: Any, names: dict[int, str], path: Path, kind: str) -> 
         names.setdefault(id(row), f"d{position}")
     settings = {"labeler": lambda part: names.get(id(part)) or _safe(part.name)}
     extra = {"int_marker": True} if kind == "mps" else {}
-    problem.write(str(path), kind, io_options=settings, **extra)
+    problem.write(str(path), io_options=settings, **extra)
+    if kind == "lp":  # SCIP reads a square only without the spaces
+        path.write_bytes(path.read_bytes().replace(b" ^ 2", b"^2"))
 
 
 def _write_nl(problem: Any, weights: list[Any], path: Path) -> Any:

@@ -83,10 +83,31 @@ def peers_python(folder: Path) -> str:
     return str(python)
 
 
-def fresh_returns(assets: int, seeds: Iterator[int]) -> Any:
-    """The next simulated sample in which a long-only portfolio can have a positive mean."""
-    samples = (ro.datasets.simulated(assets, ROWS, seed=seed).return_matrix for seed in seeds)
-    return next(sample for sample in samples if sample.mean(axis=0).max() > 0)
+def fresh_returns(assets: int, seeds: Iterator[int], history: Any) -> Any:
+    """The next sample in which a long-only portfolio can have a positive mean.
+
+    It is simulated, or is a random window of `history` on a random choice of its assets.
+    """
+    for seed in itertools.islice(seeds, 100):
+        if history is None:
+            sample = ro.datasets.simulated(assets, ROWS, seed=seed).return_matrix
+        else:
+            rng = np.random.default_rng(seed)
+            first = rng.integers(max(len(history) - ROWS, 0) + 1)
+            sample = history[first : first + ROWS, rng.permutation(history.shape[1])[:assets]]
+        if sample.mean(axis=0).max() > 0:
+            return sample
+    sys.exit("No asset in the data has a positive mean, so no Sharpe ratio is positive.")
+
+
+def read_history(path: Path) -> Any:
+    try:
+        history = ro.Market(ro.read_returns(path), gaps="common_rows").return_matrix
+    except ro.RiskoptError as error:
+        sys.exit(f"Error: {error}")
+    if history.shape[1] < 30:
+        sys.exit(f"{path} has {history.shape[1]} assets, and the smallest job needs 30.")
+    return history
 
 
 def measure(job: str, samples: Any, replies: dict[str, Any], clock: str) -> dict[str, Any]:
@@ -151,6 +172,7 @@ def arguments() -> argparse.Namespace:
     )
     add = parser.add_argument
     add("--env", type=Path, default=HERE.parents[1] / ".venv-peers", help="made if it is absent")
+    add("--data", type=Path, help="prices or returns to draw samples from, in place of simulation")
     add("--jobs", nargs="+", choices=list(JOBS), default=list(JOBS))
     add("--sizes", nargs="+", type=int, choices=(30, 100, 500), default=(30, 100, 500))
     add("--peers", nargs="*", choices=list(LIBRARIES)[1:], default=list(LIBRARIES)[1:])
@@ -165,6 +187,7 @@ def arguments() -> argparse.Namespace:
 
 def main() -> None:
     given = arguments()
+    history = None if given.data is None else read_history(given.data)
     pythons = {"riskopt": sys.executable, **{name: peers_python(given.env) for name in given.peers}}
     seeds, results = itertools.count(), {}
     with ExitStack() as stack:
@@ -175,19 +198,22 @@ def main() -> None:
         about = {timer.library: timer.reply() for timer in timers}
         for job, size in itertools.product(given.jobs, given.sizes):
             title, calls = JOBS[job]
-            if size not in calls:
+            if size not in calls or (history is not None and size > history.shape[1]):
                 continue
             print(f"{title}, N = {size}", file=sys.stderr)
             count = 1 + (given.calls or calls[size])  # the first is for warming up
-            samples = [fresh_returns(size, seeds) for _ in range(count)]
+            samples = [fresh_returns(size, seeds, history) for _ in range(count)]
             np.save(path, samples)
             able = [timer for timer in timers if job in about[timer.library]["jobs"]]
             replies = {timer.library: timer.time(job, path) for timer in able}
             results[job, size] = measure(job, samples[1:], replies, given.clock)
     print(report(results))
+    source = f"simulated sample of {ROWS:,} rows"
+    if history is not None:
+        source = f"random sample of {min(ROWS, len(history)):,} rows from {given.data.name}"
     print(
         f"Median {given.clock} time from DataFrame to weights, and the worst accuracy of any call. "
-        f"Each call has a new simulated sample of {ROWS:,} rows, the same for all libraries. The "
+        f"Each call has a new {source}, the same for all libraries. The "
         "error is the parity error for ERC, else the relative gap to the best feasible objective.\n"
     )
     print(f"- {hardware()}; threads: {given.threads}")

@@ -1,0 +1,106 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import riskopt as ro
+from riskopt.bench import Solver, Suite
+
+pytestmark = pytest.mark.usefixtures("shared_worker")
+
+
+def rows(model, data, solvers, **settings):
+    suite = Suite({"model": model}, {"data": data}, solvers, repeats=1, **settings)
+    return suite.run().table.set_index("solver")
+
+
+def test_every_installed_solver_reaches_the_closed_form(returns):
+    table = rows("gmv()", returns, ["installed"])
+    expected = 1 / np.linalg.inv(returns.cov()).sum()
+    ours = ["auto", "daqp", "ipopt", "slsqp", "pyomo:highs", "pyomo:scip", "pyomo:ipopt"]
+    ours += [f"cvxpy:{name}" for name in ("clarabel", "osqp", "scs", "highs", "scip", "ipopt")]
+    solved = table.loc[ours]
+    assert set(solved.status) == {"solved"}
+    np.testing.assert_allclose(solved.objective, expected, rtol=1e-6)
+    assert (solved.violation <= 1e-7).all()
+    assert table.status["cvxpy:scipy"] == "unsupported"
+    for label in ("cvxpy:osqp", "pyomo:ipopt"):
+        row = table.loc[label]
+        assert (row.route, row.assets, row.rows) == (label, 6, 300)
+        assert min(row.build_seconds, row.solve_seconds, row.iterations) > 0
+        assert row.build_seconds + row.solve_seconds == pytest.approx(row.seconds)
+
+
+def test_a_bad_answer_shows_its_violation(returns):
+    sloppy = Solver("osqp", options={"eps_abs": 1e-2, "eps_rel": 1e-2, "polishing": False})
+    row = rows(ro.models.min_cvar(long_only=True), returns, [sloppy]).iloc[0]
+    assert row.status == "inaccurate"
+    assert row.violation > 1e-7
+
+
+def test_the_objective_comes_from_the_weights_and_not_from_the_solver(pension7):
+    class Boastful(ro.Model):
+        def run(self, market, options):
+            model = ro.models.equal_weight() if options.solver else ro.models.gmv()
+            return replace(model.run(market, options), objective=0.0)
+
+    table = rows(Boastful(minimize=ro.Variance()), pension7, ["auto", "scs"])
+    cov = pension7.cov_matrix
+    assert table.status.tolist() == ["solved", "suboptimal"]
+    assert table.gap["scs"] == pytest.approx(cov.mean() * np.linalg.inv(cov).sum() - 1)
+
+
+@pytest.mark.parametrize(
+    ("model", "solver", "status"),
+    [
+        ("gmv()", "osqq", "unsupported"),
+        ("enb_constrained(4, long_only=True)", "osqp", "unsupported"),
+        (ro.models.gmv().subject_to(ro.Weights() <= 0.1), "clarabel", "infeasible"),
+        (ro.Model(maximize=ro.Mean()), "clarabel", "unbounded"),
+        ("min_cvar()", "auto", "invalid"),
+        ("gmv(long_only=True)", Solver("osqp", options={"max_iter": 1}), "failed"),
+    ],
+)
+def test_a_failure_is_a_row_and_never_a_fallback(pension7, model, solver, status):
+    row = rows(model, pension7, [solver]).iloc[0]
+    assert row.status == status
+    assert row.message
+    assert np.isnan(row.objective)
+
+
+def test_a_bound_that_takes_a_first_solve(pension7):
+    rules = [ro.Weights() >= 0, ro.Mean() >= ro.Highest(within=0.01)]
+    row = rows(ro.Model(minimize=ro.Variance(), constraints=rules), pension7, ["auto"]).iloc[0]
+    assert row.status == "solved"
+
+
+def test_ctrl_c_keeps_the_rows_so_far(pension7):
+    def interrupt(row):
+        raise KeyboardInterrupt
+
+    results = Suite({"gmv": "gmv()"}, {"seven": pension7}, ["auto", "osqp"]).run(interrupt)
+    assert results.interrupted
+    assert results.table.solver.tolist() == ["auto"]
+    assert results.about["versions"]["numpy"] == np.__version__
+    assert "cores" in results.about["hardware"]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"models": {}}, "models by name"),
+        ({"data": pd.DataFrame()}, "data by name"),
+        ({"models": {"a": ro.Variance()}}, "not a model"),
+        ({"solvers": []}, "needs a solver"),
+        ({"solvers": [3]}, "not a solver"),
+        ({"solvers": ["pymo:scip"]}, "backend must be"),
+        ({"solvers": ["osqp", Solver("osqp", options={"rho": 1})]}, "Give each a label"),
+        ({"solvers": [{"solver": "auto", "options": {"rho": 1}}]}, "go to one solver"),
+        ({"time_limit": 0}, "time_limit must be"),
+        ({"repeats": 1.5}, "repeats must be"),
+    ],
+)
+def test_a_misstated_suite(pension7, change, message):
+    with pytest.raises(ro.ModelError, match=message):
+        Suite(**{"models": {"a": "gmv()"}, "data": {"b": pension7}, "solvers": "auto", **change})
