@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import math
+import os
 import sys
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from riskopt.errors import DataError, ModelError, suggestion
+from riskopt.cli.display import plain
+from riskopt.errors import DataError, ModelError, listing, suggestion
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,16 +23,22 @@ if TYPE_CHECKING:
     from riskopt.models.strategy import Strategy
 
 BUILT_IN = ("pension7", "simulated")
+_EQUAL = "equal"
+_MARKET_FILES = ("previous", "benchmark", "groups", "mean", "cov")
+_DATA_HINTS = ("kind", "table", "sheet", "column", "dayfirst")
+_SHARED_HINTS = ("decimal", "encoding")
 
 ModelArgument = Annotated[
     str, typer.Argument(metavar="MODEL", help='A TOML model file, or model text such as "gmv()".')
 ]
 DataArgument = Annotated[
     list[str] | None,
-    typer.Argument(
-        metavar="[DATA]...", help="A file of prices or returns, pension7, or simulated."
-    ),
+    typer.Argument(metavar="[DATA]...", help="Files of prices or returns, pension7, or simulated."),
 ]
+
+
+def _option(help: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=help, metavar=metavar, show_default=False)
 
 
 @dataclass(frozen=True)
@@ -35,49 +46,219 @@ class DataOptions:
     """How to read DATA, and what else goes into the Market."""
 
     kind: Annotated[str, typer.Option(help="auto, prices, returns, percent or log.")] = "auto"
-    start: Annotated[str | None, typer.Option(help="First date to use, such as 2003.")] = None
-    end: Annotated[str | None, typer.Option(help="Last date to use, such as 2007-12.")] = None
+    start: Annotated[str | None, _option("First date to use, such as 2003.")] = None
+    end: Annotated[str | None, _option("Last date to use, such as 2007-12.")] = None
     gaps: Annotated[str, typer.Option(help="raise, common_rows or drop_assets.")] = "raise"
-    periods_per_year: Annotated[float | None, typer.Option(help="If dates do not show it.")] = None
+    periods_per_year: Annotated[float | None, _option("If dates do not show it.")] = None
+    table: Annotated[str | None, _option("A table's title or number, if DATA has several.")] = None
+    sheet: Annotated[str | None, _option("A workbook's sheet, or a file in a zip.")] = None
+    column: Annotated[str | None, _option("The field to read, such as Open.")] = None
+    dayfirst: Annotated[
+        bool | None, typer.Option("--dayfirst/--monthfirst", help="How to read 01/02/2024.")
+    ] = None
+    decimal: Annotated[str | None, _option("The decimal mark: . or ,")] = None
+    encoding: Annotated[str | None, _option("A code page, such as cp1250.")] = None
+    previous: Annotated[str | None, _option("The weights now held, or equal.", "FILE")] = None
+    benchmark: Annotated[str | None, _option("The benchmark's weights, or equal.", "FILE")] = None
+    groups: Annotated[str | None, _option("Each asset's group or sector.", "FILE")] = None
+    mean: Annotated[str | None, _option("Expected returns by asset.", "FILE")] = None
+    cov: Annotated[str | None, _option("A covariance. DATA may then be left out.", "FILE")] = None
+    units: Annotated[
+        str, typer.Option(help="Of weights, bounds and means: auto, decimal or percent.")
+    ] = "auto"
+
+
+class _FromModelFile(list[str]):
+    """Data that a model file names, which gives way to a covariance on the command line."""
 
 
 def load_strategy(model: str) -> tuple[Strategy, list[str]]:
     """The model in a file or in text, and the data that its file names."""
     from riskopt.models.files import parse_model, read_model_file
 
-    if not model.lower().endswith(".toml") and "(" in model:
+    if not model.lower().endswith(".toml") and "(" in model and not os.path.isfile(model):
         return parse_model(model), []
-    if not Path(model).is_file():
+    if not os.path.exists(model):
         raise ModelError(f'There is no model file {model}. Give its path, or text such as "gmv()".')
     strategy, data = read_model_file(model)
     if data is None:
         return strategy, []
-    return strategy, [data if data in BUILT_IN else str(Path(model).parent / data)]
+    return strategy, _FromModelFile([data if data in BUILT_IN else str(Path(model).parent / data)])
 
 
 def load_returns(data: list[str], options: DataOptions) -> pd.DataFrame:
-    """The returns in DATA, gaps and all."""
-    from riskopt.data.reader import read_returns
+    """The returns in DATA, with their gaps unless --gaps names a policy."""
+    from riskopt.data.market import Market
 
-    if not Path(data[0]).exists():
-        raise DataError(
-            f"There is no file {data[0]}.{suggestion(data[0], BUILT_IN)} "
-            f"Give a file's path, or one of {', '.join(BUILT_IN)}."
-        )
-    returns = read_returns(data[0], kind=options.kind).loc[options.start : options.end]
-    print(f"Read {returns.shape[1]} assets and {len(returns)} rows.", file=sys.stderr)
+    _refuse(options, _MARKET_FILES, "this command, which takes only returns")
+    returns, source, notes = _returns(data, options)
+    if options.gaps != "raise":
+        market = Market(returns, gaps=options.gaps)
+        returns, notes = market.returns, (*notes, *market.notes)
+        for note in market.notes:
+            print(f"Note: {plain(note)}", file=sys.stderr)
+    returns.attrs["summary"] = _announce(returns, source, notes)
     return returns
 
 
 def load_market(data: list[str], options: DataOptions) -> Market:
     """The Market that DATA and the options describe."""
-    from riskopt import datasets
     from riskopt.data.market import Market
+    from riskopt.data.summary import with_summary
+
+    if isinstance(data, _FromModelFile) and options.cov is not None:
+        data = []
+    given = _side_files(options)
+    if data == ["pension7"] or (not data and given.keys() & {"mean", "cov"}):
+        market = _moments(bool(data), given, options)
+        summary = f"Read the moments of {len(market.assets)} assets, from {_origin(data, options)}."
+        print(plain(summary), file=sys.stderr)
+    else:
+        returns, source, notes = _returns(data, options)
+        summary = _announce(returns, _origin([source], options), notes)
+        if options.gaps == "drop_assets":
+            given = _without(given, returns.columns[returns.isna().any()])
+        market = Market(returns, gaps=options.gaps, notes=notes)
+        if given or options.periods_per_year is not None:
+            market = Market(
+                market.returns,
+                periods_per_year=options.periods_per_year,
+                notes=market.notes,
+                **_with_equal(given, market.assets),
+            )
+    return with_summary(market, summary)
+
+
+def describe(market: Market) -> str:
+    """The line on what was read, and then a line for each warning."""
+    from riskopt.data import summary
+
+    return summary.describe(market)
+
+
+def with_bounds(
+    strategy: Strategy, path: str | Path, options: DataOptions = DataOptions()
+) -> Strategy:
+    """The strategy under the bounds in a file. Assets that it leaves out are not bounded."""
+    from riskopt.data.side_files import read_bounds
+    from riskopt.terms import Weights
+
+    bounds = read_bounds(
+        path, units=options.units, decimal=options.decimal, encoding=options.encoding
+    )
+    lower, upper = (side[side.abs() < math.inf] for side in (bounds["lower"], bounds["upper"]))
+    if len(lower):
+        strategy = strategy.subject_to((Weights(lower.index) >= lower).named("lower bounds"))
+    if len(upper):
+        strategy = strategy.subject_to((Weights(upper.index) <= upper).named("upper bounds"))
+    return strategy
+
+
+def _refuse(options: DataOptions, names: Iterable[str], subject: str) -> None:
+    for name in names:
+        if getattr(options, name) != getattr(DataOptions, name):
+            raise DataError(f"--{name} does not apply to {subject}. Leave it out.")
+
+
+def _returns(data: list[str], options: DataOptions) -> tuple[pd.DataFrame, str, tuple[str, ...]]:
+    """The returns from --start to --end, where they came from, and notes on them."""
+    from riskopt import datasets
+    from riskopt.data.reader import read_returns
+    from riskopt.data.span import between
 
     if not data:
         raise DataError(f"No data was given. Name a file, or one of {', '.join(BUILT_IN)}.")
-    if data[0] in BUILT_IN:
-        market: Market = getattr(datasets, data[0])()
-        return market
-    returns = load_returns(data, options)
-    return Market(returns, gaps=options.gaps, periods_per_year=options.periods_per_year)
+    for name in data:
+        if name in BUILT_IN and len(data) > 1:
+            raise DataError(f"{name} cannot be joined with other data. Give it alone.")
+        if name.isalnum() and name not in BUILT_IN and not os.path.exists(name):
+            raise DataError(
+                f"There is no file {name}.{suggestion(name, BUILT_IN)} "
+                f"Give a file's path, or one of {', '.join(BUILT_IN)}."
+            )
+    if data == ["pension7"]:
+        raise DataError("pension7 has moments but no returns. Give a file, or simulated.")
+    if data == ["simulated"]:
+        _refuse(options, _unused_hints(options), "simulated data")
+        market = datasets.simulated()
+        returns, source, notes = market.returns, "simulated returns", market.notes
+    else:
+        hints = {name: getattr(options, name) for name in _DATA_HINTS + _SHARED_HINTS}
+        returns = read_returns(data, **hints)
+        source, notes = returns.attrs["source"], tuple(returns.attrs["warnings"])
+    return between(returns, options.start, options.end), source, notes
+
+
+def _unused_hints(options: DataOptions) -> tuple[str, ...]:
+    """The options on reading that mean nothing when DATA is not a file."""
+    files = any(getattr(options, name) not in (None, _EQUAL) for name in _MARKET_FILES)
+    return _DATA_HINTS if files else _DATA_HINTS + _SHARED_HINTS
+
+
+def _announce(returns: pd.DataFrame, source: str, notes: tuple[str, ...]) -> str:
+    from riskopt.data.summary import summarize
+
+    print(plain(summarize(returns, source)), file=sys.stderr)
+    return summarize(returns, source, notes)
+
+
+def _origin(data: list[str], options: DataOptions) -> str:
+    files = {"means": options.mean, "the covariance": options.cov}
+    return " and ".join([*data, *(f"{k} in {Path(v).name}" for k, v in files.items() if v)])
+
+
+def _side_files(options: DataOptions) -> dict[str, Any]:
+    """The Market's arguments that come from files."""
+    from riskopt.data import side_files
+
+    spelling: dict[str, Any] = {"decimal": options.decimal, "encoding": options.encoding}
+
+    def weights(path: str) -> Any:
+        if path == _EQUAL:
+            return path
+        return side_files.read_weights(path, units=options.units, **spelling)
+
+    readers: dict[str, Callable[[str], Any]] = {
+        "previous": weights,
+        "benchmark": weights,
+        "groups": partial(side_files.read_groups, encoding=options.encoding),
+        "mean": partial(side_files.read_means, units=options.units, **spelling),
+        "cov": partial(side_files.read_covariance, **spelling),
+    }
+    paths = {name: getattr(options, name) for name in _MARKET_FILES}
+    return {name: readers[name](path) for name, path in paths.items() if path is not None}
+
+
+def _with_equal(given: dict[str, Any], assets: pd.Index) -> dict[str, Any]:
+    equal = dict.fromkeys(assets, 1 / len(assets))
+    return {name: equal if isinstance(value, str) else value for name, value in given.items()}
+
+
+def _without(given: dict[str, Any], dropped: pd.Index) -> dict[str, Any]:
+    """The side files without the dropped assets, which must not be held."""
+    kept = dict(given)
+    for name, values in given.items():
+        if not isinstance(values, str):
+            gone = values.index.intersection(dropped)
+            if name in ("previous", "benchmark") and values[gone].any():
+                raise DataError(
+                    f"--{name} has weight in {listing(gone[values[gone] != 0])}, which "
+                    "--gaps drop_assets leaves out. Use --gaps common_rows, or a later --start."
+                )
+            kept[name] = values.drop(gone).drop(columns=gone if name == "cov" else [])
+    return kept
+
+
+def _moments(pension7: bool, given: dict[str, Any], options: DataOptions) -> Market:
+    from riskopt import datasets
+    from riskopt.data.market import Market
+
+    subject = "pension7" if pension7 else "--mean and --cov"
+    _refuse(options, ("start", "end", "gaps", *_unused_hints(options)), f"the moments in {subject}")
+    periods = options.periods_per_year
+    if pension7:
+        base = datasets.pension7()
+        given = {"mean": base.mean, "cov": base.cov, **given}
+        periods = base.periods_per_year if periods is None else periods
+    assets = given["cov" if "cov" in given else "mean"].index
+    return Market(periods_per_year=periods, **_with_equal(given, assets))

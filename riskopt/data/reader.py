@@ -1,52 +1,139 @@
-"""Returns from a wide CSV file."""
+"""Returns from the files that people have."""
 
 from __future__ import annotations
 
-import io
-import re
-import zipfile
-from os import PathLike
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from riskopt.errors import DataError
-from riskopt.values import choose
+from riskopt.data.gaps import record_first_prices
+from riskopt.data.kinds import KINDS, settled_kind, simple_returns
+from riskopt.data.summary import day, frequency, summarize
+from riskopt.data.tables.grid import Hints
+from riskopt.data.tables.layout import read_numbers
+from riskopt.data.tables.source import FilePath, naming, require_size
+from riskopt.errors import DataError, listing
+
+__all__ = ["read_returns"]
+
+_KIND_NAMES = {
+    "prices": "prices",
+    "returns": "decimal returns",
+    "percent": "percent returns",
+    "log": "log returns",
+}
+_PERIODS = {"monthly": "M", "quarterly": "Q", "annual": "Y"}
 
 
-def read_table(path: str | PathLike[str]) -> pd.DataFrame:
-    """A file's numbers by date."""
-    source: Path | io.BytesIO = Path(path)
-    try:
-        if Path(path).suffix.lower() != ".gz":
-            raw = Path(path).read_bytes()
-            if raw[:2] == b"PK":
-                with zipfile.ZipFile(path) as archive:
-                    raw = archive.read(archive.namelist()[0])
-            if raw.startswith(b"This file was created"):
-                raw = re.split(rb"\n\s*\n", raw[raw.index(b"\n,") + 1 :])[0]
-            source = io.BytesIO(raw)
-        table = pd.read_csv(source, index_col=0, na_values=[-99.99, -999], skipinitialspace=True)
-        table.columns = table.columns.str.strip()
-        table = table.astype(float)
-        if not pd.api.types.is_integer_dtype(table.index) or table.index.min() > 1e7:
-            table.index = pd.to_datetime(table.index.astype(str), format="ISO8601")
-        elif table.index.min() > 1e5:
-            months = pd.to_datetime(table.index.astype(str), format="%Y%m")
-            table.index = months + pd.offsets.MonthEnd(0)
-    except (OSError, ValueError) as error:
-        raise DataError(f"Cannot read {path} as a table of numbers: {error}") from error
-    return table.sort_index()
+def read_returns(
+    path: FilePath | Sequence[FilePath],
+    *,
+    kind: str = "auto",
+    table: str | int | None = None,
+    sheet: str | int | None = None,
+    column: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Simple decimal returns, a column an asset and oldest first, from a file as it was saved.
+
+    It reads CSV and other text (also in .gz or .zip), Excel and Parquet. A gap stays NaN. Where
+    the file is ambiguous, a DataError names the argument that settles it. `.attrs["summary"]`
+    says what was read.
+
+    Args:
+        path: A file, or several to join on their dates.
+        kind: "prices", "returns" (decimal), "percent" or "log". "auto" tells the first three apart.
+        table: In a file of several tables, words from a title or a number from 1.
+        sheet: A workbook's sheet or a zip's file, by name or by number from 1.
+        column: The field to read, such as "Open". The default prefers the adjusted close.
+        dayfirst: Whether 01/02/2024 is 1 February.
+        decimal: The decimal mark, "." or ",".
+        encoding: The code page of text that is not Unicode, such as "cp1250".
+    """
+    if kind not in KINDS:
+        raise DataError(f"kind must be one of {listing(KINDS)}; got {kind!r}.")
+    hints = Hints(table, sheet, column, dayfirst, decimal, encoding)
+    paths = [path] if isinstance(path, str) or not isinstance(path, Sequence) else list(path)
+    if not paths:
+        raise DataError("No file was given. Name at least one.")
+    frames, sources, doubts = [], [], []
+    first_prices: dict[str, object] = {}
+    for each in paths:
+        with naming(each):
+            numbers = read_numbers(each, hints, kind)
+            settled = settled_kind(numbers, kind)
+            frames.append(simple_returns(numbers, settled))
+        name = Path(each).name
+        choices = f" ({'; '.join(numbers.choices)})" if numbers.choices else ""
+        sources.append(f"{_KIND_NAMES[settled]} in {name}{choices}")
+        doubts += [f"{name}: {warning}" for warning in numbers.warnings]
+        if settled == "prices":
+            prices = numbers.table
+            first = prices.index[prices.notna().to_numpy().argmax(axis=0)]
+            first_prices.update(zip(prices.columns, first, strict=True))
+    returns = frames[0] if len(frames) == 1 else _joined(frames, paths, doubts)
+    source = ", ".join(sources[:3]) + (f" and {len(paths) - 3} more files" * (len(paths) > 3))
+    returns.attrs.update(source=source, warnings=doubts, summary=summarize(returns, source, doubts))
+    if len(first_prices) == returns.shape[1]:
+        record_first_prices(returns, first_prices)
+    warn(doubts)
+    return returns
 
 
-def read_returns(path: str | PathLike[str], *, kind: str = "auto") -> pd.DataFrame:
-    """Simple decimal returns, oldest first, from a CSV file with a column an asset."""
-    choose(kind, "kind", ("auto", "prices", "returns", "percent", "log"))
-    table = read_table(path)
-    if kind == "auto":
-        percent = table.std().median() > 0.25
-        kind = "prices" if table.min().min() > 0 else "percent" if percent else "returns"
-    if kind == "prices":
-        return table.pct_change().iloc[1:]
-    return np.expm1(table) if kind == "log" else table / 100 if kind == "percent" else table
+def read_table(path: FilePath, hints: Hints = Hints()) -> pd.DataFrame:
+    """A file's numbers by date as they stand, such as market caps, with no change to returns."""
+    with naming(path):
+        numbers = read_numbers(path, hints)
+    warn([f"{Path(path).name}: {warning}" for warning in numbers.warnings])
+    return numbers.table
+
+
+def warn(doubts: Sequence[str]) -> None:
+    """Warn whoever called the reader that calls this."""
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=3)
+
+
+def _joined(frames: list[pd.DataFrame], paths: list[FilePath], doubts: list[str]) -> pd.DataFrame:
+    owners: dict[str, FilePath] = {}
+    spacings: dict[str, FilePath] = {}
+    for frame, path in zip(frames, paths, strict=True):
+        if not isinstance(frame.index, pd.DatetimeIndex):
+            raise DataError(f"{path} has no dates to join the files on. Add a column of dates.")
+        if repeated := [name for name in frame.columns if name in owners]:
+            raise DataError(
+                f"{listing(repeated)} stand in both {owners[repeated[0]]} and {path}. Keep each "
+                "asset in one file."
+            )
+        owners.update(dict.fromkeys(frame.columns, path))
+        spacings.setdefault(frequency(frame.index).split()[0], path)
+    spacings.pop("irregular", None)
+    if len(spacings) > 1:
+        found = " and ".join(f"{path} is {spacing}" for spacing, path in spacings.items())
+        raise DataError(f"The files differ in frequency: {found}. Give files of one frequency.")
+    period = _PERIODS.get(next(iter(spacings), ""))
+    if period and not _share_days(frames, period):
+        ends = [f.index.to_period(period).to_timestamp(how="end").normalize() for f in frames]
+        if all(dates.is_unique for dates in ends):
+            frames = [f.set_axis(d.as_unit("us")) for f, d in zip(frames, ends, strict=True)]
+            doubts.append("The files date a period differently, so each row got its last day.")
+    dates = frames[0].index.append([frame.index for frame in frames[1:]]).unique()
+    require_size(len(dates), len(owners))
+    for frame, path in zip(frames[1:], paths[1:], strict=True):
+        if len(frames) == 2 and frame.index.intersection(frames[0].index).empty:
+            raise DataError(
+                f"{paths[0]} and {path} have no date in common: they start on "
+                f"{day(frames[0].index[0])} and {day(frame.index[0])}. Give files that overlap."
+            )
+    dates = dates.sort_values().rename("date")
+    return pd.concat([frame.reindex(dates) for frame in frames], axis=1).copy()
+
+
+def _share_days(frames: list[pd.DataFrame], period: str) -> bool:
+    """Whether the files agree on the day that stands for each period."""
+    dates = frames[0].index.append([frame.index for frame in frames[1:]]).unique()
+    return bool(dates.to_period(period).is_unique)

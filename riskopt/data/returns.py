@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from riskopt.data.gaps import common_rows
 from riskopt.data.labels import as_floats, require_unique
 from riskopt.errors import DataError, listing
 from riskopt.values import Array
@@ -30,7 +32,7 @@ def checked_returns(returns: Any, gaps: str) -> History:
     history = _as_history(returns)
     require_unique(history.assets, "the returns' columns")
     if not np.isfinite(history.values).all():
-        history = _without_gaps(history, gaps)
+        history = _without_gaps(history, gaps, getattr(returns, "attrs", {}))
     rows, columns = history.values.shape
     if columns == 0:
         raise DataError("The returns have no assets. Give at least one column.")
@@ -80,7 +82,7 @@ def _holds_numbers(column: pd.Series) -> bool:
     return pd.api.types.infer_dtype(column) in ("floating", "integer", "mixed-integer-float")
 
 
-def _without_gaps(history: History, policy: str) -> History:
+def _without_gaps(history: History, policy: str, attrs: Mapping[Any, Any]) -> History:
     values, dates, assets, _ = history
     infinite = np.isinf(values).any(axis=0)
     if infinite.any():
@@ -91,9 +93,17 @@ def _without_gaps(history: History, policy: str) -> History:
     missing = np.isnan(values)
     gapped, complete = missing.any(axis=0), ~missing.any(axis=1)
     if policy == "common_rows":
-        note = f"Kept the {complete.sum()} of {len(values)} rows on which every asset has a return."
-        return History(values[complete], dates[complete], assets, (note,))
+        daily = (infer_periods_per_year(dates) or 0) >= 252 and dates.is_monotonic_increasing
+        values, kept, note = common_rows(values, dates, assets, attrs, daily)
+        if len(kept) < 2:
+            raise DataError(
+                f"Too few rows: every asset has a return on only {len(kept)}. Leave out the assets "
+                f"with the most gaps: {listing(assets[np.argsort(-missing.sum(axis=0))], 3)}."
+            )
+        return History(values, dates[kept], assets, (note,))
     if policy == "drop_assets":
+        if gapped.all():
+            raise DataError("Every asset has gaps, so no assets are left. Use gaps='common_rows'.")
         note = f"Dropped the assets with missing returns: {listing(assets[gapped])}."
         return History(values[:, ~gapped], dates, assets[~gapped], (note,))
     raise DataError(

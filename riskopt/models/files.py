@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
+import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
-from riskopt.errors import ModelError, suggestion
+from riskopt.data.tables.decoding import decoded_lines
+from riskopt.data.tables.source import file_bytes
+from riskopt.errors import DataError, ModelError, suggestion
 from riskopt.models.model import Model, flattened
 from riskopt.models.strategy import Strategy
-from riskopt.models.text import parse
+from riskopt.models.text import MOST_DEPTH, parse
 from riskopt.terms.constraint import Constraint
 
 FORMAT_VERSION = 1
+MOST_BYTES = 8 * 2**20
+# The time and memory that tomllib spends on a key grow with the square of its parts.
+_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_DEEP_KEY = re.compile(rf"(?m)(?:^|[\[{{,])[ \t]*+(?:{_PART}[ \t]*+\.[ \t]*+){{{MOST_DEPTH}}}")
 _AIMS = ("model", "minimize", "maximize")
 MODEL_KEYS = (*_AIMS, "constraints", "budget", "covariance", "mean", "description")
 
@@ -42,15 +49,22 @@ def read_model_file(path: str | PathLike[str]) -> tuple[Strategy, str | None]:
 
 def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     """A model or study file as a table, once its `version` is known to be readable."""
+    text = _text_of(path)
+    if _DEEP_KEY.search(text):
+        raise _too_deep(path)
     try:
-        table = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError) as error:
-        raise ModelError(
-            f"Cannot read {path} as TOML: {error}. Correct the file or its path."
-        ) from None
+        table = tomllib.loads(text)
+    except ValueError as error:
+        raise ModelError(f"Cannot read {path} as TOML: {error}. {_remedy(text, error)}") from None
+    except RecursionError:
+        raise _too_deep(path) from None
     version = table.pop("version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
-        raise ModelError(f"{path} has version {version!r}; this riskopt reads 1. Upgrade riskopt.")
+    if type(version) is not int or version != FORMAT_VERSION:
+        newer = type(version) is int and version > FORMAT_VERSION
+        raise ModelError(
+            f"{path} has version {version!r}; this riskopt reads {FORMAT_VERSION}. "
+            + ("Upgrade riskopt." if newer else f"Write version = {FORMAT_VERSION}.")
+        )
     return table
 
 
@@ -83,7 +97,32 @@ def parse_model(text: str) -> Strategy:
     return found
 
 
+def _text_of(path: str | PathLike[str]) -> str:
+    try:
+        lines, guessed = decoded_lines(file_bytes(path, MOST_BYTES))
+    except DataError as error:
+        raise ModelError(f"Cannot read {path} as TOML. {error}") from None
+    if guessed:
+        warnings.warn(f"{path} is not UTF-8, and was read as {guessed}.", stacklevel=2)
+    return "".join(lines)
+
+
+def _too_deep(path: str | PathLike[str]) -> ModelError:
+    return ModelError(f"The keys or lists in {path} nest too deep. Write them more simply.")
+
+
+def _remedy(text: str, error: ValueError) -> str:
+    found = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(found[1]) - 1 if found else -1]
+    if re.search("[“”‘’]", line):
+        return "Replace the curly quotes with straight ones."
+    if "\\" in line:
+        return "Write a path with / or in single quotes."
+    return "Model text goes in quotes, with single quotes inside: \"Weights(['A']) <= 0.1\"."
+
+
 def _model(table: Mapping[str, Any]) -> Strategy:
+    constraints = _constraints(table.get("constraints", []))
     aims = [key for key in _AIMS if key in table]
     if len(aims) != 1:
         raise ModelError("give exactly one of model, minimize and maximize.")
@@ -98,11 +137,14 @@ def _model(table: Mapping[str, Any]) -> Strategy:
         if settings and not isinstance(model, Model):
             raise ModelError(f"{' and '.join(settings)} must go on the model inside {model!r}.")
         model = replace(model, **settings) if isinstance(model, Model) else model
-    return model.subject_to(*_constraints(table.get("constraints", [])))
+    return model.subject_to(*constraints)
 
 
 def _constraints(given: Any) -> tuple[Constraint, ...]:
     if isinstance(given, Mapping):
+        for key in {*_AIMS, "budget", "data"}.intersection(given):
+            if not (re.search("[<>=]=", str(given[key]))):
+                raise ModelError(f"{key} stands under [constraints]. Move it above that line.")
         return tuple(
             c.named(name) for name, text in given.items() for c in flattened([parse(text)])
         )

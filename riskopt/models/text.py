@@ -10,7 +10,7 @@ import ast
 import inspect
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
@@ -23,6 +23,7 @@ from riskopt.values import Value
 
 MOST_CHARACTERS = 2_000_000
 MOST_DEPTH = 100
+MOST_OPERATIONS = 500
 
 _NOT_FOR_TEXT = {"Custom", "Term", "CovarianceEstimator", "MeanEstimator", "parity_portfolios"}
 _CONSTANTS = {"inf": math.inf, "true": True, "false": False}
@@ -57,8 +58,10 @@ def vocabulary() -> dict[str, Callable[..., Any]]:
     return names
 
 
-def parse(text: str) -> Any:
+def parse(text: str, names: Mapping[str, Callable[..., Any]] | None = None) -> Any:
     """The term, constraint, estimator or model that `text` states. It reads any of their reprs.
+
+    `names` holds more that the text may call, such as terms of your own.
 
     Example:
         >>> parse("Mean() - 2 * Variance()")
@@ -71,7 +74,7 @@ def parse(text: str) -> Any:
             f"Model text is limited to {MOST_CHARACTERS:,} characters. Use data files."
         )
     try:
-        tree = ast.parse(f"({text.strip()}\n)", mode="eval")
+        tree = ast.parse(f"_({text.strip()}\n)", mode="eval").body
     except (SyntaxError, ValueError) as error:
         reason = getattr(error, "msg", error)
         raise ModelError(
@@ -79,7 +82,14 @@ def parse(text: str) -> Any:
         ) from None
     except (RecursionError, MemoryError):
         raise _too_deep() from None
-    return _build(tree.body, 0)
+    # The call around the text lets it span lines. Text that closes it early is not well formed.
+    if not (isinstance(tree, ast.Call) and isinstance(tree.func, ast.Name)) or tree.keywords:
+        raise ModelError(f"Cannot read {_short(text)}. Check its brackets, and any = sign.")
+    if not tree.args:
+        raise ModelError('The model text is empty. Write some, such as "Variance()".')
+    known = {**vocabulary(), **names} if names else vocabulary()
+    built = tuple(_build(node, 0, known) for node in tree.args)
+    return built if len(built) > 1 else built[0]
 
 
 def _short(text: str) -> str:
@@ -88,31 +98,34 @@ def _short(text: str) -> str:
 
 def _too_deep() -> ModelError:
     return ModelError(
-        f"Model text may nest {MOST_DEPTH} levels deep at most. Write it more simply."
+        f"Model text may nest {MOST_DEPTH} levels deep at most, and is limited to "
+        f"{MOST_OPERATIONS} operations in a row. Write it more simply."
     )
 
 
-def _build(node: ast.expr, depth: int) -> Any:
+def _build(node: ast.expr, depth: int, known: Mapping[str, Callable[..., Any]]) -> Any:
     if depth > MOST_DEPTH:
         raise _too_deep()
 
     def inner(child: ast.expr) -> Any:
-        return _build(child, depth + 1)
+        return _build(child, depth + 1, known)
 
     match node:
+        case ast.Constant(value=int(value)) if value.bit_length() > 1000:
+            raise ModelError("A number in the model text is too large. Correct it.")
         case ast.Constant(value=bool() | int() | float() | str() | None as value):
             return value
         case ast.Name(id=name) if name in _CONSTANTS:
             return _CONSTANTS[name]
         case ast.Name(id=name):
-            _lookup(name)
+            _lookup(name, known)
             raise ModelError(f"{name} needs its brackets: write {name}().")
         case ast.List(elts=items) | ast.Tuple(elts=items):
             return tuple(map(inner, items))
         case ast.Dict(keys=keys, values=values) if None not in keys:
             return _mapping([inner(key) for key in keys if key], [inner(value) for value in values])
         case ast.BinOp(op=op) if type(op) in _ARITHMETIC:
-            return _calculate(op, inner(node.left), inner(node.right))
+            return _chain(node, inner)
         case ast.UnaryOp(op=op) if type(op) in _ARITHMETIC:
             return _calculate(op, inner(node.operand))
         case ast.Compare(ops=[op], comparators=[right]) if type(op) in _COMPARISONS:
@@ -120,28 +133,28 @@ def _build(node: ast.expr, depth: int) -> Any:
         case ast.Compare():
             raise ModelError("A constraint has one of <=, >= and ==. Write a range as two of them.")
         case ast.Call(func=ast.Name(id=name)):
-            return _call(name, _lookup(name), [], node, inner)
+            return _call(name, _lookup(name, known), [], node, inner)
         case ast.Call(func=ast.Attribute(attr=name, value=owner)) if name in _CONSTRAINT_METHODS:
             constraint = inner(owner)
             if isinstance(constraint, Constraint):
                 return _call(name, _CONSTRAINT_METHODS[name], [constraint], node, inner)
     raise ModelError(
-        f"{type(node).__name__} at column {node.col_offset} is not allowed in model text. Use "
+        f"{type(node).__name__} on line {node.lineno} is not allowed in model text. Use "
         "riskopt's own names with no prefix, numbers, text, lists, mappings and + - * / <= >= ==."
     )
 
 
-def _lookup(name: str) -> Callable[..., Any]:
+def _lookup(name: str, known: Mapping[str, Callable[..., Any]]) -> Callable[..., Any]:
     if name == "Custom":
         raise ModelError(
             "Custom holds Python code, so it cannot be in model text. Use it from Python."
         )
-    if name not in vocabulary():
+    if name not in known:
         raise ModelError(
-            f"Unknown name {_short(name)} in model text.{suggestion(name[:80], vocabulary())} "
+            f"Unknown name {_short(name)} in model text.{suggestion(name[:80], known)} "
             "Asset names need quotes."
         )
-    return vocabulary()[name]
+    return known[name]
 
 
 def _mapping(keys: list[Any], values: list[Any]) -> dict[Any, Any]:
@@ -151,6 +164,20 @@ def _mapping(keys: list[Any], values: list[Any]) -> dict[Any, Any]:
             raise ModelError(f"The key {key!r} is repeated, or is not a name. Give each name once.")
         mapping[key] = value
     return mapping
+
+
+def _chain(node: ast.expr, inner: Callable[[ast.expr], Any]) -> Any:
+    """a + b + c leans left in the tree, but a long sum is not deep text."""
+    steps = []
+    while isinstance(node, ast.BinOp) and type(node.op) in _ARITHMETIC:
+        steps.append((node.op, node.right))
+        node = node.left
+    if len(steps) > MOST_OPERATIONS:
+        raise _too_deep()
+    result = inner(node)
+    for op, right in reversed(steps):
+        result = _calculate(op, result, inner(right))
+    return result
 
 
 def _calculate(op: ast.AST, *operands: Any) -> Any:
@@ -193,7 +220,7 @@ def _call(
     arguments = [*first, *map(inner, node.args)]
     try:
         return function(*arguments, **keywords)
-    except (TypeError, ValueError, OverflowError) as error:
+    except (TypeError, ValueError, ArithmeticError, AttributeError, LookupError) as error:
         raise ModelError(
             f"Wrong arguments for {name}: {error}. It takes: {', '.join(known)}."
         ) from None

@@ -1,0 +1,207 @@
+"""Tells prices, decimal returns and percent returns apart, and makes simple returns of each."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from riskopt.data.returns import infer_periods_per_year
+from riskopt.data.summary import day
+from riskopt.data.tables import words
+from riskopt.data.tables.layout import Numbers
+from riskopt.errors import DataError, listing
+from riskopt.values import Array
+
+KINDS = ("auto", "prices", "returns", "percent", "log")
+_SPLITS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10])
+
+
+class _Profile(NamedTuple):
+    """Figures for each column."""
+
+    size: Array  # mean absolute value
+    step: Array  # mean absolute change
+    spread: Array
+    negative: Array  # the share of values below zero
+    rows: Array
+
+
+def settled_kind(numbers: Numbers, kind: str) -> str:
+    """What the table holds, as declared or as the evidence shows."""
+    if numbers.percent_signs:
+        if kind == "prices":
+            raise DataError("The values have percent signs, so they are not prices. Drop kind=.")
+        return "log" if kind == "log" else "percent"
+    if kind != "auto":
+        return kind
+    if numbers.french:
+        if re.search("Number of Firms|Firm Size|Market Cap|Sum of|Average of", numbers.title):
+            raise DataError(f"The table {numbers.title!r} does not hold returns. Choose another.")
+        return "percent"
+    heading = words.key(numbers.heading)
+    if heading in words.ADJUSTED + words.CLOSE:
+        return "prices"
+    if heading in words.LOG_RETURN:
+        return "log"
+    table = numbers.table
+    profile = _profile(table.to_numpy())
+    drifts = (profile.size > 4 * profile.step) & (profile.negative < 0.1)
+    if heading not in words.RETURN and not (profile.negative[~drifts] > 0).any():
+        _require_prices(profile, drifts)
+        return "prices"
+    said_percent = "%" in numbers.heading or all("%" in name for name in table.columns)
+    kind = "percent" if said_percent else _unit(table, profile.size[~drifts], profile.size)
+    # A bill's return also drifts above zero, but stays small.
+    levels = drifts & (profile.size > (15 if kind == "percent" else 0.5)) & (profile.rows > 2)
+    if levels.any() and heading not in words.RETURN:
+        raise _mixed(table, levels)
+    return kind
+
+
+def simple_returns(numbers: Numbers, kind: str) -> pd.DataFrame:
+    """Simple decimal returns. Any doubts are added to `numbers.warnings`."""
+    table = numbers.table
+    if kind == "prices":
+        returns = _from_prices(table)
+        if words.key(numbers.heading) not in words.ADJUSTED:
+            numbers.warnings += _split_warnings(returns)
+        return returns
+    if kind == "log":
+        with np.errstate(over="ignore"):
+            returns = np.expm1(table)
+        _refuse(table, table.to_numpy() > 10, "is too large for a log return. Check kind= (--kind)")
+        return returns
+    returns = table / 100 if kind == "percent" and not numbers.percent_signs else table
+    _refuse(
+        table,
+        returns.to_numpy() < -1,
+        "is a loss of more than everything. Correct it, or give the right kind= (--kind)",
+    )
+    if kind == "percent":
+        numbers.warnings += _unit_warnings(returns)
+    return returns
+
+
+def _profile(values: Array) -> _Profile:
+    figures = []
+    for column in values.T:
+        seen = column[~np.isnan(column)]
+        step = np.abs(np.diff(seen)).sum() / max(len(seen) - 1, 1)
+        figures.append((np.abs(seen).mean(), step, seen.std(), (seen < 0).mean(), len(seen)))
+    return _Profile(*np.array(figures).T)
+
+
+def _require_prices(profile: _Profile, drifts: Array) -> None:
+    # A price wanders far beyond its usual step, and a gross return such as 1.01 does not.
+    jitters = (profile.step > 0.8 * profile.spread) & (profile.rows >= 12)
+    if (np.abs(profile.size - 1) < 0.1).all() and jitters.mean() > 0.5:
+        raise DataError(
+            "The values stay near 1, as gross returns (1 + r) do. Subtract 1 from them; or, if "
+            "they are prices, give kind='prices' (--kind)."
+        )
+    steady = drifts | ((profile.size > 2 * profile.step) & (profile.size > 20))
+    if steady.mean() <= 0.5 or profile.size.max() < 0.5:
+        raise DataError(
+            "The values are never negative, but do not move as prices do, so their kind is "
+            "ambiguous. Give kind='prices', 'returns' or 'percent' (--kind)."
+        )
+
+
+def _unit(table: pd.DataFrame, moving: Array, sizes: Array) -> str:
+    """The limits are typical moves that few assets reach: 7% a day, 20% a month, 45% a year."""
+    size = float(np.median(moving if len(moving) else sizes))
+    periods = infer_periods_per_year(table.index)
+    decimal, percent = (0.1, 0.6) if periods is None else np.array([0.45, 1.6]) / np.cbrt(periods)
+    ruinous = np.nanmin(table.to_numpy()) < -1
+    if size <= decimal and not ruinous:
+        return "returns"
+    if size >= percent or (ruinous and size > decimal):
+        return "percent"
+    if ruinous:
+        odd = table.columns[(table < -1).any()]
+        raise DataError(
+            f"Most values are small, as decimal returns are, but {listing(odd)} fall below -1. "
+            "Correct those, or give kind='percent' or kind='log' (--kind)."
+        )
+    raise DataError(
+        f"The unit is ambiguous: a typical value of {size:.2g} could be {size:.0%} or {size:.2g}%. "
+        "Give kind='returns' for decimals or kind='percent' (--kind)."
+    )
+
+
+def _mixed(table: pd.DataFrame, levels: Array) -> DataError:
+    return DataError(
+        f"The columns {listing(table.columns[levels])} look like prices, and "
+        f"{listing(table.columns[~levels])} like returns. Keep one kind in a file, or give "
+        "kind= (--kind)."
+    )
+
+
+def _refuse(table: pd.DataFrame, wrong: Array, reason: str) -> None:
+    if wrong.any():
+        row, column = np.argwhere(wrong)[0]
+        raise DataError(
+            f"The value {table.iat[row, column]:g} for {table.columns[column]!r} at "
+            f"{day(table.index[row])} {reason}."
+        )
+
+
+def _from_prices(table: pd.DataFrame) -> pd.DataFrame:
+    """Each price against the asset's last one, so a holiday has no return and loses no move."""
+    prices = table.to_numpy()
+    _refuse(
+        table,
+        prices <= 0,
+        "is not a positive price. Leave a missing price blank; for returns, give kind= (--kind)",
+    )
+    if len(prices) < 2:
+        raise DataError("One row of prices gives no return. Give at least two.")
+    earlier = table.ffill().to_numpy() if np.isnan(prices).any() else prices
+    returns = prices[1:] / earlier[:-1]
+    returns -= 1
+    return pd.DataFrame(returns, table.index[1:], table.columns, copy=False)
+
+
+def _split_warnings(returns: pd.DataFrame) -> list[str]:
+    values = returns.to_numpy()
+    jumps = (values < -0.31) | (values > 0.9)
+    found = []
+    for column in np.flatnonzero(jumps.any(axis=0)):
+        moves = np.abs(np.log1p(values[:, column]))
+        rows = np.flatnonzero(jumps[:, column])
+        others = moves[~jumps[:, column] & ~np.isnan(moves)]
+        usual = others.mean() if len(others) else 0.0
+        for row in rows[moves[rows] > 8 * usual]:
+            # The day's own move comes on top of a split. Falls of a third are common enough
+            # without one that they count only when the next days are calm.
+            calm = np.nansum(moves[row + 1 : row + 6]) <= 10 * usual
+            slack = np.where(_SPLITS < 0.5, 0.02 * calm, 0.08)
+            if moves[row] > _SPLITS[-1] or (np.abs(moves[row] - _SPLITS) < slack).any():
+                found.append((-moves[row], column, row))
+    if not found:
+        return []
+    assets = len({column for _, column, _ in found})
+    examples = "; ".join(
+        f"{returns.columns[column]!r} {values[row, column]:+.0%} at {day(returns.index[row])}"
+        for _, column, row in sorted(found)[:5]
+    )
+    more = f"; and {len(found) - 5} more, in {assets} assets in all" if len(found) > 5 else ""
+    return [
+        f"Some price jumps look like unadjusted splits: {examples}{more}. They were kept as "
+        "returns. If they are splits, use adjusted prices."
+    ]
+
+
+def _unit_warnings(returns: pd.DataFrame) -> list[str]:
+    values = returns.to_numpy()
+    size = np.nanmean(np.abs(values), axis=0)
+    small = (size < np.median(size) / 30) & ((values < 0).mean(axis=0) > 0.25)
+    if not small.any():
+        return []
+    return [
+        f"The returns of {listing(returns.columns[small])} are tiny beside the others. They were "
+        "read as percent too; check that they are not decimals."
+    ]

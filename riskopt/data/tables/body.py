@@ -1,0 +1,219 @@
+"""A block's columns: which one labels the rows, which names assets, and the numbers in the rest."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+
+from riskopt.data.tables import words
+from riskopt.data.tables.blocks import Block
+from riskopt.data.tables.dates import is_date, numeric_dates, parse_dates
+from riskopt.data.tables.grid import Hints, at
+from riskopt.data.tables.headers import captions, header_rows
+from riskopt.data.tables.numbers import (
+    decimal_mark,
+    has_percent,
+    is_number,
+    is_word,
+    not_a_number,
+    to_number,
+)
+from riskopt.errors import DataError
+from riskopt.values import Array
+
+
+class Body:
+    """The parsed rows of a block, with the header lined up above them."""
+
+    def __init__(self, block: Block, hints: Hints) -> None:
+        self.block, self.grid, self._hints = block, block.grid, hints
+        self._sample = [self.grid.cells(row) for row in block.rows[:5]]
+        self.header = self._lined_up(header_rows(block.head))
+        width = max(map(len, [*self._sample, *self.header[-1:]]))
+        key = block.date_column or 0
+        self.captions = captions(self.header, [c for c in range(width) if c != key] or [0], key)
+        self.keys = [words.key(at(self.captions, column)) for column in range(width)]
+        self.index_column = self._index_column()
+        self._as_text = {c for c, k in enumerate(self.keys) if k in words.TICKER + words.NAME}
+        self._as_text |= {self.index_column} if self.index_column is not None else set()
+        self.decimal = hints.decimal or decimal_mark(self._spelt(), self.grid.delimiter)
+        self.table = self.grid.body(block.rows, self._as_text, self.decimal)
+        self.numeric = [kind.kind in "fiu" for kind in self.table.dtypes]
+        self.percent_signs: set[bool] = set()
+
+    def place(self, position: int) -> str:
+        return self.grid.place(self.block.rows[position])
+
+    def is_blank(self, column: int) -> bool:
+        cells = self.table[column]
+        return bool(
+            cells.isna().all() or (not self.numeric[column] and not any(self._texts(column)))
+        )
+
+    def is_text(self, column: int) -> bool:
+        """Whether a column has words, and no numbers."""
+        if self.numeric[column]:
+            return False
+        cells = self.table[column].dropna().head(1000).astype(str).str.strip().unique()
+        return not any(map(is_number, cells)) and any(map(is_word, cells))
+
+    def counts_rows(self, column: int) -> bool:
+        """Whether a column holds whole numbers that number the rows or repeat part of the date."""
+        key = words.key(at(self.captions, column))
+        if not self.numeric[column] or key not in ("", "id", *words.COUNTER, *words.DATE):
+            return False
+        values = self.table[column].to_numpy(dtype=float)
+        whole = bool((values % 1 == 0).all())
+        return whole and (key in words.DATE or bool((np.abs(np.diff(values)) == 1).mean() > 0.5))
+
+    def names(self, column: int) -> Array:
+        """A column of asset names."""
+        if column not in self._as_text:
+            self._as_text.add(column)
+            self.table = self.grid.body(self.block.rows, self._as_text, self.decimal)
+        codes, distinct = pd.factorize(self.table[column].fillna(""))
+        if "" in distinct:
+            row = int(np.argmax(codes == distinct.get_loc("")))
+            raise DataError(f"{self.place(row)} names no asset. Give its name, or remove the row.")
+        return np.asarray(np.array([self.grid.label(n) for n in distinct], dtype=object)[codes])
+
+    def numbers(self, columns: list[int], names: list[str]) -> Array:
+        """The numbers in some columns, NaN for gaps."""
+        values = np.empty((len(self.table), len(columns)), order="F")
+        for i, (column, name) in enumerate(zip(columns, names, strict=True)):
+            if self.numeric[column]:
+                values[:, i] = self.table[column].to_numpy(dtype=float, na_value=np.nan)
+                if False not in self.percent_signs and np.nan_to_num(values[:, i]).any():
+                    self.percent_signs.add(False)
+            else:
+                values[:, i] = self._spelt_numbers(column, name)
+        infinite = np.isinf(values)
+        if infinite.any():
+            row, i = np.argwhere(infinite)[0]
+            raise DataError(
+                f"{self.place(row)} has an infinite value for {names[i]!r}. Correct it, or leave "
+                "it blank."
+            )
+        return values
+
+    def index(self) -> tuple[pd.Index, pd.TimedeltaIndex | None]:
+        """Each row's date, number or label; and for spelt dates, their offsets from UTC."""
+        if self.index_column is None:
+            return pd.RangeIndex(len(self.table)), None
+        codes, distinct = pd.factorize(self.table[self.index_column].fillna(""))
+        cells = distinct.tolist()
+
+        def place(code: int) -> str:
+            return self.place(int(np.argmax(codes == code)))
+
+        if self.block.date_column is not None:
+            stamps, offsets = parse_dates(cells, self._hints.dayfirst, place)
+            return stamps[codes], offsets[codes]
+        key = self.keys[self.index_column]
+        odd = [i for i, cell in enumerate(cells) if not re.fullmatch(r"-?\d+([.,]\d+)?", cell)]
+        labels = len(odd) == len(cells) and key not in words.DAY
+        if labels and not any(re.search(r"\d[-/. ]\d", cell) for cell in cells):
+            return pd.Index(cells)[codes], None
+        if odd:
+            raise DataError(
+                f"{place(odd[0])} has {cells[odd[0]][:60]!r} where a date should be. Write dates "
+                "such as 2024-01-31."
+            )
+        numbers = np.array([float(cell.replace(",", ".")) for cell in cells])
+        dates = numeric_dates(numbers.tolist(), place)
+        if dates is not None and not (key in words.COUNTER and numbers.max() < 5000):
+            return dates[codes], None
+        if (numbers % 1).any() and (key not in ("time", "t")):
+            raise DataError(
+                f"{place(0)} has {cells[0]!r} where a date or a row's number should be. Write "
+                "dates such as 2024-01-31, or give the column an asset's name."
+            )
+        return pd.Index(numbers if (numbers % 1).any() else numbers.astype(int))[codes], None
+
+    def _lined_up(self, rows: list[list[str]]) -> list[list[str]]:
+        """R, and text in columns, leave out the heading of the row labels."""
+        if not rows:
+            return rows
+        last = rows[-1]
+        one_more = all(len(cells) == len(last) + 1 for cells in self._sample)
+        filled = any(cells[-1] for cells in self._sample)
+        short = one_more and filled and last[0] and words.key(last[0]) not in words.DATE
+        if short and (self.block.date_column == 0 or self._first_column_labels()):
+            return [*rows[:-1], ["", *last]]
+        if self.grid.delimiter == " " and len(last) > max(map(len, self._sample)):
+            raise DataError(
+                "The header has more words than the rows have values, so the names are not clear. "
+                "Put names with spaces in quotes, or save the table as CSV."
+            )
+        return rows
+
+    def _first_column_labels(self) -> bool:
+        """Whether the first column, whatever its heading, holds labels and not values."""
+        cells = [self.grid.cell(row, 0) for row in self.block.rows[:200]]
+        if all(map(is_word, cells)):
+            return True
+        if not all(cell.isdecimal() for cell in cells) or len(cells) < 2:
+            return False
+        numbers = np.array(cells, dtype=float)
+        steps = np.diff(numbers)
+        if (steps == 1).all() and (numbers[0] <= 1 or 1800 < numbers[0] < 2200):
+            return True
+        if all(re.fullmatch(r"(1[89]|2[01])\d\d(0\d|1[012])([0-3]\d)?", cell) for cell in cells):
+            return len(cells[0]) == 8 or set(np.abs(steps)) <= {1, 89, 3, 91}
+        ordered = (steps > 0).all() or (steps < 0).all()
+        serials = 20_000 < numbers.min() and numbers.max() < 60_000
+        return bool(ordered and serials and np.median(np.abs(steps)) in (1, 7, 30, 30.5, 31))
+
+    def _index_column(self) -> int | None:
+        if self.block.date_column is not None:
+            return self.block.date_column
+        for word in words.DATE:
+            if word in self.keys:
+                column = self.keys.index(word)
+                # DAY and TIME are also tickers.
+                if column == 0 or all(at(cells, column).isdecimal() for cells in self._sample):
+                    return column
+        first = next((c for c in range(len(self.keys)) if any(at(r, c) for r in self._sample)), 0)
+        whole = all(at(cells, first).isdecimal() for cells in self._sample)
+        unnamed = bool(self.header) and not self.keys[first] and not at(self.captions, first)
+        if len(self.keys) > 1 and (unnamed or (whole and self.keys[first] in words.COUNTER)):
+            return first
+        return 0 if len(self.keys) > 1 and self._first_column_labels() else None
+
+    def _spelt(self) -> Iterator[str]:
+        for row in self.block.rows:
+            cells = self.grid.spelt(row)
+            yield from (c for i, c in enumerate(cells) if c and i not in self._as_text)
+
+    def _texts(self, column: int) -> Iterator[str]:
+        return (str(cell).strip() for cell in self.table[column].dropna())
+
+    def _spelt_numbers(self, column: int, name: str) -> list[float]:
+        values = []
+        for row, cell in enumerate(self.table[column].tolist()):
+            if cell is None or cell is pd.NA:
+                value = math.nan
+            elif type(cell) in (int, float, Decimal):
+                value = float(cell)
+            else:
+                try:
+                    value = to_number(str(cell), self.decimal)
+                except ValueError:
+                    raise self._unreadable(row, str(cell), name) from None
+            if value and value == value:
+                self.percent_signs.add(isinstance(cell, str) and has_percent(cell))
+            values.append(value)
+        return values
+
+    def _unreadable(self, row: int, cell: str, name: str) -> DataError:
+        if is_date(cell):
+            return DataError(
+                f"{self.place(row)} has the date {cell!r} among its values. Keep one column of "
+                "dates, or save each series with its own dates in its own file."
+            )
+        return not_a_number(cell, f"{self.place(row)}, column {name!r},", self.decimal)
