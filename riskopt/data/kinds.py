@@ -88,7 +88,8 @@ def simple_returns(numbers: Numbers, kind: str) -> pd.DataFrame:
 def _profile(values: Array) -> _Profile:
     figures = []
     for column in values.T:
-        seen = column[~np.isnan(column)]
+        seen = column[np.abs(column) > 0]  # a zero may stand for a missing price
+        seen = seen if len(seen) else np.zeros(1)
         step = np.abs(np.diff(seen)).sum() / max(len(seen) - 1, 1)
         figures.append((np.abs(seen).mean(), step, seen.std(), (seen < 0).mean(), len(seen)))
     return _Profile(*np.array(figures).T)

@@ -153,7 +153,7 @@ def infer_periods_per_year(dates: pd.Index) -> float | None:
         return None
     days = float(np.median(np.abs((dates[1:] - dates[:-1]) / pd.Timedelta(days=1))))
     if 0.9 <= days <= 3:
-        return 365.0 if (dates.dayofweek >= 5).mean() > 0.25 else 252.0
+        return 365.0 if (dates.day_of_week >= 5).mean() > 0.25 else 252.0
     for periods in (52.0, 26.0, 12.0, 4.0, 2.0, 1.0):
         if abs(days * periods / 365.25 - 1) < 0.15:
             return periods

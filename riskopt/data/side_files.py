@@ -17,7 +17,7 @@ from riskopt.data.tables.decoding import decoded_lines
 from riskopt.data.tables.grid import Grid, Hints, at
 from riskopt.data.tables.numbers import has_percent, is_missing, is_number
 from riskopt.data.tables.opening import first_found
-from riskopt.data.tables.records import Records, find_records
+from riskopt.data.tables.records import Records, find_records, is_fraction
 from riskopt.data.tables.source import FilePath, file_bytes, naming
 from riskopt.errors import DataError, listing
 from riskopt.values import Array
@@ -154,7 +154,8 @@ def read_covariance(
     with naming(path):
         hints = Hints(sheet=sheet, decimal=decimal, encoding=encoding)
         records = _records(file_bytes(path), hints, ())
-        if not records.header:  # names such as 0700 look like values
+        if not records.header and not any(map(is_fraction, records.cells[0])):
+            # Names such as 0700 look like values.
             records = Records(records.grid, hints, records.cells[0], records.rows[1:])
         bare = len(records.filled) == len(records.rows) and all(
             is_number(cell) or not cell for cell in records.texts(records.filled[0])

@@ -49,6 +49,7 @@ def find_blocks(grid: Grid) -> list[Block] | None:
             continue
         if not blocks or (between and _starts_table(blocks[-1], between)):
             blocks.append(Block(grid, column, [grid.cells(above) for above in between[-100:]]))
+            _check_header(blocks[-1], between)
         blocks[-1].rows.append(row)
         between = []
     if blocks:
@@ -114,6 +115,21 @@ def _starts_table(block: Block, between: list[int]) -> bool:
         ):
             raise _stray(block, row)
     return False
+
+
+def _check_header(block: Block, above: list[int]) -> None:
+    """A first row whose date is blank or mistyped is not a header."""
+    if block.date_column is None or not above or not _holds_values(cells := block.head[-1]):
+        return
+    label = at(cells, block.date_column)
+    if words.key(label) in words.DATE + words.TICKER + words.NAME:
+        return
+    codes = all(cell.isdecimal() for cell in cells if is_number(cell))
+    headed = len(block.head) > 1 and sum(map(bool, block.head[-2])) >= sum(map(bool, cells))
+    if label[:1].isdigit() or (
+        headed and (not codes or words.FIELDS.isdisjoint(map(words.key, block.head[-2])))
+    ):
+        raise _stray(block, above[-1])
 
 
 def _check_footer(block: Block, footer: list[int]) -> None:

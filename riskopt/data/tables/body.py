@@ -42,12 +42,17 @@ class Body:
         self._as_text = {c for c, k in enumerate(self.keys) if k in words.TICKER + words.NAME}
         self._as_text |= {self.index_column} if self.index_column is not None else set()
         self.decimal = hints.decimal or decimal_mark(self._spelt(), self.grid.delimiter)
-        self.table = self.grid.body(block.rows, self._as_text, self.decimal)
+        self.table = self._parsed()
         self.numeric = [kind.kind in "fiu" for kind in self.table.dtypes]
         self.percent_signs: set[bool] = set()
 
     def place(self, position: int) -> str:
         return self.grid.place(self.block.rows[position])
+
+    def has_dates_on_top(self) -> bool:
+        """Whether the table lies on its side, with a row an asset."""
+        cells = [cell for cell in self.captions[1:] if cell]
+        return len(cells) > 1 and all(map(is_date, cells))
 
     def is_blank(self, column: int) -> bool:
         cells = self.table[column]
@@ -75,7 +80,7 @@ class Body:
         """A column of asset names."""
         if column not in self._as_text:
             self._as_text.add(column)
-            self.table = self.grid.body(self.block.rows, self._as_text, self.decimal)
+            self.table = self._parsed()
         codes, distinct = pd.factorize(self.table[column].fillna(""))
         if "" in distinct:
             row = int(np.argmax(codes == distinct.get_loc("")))
@@ -135,6 +140,11 @@ class Body:
             )
         return pd.Index(numbers if (numbers % 1).any() else numbers.astype(int))[codes], None
 
+    def _parsed(self) -> pd.DataFrame:
+        table = self.grid.body(self.block.rows, self._as_text, self.decimal)
+        short = table.shape[1] < len(self.keys)
+        return table.reindex(columns=range(len(self.keys))) if short else table
+
     def _lined_up(self, rows: list[list[str]]) -> list[list[str]]:
         """R, and text in columns, leave out the heading of the row labels."""
         if not rows:
@@ -172,6 +182,8 @@ class Body:
     def _index_column(self) -> int | None:
         if self.block.date_column is not None:
             return self.block.date_column
+        if self.has_dates_on_top():
+            return 0
         for word in words.DATE:
             if word in self.keys:
                 column = self.keys.index(word)

@@ -22,8 +22,6 @@ _QUOTED = re.compile(r'"[^"]*"')
 _SPACED = re.compile(r'"[^"]*"|\S+')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"[^"]*$')
 _MOST_LINES_IN_A_CELL = 20
-# The parser that is right to the last bit takes twice as long, which only small files can spare.
-_EXACT_UP_TO = 100_000
 
 
 class TextGrid(Grid):
@@ -91,6 +89,7 @@ class TextGrid(Grid):
                 f"{self.place(rows[widths.index(min(widths))])} has fewer values than others, and "
                 "spaces do not show which is missing. Write NA for it, or save the table as CSV."
             )
+        texts = [column for column in as_text if column < width]
         try:
             with warnings.catch_warnings():
                 # Columns of mixed cells are read one cell at a time afterwards.
@@ -100,19 +99,22 @@ class TextGrid(Grid):
                     _Stream(iter([self._mark.join(map(str, range(width))), *lines])),
                     sep=self._mark,
                     index_col=False,
-                    converters={column: str.strip for column in as_text if column < width},
+                    # The prefix keeps pandas from taking the ticker NA for a gap.
+                    converters=dict.fromkeys(texts, lambda cell: "=" + cell.strip()),
                     decimal=decimal,
                     na_values=MISSING,
                     keep_default_na=False,
                     skipinitialspace=True,
                     skip_blank_lines=False,
-                    float_precision="round_trip" if len(lines) * width <= _EXACT_UP_TO else None,
                 )
         except (pd.errors.ParserError, OverflowError) as error:
             raise self._malformed(rows, str(error).strip()) from None
         if len(table) != len(lines):
             raise self._malformed(rows, "lines run together")
-        return table.set_axis(range(width), axis=1)
+        table.columns = pd.RangeIndex(width)
+        for column in texts:
+            table[column] = table[column].str[1:]
+        return table
 
     def _malformed(self, rows: Sequence[int], reason: str) -> DataError:
         for row in rows:

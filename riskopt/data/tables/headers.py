@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import accumulate
 from typing import NamedTuple
 
 from riskopt.data.tables import words
@@ -61,14 +62,12 @@ def read_header(
         row = captions(rows, columns, date_column)
         names = [at(row, column) for column in columns]
         return _split_names(names) or Header(names, None)
-    fields = field_rows[-1]
+    fields = _unmerged(field_rows[-1]) if len(labelled) > 1 else field_rows[-1]
     single = len(set(fields)) == len(fields)
     for label, cells in reversed(labelled):
         titled = single and label and label not in words.TICKER + words.NAME + words.DATE
         if cells not in field_rows and cells[0] and not (titled and not all(cells[1:] or [""])):
-            for i in range(1, len(cells)):  # a merged cell names the columns to its right too
-                cells[i] = cells[i] or cells[i - 1]
-            return Header(cells, fields)
+            return Header(_unmerged(cells), fields)
     stated = (c[1] for c in head if len(c) > 1 and words.key(c[0]) in (*words.TICKER, "security"))
     return Header([next(stated, "") if single else ""] * len(fields), fields)
 
@@ -88,6 +87,11 @@ def choose_field(fields: list[str], kind: str, wanted: str | None) -> str:
         f"It is not clear which of the columns {listing(distinct)} to read"
         f"{'' if kind == 'auto' else f' as {kind}'}. Choose one with column= (--column)."
     )
+
+
+def _unmerged(cells: list[str]) -> list[str]:
+    """A merged cell heads the blank columns to its right too."""
+    return list(accumulate(cells, lambda left, cell: cell or left))
 
 
 def _are_fields(label: str, cells: list[str], rows: int) -> bool:

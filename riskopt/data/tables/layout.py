@@ -13,7 +13,7 @@ from riskopt.data.labels import require_unique
 from riskopt.data.tables import words
 from riskopt.data.tables.blocks import Block, find_blocks
 from riskopt.data.tables.body import Body
-from riskopt.data.tables.dates import is_date, parse_dates
+from riskopt.data.tables.dates import parse_dates
 from riskopt.data.tables.grid import Hints, at
 from riskopt.data.tables.headers import choose_field, read_header
 from riskopt.data.tables.opening import first_found
@@ -51,7 +51,8 @@ def read_numbers(path: FilePath, hints: Hints, kind: str = "auto") -> Numbers:
     blocks = first_found(file_bytes(path), hints, find_blocks)
     found = Numbers()
     body = Body(_chosen(blocks, hints, found), hints)
-    index, offsets = body.index()
+    dates_on_top = body.block.date_column is None and body.has_dates_on_top()
+    index, offsets = (pd.RangeIndex(len(body.table)), None) if dates_on_top else body.index()
     columns = [c for c in range(body.table.shape[1]) if c != body.index_column]
     columns = [c for c in columns if _is_content(body, c)]
     ticker = _ticker_column(body, columns, index)
@@ -59,7 +60,7 @@ def read_numbers(path: FilePath, hints: Hints, kind: str = "auto") -> Numbers:
         raise DataError("The table has no column of values. Give a column for each asset.")
     if ticker is None:
         values, names = _wide(body, columns, kind, hints, found, _stem(path))
-        if body.block.date_column is None and len(names) > 1 and all(map(is_date, names)):
+        if dates_on_top:
             assets = body.names(body.index_column or 0).tolist()
             index, offsets = parse_dates(names, hints.dayfirst, lambda _: "The header")
             values, names = values.T, assets

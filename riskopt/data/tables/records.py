@@ -126,7 +126,13 @@ def find_records(
         return None
     top = _header_row(table, wide, headings, numeric)
     header = [] if top is None else table[top]
-    rows = [row for row in table if (row > top if top is not None else row >= wide[0])]
+    first = wide[0] if top is None else top + 1
+    # With no header, a name just above the first value is an asset whose value is blank.
+    while top is None and first - 1 in table and " " not in table[first - 1][0]:
+        if len(table[first - 1]) == 1 or words.key(table[first - 1][0]) in headings:
+            break
+        first -= 1
+    rows = [row for row in table if row >= first]
     rows = [row for row in rows if table[row] != header]
     while rows and _is_footer(table, rows, numeric):
         rows.pop()
@@ -142,6 +148,11 @@ def find_records(
                 "comma in it, put it in quotes."
             )
     return Records(grid, hints, header, rows)
+
+
+def is_fraction(cell: str) -> bool:
+    """Whether a cell is a number that could not be a name, as 0700 could."""
+    return is_number(cell) and not cell.isdecimal()
 
 
 def _has_number(cells: list[str]) -> bool:
@@ -167,6 +178,11 @@ def _header_row(
         return wide[0]
     if not numeric:
         return None
+    top, *rest = (table[row] for row in wide)
+    if rest and not any(map(is_fraction, top)):
+        across = all(is_fraction(cells[0]) for cells in rest)
+        if across or all(len(cells) == len(top) + 1 for cells in rest):
+            return wide[0]
     first = next((row for row in wide if _has_number(table[row])), wide[-1])
     above = [row for row in wide if row < first and not all(map(is_missing, table[row][1:]))]
     return above[-1] if above else None

@@ -105,18 +105,35 @@ def sheets(raw: bytes, wanted: str | int | None) -> Iterator[Grid]:
             names = [sheet.title for sheet in book.worksheets]
             shown = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
         else:
-            book = pd.ExcelFile(io.BytesIO(raw), engine="xlrd")
-            names = shown = book.sheet_names
+            from xlrd import open_workbook
+
+            book = open_workbook(file_contents=raw, logfile=io.StringIO(), ragged_rows=True)
+            names = book.sheet_names()
+            shown = [sheet.name for sheet in book.sheets() if not sheet.visibility]
     for name in shown if wanted is None else [names[pick(wanted, names, "sheet")]]:
         with _opening(*what):
             if modern:
                 book[name].reset_dimensions()  # many programs record them wrongly
                 rows = book[name].values
             else:
-                table = book.parse(name, header=None, dtype=object, na_filter=False)
-                rows = table.to_numpy().tolist()
+                rows = _old_rows(book, name)
             grid = SheetGrid(rows, name if len(names) > 1 else "")
         yield grid
+
+
+def _old_rows(book: Any, name: str) -> Iterator[list[Any]]:
+    """The rows of a sheet in an .xls file, where dates, errors and truth values are numbers."""
+    import xlrd
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return bool(cell.value)
+        return None if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
+    for row in book.sheet_by_name(name).get_rows():
+        yield [value(cell) for cell in row]
 
 
 @contextmanager
