@@ -15,6 +15,8 @@ import joblib
 import numpy as np
 import pandas as pd
 
+from riskopt.values import Value
+
 _INSTALLED = tuple(sysconfig.get_path(k) for k in ("stdlib", "platstdlib", "purelib", "platlib"))
 
 
@@ -90,8 +92,13 @@ def _parts(value: Any) -> list[Any]:
         return [value.fget]
     if isinstance(value, staticmethod | classmethod):
         return [value.__func__]
-    if getattr(value, "__dict__", None) or hasattr(value, "__dataclass_fields__"):
-        return [type(value), getattr(value, "__dict__", None) or joblib.hash(value)]
+    plain = isinstance(value, Value) or _release(type(value).__module__) is None
+    if plain and hasattr(value, "__dict__") and not hasattr(value, "__slots__"):
+        return [type(value), vars(value)]
+    if hasattr(value, "get_params"):  # scikit-learn fits a clone, so its settings are all of it
+        return [type(value), value.get_params(deep=False)]
+    if hasattr(value, "__wrapped__"):
+        return [type(value), value.__wrapped__]
     return [type(value), joblib.hash(value)]
 
 

@@ -48,7 +48,7 @@ def span_of(given: Any, what: str, least: int) -> Span:
 def label(date: Any) -> str:
     """A row's label as text, with no time of day where it has none."""
     if isinstance(date, pd.Timestamp) and date == date.normalize():
-        return date.strftime("%Y-%m-%d")
+        return f"{date:%Y-%m-%d}"
     return str(date)
 
 

@@ -171,7 +171,8 @@ class Study:
         return StudyResult(backtests, summary, tests, [*notes, *left_out])
 
     def _one(self, returns: Any, arguments: dict[str, Any]) -> tuple[Backtest, list[str]]:
-        notes, strategies = [], self.strategies
+        notes: list[str] = []
+        strategies = self.strategies
         if isinstance(returns, Market) and returns.has_returns:
             notes += returns.notes
             arguments = {"groups": returns.groups, "market_weights": returns.benchmark, **arguments}

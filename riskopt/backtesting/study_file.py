@@ -8,6 +8,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from riskopt.backtesting.schedule import span_of
 from riskopt.backtesting.sources import FREQUENCIES, Source
 from riskopt.backtesting.study import Study
@@ -111,6 +113,18 @@ def _pair(value: Any, key: str, wanted: str) -> tuple[Any, Any]:
     return value[0], value[1]
 
 
+def _period(name: str, span: Any) -> tuple[Any, Any]:
+    pair = _pair(span, "periods", "[start, end]")
+    for end in pair:
+        try:
+            pd.Timestamp(end)  # found out now, and not after a long run
+        except (TypeError, ValueError):
+            raise ModelError(
+                f'The period {name!r} has {end!r}, which is no date. Write one like "2007-12".'
+            ) from None
+    return pair
+
+
 def _layout(table: dict[str, Any], strategies: Collection[str]) -> Layout:
     require_known_keys(table, [f.name for f in dataclasses.fields(Layout)], "[summary]")
     alphas = table.get("alpha", 0.01)
@@ -126,7 +140,7 @@ def _layout(table: dict[str, Any], strategies: Collection[str]) -> Layout:
             number(alpha, "alpha", lambda p: 0 < p < 1, "a probability, such as 0.01")
             for alpha in (alphas if isinstance(alphas, list) and alphas else [alphas])
         ),
-        periods={name: _pair(span, "periods", "[start, end]") for name, span in periods.items()},
+        periods={name: _period(name, span) for name, span in periods.items()},
         reference=table.get("reference"),
         tests=tuple(_pair(pair, "tests", "a pair of strategies") for pair in tests),
         correlations=_typed(

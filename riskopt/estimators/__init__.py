@@ -9,6 +9,8 @@ from riskopt.estimators.covariance import (
 )
 from riskopt.estimators.factor_model import FactorModel
 from riskopt.estimators.means import BlackLitterman, EqualSharpe, MeanEstimator, ShrunkMean
+from riskopt.estimators.quantiles import QuantileFactorModel
+from riskopt.estimators.regimes import RegimeSwitching
 
 __all__ = [
     "EWMA",
@@ -18,6 +20,8 @@ __all__ = [
     "FactorModel",
     "LedoitWolf",
     "MeanEstimator",
+    "QuantileFactorModel",
+    "RegimeSwitching",
     "Sample",
     "ShrunkMean",
     "nearest_covariance",

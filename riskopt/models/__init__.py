@@ -19,10 +19,15 @@ from riskopt.models.diversified import (
     ic_mvar_parity,
     parity_portfolios,
 )
+from riskopt.models.ensemble import quantile_ensemble
 from riskopt.models.kurtosis import mean_variance_kurtosis
+from riskopt.models.penalty import ridge
+from riskopt.models.selection import cross_validated
 from riskopt.models.shrinkage import shrink
+from riskopt.models.subsets import subset_resampling
 
 __all__ = [
+    "cross_validated",
     "enb_constrained",
     "enc_constrained",
     "equal_weight",
@@ -39,5 +44,8 @@ __all__ = [
     "min_cvar",
     "min_mvar",
     "parity_portfolios",
+    "quantile_ensemble",
+    "ridge",
     "shrink",
+    "subset_resampling",
 ]

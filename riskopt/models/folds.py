@@ -99,12 +99,14 @@ def _variance(trials: Sequence[Trial], alpha: float) -> Array:
     return np.asarray(np.mean([(miss * miss).mean(axis=1) for miss in misses], axis=0))
 
 
-def contribution_gaps(trials: Sequence[Trial], scale: Array | float = 1.0) -> Array:
+def contribution_gaps(trials: Sequence[Trial], budgets: Array | None = None) -> Array:
     """Flint and Landman (2020), (27): squared gaps between pairs of held-out risk contributions."""
     gaps = []
     for fold, weights in trials:
         cov = np.atleast_2d(np.cov(fold.test, rowvar=False))
-        parts = weights * (weights @ cov) * scale
+        parts = weights * (weights @ cov)
+        if budgets is not None:
+            parts = parts[:, budgets > 0] / (len(budgets) * budgets[budgets > 0])
         gaps.append(parts.shape[1] ** 2 * parts.var(axis=1))
     return np.asarray(np.mean(gaps, axis=0))
 

@@ -54,7 +54,7 @@ class Restriction:
             return self._without(value, self.absent)
         if isinstance(value, Constraint):
             return self._constraint(value)
-        if isinstance(value, Observed) or getattr(value, "names_no_assets", False):
+        if isinstance(value, Observed):
             return value
         if isinstance(value, Term):
             self._require_meaning(value)

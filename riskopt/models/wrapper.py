@@ -38,15 +38,18 @@ class Wrapper(Strategy):
         return f"{self.function}({', '.join(arguments)})"
 
     @property
-    def inner(self) -> Strategy:
-        """The wrapped model."""
-        found: Strategy = getattr(self, dataclasses.fields(self)[0].name)  # type: ignore[arg-type]
+    def _wrapped(self) -> str:
+        return dataclasses.fields(self)[0].name  # type: ignore[arg-type]
+
+    def in_force(self, market: Market, options: Options) -> Strategy:
+        """The wrapped model, whose constraints the result answers to."""
+        found: Strategy = getattr(self, self._wrapped)
         return found
 
     def around(self, change: Callable[[Strategy], Strategy]) -> Self:
         """The same technique around a changed model."""
-        name = dataclasses.fields(self)[0].name  # type: ignore[arg-type]
-        return dataclasses.replace(self, **{name: change(self.inner)})  # type: ignore[type-var]
+        changed = {self._wrapped: change(getattr(self, self._wrapped))}
+        return dataclasses.replace(self, **changed)  # type: ignore[type-var]
 
     def subject_to(self, *constraints: Constraint) -> Self:
         return self.around(lambda model: model.subject_to(*constraints))
@@ -68,7 +71,7 @@ def solved(strategy: Strategy, market: Market, options: Options) -> Solution:
 def stated(strategy: Strategy, market: Market, options: Options) -> Program:
     """The objective and constraints that the strategy's portfolios answer to."""
     while isinstance(strategy, Wrapper):
-        strategy = strategy.inner
+        strategy = strategy.in_force(market, options)
     if type(strategy).bind is Strategy.bind:  # a user's own rule, which states neither
         strategy = Model(minimize=Variance(), budget=None)
     return strategy.bind(market, options)
