@@ -20,7 +20,8 @@ from riskopt.values import number
 
 _SUITE_KEYS = ("models", "data", "solvers", *SETTINGS, "description")
 _SOURCE_KEYS = {"pension7": (), "simulated": ("assets", "rows", "factors", "seed")}
-_FILE_KEYS = ("assets", "rows", "kind", "start", "end", "gaps", "periods_per_year")
+_READER_KEYS = ("kind", "table", "sheet", "column", "dayfirst", "decimal", "encoding")
+_FILE_KEYS = ("assets", "rows", *_READER_KEYS, "start", "end", "gaps", "periods_per_year")
 
 
 def load_suite(path: str | PathLike[str], data_dir: str | PathLike[str] | None = None) -> Suite:
@@ -107,7 +108,7 @@ def _find(source: str, folders: list[Path]) -> Path:
 
 
 def _read(path: Path, table: Mapping[str, Any]) -> Market:
-    returns = read_returns(path, kind=table.get("kind", "auto"))
+    returns = read_returns(path, **{key: table[key] for key in _READER_KEYS if key in table})
     # TOML reads 2003 as a number and 2003-01-31 as a date.
     start, end = (str(table[key]) if key in table else None for key in ("start", "end"))
     try:

@@ -79,17 +79,23 @@ def _safe(text: str) -> str:
 
 
 def _make_quadratic(problem: Any, job: Job, kind: str) -> None:
-    """Restate each Euclidean norm as a cone, and raise if more than quadratic rows remain."""
+    """Restate norms and squares over a linear term as cones. Raise if other functions remain."""
     import pyomo.environ as pyo
+    from pyomo.core.expr import polynomial_degree
 
-    problem.norm, problem.cone = pyo.VarList(bounds=(0, None)), pyo.ConstraintList()
+    problem.sizes, problem.cone = pyo.VarList(bounds=(0, None)), pyo.ConstraintList()
     for part in problem.part.values():
-        is_root = part.expr.is_expression_type() and part.expr.getname() == "sqrt"
-        # The root of a linear expression is concave, so the inequality would not hold it.
-        if is_root and part.expr.args[0].polynomial_degree() == 2:
-            norm, squares = problem.norm.add(), part.expr.args[0]
-            problem.cone.add(squares <= norm**2 if job.convex else squares == norm**2)
-            part.set_value(norm)
+        atom = part.expr.getname() if part.expr.is_expression_type() else None
+        if atom not in ("sqrt", "div") or polynomial_degree(part.expr.args[0]) != 2:
+            continue
+        squares = part.expr.args[0]
+        if squares.is_named_expression_type():  # some other quadratic, not a sum of squares
+            continue
+        size = problem.sizes.add()
+        limit = size * (size if atom == "sqrt" else part.expr.args[1])
+        # A convex problem presses the size down onto the squares. Another may not.
+        problem.cone.add(squares <= limit if job.convex else squares == limit)
+        part.set_value(size)
     rows = problem.component_data_objects(pyo.Constraint, active=True)
     bodies = [problem.objective.expr, *(row.body for row in rows)]
     if any(body.polynomial_degree() not in (0, 1, 2) for body in bodies):

@@ -4,6 +4,7 @@ import itertools
 import json
 
 import casadi
+import cvxpy as cp
 import highspy
 import numpy as np
 import pandas as pd
@@ -128,6 +129,18 @@ def test_a_cone_program_reaches_mertons_frontier(pension7, tmp_path, kind, reade
     model = ro.models.mean_variance(volatility=0.06)
     objective, _ = solved_outside(model, pension7, tmp_path / f"cone.{kind}", reader)
     assert objective == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["mps", "lp"])
+def test_rotated_cones(tmp_path, kind):
+    """By Cauchy-Schwarz, the least sum of a²/w over weights that sum to one is (sum of a)²."""
+    pulls = list(enumerate([1, 2, 3]))
+    spread = ro.Custom(lambda w, market: sum(cp.quad_over_lin(w[3], w[i] / a**2) for i, a in pulls))
+    rules = [ro.Weights() >= 0.01, ro.Weights([3]) == 0.5]
+    model, market = ro.Model(minimize=spread, constraints=rules), ro.Market(cov=np.eye(4))
+    objective, weights = solved_outside(model, market, tmp_path / f"cones.{kind}", by_scip)
+    assert objective == pytest.approx(0.5 * (1 + 2 + 3) ** 2, rel=1e-5)
+    np.testing.assert_allclose(weights, np.array([1, 2, 3, 6]) / 12, atol=1e-3)
 
 
 def test_a_ratio_goes_to_nl_only(tmp_path):
