@@ -1,0 +1,28 @@
+"""Risk by asset, factor and moment: of held portfolios, and of trading rules by simulation."""
+
+from riskopt.attribution.chicago import Chicago
+from riskopt.attribution.comoments import CoMoments
+from riskopt.attribution.held import attribute
+from riskopt.attribution.result import RuleRisk
+from riskopt.attribution.rules import (
+    CPPI,
+    BuyAndHold,
+    ConstantMix,
+    EqualWeight,
+    InverseVolatility,
+    Optimized,
+    PriceWeight,
+    Rule,
+)
+from riskopt.attribution.schedules import Ramp, Schedule, Step
+from riskopt.attribution.simulation import rolling_simpa, simpa
+from riskopt.attribution.simulators import BlockBootstrap, FittedSimulator, Gaussian, Simulator
+from riskopt.attribution.state import State
+from riskopt.attribution.walk import replay
+
+__all__ = [
+    "CPPI", "BlockBootstrap", "BuyAndHold", "Chicago", "CoMoments", "ConstantMix", "EqualWeight",
+    "FittedSimulator", "Gaussian", "InverseVolatility", "Optimized", "PriceWeight", "Ramp", "Rule",
+    "RuleRisk", "Schedule", "Simulator", "State", "Step", "attribute", "replay", "rolling_simpa",
+    "simpa",
+]  # fmt: skip
