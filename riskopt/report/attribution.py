@@ -1,0 +1,105 @@
+"""The performance-against-risk chart (Bouamara et al. 2022, Figure 5)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from riskopt.errors import ModelError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.text import Annotation
+
+__all__ = ["performance_against_risk"]
+
+_MOST_LABELS = 15
+_MOST_COLUMNS = 3
+_RISES = (0, 10, -10, 20, -20, 30, -30, 40, -40, 50)  # in points
+
+
+def performance_against_risk(tables: pd.DataFrame | Mapping[str, pd.DataFrame]) -> Figure:
+    """Each row's contribution to the mean return against its contribution to risk, in % of risk.
+
+    The line has the whole portfolio's ratio of the two. A row above it earns more than its share
+    of the risk. The rows furthest from the line are named.
+
+    Args:
+        tables: An attribution table of a VaR or an ES, or several by name for a panel each.
+    """
+    from matplotlib.figure import Figure
+
+    panels = tables if isinstance(tables, Mapping) else {"": tables}
+    if not panels:
+        raise ModelError("The chart has nothing to show. Give it an attribution table.")
+    columns = min(len(panels), _MOST_COLUMNS)
+    rows = -(-len(panels) // columns)
+    figure = Figure(figsize=(5.6 * columns, 4.8 * rows), layout="constrained")
+    labels = {}
+    for place, (title, table) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(rows, columns, place)
+        axes.set_title(str(title), parse_math=False)
+        labels[axes] = _draw(axes, table)
+    figure.draw_without_rendering()  # fixes the layout, so that text can be measured
+    for axes, own in labels.items():
+        _spread(axes, own)
+    return figure
+
+
+def _draw(axes: Axes, table: pd.DataFrame) -> list[Annotation]:
+    if not isinstance(table, pd.DataFrame) or not {"mean", "total"} <= set(table.columns):
+        raise ModelError("The chart takes a table from attribute(), or the .table from simpa().")
+    total = table["total"].sum()
+    if not table["mean"].any() or not total > 0:
+        raise ModelError(
+            "The chart needs mean returns and a positive total risk. Attribute a VaR or an ES, "
+            "not Volatility, for a portfolio that holds something."
+        )
+    risk, gain = 100 * table["total"].to_numpy() / total, -100 * table["mean"].to_numpy() / total
+    slope = gain.sum() / risk.sum()
+    excess = gain - slope * risk
+    axes.axline((0, 0), slope=slope, color="0.45", linewidth=1, label="The portfolio's ratio")
+    axes.scatter(risk, gain, c=np.where(excess >= 0, "#1f77b4", "#d95f02"), zorder=3)
+    axes.margins(0.12)
+    axes.set(xlabel="Contribution to risk, % of risk", ylabel="Mean return, % of risk")
+    axes.grid(alpha=0.25)
+    axes.legend(loc="upper left" if slope > 0 else "upper right", frameon=False)
+    furthest = np.argsort(-np.abs(excess))[:_MOST_LABELS]
+    return [
+        axes.annotate(
+            str(table.index[row]),
+            (risk[row], gain[row]),
+            xytext=(0, 0),
+            textcoords="offset points",
+            va="center",
+            fontsize=8,
+            parse_math=False,
+            in_layout=False,
+            arrowprops={"arrowstyle": "-", "color": "0.6", "linewidth": 0.5, "shrinkA": 0},
+        )
+        for row in furthest
+    ]
+
+
+def _spread(axes: Axes, labels: list[Annotation]) -> None:
+    """Put each label at the nearest place in the axes that is clear of the points and the rest."""
+    from matplotlib.text import Text
+    from matplotlib.transforms import Bbox
+
+    points = axes.transData.transform([label.xy for label in labels])
+    taken = [Bbox([point - 5, point + 5]) for point in points]
+    for label in labels:
+        for rise, side in product(_RISES, (1, -1)):
+            label.set(
+                position=(7 * side, rise), horizontalalignment="left" if side > 0 else "right"
+            )
+            box = Text.get_window_extent(label)  # without its arrow
+            inside = axes.bbox.contains(*box.p0) and axes.bbox.contains(*box.p1)
+            if inside and not box.count_overlaps(taken):
+                break
+        taken.append(box)
