@@ -72,7 +72,8 @@ def backtest(
         market_weights: Capitalisations or weights, a row a date. The latest before each rebalance
             are the model's benchmark.
         top: Keep this many eligible assets, the largest by `market_weights`.
-        max_missing: The share of a window that an asset may lack. Those rows are then left out.
+        max_missing: The share of a window that an asset may lack. The model then sees the
+            rows in common, as with `Market(gaps="common_rows")`.
         groups: Each asset's group, for `Groups()`.
         periods_per_year: For annual figures, where the dates do not show it.
         on_error: "raise", or "keep" to keep the holdings and list the window in `.failures`.

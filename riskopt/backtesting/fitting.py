@@ -77,6 +77,7 @@ def _market(kind: type[Kind], window: Window, previous: Array | None = None) -> 
         benchmark=window.benchmark,
         periods_per_year=window.periods_per_year,
         groups=window.groups,
+        gaps="common_rows",
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,7 @@ class Source:
     """A data set as a study file states it. Paths are relative to the data folder."""
 
     path: str
-    kind: str = "auto"
+    reading: dict[str, Any] = field(default_factory=dict)
     assets: list[str] | None = None
     market_weights: str | None = None
     groups: str | None = None
@@ -43,7 +43,7 @@ class Source:
             extras["groups"] = read_groups(_find(self.groups, folders))
         if self.path == SIMULATED:
             return simulated(size), extras
-        returns = read_returns(_find(self.path, folders), kind=self.kind)
+        returns = read_returns(_find(self.path, folders), **self.reading)
         if self.assets is not None:
             returns = returns.iloc[:, positions(self.assets, returns.columns, "the study's assets")]
         return returns, extras
@@ -81,13 +81,15 @@ def read_market_weights(path: str | PathLike[str]) -> pd.DataFrame | pd.Series:
         table = read_table(path)
     except DataError as undated:
         try:
-            return read_weights(path)
+            return read_weights(path, units="decimal")
         except DataError as error:
             raise DataError(
                 f"{path} holds no market weights. As a dated table: {undated} As one value for "
                 f"each asset: {error}"
             ) from None
-    return table if isinstance(table.index, pd.DatetimeIndex) else read_weights(path)
+    return (
+        table if isinstance(table.index, pd.DatetimeIndex) else read_weights(path, units="decimal")
+    )
 
 
 def compounded(returns: pd.DataFrame, frequency: str) -> pd.DataFrame:

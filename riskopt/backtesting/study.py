@@ -181,6 +181,7 @@ class Study:
             returns = returns.returns
         elif isinstance(returns, Market):
             raise DataError("A backtest needs a table of returns, and this data has only moments.")
+        notes += getattr(returns, "attrs", {}).get("warnings", ())
         table = checked_table(returns)
         if self.frequency is not None:
             table = compounded(table, self.frequency)

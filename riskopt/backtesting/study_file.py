@@ -26,6 +26,17 @@ _DESIGN = (
 )  # fmt: skip
 _OTHERS = ("description", "frequency", "constraints", "search", "data", "strategies", "summary")
 _NEEDS = "needs_market_weights"
+_TEXT = (str, "text in quotes")
+_READING: dict[str, tuple[Any, str]] = {
+    **dict.fromkeys(("kind", "column", "decimal", "encoding"), _TEXT),
+    **dict.fromkeys(("table", "sheet"), (str | int, "a name or a number")),
+    "dayfirst": (bool, "true or false"),
+}
+_SOURCE: dict[str, tuple[Any, str]] = {
+    **dict.fromkeys(("path", "market_weights", "groups"), _TEXT),
+    "assets": (list, "a list of names"),
+    **_READING,
+}
 
 
 def load_study(path: str | PathLike[str]) -> Study:
@@ -90,11 +101,12 @@ def _strategy(name: str, entry: Any, common: Any) -> Strategy:
 
 def _source(name: str, entry: Any) -> Source:
     given = dict(entry) if isinstance(entry, Mapping) else {"path": entry}
-    require_known_keys(given, [f.name for f in dataclasses.fields(Source)], f"the data {name!r}")
+    require_known_keys(given, _SOURCE, f"the data {name!r}")
     for key, value in {"path": None, **given}.items():
-        kind, wanted = (list, "a list of names") if key == "assets" else (str, "text in quotes")
+        kind, wanted = _SOURCE[key]
         _typed(value, kind, f"{key} of the data {name!r}", wanted)
-    return Source(**given)
+    reading = {key: given.pop(key) for key in _READING if key in given}
+    return Source(**given, reading=reading)
 
 
 def _known(names: Any, known: Collection[str], key: str) -> tuple[str, ...]:

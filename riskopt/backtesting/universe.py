@@ -91,8 +91,8 @@ class Universe:
 
     def window(self, period: Period) -> Window:
         """The window before `period.start`."""
-        rows, missing = slice(period.first, period.start), self.missing
-        past, gaps = self.values[rows], missing[rows]
+        rows = slice(period.first, period.start)
+        past, gaps = self.values[rows], self.missing[rows]
         if not len(past):
             raise DataError(
                 f"No rows lie in the window before {label(self.dates[period.start])}. Lengthen it."
@@ -117,10 +117,7 @@ class Universe:
             if out.any()
         ]
         columns = np.flatnonzero(eligible)
-        kept: Any = slice(0, period.start) if self.expanding else rows
-        if missing[kept].any() and (gapped := missing[kept][:, columns].any(axis=1)).any():
-            kept = kept.start + np.flatnonzero(~gapped)
-            notes.append("Rows on which an eligible asset has no return were left out.")
+        kept = slice(0, period.start) if self.expanding else rows
         values = self.values[kept]
         benchmark = None
         if sizes is not None and sizes[columns].sum() > 0:

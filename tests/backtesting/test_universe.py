@@ -37,7 +37,8 @@ def test_a_halt_bars_an_asset_unless_gaps_are_allowed(returns):
     returns.iloc[60:62, 0] = returns.iloc[99, 1] = np.nan
     assert run(returns).weights["s"].iloc[1].tolist() == pytest.approx([0, 0, *[0.25] * 4])
     weights = run(returns, models.gmv(), max_missing=0.05).weights["s"].iloc[1]
-    rest = returns.iloc[50:100].drop(columns="Sim02").dropna()
+    prices = (1 + returns.iloc[49:100].drop(columns="Sim02")).cumprod()
+    rest = prices.dropna().pct_change().iloc[1:]  # the others' moves are compounded over the halt
     ray = np.linalg.solve(rest.cov(), np.ones(5))
     np.testing.assert_allclose(weights[rest.columns], ray / ray.sum(), atol=1e-12)
 

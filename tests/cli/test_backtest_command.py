@@ -46,7 +46,7 @@ def test_a_file_replaces_the_studys_data_and_span(cli, root, tmp_path):
 
 @pytest.mark.parametrize("dated", [True, False])
 def test_market_weights_from_a_file(cli, root, tmp_path, dated):
-    sizes = pd.Series(1.0, ro.datasets.simulated(40, 9).assets, name="weight") / 40
+    sizes = pd.Series(1.0, ro.datasets.simulated(40, 9).assets, name="weight") * 1e9
     table = sizes.to_frame(pd.Timestamp("2015-01-30")).T if dated else sizes
     if dated:
         table.loc[pd.Timestamp("2016-01-29")] = sizes
@@ -64,6 +64,8 @@ def test_market_weights_from_a_file(cli, root, tmp_path, dated):
         (["--only", "GVM"], "Did you mean 'GMV'"),
         (["pension7"], "no returns"),
         (["--start", "2015"], "earliest start is 2017-01-02"),
+        (["--kind", "log"], "--kind applies only"),
+        (["--benchmark", "equal"], "--market-weights"),
         (["nowhere.csv"], "nowhere.csv"),
     ],
 )

@@ -109,6 +109,7 @@ def run_study(
 ) -> StudyResult:
     """The study's results, under the command line's options."""
     from riskopt.backtesting.sources import SIMULATED, read_market_weights
+    from riskopt.data.side_files import read_groups
 
     changes: dict[str, Any] = {
         "start": reading.start,
@@ -121,13 +122,21 @@ def run_study(
     }
     if running.market_weights is not None:
         changes["market_weights"] = read_market_weights(running.market_weights)
-    returns: Any = None
-    if data == [SIMULATED]:
-        returns = SIMULATED
-    elif data == ["pension7"]:
-        raise DataError("pension7 has moments but no returns. Give a file, or simulated.")
-    elif data:
-        returns = {Path(data[0]).stem: load_returns(data, replace(reading, start=None, end=None))}
+    if reading.groups is not None:
+        changes["groups"] = read_groups(reading.groups, encoding=reading.encoding)
+    if reading.benchmark is not None:
+        raise DataError("A backtest's benchmark changes with its assets. Use --market-weights.")
+    rest = replace(reading, start=None, end=None, periods_per_year=None, groups=None)
+    returns: Any = SIMULATED if data else None
+    if data and data != [SIMULATED]:
+        returns = {Path(data[0]).stem: load_returns(data, rest)}
+    elif unused := [
+        name for name, value in vars(rest).items() if value != getattr(DataOptions, name)
+    ]:
+        raise DataError(
+            f"--{unused[0]} applies only to a file given as DATA. Leave it out; a study says how "
+            "to read its own data under [data]."
+        )
     with _progress_bar() as progress:
         given = {key: value for key, value in changes.items() if value is not None}
         return study.run(returns, data_dir=running.data_dir, progress=progress, **given)
