@@ -16,7 +16,7 @@ _MOST_SWEEPS = 2000
 
 
 class Regression(NamedTuple):
-    """The slopes of the best fit, and whether its coordinate descent converged."""
+    """The slopes of a fit, and whether its coordinate descent converged."""
 
     slopes: Array
     converged: bool = True
@@ -28,42 +28,67 @@ def elastic_net(factors: Array, target: Array) -> Regression:
     Factors are standardised for the fit; slopes are in their own units. The degrees of freedom
     are the trace of the ridge smoother on the factors kept (Zou et al. 2007).
     """
-    from sklearn import config_context
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.linear_model import enet_path
-
     count, spreads, slopes = len(target), factors.std(axis=0), np.zeros(factors.shape[1])
     moving = np.ptp(factors, axis=0) > 0
     if not moving.any() or np.ptp(target) == 0:
         return Regression(slopes)
     x = np.asfortranarray((factors - factors.mean(axis=0))[:, moving] / spreads[moving])
     y = (target - target.mean()) / target.std()
-    gram, cross = np.ascontiguousarray(x.T @ x), x.T @ y
+    problem = _Problem(x, y, np.ascontiguousarray(x.T @ x), x.T @ y)
     least, converged, spectra = np.inf, True, {}
     for share in _LASSO_SHARES:
+        penalties = _PENALTIES * np.abs(problem.cross).max() / (count * share)
+        for penalty, found in zip(penalties, problem.descend(share, penalties), strict=True):
+            fit, done = found if found.converged else problem.finish(share, penalty, found.slopes)
+            kept = fit != 0
+            if (key := kept.tobytes()) not in spectra:
+                values = np.linalg.eigvalsh(problem.gram[np.ix_(kept, kept)])
+                spectra[key] = values[values > 1e-10 * count]
+            freedom = (spectra[key] / (spectra[key] + count * penalty * (1 - share))).sum()
+            error = 1 - (2 * problem.cross - problem.gram @ fit) @ fit / count
+            bic = count * np.log(max(error, 1e-15)) + freedom * np.log(count)
+            if bic < least:
+                least, converged = bic, done
+                slopes[moving] = fit * target.std() / spreads[moving]
+    return Regression(slopes, converged)
+
+
+class _Problem(NamedTuple):
+    """Standardised data, with X'X and X'y."""
+
+    x: Array
+    y: Array
+    gram: Array
+    cross: Array
+
+    def descend(
+        self, share: float, penalties: Array, start: Array | None = None
+    ) -> list[Regression]:
+        from sklearn import config_context
+        from sklearn.exceptions import ConvergenceWarning
+        from sklearn.linear_model import enet_path
+
         with warnings.catch_warnings(), config_context(skip_parameter_validation=True):
             warnings.simplefilter("ignore", ConvergenceWarning)  # reported for the fit chosen
-            penalties, path, _, sweeps = enet_path(
-                x,
-                y,
+            _, path, _, sweeps = enet_path(
+                self.x,
+                self.y,
                 l1_ratio=share,
-                alphas=_PENALTIES * np.abs(cross).max() / (count * share),
-                precompute=gram,
-                Xy=cross,
+                alphas=penalties,
+                precompute=self.gram,
+                Xy=self.cross,
+                coef_init=start,
                 check_input=False,
                 return_n_iter=True,
                 tol=1e-9,
                 max_iter=_MOST_SWEEPS,
             )
-        errors = 1 - ((2 * cross[:, None] - gram @ path) * path).sum(axis=0) / count
-        for penalty, fit, error, taken in zip(penalties, path.T, errors, sweeps, strict=True):
-            kept = fit != 0
-            if (key := kept.tobytes()) not in spectra:
-                values = np.linalg.eigvalsh(gram[np.ix_(kept, kept)])
-                spectra[key] = values[values > 1e-10 * count]
-            freedom = (spectra[key] / (spectra[key] + count * penalty * (1 - share))).sum()
-            bic = count * np.log(max(error, 1e-15)) + freedom * np.log(count)
-            if bic < least:
-                least, converged = bic, taken < _MOST_SWEEPS
-                slopes[moving] = fit * target.std() / spreads[moving]
-    return Regression(slopes, converged)
+        return [Regression(fit, n < _MOST_SWEEPS) for fit, n in zip(path.T, sweeps, strict=True)]
+
+    def finish(self, share: float, penalty: float, rough: Array) -> Regression:
+        """Descent crawls among many correlated factors; given their signs, the fit is linear."""
+        kept, weight, start = rough != 0, len(self.y) * penalty, np.zeros(len(rough))
+        matrix = self.gram[np.ix_(kept, kept)] + weight * (1 - share) * np.eye(kept.sum())
+        pull = self.cross[kept] - weight * share * np.sign(rough[kept])
+        start[kept] = np.linalg.lstsq(matrix, pull, rcond=None)[0]
+        return self.descend(share, np.array([penalty]), start)[0]

@@ -13,6 +13,7 @@ from riskopt.attribution.state import Interval, State, drift, months_in
 from riskopt.data.labels import aligned, as_floats
 from riskopt.errors import DataError, ModelError, RiskoptError, listing
 from riskopt.models.strategy import Strategy
+from riskopt.solvers.solution import Solution
 from riskopt.values import Array, Value
 
 
@@ -73,7 +74,9 @@ def checked_weights(rule: Rule, state: State) -> Array:
 
 
 def fixed_weights(weights: Any, state: State) -> Array:
-    """Weights by name or in order; None stands for equal ones."""
+    """Weights by name, in order, or in a Solution; None stands for equal ones."""
+    if isinstance(weights, Solution):
+        weights = weights.weights
     if weights is None:
         return np.full(len(state.assets), 1 / len(state.assets))
     return aligned(weights, state.assets, "the rule's weights")

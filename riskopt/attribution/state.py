@@ -80,6 +80,11 @@ class State:
 
     def window(self, rows: int) -> tuple[Array, Array]:
         """The last `rows` returns, as their shared real part and their simulated part."""
+        if rows > self.rows and not self._market.has_returns:
+            raise DataError(
+                "The rule needs past returns, and the Market has only moments. Give it returns, "
+                "or put fixed weights in ConstantMix."
+            )
         if rows > self.rows:
             raise DataError(
                 f"The rule looks back {rows} rows, and only {self.rows} come before its start. "
@@ -124,8 +129,11 @@ def calendar(market: Market, ahead: int = 0) -> pd.DatetimeIndex | None:
         dates = dates.to_timestamp()
     if not isinstance(dates, pd.DatetimeIndex):
         return None
-    if not dates.is_monotonic_increasing:
-        raise DataError("A rule runs through time, and the dates are out of order. Sort them.")
+    if not (dates.is_monotonic_increasing and dates.is_unique):
+        raise DataError(
+            "A rule runs through time, and the dates are out of order or repeated. Sort them, "
+            "and keep one row for each."
+        )
     pace = (dates[1:] - dates[:-1]).median()
     months = round(pace / pd.Timedelta(days=30.44))
     if pace >= pd.Timedelta(days=27):

@@ -100,6 +100,12 @@ def test_a_model_is_solved_on_the_past(returns):
         assert weights.tolist() == pytest.approx(direction / direction.sum())
 
 
+def test_a_solution_serves_as_fixed_weights(returns):
+    solution = ro.models.gmv().solve(returns)
+    found = replay(ConstantMix(solution), returns).returns
+    assert found.var() == pytest.approx(solution.objective)
+
+
 def momentum(state):
     gains = state.past(3).sum(axis=0)
     return gains == gains.max(axis=1, keepdims=True)
@@ -167,6 +173,8 @@ def test_bad_dates(returns):
         replay(EqualWeight(), returns.to_numpy())
     with pytest.raises(ro.DataError, match="out of order"):
         replay(EqualWeight(), returns[::-1])
+    with pytest.raises(ro.DataError, match="repeated"):
+        replay(EqualWeight(), returns.set_axis([returns.index[0]] * len(returns)))
     with pytest.raises(ro.DataError, match="outside the data"):
         replay(EqualWeight(), returns, since="2030")
     with pytest.raises(ro.ModelError, match="row number or a date"):

@@ -133,6 +133,14 @@ def test_the_elastic_net_takes_identical_factors():
     assert elastic_net(np.column_stack([x, x]), 2 * x).slopes.sum() == pytest.approx(2, abs=1e-4)
 
 
+def test_the_elastic_net_converges_among_many_correlated_factors():
+    rng = np.random.default_rng(0)
+    factors = rng.standard_normal((1000, 1)) + 0.5 * rng.standard_normal((1000, 120))
+    slopes, converged = elastic_net(factors, factors.sum(axis=1))
+    assert converged
+    assert slopes == pytest.approx(np.ones(120), abs=1e-3)
+
+
 def test_a_cppi_locked_in_cash(returns):
     returns.iloc[-3] -= 0.4
     risk = simpa(ro.ModifiedES(), CPPI(), returns, horizon=5, paths=100, since=-20 + len(returns))
@@ -229,6 +237,11 @@ def test_workers_do_not_change_the_result(returns):
         for n in (1, 2)
     )
     pd.testing.assert_frame_equal(one["mine"].table, two["mine"].table, check_exact=True)
+
+
+def test_a_model_needs_returns_to_solve_on(pension7):
+    with pytest.raises(ro.DataError, match="only moments"):
+        simpa(ro.Volatility(), ro.models.gmv(), pension7, horizon=2)
 
 
 def test_rolling_needs_rows_and_names(returns):
