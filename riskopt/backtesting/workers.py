@@ -9,7 +9,8 @@ from typing import Any
 
 from joblib import Parallel, delayed, parallel_config
 
-from riskopt.errors import SolverError
+import riskopt
+from riskopt.errors import SolverError, listing
 
 _CONNECT_SECONDS = 5
 
@@ -22,6 +23,7 @@ def mapped(
     with ExitStack() as stack:
         if cluster is not None:
             client = stack.enter_context(_connect(cluster))
+            _require_ready(client, cluster)
             stack.enter_context(parallel_config(backend="dask", client=client))
             n_jobs = -1
         run = Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
@@ -40,17 +42,31 @@ def _connect(address: str) -> Any:
     except ImportError:
         raise SolverError("A cluster needs Dask. Install riskopt's `dask` extra.") from None
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise SolverError(
             f"Cannot reach a Dask scheduler at {address!r}: {error}. Give the address that "
             "`dask scheduler` prints, such as tcp://127.0.0.1:8786."
         ) from None
+
+
+def _require_ready(client: Any, address: str) -> None:
+    """Raise unless there are workers, and all have this version of riskopt."""
+
+    def version() -> str | None:  # local, so that a worker without riskopt can still unpickle it
+        from importlib import import_module, util
+
+        return str(import_module("riskopt").__version__) if util.find_spec("riskopt") else None
+
     try:
         client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
     except TimeoutError:
-        client.close()
         raise SolverError(
             f"The Dask cluster at {address!r} has no workers. Start some with `dask worker`."
         ) from None
-    return client
+    others = set(client.run(version).values()) - {riskopt.__version__}
+    if others:
+        raise SolverError(
+            f"Some workers at {address!r} have riskopt {listing(others)}, and this is "
+            f"{riskopt.__version__}. Install the same version on each."
+        )

@@ -45,7 +45,7 @@ class CrossValidated(Wrapper):
 
     def in_force(self, market: Market, options: Options) -> Strategy:
         """The candidate that wins on this market."""
-        return self.candidates[solved(self, market, options).facts["candidate"]]
+        return self.candidates[int(solved(self, market, options).facts["candidate"])]
 
     def run(self, market: Market, options: Options) -> Solution:
         position, solution, notes = best_of(

@@ -49,7 +49,7 @@ def test_two_workers(serial):
     assert ro.backtest(STRATEGIES, MARKET, n_jobs=2, **DESIGN).to_json() == serial
 
 
-def test_a_dask_cluster(serial):
+def test_a_dask_cluster(serial, monkeypatch):
     from distributed import Client, LocalCluster
 
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
@@ -57,6 +57,9 @@ def test_a_dask_cluster(serial):
     with LocalCluster(n_workers=2, **local) as cluster, Client(cluster) as client:
         result = ro.backtest(STRATEGIES, MARKET, cluster=cluster.scheduler_address, **DESIGN)
         done = client.run(lambda dask_worker: dask_worker.state.executed_count)
+        monkeypatch.setattr(ro, "__version__", "99")
+        with pytest.raises(ro.SolverError, match="same version"):
+            ro.backtest(STRATEGIES, MARKET, cluster=cluster.scheduler_address, **DESIGN)
     assert result.to_json() == serial
     assert sum(done.values()) > 0
 
