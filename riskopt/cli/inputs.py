@@ -245,7 +245,9 @@ def _without(given: dict[str, Any], dropped: pd.Index) -> dict[str, Any]:
                     f"--{name} has weight in {listing(gone[values[gone] != 0])}, which "
                     "--gaps drop_assets leaves out. Use --gaps common_rows, or a later --start."
                 )
-            kept[name] = values.drop(gone).drop(columns=gone if name == "cov" else [])
+            kept[name] = (
+                values.drop(index=gone, columns=gone) if name == "cov" else values.drop(gone)
+            )
     return kept
 
 

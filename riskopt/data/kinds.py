@@ -16,11 +16,12 @@ from riskopt.errors import DataError, listing
 from riskopt.values import Array
 
 KINDS = ("auto", "prices", "returns", "percent", "log")
+_RECENT = 1000
 _SPLITS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10])
 
 
 class _Profile(NamedTuple):
-    """Figures for each column."""
+    """Figures on each column's latest values."""
 
     size: Array  # mean absolute value
     step: Array  # mean absolute change
@@ -62,7 +63,7 @@ def settled_kind(numbers: Numbers, kind: str) -> str:
 
 
 def simple_returns(numbers: Numbers, kind: str) -> pd.DataFrame:
-    """Simple decimal returns. Any doubts are added to `numbers.warnings`."""
+    """Simple decimal returns. `numbers.table` is used up, and doubts join `numbers.warnings`."""
     table = numbers.table
     if kind == "prices":
         returns = _from_prices(table)
@@ -88,10 +89,15 @@ def simple_returns(numbers: Numbers, kind: str) -> pd.DataFrame:
 def _profile(values: Array) -> _Profile:
     figures = []
     for column in values.T:
-        seen = column[np.abs(column) > 0]  # a zero may stand for a missing price
-        seen = seen if len(seen) else np.zeros(1)
-        step = np.abs(np.diff(seen)).sum() / max(len(seen) - 1, 1)
-        figures.append((np.abs(seen).mean(), step, seen.std(), (seen < 0).mean(), len(seen)))
+        seen = column[-_RECENT:]
+        if not np.abs(seen).min() > 0:  # a zero may stand for a missing price
+            seen = column[np.abs(column) > 0][-_RECENT:]
+            seen = seen if len(seen) else np.zeros(1)
+        rows = len(seen)
+        step = np.abs(seen[1:] - seen[:-1]).sum() / max(rows - 1, 1)
+        centred = seen - seen.sum() / rows
+        spread, negative = (centred @ centred / rows) ** 0.5, np.count_nonzero(seen < 0) / rows
+        figures.append((np.abs(seen).sum() / rows, step, spread, negative, rows))
     return _Profile(*np.array(figures).T)
 
 
@@ -160,10 +166,13 @@ def _from_prices(table: pd.DataFrame) -> pd.DataFrame:
     )
     if len(prices) < 2:
         raise DataError("One row of prices gives no return. Give at least two.")
-    earlier = table.ffill().to_numpy() if np.isnan(prices).any() else prices
-    returns = prices[1:] / earlier[:-1]
-    returns -= 1
-    return pd.DataFrame(returns, table.index[1:], table.columns, copy=False)
+    # In place and by parts: fresh memory for a large table costs more than the arithmetic.
+    prices.flags.writeable = True
+    for start in range(0, prices.shape[1], 32):
+        part = prices[:, start : start + 32]
+        earlier = pd.DataFrame(part).ffill().to_numpy() if np.isnan(part).any() else part
+        part[1:] = part[1:] / earlier[:-1] - 1
+    return pd.DataFrame(prices[1:], table.index[1:], table.columns, copy=False)
 
 
 def _split_warnings(returns: pd.DataFrame) -> list[str]:
@@ -171,7 +180,7 @@ def _split_warnings(returns: pd.DataFrame) -> list[str]:
     jumps = (values < -0.31) | (values > 0.9)
     found = []
     for column in np.flatnonzero(jumps.any(axis=0)):
-        moves = np.abs(np.log1p(values[:, column]))
+        moves = np.abs(np.log1p(values[:, column].clip(-1 + 1e-15)))
         rows = np.flatnonzero(jumps[:, column])
         others = moves[~jumps[:, column] & ~np.isnan(moves)]
         usual = others.mean() if len(others) else 0.0

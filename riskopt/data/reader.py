@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from riskopt.data.gaps import record_first_prices
@@ -66,15 +67,13 @@ def read_returns(
         with naming(each):
             numbers = read_numbers(each, hints, kind)
             settled = settled_kind(numbers, kind)
+            if settled == "prices":
+                first_prices |= _first_dates(numbers.table)
             frames.append(simple_returns(numbers, settled))
         name = Path(each).name
         choices = f" ({'; '.join(numbers.choices)})" if numbers.choices else ""
         sources.append(f"{_KIND_NAMES[settled]} in {name}{choices}")
         doubts += [f"{name}: {warning}" for warning in numbers.warnings]
-        if settled == "prices":
-            prices = numbers.table
-            first = prices.index[prices.notna().to_numpy().argmax(axis=0)]
-            first_prices.update(zip(prices.columns, first, strict=True))
     returns = frames[0] if len(frames) == 1 else _joined(frames, paths, doubts)
     source = ", ".join(sources[:3]) + (f" and {len(paths) - 3} more files" * (len(paths) > 3))
     returns.attrs.update(source=source, warnings=doubts, summary=summarize(returns, source, doubts))
@@ -96,6 +95,11 @@ def warn(doubts: Sequence[str]) -> None:
     """Warn whoever called the reader that calls this."""
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=3)
+
+
+def _first_dates(prices: pd.DataFrame) -> dict[str, object]:
+    first = prices.index[np.isnan(prices.to_numpy()).argmin(axis=0)]
+    return dict(zip(prices.columns, first, strict=True))
 
 
 def _joined(frames: list[pd.DataFrame], paths: list[FilePath], doubts: list[str]) -> pd.DataFrame:

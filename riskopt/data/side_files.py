@@ -13,7 +13,7 @@ import pandas as pd
 from riskopt.data.labels import aligned_square, require_unique
 from riskopt.data.reader import warn
 from riskopt.data.tables import words
-from riskopt.data.tables.decoding import decoded_lines
+from riskopt.data.tables.decoding import as_utf8
 from riskopt.data.tables.grid import Grid, Hints, at
 from riskopt.data.tables.numbers import has_percent, is_missing, is_number
 from riskopt.data.tables.opening import first_found
@@ -52,7 +52,7 @@ def read_weights(
     with naming(path):
         raw = file_bytes(path)
         if re.match(rb"[\xef\xbb\xbf\xfe\xff\0\s]*\{", raw):
-            return _saved_weights("".join(decoded_lines(raw, encoding)[0]))
+            return _saved_weights(as_utf8(raw, encoding)[0].decode())
         weights, doubts = _vector(raw, hints, _WEIGHT, units)
     warn(doubts)
     return weights
@@ -100,6 +100,9 @@ def read_bounds(
             raise DataError(
                 "It is not clear which columns hold the bounds. Head them 'lower' and 'upper'."
             )
+        faults = [cell for c in columns.values() for cell in records.texts(c) if cell[:1] == "#"]
+        if faults:
+            raise DataError(f"A bound is {faults[0]}. Correct it, or leave it blank for no bound.")
         values = _decimals(records, list(columns.values()), units, _LARGEST_WEIGHT)
         bounds = pd.DataFrame(values, records.assets(), list(columns)).reindex(columns=list(sides))
         bounds = bounds.fillna({"lower": -np.inf, "upper": np.inf})
@@ -162,7 +165,9 @@ def read_covariance(
         )
         columns = records.filled if bare else records.filled[1:]
         names = pd.Index([records.grid.label(at(records.header, column)) for column in columns])
-        if len(names) != len(records.rows) or "" in names:
+        if "" in names:
+            raise DataError("A column has no name. Put the rows' names first, and name the rest.")
+        if len(names) != len(records.rows):
             raise DataError(
                 f"A covariance is square, and this table has {len(records.rows)} rows under "
                 f"{len(names)} names. Give a row of asset names, then a row for each asset."

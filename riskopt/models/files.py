@@ -10,7 +10,7 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
-from riskopt.data.tables.decoding import decoded_lines
+from riskopt.data.tables.decoding import as_utf8
 from riskopt.data.tables.source import file_bytes
 from riskopt.errors import DataError, ModelError, suggestion
 from riskopt.models.model import Model, flattened
@@ -99,12 +99,12 @@ def parse_model(text: str) -> Strategy:
 
 def _text_of(path: str | PathLike[str]) -> str:
     try:
-        lines, guessed = decoded_lines(file_bytes(path, MOST_BYTES))
+        text, guessed = as_utf8(file_bytes(path, MOST_BYTES))
     except DataError as error:
         raise ModelError(f"Cannot read {path} as TOML. {error}") from None
     if guessed:
         warnings.warn(f"{path} is not UTF-8, and was read as {guessed}.", stacklevel=2)
-    return "".join(lines)
+    return text.decode()
 
 
 def _too_deep(path: str | PathLike[str]) -> ModelError:

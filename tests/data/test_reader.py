@@ -49,6 +49,8 @@ def test_the_summary(saved):
         (PRICES.replace("2024-01-18", "2024-O1-18"), "Line 5 has '2024-O1-18'"),
         (PRICES.replace("2024-01-15", "2024-O1-15"), "Line 2 has '2024-O1-15'"),
         (PRICES.replace("01-17", "01-16"), "2024-01-16 is a duplicate .* 'A': 101.0, 102.0"),
+        (PRICES[:-5], "Line 5 stops early"),
+        ("Date,A\n01152024,100\n01162024,101\n", "'01152024' where a date"),
         (PRICES.replace(",B", ",A"), "Repeated names.*'A'"),
         ("Date,A\n2024-01-15,100\n", "One row of prices"),
         ("Date,A\n13/01/2024,100\n01/14/2024,101\n", "mix day-first"),
@@ -161,6 +163,35 @@ def test_a_split_warns_and_is_kept(saved):
 def test_whatever_is_left_out_is_said(saved, text, message, names):
     with pytest.warns(UserWarning, match=message):
         assert ro.read_returns(saved(text)).columns.tolist() == names
+
+
+def test_one_column_with_decimal_commas(saved):
+    assert ro.read_returns(saved("A\n0,01\n-0,02\n0\n")).A.tolist() == [0.01, -0.02, 0]
+
+
+def test_year_and_month_in_two_columns(saved):
+    got = ro.read_returns(saved("Year,Month,A\n2023,11,100\n2023,12,125\n2024,1,100\n"))
+    assert got.A.to_dict() == pytest.approx(
+        {pd.Timestamp("2023-12-31"): 0.25, pd.Timestamp("2024-01-31"): -0.2}
+    )
+
+
+def test_eastern_midnights_in_utc_warn(saved):
+    days = pd.bdate_range("2024-01-15", periods=9, tz="Asia/Tokyo").tz_convert("UTC")
+    with pytest.warns(UserWarning, match="a day early"):
+        ro.read_returns(saved(pd.Series(range(100, 109), days, name="A").to_csv()))
+
+
+def test_names_in_a_long_table(saved):
+    text = "date,ticker,ret\n2024-01-15,Nestlé,0.01\n2024-01-16,Nestle\u0301,-0.01\n"
+    assert ro.read_returns(saved(text)).columns.tolist() == ["Nestlé"]
+    with pytest.warns(UserWarning, match="'Nestlé', 'NESTLÉ'"):
+        ro.read_returns(saved(text + "2024-01-17,NESTLÉ,0.02\n"))
+
+
+def test_a_row_of_units_is_not_the_header(saved):
+    got = ro.read_returns(saved(PRICES.replace("Date,A,B\n", ",A,B\n,USD,EUR\n")))
+    assert got.columns.tolist() == ["A", "B"]
 
 
 def test_files_join_on_their_dates(saved):

@@ -20,6 +20,7 @@ WEIGHTS = {"NA": 0.5, "0700": 0.7, "Total": -0.2}
         "name,ticker,shares,weight\nNat,NA,5,0.5\nTen,0700,9,0.7\nTot,Total,3,-0.2\n",
         "NA,0700,Total\n0.5,0.7,-0.2\n",
         '"x"\n"NA",0.5\n"0700",0.7\n"Total",-0.2\n',
+        "```\nasset,weight\n,%\nNA,50\n0700,70\nTotal,-20\n```\n",
         "NA 0.5\n0700 0.7\nTotal -0.2\n",
         '{"NA": 0.5, "0700": 0.7, "Total": -0.2}',
     ],
@@ -58,13 +59,14 @@ def test_weights_from_a_workbook_and_from_a_solution(saved, tmp_path, pension7):
         (ro.read_bounds, "asset,lower,upper\nA,0.5,0.2\n", "above the upper for 'A'"),
         (ro.read_bounds, "asset,lower,upper\nA,0,25\n", "ambiguous"),
         (ro.read_bounds, "asset,lower,uper\nA,0,0.2\n", "'lower' and 'upper'"),
+        (ro.read_bounds, "asset,max\nA,#DIV/0!\n", "A bound is #DIV/0!"),
         (ro.read_bounds, "asset,limit\nA,0.2\n", "'lower' and 'upper'"),
         (ro.read_groups, "asset,sector\nA,Tech\nB,\n", "No group.*'B'"),
         (ro.read_groups, "asset,x,y\nA,Tech,US\n", "not clear which"),
         (ro.read_covariance, ",A,B\nA,1,0\n", "square"),
         (ro.read_covariance, ",A,B\nA,2,0\nC,0,2\n", "Unknown names.*'C'"),
         (ro.read_covariance, ",A,B\nA,2,\nB,,2\n", "NaN"),
-        (ro.read_covariance, "0.04,0.01\n0.01,0.09\n", "row of asset names"),
+        (ro.read_covariance, "0.04,0.01\n0.01,0.09\n", "column has no name"),
     ],
 )
 def test_faults_are_named(saved, read, text, message):
@@ -84,7 +86,7 @@ def test_units_settle_it(saved):
         "asset,lower,upper\nA,,0.25\nB,-0.1,\n",
         "Ticker;Max;Min\nA;25%;\nB;;-10%\n",
         "A,-inf,0.25\nB,-0.1,inf\n",
-        "asset,Min %,Max %\nA,#N/A,25\nB,-10\n",
+        "asset,Min %,Max %\nA,-,25\nB,-10\n",
     ],
 )
 def test_bounds(saved, text):

@@ -72,7 +72,7 @@ def _date_column(grid: Grid) -> int | None:
         others = [cell for i, cell in enumerate(cells) if cell and i != dated]
         if any(map(is_number, others)) or (dated == 0 and not any(map(is_word, others))):
             votes[dated] += 1
-        if votes[dated] > 40:
+        if votes[dated] > (40 if len(cells) < 200 else 5):
             break
     undated = votes.pop(None, 0)
     return votes.most_common(1)[0][0] if votes and 2 * votes.total() >= undated else None

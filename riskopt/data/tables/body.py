@@ -43,7 +43,9 @@ class Body:
         self._as_text |= {self.index_column} if self.index_column is not None else set()
         self.decimal = hints.decimal or decimal_mark(self._spelt(), self.grid.delimiter)
         self.table = self._parsed()
-        self.numeric = [kind.kind in "fiu" for kind in self.table.dtypes]
+        self.numeric = [
+            isinstance(kind, np.dtype) and kind.kind in "fiu" for kind in self.table.dtypes
+        ]
         self.percent_signs: set[bool] = set()
 
     def place(self, position: int) -> str:
@@ -69,11 +71,11 @@ class Body:
 
     def counts_rows(self, column: int) -> bool:
         """Whether a column holds whole numbers that number the rows or repeat part of the date."""
-        key = words.key(at(self.captions, column))
+        key = at(self.keys, column)
         if not self.numeric[column] or key not in ("", "id", *words.COUNTER, *words.DATE):
             return False
         values = self.table[column].to_numpy(dtype=float)
-        whole = bool((values % 1 == 0).all())
+        whole = bool(np.isfinite(values).all() and (values % 1 == 0).all())
         return whole and (key in words.DATE or bool((np.abs(np.diff(values)) == 1).mean() > 0.5))
 
     def names(self, column: int) -> Array:
@@ -88,15 +90,23 @@ class Body:
         return np.asarray(np.array([self.grid.label(n) for n in distinct], dtype=object)[codes])
 
     def numbers(self, columns: list[int], names: list[str]) -> Array:
-        """The numbers in some columns, NaN for gaps."""
-        values = np.empty((len(self.table), len(columns)), order="F")
-        for i, (column, name) in enumerate(zip(columns, names, strict=True)):
-            if self.numeric[column]:
-                values[:, i] = self.table[column].to_numpy(dtype=float, na_value=np.nan)
-                if False not in self.percent_signs and np.nan_to_num(values[:, i]).any():
-                    self.percent_signs.add(False)
-            else:
-                values[:, i] = self._spelt_numbers(column, name)
+        """The numbers in some columns, NaN for gaps. This is the last use of the grid's cells."""
+        self.grid.release()
+        others = set(self.table.columns).difference(columns)
+        if len(others) < 5 and all(self.numeric[column] for column in columns):
+            table = self.table.copy(deep=False)  # far quicker than to select thousands of columns
+            for column in others:
+                del table[column]
+            values: Array = table.to_numpy(dtype=float, copy=True)
+            plain = values.T
+        else:
+            values = np.empty((len(self.table), len(columns)), order="F")
+            for i, (column, name) in enumerate(zip(columns, names, strict=True)):
+                stored = self.numeric[column]
+                values[:, i] = self.table[column] if stored else self._spelt_numbers(column, name)
+            plain = values.T[[self.numeric[column] for column in columns]]
+        if any(np.nan_to_num(column).any() for column in plain):
+            self.percent_signs.add(False)
         infinite = np.isinf(values)
         if infinite.any():
             row, i = np.argwhere(infinite)[0]
@@ -110,6 +120,12 @@ class Body:
         """Each row's date, number or label; and for spelt dates, their offsets from UTC."""
         if self.index_column is None:
             return pd.RangeIndex(len(self.table)), None
+        if (
+            self.block.date_column is None
+            and self.keys[self.index_column] == "month"
+            and "year" in self.keys
+        ):
+            return self._dates_in_parts()
         codes, distinct = pd.factorize(self.table[self.index_column].fillna(""))
         cells = distinct.tolist()
 
@@ -120,7 +136,7 @@ class Body:
             stamps, offsets = parse_dates(cells, self._hints.dayfirst, place)
             return stamps[codes], offsets[codes]
         key = self.keys[self.index_column]
-        odd = [i for i, cell in enumerate(cells) if not re.fullmatch(r"-?\d+([.,]\d+)?", cell)]
+        odd = [i for i, cell in enumerate(cells) if not re.fullmatch(r"-?\d{1,19}([.,]\d+)?", cell)]
         labels = len(odd) == len(cells) and key not in words.DAY
         if labels and not any(re.search(r"\d[-/. ]\d", cell) for cell in cells):
             return pd.Index(cells)[codes], None
@@ -133,12 +149,21 @@ class Body:
         dates = numeric_dates(numbers.tolist(), place)
         if dates is not None and not (key in words.COUNTER and numbers.max() < 5000):
             return dates[codes], None
-        if (numbers % 1).any() and (key not in ("time", "t")):
+        counted = not (numbers % 1).any() and np.abs(numbers).max() < (
+            1e5 if key in words.DATE else 1e15
+        )
+        if not counted and key not in ("time", "t"):
             raise DataError(
                 f"{place(0)} has {cells[0]!r} where a date or a row's number should be. Write "
                 "dates such as 2024-01-31, or give the column an asset's name."
             )
-        return pd.Index(numbers if (numbers % 1).any() else numbers.astype(int))[codes], None
+        return pd.Index(numbers.astype(int) if counted else numbers)[codes], None
+
+    def _dates_in_parts(self) -> tuple[pd.Index, pd.TimedeltaIndex]:
+        """Dates from the columns year, month and perhaps day."""
+        columns = [self.keys.index(key) for key in ("year", "month", "day") if key in self.keys]
+        parts = [map(str, self.table[column]) for column in columns]
+        return parse_dates(list(map("-".join, zip(*parts, strict=True))), None, self.place)
 
     def _parsed(self) -> pd.DataFrame:
         table = self.grid.body(self.block.rows, self._as_text, self.decimal)

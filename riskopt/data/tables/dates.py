@@ -5,6 +5,7 @@ from __future__ import annotations
 import calendar
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
@@ -33,6 +34,7 @@ _TIME = re.compile(
     r"(?:t|,? )(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)?"
     r" ?(?:z|[a-z]{3,4})? ?(?:([-+])(\d\d):?(\d\d)?)?(?: ?\[?[a-z]+/[a-z_]+\]?)?$"
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[日.]?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _MONTH = re.compile(r"(?P<y>\d{4})[-/m](?P<m>\d\d?)|(?P<m2>\d\d?)[-/](?P<y2>\d{4})")
@@ -60,6 +62,10 @@ def parse_dates(
     cells: Sequence[str], dayfirst: bool | None, place: Callable[[int], str]
 ) -> tuple[pd.DatetimeIndex, pd.TimedeltaIndex]:
     """The local time in each cell, and its offset from UTC."""
+    if all(map(_ISO.fullmatch, cells)):
+        with suppress(ValueError):  # the slow way below names the cell
+            days = pd.to_datetime(cells, format="%Y-%m-%d")
+            return days, pd.TimedeltaIndex(np.zeros(len(days), "timedelta64[s]"))
     split = [_split(cell) for cell in cells]
     parts = [_parts(day) or _numeric_parts(day) for day, _, _ in split]
     loose = [(i, part) for i, part in enumerate(parts) if part and part.either_order]

@@ -1,4 +1,4 @@
-"""Lines of text from bytes in any common encoding."""
+"""Text from bytes in any common encoding."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import codecs
 import io
 import re
 
-from riskopt.data.tables.source import require_size
 from riskopt.errors import DataError
 
 _MARKS = (
@@ -24,33 +23,33 @@ _CODE_PAGES = [
 _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}|[a-z][\x82-\x8e][a-z]")
 
 
-def decoded_lines(raw: bytes, encoding: str | None = None) -> tuple[list[str], str]:
-    """The lines, each ending in a line feed but perhaps the last; and any code page guessed."""
+def as_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, str]:
+    """The text as UTF-8 with no mark and a line feed after each line; and any code page guessed."""
     known = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding) or _wide(raw)
     if not known and b"\0" in raw:
         raise DataError("The file is binary or damaged, not text. Save it again as UTF-8 text.")
-    if len(raw) > 2**24:
-        require_size(raw.count(b"\n"), 0)
-    try:
-        return _lines(raw, known or "utf-8"), ""
-    except LookupError:
-        raise DataError(f"Unknown encoding {known!r}. Give one such as 'cp1252'.") from None
-    except UnicodeError as error:
-        if known:
-            raise _undecodable(known, error) from None
-    guess = _code_page(raw)
-    try:
-        return _lines(raw, guess), guess
-    except UnicodeError as error:
-        raise _undecodable(guess, error) from None
+    guessed = ""
+    if known or not raw.isascii():
+        try:
+            text = raw.decode(known or "utf-8")
+        except LookupError:
+            raise DataError(f"Unknown encoding {known!r}. Give one such as 'cp1252'.") from None
+        except UnicodeError as error:
+            if known:
+                raise _undecodable(known, error) from None
+            guessed = _code_page(raw)
+            text = _decoded(raw, guessed)
+        raw = text.lstrip("\ufeff").encode()
+    if b"\r" in raw and re.search(rb"\r(?!\n)", raw):
+        raw = re.sub(rb"\r{1,2}\n|\r", b"\n", raw)
+    return raw.rstrip(b"\x1a"), guessed  # the end-of-file mark of DOS
 
 
-def _lines(raw: bytes, encoding: str) -> list[str]:
-    lines = io.TextIOWrapper(io.BytesIO(raw), encoding).readlines()
-    if lines:
-        lines[0] = lines[0].lstrip("\ufeff")
-        lines[-1] = lines[-1].rstrip("\x1a")  # the end-of-file mark of DOS
-    return lines
+def _decoded(raw: bytes, encoding: str) -> str:
+    try:
+        return raw.decode(encoding)
+    except UnicodeError as error:
+        raise _undecodable(encoding, error) from None
 
 
 def _wide(raw: bytes) -> str | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -66,9 +67,12 @@ class Grid:
         """A cell that the format stores as a number."""
         return None
 
+    def release(self) -> None:
+        """Let go of the cells, once `body` has been taken, to make room for what follows."""
+
     def label(self, cell: str) -> str:
-        """The name that a cell stands for."""
-        return cell
+        """The name that a cell stands for. macOS stores an accent apart from its letter."""
+        return unicodedata.normalize("NFC", cell)
 
     def place(self, row: int) -> str:
         """A row as its user would find it."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from riskopt.data.tables import words
 from riskopt.data.tables.grid import at
+from riskopt.data.tables.numbers import is_unit
 from riskopt.data.tables.source import pick
 from riskopt.errors import DataError, listing
 
@@ -45,7 +46,11 @@ def captions(rows: list[list[str]], columns: list[int], date_column: int) -> lis
     """The one row that heads the columns: the one that says "Date", or else the last."""
     filled = [cells for cells in rows if any(at(cells, column) for column in columns)]
     dated = [cells for cells in filled if words.key(at(cells, date_column)) in words.DATE]
-    return (dated or filled or [[]])[-1]
+    # USD and EUR may be assets, so they are units only under another full row.
+    units = len(filled) > 1 and all(
+        is_unit(at(filled[-1], c)) and at(filled[-2], c) for c in columns
+    )
+    return (dated or filled[: len(filled) - units] or [[]])[-1]
 
 
 def read_header(
@@ -91,7 +96,7 @@ def choose_field(fields: list[str], kind: str, wanted: str | None) -> str:
 
 def _unmerged(cells: list[str]) -> list[str]:
     """A merged cell heads the blank columns to its right too."""
-    return list(accumulate(cells, lambda left, cell: cell or left))
+    return list(accumulate(cells, lambda left, cell: cell or left, initial=""))[1:]
 
 
 def _are_fields(label: str, cells: list[str], rows: int) -> bool:

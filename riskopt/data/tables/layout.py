@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -53,6 +54,7 @@ def read_numbers(path: FilePath, hints: Hints, kind: str = "auto") -> Numbers:
     body = Body(_chosen(blocks, hints, found), hints)
     dates_on_top = body.block.date_column is None and body.has_dates_on_top()
     index, offsets = (pd.RangeIndex(len(body.table)), None) if dates_on_top else body.index()
+    found.warnings += _zone_warnings(index)
     columns = [c for c in range(body.table.shape[1]) if c != body.index_column]
     columns = [c for c in columns if _is_content(body, c)]
     ticker = _ticker_column(body, columns, index)
@@ -71,6 +73,7 @@ def read_numbers(path: FilePath, hints: Hints, kind: str = "auto") -> Numbers:
         tickers = body.names(ticker)
         values = _long_values(body, columns, kind, hints, found)
         table = _pivot(values, _days(index, offsets, tickers), tickers)
+        found.warnings += _lookalike_warnings(table.columns)
     if len(body.percent_signs) > 1:
         raise DataError("Some values have a percent sign and some have none. Write them one way.")
     found.percent_signs = True in body.percent_signs
@@ -115,11 +118,13 @@ def _ticker_column(body: Body, columns: list[int], index: pd.Index) -> int | Non
     if body.index_column is None:
         return None
     repeats = len(index) > 1.2 * index.nunique()
-    by_key = {words.key(at(body.captions, column)): column for column in reversed(columns)}
+    by_key = {at(body.keys, column): column for column in reversed(columns)}
     for word in words.TICKER + words.NAME:
         column = by_key.get(word)
         if column is not None and len(columns) > 1:
-            codes = not body.table[column].head(50).str.contains(r"^-?\d*[.,]\d+$").any()
+            codes = (
+                not body.table[column].head(50).astype(str).str.contains(r"^-?\d*[.,]\d+$").any()
+            )
             if body.is_text(column) or (codes and (repeats or word in words.TICKER)):
                 return column
     return next((column for column in columns if body.is_text(column)), None) if repeats else None
@@ -198,6 +203,19 @@ def _days(index: pd.Index, offsets: pd.Index | None, tickers: Array | None = Non
     return days.as_unit("us").rename("date")
 
 
+def _zone_warnings(index: pd.Index) -> list[str]:
+    """Midnight in Tokyo is the afternoon before in UTC, and then Mondays show as Sundays."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return []
+    late = index[index.hour >= 12]
+    if (late.day_of_week == 6).any() and not late.day_of_week.isin([4, 5]).any():
+        return [
+            "Rows fall late on Sundays and never on Fridays, so the dates may be a day early. "
+            "If they were converted to UTC, save them in the exchange's own time."
+        ]
+    return []
+
+
 def _conflict(date: object, asset: object, values: pd.Series) -> DataError:
     when = str(date).removesuffix(" 00:00:00")
     return DataError(
@@ -231,6 +249,17 @@ def _pivot(values: Array, index: pd.Index, tickers: Array) -> pd.DataFrame:
         same = (rows == rows[i]) & (columns == columns[i])
         raise _conflict(index[i], tickers[i], pd.Series(values[same]))
     return pd.DataFrame(table, dates.rename(index.name), list(assets), copy=False)
+
+
+def _lookalike_warnings(names: pd.Index) -> list[str]:
+    """In a long table, one mistyped name would quietly become an asset."""
+    keys = names.map(lambda name: re.sub(r"\W", "", normalize("NFKC", name).casefold()))
+    alike = names[keys.duplicated(keep=False)]
+    if alike.empty:
+        return []
+    return [
+        f"These names differ only in case or punctuation, and were kept apart: {listing(alike)}."
+    ]
 
 
 def _tidy(table: pd.DataFrame, found: Numbers) -> pd.DataFrame:

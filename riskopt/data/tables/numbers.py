@@ -16,7 +16,7 @@ MISSING = (
 _MISSING = {word.casefold() for word in MISSING}
 _CODES = "USD|EUR|GBP|GBp|JPY|CHF|CAD|AUD|NZD|HKD|CNY|INR|SEK|NOK|DKK|PLN|BRL|ZAR|TRY|SGD|KRW|MXN"
 _CURRENCY = re.compile(rf"(?:US|HK|NZ|[ACRS])?\$|[€£¥₹₩₽₺₪元円]|{_CODES}|kr\.?|zł|Fr\.")
-_SIGNS = str.maketrans({"−": "-", "–": "-", "’": " ", "'": " ", "％": "%"})
+_SIGNS = str.maketrans("−–’'％０１２３４５６７８９．，－", "--  %0123456789.,-")
 _SHAPE = re.compile(r"[-+]?[.,]?[0-9][0-9., ]*(?:[eE][-+]?[0-9]+)?")
 _PLAIN = re.compile(r"[-+]?[0-9]+(?:\.[0-9]*)?(?:[eE][-+]?[0-9]+)?")
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -59,6 +59,12 @@ def to_number(cell: str, decimal: str) -> float:
         raise ValueError(cell)
     digits = digits.replace(" ", "").replace("," if decimal == "." else ".", "")
     return float(digits.replace(",", ".")) / (100 if has_percent(cell) else 1)
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell could belong to a row of units, such as "USD" or "(%)"."""
+    cell = cell.strip("()[]")
+    return cell == "%" or is_missing(cell) or _CURRENCY.fullmatch(cell) is not None
 
 
 def has_percent(cell: str) -> bool:

@@ -17,6 +17,7 @@ from riskopt.data.tables.numbers import (
     has_percent,
     is_missing,
     is_number,
+    is_unit,
     is_word,
     not_a_number,
     to_number,
@@ -134,6 +135,9 @@ def find_records(
         first -= 1
     rows = [row for row in table if row >= first]
     rows = [row for row in rows if table[row] != header]
+    if header and rows and not table[rows[0]][0] and all(map(is_unit, table[rows[0]])):
+        units = table[rows.pop(0)]
+        header = [f"{cell} (%)" if "%" in at(units, i) else cell for i, cell in enumerate(header)]
     while rows and _is_footer(table, rows, numeric):
         rows.pop()
     if not rows:
@@ -193,6 +197,8 @@ def _is_footer(table: dict[int, list[str]], rows: list[int], numeric: bool) -> b
     cells = table[rows[-1]]
     apart = rows[-1] - 1 not in table
     if not any(cells[1:]):
+        if not words.key(cells[0]):  # a rule, or a fence
+            return True
         return len(cells[0].split()) > 3 or ":" in cells[0] or (apart and " " in cells[0])
     if words.key(cells[0]) in _TOTALS and numeric:
         return apart or _adds_up([table[row] for row in rows])

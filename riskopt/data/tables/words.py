@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 
+_NOISE = re.compile(r"\([^()]*\)|[\W_]")
+
 
 def key(cell: str) -> str:
     """'adjclose' for 'Adj. Close*', and 'weight' for 'Weight (%)'."""
-    return re.sub(r"\([^()]*\)|[\W_]", "", cell.casefold())
+    return _NOISE.sub("", cell.casefold())
 
 
 def _set(words: str) -> tuple[str, ...]:
