@@ -24,3 +24,21 @@ class LogBarrier(_Budgeted):
     def evaluate(self, w: Array, market: Market) -> float:
         budgets = self.asset_budgets(market)
         return float(-len(budgets) * budgets[budgets > 0] @ np.log(w[budgets > 0]))
+
+
+def barrier_optimum(matrix: Array, pull: Array, total: float) -> tuple[Array, float] | None:
+    """The least w'Mw − Σ pullᵢ log wᵢ with Σw = `total`, and its slope in `total`.
+
+    Newton's method, with steps that keep the weights positive. None if it does not settle.
+    """
+    w, ones = total * pull / pull.sum(), np.ones(len(pull))
+    for _ in range(60):
+        gradient = 2 * matrix @ w - pull / w
+        hessian = 2 * matrix + np.diag(pull / (w * w))
+        downhill, level = np.linalg.solve(hessian, np.column_stack([gradient, ones])).T
+        multiplier = downhill.sum() / level.sum()
+        shrinks = (downhill - multiplier * level) / w
+        w = w * (1 - shrinks / max(1.0, shrinks.max() / 0.8))
+        if np.abs(shrinks).max() < 1e-9:
+            return w, float(multiplier)
+    return None

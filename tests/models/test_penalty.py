@@ -78,6 +78,16 @@ def test_the_barrier_weight_has_the_most_even_held_out_contributions(returns):
     assert ridge(erc(), 0, barrier=grid, folds=3).solve(rows).facts["barrier"] == best
 
 
+@pytest.mark.parametrize(("cap", "backend"), [(0.9, "direct"), (0.17, "cvxpy")])
+def test_newtons_method_agrees_with_the_conic_solver_and_yields_to_it(returns, cap, backend):
+    model = ridge(erc([1, 2, 3, 4, 5, 6]), 0.01, barrier=3e-5).subject_to(ro.Weights() <= cap)
+    fast, conic = model.solve(returns), model.solve(returns, backend="cvxpy")
+    assert fast.backend == backend
+    np.testing.assert_allclose(fast.weights, conic.weights, atol=1e-4)
+    duals = [solution.constraints.loc["budget", "dual"] for solution in (fast, conic)]
+    assert duals[0] == pytest.approx(duals[1], rel=1e-2)
+
+
 def test_an_asset_with_no_risk_budget_stays_out(returns):
     model = erc([1, 1, 0, 0, 0, 0])
     weights = ridge(model, 0.1, barrier=1e-5).solve(returns).weights
