@@ -183,7 +183,7 @@ def parity_portfolios(
     rays = net[:, None] * exposures @ unmixing
     if span == "assets" and count < len(market.assets):
         rays += np.linalg.solve(market.cov_matrix, np.ones(len(market.assets))) - a @ unmixing
-    signs[net < 0] *= -1
+    signs[funded & (net < 0)] *= -1
     names = np.array(["".join("+" if s > 0 else "-" for s in pattern) for pattern in signs])
     order = [i for i in np.argsort(-np.abs(net), kind="stable") if funded[i]]
     weights = rays[order] / rays[order].sum(axis=1, keepdims=True)

@@ -56,6 +56,11 @@ class Strategy(Value):
         """The problem's class, what makes it non-convex, and the route that `solve` would take."""
         return explain(self.bind(as_market(data), Options()))
 
+    def _repr_latex_(self) -> str | None:
+        from riskopt.models.typeset import latex
+
+        return latex(self)
+
     def bind(self, market: Market, options: Options) -> Program:
         """The one optimisation problem that the strategy is, on this data."""
         raise ModelError(f"{self!r} is not one optimisation problem. Use the models inside it.")

@@ -14,7 +14,6 @@ from riskopt.solvers.options import Multistart
 
 GAP = 1e-5
 """A proof shows that no portfolio is better by this share of the objective."""
-_DEFAULT_SECONDS = 60.0
 
 
 def certified(job: Job, search: Callable[[Job], Answer]) -> Answer:
@@ -44,7 +43,7 @@ def certified(job: Job, search: Callable[[Job], Answer]) -> Answer:
             job.rescale(answer.weights)
             program = job.program
         cutoff = _cutoff(job, answer)
-    seconds = _DEFAULT_SECONDS if options.time_limit is None else options.seconds_left
+    seconds = external.DEFAULT_SECONDS if options.time_limit is None else options.seconds_left
     result = external.solve(job.native, "scip", seconds, cutoff)
     if result.weights is not None:
         # SCIP's point is good to its own tolerance; a local solve from it gives ours.
@@ -87,8 +86,9 @@ def _with_bound(
         bound = cutoff
     elif bound is not None and cutoff is not None:
         bound = sign * min(sign * bound, sign * cutoff)
-    limit = program.objective.limits(program.market)[program.maximize]
-    best = max(sign * limit, -np.inf if bound is None else sign * bound * program.scale)
+    best = max(
+        sign * program.best_possible, -np.inf if bound is None else sign * bound * program.scale
+    )
     if np.isinf(best):
         answer.notes.append(
             f"SCIP reached no bound in {seconds:.3g} s. Bound the weights, or wait longer."

@@ -5,7 +5,7 @@ from __future__ import annotations
 from riskopt.errors import listing
 from riskopt.solvers.job import Job
 from riskopt.solvers.options import Options
-from riskopt.solvers.program import Program, require_reachable
+from riskopt.solvers.program import Program, Row, require_reachable
 from riskopt.solvers.routes import plan
 from riskopt.solvers.settle import bound_without_solving
 from riskopt.solvers.solve import find
@@ -56,7 +56,7 @@ def explain(program: Program) -> Explanation:
     aim = "Maximise" if program.maximize else "Minimise"
     lines = [
         f"{aim} {program.objective!r} over {program.size} assets",
-        *(f"  subject to {row.name}" for row in program.rows),
+        *(f"  subject to {_describe(row)}" for row in program.rows),
         f"Class: {kind}",
         *([f"Not convex because of: {listing(culprits)}"] if culprits else []),
         *steps,
@@ -71,6 +71,11 @@ def explain(program: Program) -> Explanation:
     )
     text.route, text.solver = route.method, route.solver
     return text
+
+
+def _describe(row: Row) -> str:
+    text = row.text if row.name == row.text else f"{row.name}: {row.text}"
+    return text if row.price is None else f"{text}, soft at a price of {row.price:g}"
 
 
 def _problem_class(job: Job) -> str:

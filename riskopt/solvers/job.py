@@ -36,7 +36,6 @@ class Job:
         if self.exact and self.on_ray:
             self.program, self.exact = self.exact.on_best_ray(), None
             self.structure = Structure(self.program)
-        self.structure.require_sound()
         self.held = False
         """Whether the user holds the native problem, so that it may not be rebuilt."""
         self.edited = False
@@ -69,6 +68,7 @@ class Job:
     @cached_property
     def formulation(self) -> Formulation:
         program, reuse = self.program, self.options.reuse
+        self.structure.require_sound()
         if program.is_integer:
             return Formulation(program, integer.weight_box(program, self.options))
         if reuse is None or self.restatement.bound_slopes or self.on_ray:

@@ -28,10 +28,10 @@ class ImpossibleBoundError(ModelError, InfeasibleError):
 
 @lru_cache(maxsize=16)
 def probes(size: int) -> Array:
-    """Three ordinary portfolios, at which terms show their size."""
+    """Three ordinary portfolios, at which terms show their size. Not all sum to one."""
     tilts = np.random.default_rng(0).uniform(0.2, 1.8, (2, size))
     points = np.vstack([np.ones(size), tilts])
-    return np.asarray(points / points.sum(axis=1, keepdims=True))
+    return np.asarray(points / points.sum(axis=1, keepdims=True) * [[1], [1.1], [1]])
 
 
 def magnitude(term: Term, market: Market, points: Array) -> float:
@@ -64,6 +64,7 @@ class Row:
     price: float | None = None
     pending: Highest | None = None
     """A bound that a first solve has yet to settle."""
+    text: str = ""
 
     @property
     def sign(self) -> float:
@@ -175,6 +176,11 @@ class Program:
                     return row
         return None
 
+    @property
+    def best_possible(self) -> float:
+        """The objective's own limit in the direction that it is pushed; often infinite."""
+        return self.objective.limits(self.market)[self.maximize]
+
     def value(self, w: Array) -> float:
         """The objective, with the price of broken soft constraints."""
         form = self.form
@@ -256,7 +262,18 @@ def bind_row(constraint: Constraint, name: str, market: Market) -> Row:
             raise ModelError(f"{name}: no portfolio can meet an infinite bound. Give a finite one.")
         keep = np.flatnonzero(~free)
         bound, labels = bound[keep], None if labels is None else labels[keep]
-    return Row(name, term, constraint.sense, bound, market, labels, keep, constraint.price, pending)
+    return Row(
+        name,
+        term,
+        constraint.sense,
+        bound,
+        market,
+        labels,
+        keep,
+        constraint.price,
+        pending,
+        constraint.text,
+    )
 
 
 def require_reachable(row: Row) -> None:

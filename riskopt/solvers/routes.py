@@ -14,8 +14,11 @@ from riskopt.solvers.formulation import Formulation
 from riskopt.solvers.job import Job
 from riskopt.solvers.program import Program
 from riskopt.solvers.reformulations import ratio
+from riskopt.solvers.smooth import ipopt
 from riskopt.solvers.smooth.run import LOCAL_SOLVERS, local_solver
 from riskopt.terms.base import Term
+from riskopt.terms.forms import Smooth
+from riskopt.terms.scenarios import EVaR, LogGrowth
 
 
 def plan(job: Job) -> Iterator[Route]:
@@ -24,6 +27,7 @@ def plan(job: Job) -> Iterator[Route]:
         yield _integer(job)
         return
     yield from _direct(job)
+    job.structure.require_sound()
     seen = set()
     for route in _general(job):
         if route[:3] not in seen:
@@ -74,10 +78,20 @@ def _general(job: Job) -> Iterator[Route]:
         return
     if named in LOCAL_SOLVERS or backend == "pyomo":
         yield _local(job, local_solver(job.options))
+    elif job.may_go_direct and _suits_newton(job):
+        yield _local(job, "ipopt")
     if not (backend == "pyomo" and job.edited):
         yield from (_conic(job, "clarabel", step) for step in (None, 0.9, 0.7))
         yield _conic(job, "scs")
     yield _local(job, local_solver(job.options))
+
+
+def _suits_newton(job: Job) -> bool:
+    """EVaR and log growth are smooth in N weights, but need a cone for every row of the data."""
+    program = job.program
+    many_cones = any(isinstance(part, EVaR | LogGrowth) for part in program.parts)
+    smooth = isinstance(program.form, Smooth) and job.structure.linear_rows
+    return many_cones and smooth and job.convex and ipopt.available()
 
 
 def _local(job: Job, solver: str) -> Route:
@@ -87,11 +101,12 @@ def _local(job: Job, solver: str) -> Route:
 
 
 def _conic(job: Job, solver: str, step: float | None = None) -> Route:
-    """With a `step`, Clarabel keeps further from the cones' edges, which gets it past most stalls."""
+    """With a `step`, Clarabel keeps further from the cones' edges, and gets past most stalls."""
     options, structure = job.options, job.structure
     method = "a convex solve"
     if step is not None:
-        options = replace(options, solver=solver, solver_options={"max_step_fraction": step})
+        careful = {**cvxpy_backend.CLARABEL_SAFE, "max_step_fraction": step}
+        options = replace(options, solver=solver, solver_options=careful)
         method += f" with steps of {step}"
     if job.convex:
         return Route("cvxpy", solver, method, partial(runs.through_cvxpy, job, solver, options))
@@ -113,7 +128,7 @@ def _conic(job: Job, solver: str, step: float | None = None) -> Route:
 def _named(job: Job, solver: str) -> Route:
     backend, known = job.options.backend, cvxpy_backend.installed()
     if backend != "pyomo" and solver in known and (job.convex or job.is_ratio):
-        if job.convex or backend == "cvxpy" or solver != "scip":
+        if backend == "cvxpy" or solver != "scip":
             return _conic(job, solver)
     elif solver in known and (backend == "cvxpy" or (solver != "scip" and backend == "auto")):
         raise UnsupportedError(

@@ -62,7 +62,12 @@ def locally(job: Job, backend: str, solver: str | None) -> Answer:
     relaxed = None if solver else _relaxed(job)
     problem, name, notes, bridge = _smooth(job, backend)
     if solver:
-        answer, x = run.solve_once(program, problem, name, solver, options, job.convex)
+        try:
+            answer, x = run.solve_once(program, problem, name, solver, options, job.convex)
+        except UnboundedError as error:  # a conic solver can tell whether it truly is
+            if job.edited:
+                raise
+            raise SolverError(f"the iterates of {solver} diverged") from error
         _require_tight(job, problem, x)
     else:
         answer, x = run.search(program, problem, name, options, relaxed, _goal(job))
@@ -112,8 +117,7 @@ def _goal(job: Job) -> float | None:
         return None
     if job.exact is not None and not job.edited and (w := job.exact.weights()) is not None:
         return program.value(w)
-    limit = program.objective.limits(program.market)[program.maximize]
-    return float(limit) if np.isfinite(limit) and (limit == 0 or program.maximize) else None
+    return float(program.best_possible) if np.isfinite(program.best_possible) else None
 
 
 def through_pyomo_solver(job: Job, solver: str) -> Answer:
@@ -122,7 +126,9 @@ def through_pyomo_solver(job: Job, solver: str) -> Answer:
 
     program, options = job.program, job.options
     external.require(solver, cvxpy_backend.installed())
-    result = external.solve(job.native, solver, options.seconds_left, extras=options.extras(solver))
+    endless = options.time_limit is None and not job.convex
+    seconds = external.DEFAULT_SECONDS if endless else options.seconds_left
+    result = external.solve(job.native, solver, seconds, extras=options.extras(solver))
     proves = job.convex or external.is_global(solver)
     if result.status == "infeasible":
         raise InfeasibleError("No portfolio meets the constraints.", proved=proves)

@@ -105,6 +105,11 @@ class Solution:
         weights = (self.weights.round(4) + 0.0).to_string(max_rows=40)
         return "\n".join([head, weights, *(f"Note: {note}" for note in self.notes)])
 
+    def _repr_html_(self) -> str:
+        from riskopt.solvers.html import table
+
+        return table(self)
+
     def to_json(self) -> str:
         """The solution as JSON, with `weights` by asset. `from_json` reads it back."""
         constraints = {

@@ -6,6 +6,7 @@ from riskopt.terms.budgets import BudgetGap, GeometricMean
 from riskopt.terms.constraint import Constraint, Highest, Parity
 from riskopt.terms.custom import Custom
 from riskopt.terms.drawdown import CDaR, MaxDrawdown
+from riskopt.terms.gaussian import GaussianES, GaussianVaR
 from riskopt.terms.kurtosis import MomentGain
 from riskopt.terms.linear import Exposure, FactorExposure, Groups, Mean, OffSpan, Weights
 from riskopt.terms.modified import ModifiedES, ModifiedVaR, MVaRBets
@@ -25,7 +26,8 @@ from riskopt.terms.variance import Ridge, TrackingError, Variance, Volatility
 
 __all__ = [
     "ENB", "ENC", "BudgetGap", "CDaR", "CVaR", "Cardinality", "Constraint", "Custom",
-    "DiversificationRatio", "EVaR", "Exposure", "FactorExposure", "GeometricMean", "Groups",
+    "DiversificationRatio", "EVaR", "Exposure", "FactorExposure", "GaussianES", "GaussianVaR",
+    "GeometricMean", "Groups",
     "Highest", "Leverage", "LogGrowth", "MVaRBets", "MaxDrawdown", "Mean",
     "MeanAbsoluteDeviation", "ModifiedES", "ModifiedVaR", "MomentGain", "OffSpan", "Parity",
     "Ratio", "Ridge", "Semivariance", "Sharpe", "SmallestPosition", "Term", "TrackingError",

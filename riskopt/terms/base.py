@@ -134,6 +134,11 @@ class Term(Value):
 
     __gt__ = __lt__
 
+    def _repr_latex_(self) -> str:
+        from riskopt.terms.typeset import latex
+
+        return latex(self)
+
     def _compare(self, sense: str, bound: Any) -> Constraint:
         from riskopt.terms.constraint import Constraint
 

@@ -70,9 +70,12 @@ class Constraint(Value):
 
     @property
     def label(self) -> str:
-        """The name, or else a short form of the constraint's text."""
-        if self.name is not None:
-            return self.name
+        """The name, or else `text`."""
+        return self.text if self.name is None else self.name
+
+    @property
+    def text(self) -> str:
+        """The comparison as it was written, with long lists cut short."""
         text = f"{self.term!r} {self.sense} {self.bound!r}"
         while len(text) > 70 and (shorter := _BRACKETS.sub("…", text)) != text:
             text = shorter
@@ -83,6 +86,11 @@ class Constraint(Value):
         calls = "" if self.name is None else f".named({self.name!r})"
         calls += "" if self.price is None else f".soft({self.price!r})"
         return f"({text}){calls}" if calls else text
+
+    def _repr_latex_(self) -> str:
+        from riskopt.terms.typeset import latex
+
+        return latex(self)
 
     def __bool__(self) -> bool:
         if self.sense == "==":

@@ -10,13 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common import tee
 from pyomo.opt import TerminationCondition as Ended
 
 from riskopt.errors import SolverError, suggestion
 from riskopt.solvers.answer import UnsupportedError
 from riskopt.solvers.pyomo_backend.model import NativeModel
+from riskopt.solvers.quiet import silenced
 from riskopt.values import Array
 
+DEFAULT_SECONDS = 60.0
+"""For a non-convex problem with no time limit, on which branch and bound may never end."""
 _ALIASES = {"scip": "scip_direct"}
 _GLOBAL = ("scip", "baron", "couenne", "maingo")
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -52,6 +56,20 @@ def _quiet() -> Iterator[None]:
         yield
     finally:
         logger.setLevel(level)
+
+
+@contextmanager
+def _uncaptured() -> Iterator[None]:
+    """Pyomo reads a solver's output from a pipe, in a thread. SCIP holds the interpreter's lock,
+    so once its warnings fill that pipe, both would wait for ever.
+    """
+    mode = tee.OVERRIDE_CAPTURE_OUTPUT
+    tee.OVERRIDE_CAPTURE_OUTPUT = tee.CaptureOutputMode.DISABLE_FD_CAPTURE
+    try:
+        with silenced():
+            yield
+    finally:
+        tee.OVERRIDE_CAPTURE_OUTPUT = mode
 
 
 def available(solver: str) -> bool:
@@ -101,12 +119,21 @@ def solve(
     lower = goal.sense == pyo.minimize
     if cutoff is not None:
         model.cutoff = pyo.Constraint(expr=goal.expr <= cutoff if lower else goal.expr >= cutoff)
+    if is_global(solver) and np.isfinite(native.best_possible) and not native.new_objective:
+        # A bound that the solver could not derive lets it stop as soon as it gets there.
+        model.best = pyo.Var(
+            bounds=(native.best_possible, None) if lower else (None, native.best_possible)
+        )
+        model.attained = pyo.Constraint(
+            expr=model.best >= goal.expr if lower else model.best <= goal.expr
+        )
+        goal.set_value(model.best)
     if not is_global(solver) and not native.has_integers:
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     limit = {"timelimit": seconds} if np.isfinite(seconds) else {}
     began = time.perf_counter()
     try:
-        with _quiet():
+        with _quiet(), _uncaptured():
             results = pyo.SolverFactory(name).solve(
                 model,
                 load_solutions=False,

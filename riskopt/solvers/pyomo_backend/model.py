@@ -43,6 +43,7 @@ class NativeModel:
         )
         sense = pyo.maximize if program.maximize else pyo.minimize
         model.objective = pyo.Objective(expr=goal[0], sense=sense)
+        self.best_possible = program.best_possible / program.scale
         self._starts = translator.starts
         self.start_at(program.points[-1])
         self._built = {id(part): (part, part.expr) for part in self._active()}

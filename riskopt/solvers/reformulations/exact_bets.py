@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
-from riskopt.errors import InfeasibleError, ModelError
+from riskopt.errors import ModelError
 from riskopt.factors.base import FactorFit
 from riskopt.solvers.answer import Answer
 from riskopt.solvers.program import Program, Row
@@ -55,7 +55,7 @@ class ExactBets:
         assert program.budget is not None
         a, total = unmixing @ self.gain, float(program.budget.bound[0])
         if np.linalg.norm(a) <= 1e-10 * np.linalg.norm(unmixing) * np.linalg.norm(self.gain):
-            raise InfeasibleError(
+            raise ModelError(
                 "No mix of these factors' portfolios has a net weight (or an excess return): the "
                 "weights on every parity ray sum to zero. Use more factors."
             )

@@ -75,7 +75,7 @@ def solve_conic(
     constraints = [c for c in formulation.problem.constraints if c.id not in unused]
     constraints += [*formulation.helpers[known:], top >= one, bottom <= level, 0 * one <= 1]
     problem = cp.Problem(cp.Minimize(level), constraints)
-    chosen = cvxpy_backend.settings(solver, options)
+    chosen = cvxpy_backend.settings(solver, options, problem)
     with cvxpy_backend.calling(solver):
         data, chain, inverse = problem.get_problem_data(solver.upper(), solver_opts=chosen)
         column = data["param_prob"].var_id_to_col[one.id]

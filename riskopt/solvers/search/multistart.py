@@ -16,10 +16,10 @@ import numpy as np
 
 from riskopt.errors import InfeasibleError
 from riskopt.solvers.options import Multistart, Options
-from riskopt.solvers.program import Program
+from riskopt.solvers.program import TOLERANCE, Program
 from riskopt.solvers.search.record import Attempt, Record
 from riskopt.solvers.search.starts import Starts
-from riskopt.solvers.smooth.problem import Local, SmoothProblem
+from riskopt.solvers.smooth.problem import STOPPED, Local, SmoothProblem
 from riskopt.values import Array
 
 _BATCH = 4
@@ -173,6 +173,10 @@ def _attempt(
         with np.errstate(all="ignore"):
             found = local(problem, lifted)
             merit, violation = problem.assess(found.x)
+            if violation > TOLERANCE and problem.assess(lifted)[1] <= TOLERANCE:
+                # A feasible start is itself a result, even when the solver strays from it.
+                found = found._replace(x=lifted, status=STOPPED, multipliers=0 * found.multipliers)
+                merit, violation = problem.assess(lifted)
     except Exception as error:  # noqa: BLE001 - one start must not end the search; its row says why
         return Attempt(origin, start, solver, f"failed: {type(error).__name__}: {error}")
     return Attempt(origin, start, solver, found.status, found, merit, violation)

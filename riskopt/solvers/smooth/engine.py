@@ -151,7 +151,7 @@ class Engine:
 def _with_shared_parts_named(
     problem: cp.Problem,
 ) -> tuple[cp.Problem, list[tuple[cp.Variable, cp.Expression]]]:
-    """A variable for each small smooth part that is used twice, which cvxpy would copy each time."""
+    """A variable for each small smooth part that is used twice; cvxpy would copy it each time."""
     uses: Counter[int] = Counter()
     shared: list[tuple[cp.Variable, cp.Expression]] = []
     rebuilt: dict[int, Any] = {}

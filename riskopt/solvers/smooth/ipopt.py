@@ -127,7 +127,7 @@ def solve(
         nlp.add_option(name, value)
     with np.errstate(all="ignore"):
         if isinstance(start, Local):
-            pull = np.append(1.0, start.multipliers) @ problem.dense_jacobian(start.x)
+            pull = -problem.pull(start)
             x, info = nlp.solve(
                 start.x, list(start.multipliers), list(pull.clip(0)), list((-pull).clip(0))
             )

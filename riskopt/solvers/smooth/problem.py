@@ -153,13 +153,21 @@ class SmoothProblem:
             return np.inf, np.inf
         return float(found[0]), float(worst)
 
-    def multipliers(self, local: Local) -> Array:
-        """A multiplier for every row; those of bounds follow from stationarity."""
+    def pull(self, local: Local) -> Array:
+        """Minus the Lagrangian's gradient: at an optimum, what the bounds push back against."""
         weights = np.append(1.0, local.multipliers)
         rows, columns = self.jacobian_pattern
-        pull = -np.bincount(columns, self.jacobian(local.x) * weights[rows], self.size)
-        found = np.zeros(len(self.offset))
-        found[self.kept] = weights
+        return -np.bincount(columns, self.jacobian(local.x) * weights[rows], self.size)
+
+    def is_stationary(self, local: Local) -> bool:
+        """Whether a step along the pull would stay put, once the bounds have stopped it."""
+        moved = np.clip(local.x + self.pull(local), self.x_lower, self.x_upper) - local.x
+        return bool(np.abs(moved).max() < 1e-3)
+
+    def multipliers(self, local: Local) -> Array:
+        """A multiplier for every row; those of bounds follow from stationarity."""
+        pull, found = self.pull(local), np.zeros(len(self.offset))
+        found[self.kept[1:]] = local.multipliers
         side = (pull > 0).astype(int)
         source = self._sources[side, np.arange(self.size)]
         near = np.abs(local.x - np.where(side, self.x_upper, self.x_lower)) < 1e-5

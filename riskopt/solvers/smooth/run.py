@@ -79,7 +79,11 @@ def solve_once(
     if local.status == INFEASIBLE:
         raise InfeasibleError(f"{solver} found no portfolio that meets the constraints.")
     if local.status != CONVERGED or problem.assess(local.x)[1] > TOLERANCE:
-        raise SolverError(f"{solver} did not converge in {local.iterations} iterations")
+        late = time.monotonic() > options.deadline
+        cause = "ran out of time after" if late else "did not converge in"
+        raise SolverError(f"{solver} {cause} {local.iterations} iterations")
+    if solver == "slsqp" and not problem.is_stationary(local):
+        raise SolverError("slsqp stalled short of the optimum")
     answer = _answer(program, problem, local, backend)
     answer.solver_seconds = time.perf_counter() - began
     return answer, local.x
@@ -104,14 +108,7 @@ def search(
     lifted = any(isinstance(block, Engine) for block in problem.blocks)
     small = options.solver != "ipopt" and problem.size <= _MOST_FOR_SCOUTING and not lifted
     if small or final == "slsqp":
-        scout = partial(
-            slsqp.solve,
-            deadline=options.deadline,
-            accuracy=1e-10,
-            iterations=300,
-            scouting=True,
-            extras=options.extras("slsqp"),
-        )
+        scout = partial(slsqp.scout, deadline=options.deadline, extras=options.extras("slsqp"))
         run = Search(program, problem, scout, "slsqp", options, goal)
     else:
         run = Search(
@@ -143,6 +140,7 @@ def search(
     if failed:
         notes.append(f"{failed} of {len(record.attempts)} starts failed; see solution.search.")
     if local.status != CONVERGED:
+        answer.duals = {}
         notes.append("The best point is feasible, but the local solver had not converged there.")
     if run.timed_out:
         notes.append(f"The time limit ended the search after {len(record.attempts)} starts.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,6 @@ from riskopt.values import Array
 _LINE_SEARCH_STALLED = 8
 _FAR = 1e7
 _MOST_STALLED = 10
-_DAMPING = 1.0
 
 
 def _memoized(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
@@ -38,6 +38,17 @@ def _memoized(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
     return at
 
 
+def scout(
+    problem: SmoothProblem, start: Array, deadline: float, extras: Mapping[str, Any]
+) -> Local:
+    """A quick, slightly loose solve for a search."""
+    run = partial(solve, problem, start, deadline, 1e-10, 300, extras=extras)
+    found = run(scouting=True)
+    if found.status == INFEASIBLE and problem.assess(start)[1] <= 1e-7:
+        found = run(scouting=True, damping=1e-3)  # the first step had leapt out of a narrow region
+    return found
+
+
 def solve(
     problem: SmoothProblem,
     start: Array,
@@ -45,9 +56,10 @@ def solve(
     accuracy: float = 1e-13,
     iterations: int = 500,
     scouting: bool = False,
+    damping: float = 1.0,
     extras: Mapping[str, Any] | None = None,
 ) -> Local:
-    """One local solve."""
+    """One local solve. `damping` scales the objective, and with it the first steps' length."""
     lower, upper = problem.row_lower, problem.row_upper
     equal = np.flatnonzero(lower == upper)
     floors = np.flatnonzero(np.isfinite(lower) & (lower != upper))
@@ -88,21 +100,20 @@ def solve(
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
         result = minimize(
-            lambda x: _DAMPING * values(x)[0],
+            lambda x: damping * values(x)[0],
             start,
-            jac=lambda x: _DAMPING * jacobian(x)[0],
+            jac=lambda x: damping * jacobian(x)[0],
             method="SLSQP",
             bounds=Bounds(problem.x_lower, problem.x_upper),
             constraints=[
                 c for c, rows in zip(constraints, (equal, unequal), strict=True) if len(rows)
             ],
             callback=watch,
-            options={"ftol": _DAMPING * accuracy, "maxiter": iterations, **(extras or {})},
+            options={"ftol": damping * accuracy, "maxiter": iterations, **(extras or {})},
         )
         feasible = problem.assess(result.x)[1] <= 1e-7
     multipliers = np.zeros(len(lower))
     found = result.get("multipliers", np.zeros(len(equal) + len(unequal)))
-    found = found / _DAMPING
     np.subtract.at(multipliers, equal, found[: len(equal)])
     np.subtract.at(multipliers, unequal, signs * found[len(equal) :])
     if not np.abs(result.x).max() < _FAR:
@@ -112,4 +123,4 @@ def solve(
         status = CONVERGED if result.get("status", 0) in (0, _LINE_SEARCH_STALLED) else STOPPED
     else:
         status = INFEASIBLE if time.monotonic() < deadline else STOPPED
-    return Local(result.x, status, multipliers, int(result.get("nit", 0)), "slsqp")
+    return Local(result.x, status, multipliers / damping, int(result.get("nit", 0)), "slsqp")
