@@ -1,6 +1,20 @@
-from . import datasets, estimators, factors, models, solvers
+from . import (
+    attribution,
+    backtesting,
+    bench,
+    datasets,
+    estimators,
+    factors,
+    models,
+    report,
+    solvers,
+)
+from .analysis import analyze, analyze_rolling
+from .attribution import attribute
+from .backtesting import backtest
 from .data.market import Market
 from .data.reader import read_returns
+from .data.side_files import read_bounds, read_covariance, read_groups, read_means, read_weights
 from .errors import (
     DataError,
     InfeasibleError,
@@ -9,6 +23,7 @@ from .errors import (
     SolverError,
     UnboundedError,
 )
+from .models.estimator import PortfolioEstimator
 from .models.files import load_model
 from .models.frontier import frontier
 from .models.model import Model
@@ -27,6 +42,8 @@ from .terms import (
     EVaR,
     Exposure,
     FactorExposure,
+    GaussianES,
+    GaussianVaR,
     GeometricMean,
     Groups,
     Highest,
@@ -73,6 +90,8 @@ __all__ = [
     "EVaR",
     "Exposure",
     "FactorExposure",
+    "GaussianES",
+    "GaussianVaR",
     "GeometricMean",
     "Groups",
     "Highest",
@@ -91,6 +110,7 @@ __all__ = [
     "MomentGain",
     "OffSpan",
     "Parity",
+    "PortfolioEstimator",
     "Ratio",
     "Ridge",
     "RiskoptError",
@@ -110,6 +130,13 @@ __all__ = [
     "WorstCaseMean",
     "WorstCaseVariance",
     "WorstLoss",
+    "analyze",
+    "analyze_rolling",
+    "attribute",
+    "attribution",
+    "backtest",
+    "backtesting",
+    "bench",
     "datasets",
     "estimators",
     "factors",
@@ -117,6 +144,12 @@ __all__ = [
     "load_model",
     "models",
     "parse",
+    "read_bounds",
+    "read_covariance",
+    "read_groups",
+    "read_means",
     "read_returns",
+    "read_weights",
+    "report",
     "solvers",
 ]

@@ -57,11 +57,11 @@ def simulated(assets: int = 10, rows: int = 1260, *, factors: int = 3, seed: int
             number(value, name, lambda _: False, f"a whole number, at least {least}")
     rng = np.random.default_rng(seed)
     # A normal mean-variance mixture: turbulent days are also down days.
-    turbulence = rng.gamma(1.5, 1 / 1.5, (rows, factors))
-    sources = np.sqrt(turbulence) * rng.standard_normal((rows, factors)) - 0.2 * (turbulence - 1)
+    turbulence = rng.gamma(0.6, 1 / 0.6, (rows, factors))
+    sources = np.sqrt(turbulence) * rng.standard_normal((rows, factors)) - 0.12 * (turbulence - 1)
     betas = rng.normal(0, 0.004, (factors, assets))
     betas[0] = rng.uniform(0.004, 0.011, assets)
-    noise = rng.standard_t(8, (rows, assets)) * rng.uniform(0.003, 0.007, assets)
+    noise = rng.standard_t(6, (rows, assets)) * rng.uniform(0.003, 0.007, assets)
     frame = pd.DataFrame(
         0.04 * betas[0] + sources @ betas + noise,
         pd.bdate_range("2015-01-05", periods=rows, name="date"),

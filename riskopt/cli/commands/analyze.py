@@ -1,0 +1,117 @@
+"""`riskopt analyze`."""
+
+from __future__ import annotations
+
+from json import dumps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from riskopt.cli.display import print_notes, print_table
+from riskopt.cli.inputs import DataArgument, DataOptions, load_market
+from riskopt.cli.outputs import PAGE, TABLE, ReportOption, require_writable, subject_of
+
+if TYPE_CHECKING:
+    from riskopt.analysis import Analysis, RollingAnalysis
+
+_DEFAULT_FACTORS = ["PCA()", "MinimumTorsion()"]
+_MOST_ROWS = 40
+
+
+def command(
+    weights: Annotated[str, typer.Argument(help="A file of weights by asset, or the word equal.")],
+    data: DataArgument = None,
+    *,
+    factors: Annotated[
+        list[str] | None,
+        typer.Option(help="The bets; may be repeated. The default is PCA() and MinimumTorsion()."),
+    ] = None,
+    window: Annotated[
+        int | None, typer.Option(help="Also roll a window of this many rows.")
+    ] = None,
+    step: Annotated[int, typer.Option(help="Rows between rolling windows.")] = 21,
+    json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Save the measures (.csv, .xlsx).")
+    ] = None,
+    report: ReportOption = None,
+    reading: DataOptions,
+) -> None:
+    """Measure the diversification of a portfolio that you hold.
+
+    \b
+    Example:
+      riskopt analyze equal pension7
+      riskopt analyze holdings.csv prices.csv --factors "ICA(4)" --window 252 --report bets.html
+    """
+    import pandas as pd
+
+    from riskopt.analysis import analyze, analyze_rolling
+    from riskopt.data.side_files import read_weights
+    from riskopt.data.writing import write_atomic, write_table
+    from riskopt.models.text import parse
+
+    require_writable(output, TABLE, [weights, *(data or [])])
+    require_writable(report, PAGE)
+    market = load_market(data or [], reading)
+    equal = weights.lower() == "equal"
+    if equal:
+        held = pd.Series(1 / len(market.assets), market.assets)
+    else:
+        held = read_weights(
+            weights, units=reading.units, decimal=reading.decimal, encoding=reading.encoding
+        )
+    choices = {repr(choice): choice for choice in map(parse, factors or _DEFAULT_FACTORS)}
+    whole = {name: analyze(held, market, choice) for name, choice in choices.items()}
+    rolling = {
+        name: analyze_rolling(held, market, choice, window=window, step=step)
+        for name, choice in choices.items()
+        if window is not None
+    }
+    if json:
+        print(_as_json(whole, rolling))
+    else:
+        _show(whole, rolling)
+    if output is not None:
+        tables = {name: result.measures for name, result in (rolling or whole).items()}
+        table = pd.concat(tables, axis=1)
+        if rolling:
+            table.columns = [" ".join(column) for column in table.columns]
+        write_table(output, table)
+    if report is not None:
+        from riskopt.report.pages.analyze import render
+
+        subject = "Equal weights" if equal else subject_of(weights)
+        write_atomic(report, render(subject, market, whole, rolling, window))
+
+
+def _show(whole: dict[str, Analysis], rolling: dict[str, RollingAnalysis]) -> None:
+    import pandas as pd
+
+    print_table(pd.DataFrame({name: r.measures for name, r in whole.items()}), "Measure", ".5g")
+    shares = {"weight": ".2%", "risk_share": ".2%", "share": ".2%", "implied_premium": ".2%"}
+    tables = {"Asset": (next(iter(whole.values())).assets, "risk_share")}
+    tables |= {f"Bet of {name}": (result.bets, "share") for name, result in whole.items()}
+    for title, (table, share) in tables.items():
+        if len(table) > _MOST_ROWS:
+            title += f" (the largest {_MOST_ROWS} of {len(table)}; --json has all)"
+            table = table.sort_values(share, key=abs, ascending=False).head(_MOST_ROWS)
+        print_table(table, title, {column: shares.get(column, ".4g") for column in table})
+    for name, series in rolling.items():
+        print_table(series.measures.set_axis(series.measures.index.astype(str)), name, ".5g")
+    notes = [note for r in (*whole.values(), *rolling.values()) for note in r.notes]  # type: ignore[attr-defined]
+    print_notes(dict.fromkeys(notes))
+
+
+def _as_json(whole: dict[str, Analysis], rolling: dict[str, RollingAnalysis]) -> str:
+    from riskopt.solvers.solution import jsonable
+
+    document: dict[str, Any] = {"format": "riskopt.analysis", "version": 1, "factors": {}}
+    for name, result in whole.items():
+        document["assets"] = result.assets.to_dict("index")
+        part = {"measures": result.measures.to_dict(), "bets": result.bets.to_dict("index")}
+        if name in rolling:
+            part["rolling"] = rolling[name].measures.to_dict("index")
+        document["factors"][name] = {**part, "notes": result.notes}
+    return dumps(jsonable(document), indent=2)
