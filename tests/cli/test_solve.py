@@ -1,0 +1,63 @@
+import json
+
+import pandas as pd
+import pytest
+
+import riskopt as ro
+
+FIVE = ["gmv", "enb_constrained", "pc_parity_long_only", "goldfarb_iyengar", "ic_mvar_parity"]
+
+
+def test_the_table_shows_weights_constraints_and_optimality(cli):
+    ran = cli("solve", "enb_constrained(4, long_only=True)", "pension7")
+    assert ran.status == 0
+    for expected in ("Treasury bonds", "long_only", "best_found", str(0.04127427**2)[:9]):
+        assert expected in ran.out
+    assert "Ipopt" not in ran.out + ran.err  # its banner
+
+
+@pytest.mark.parametrize("name", FIVE)
+def test_the_five_models_run_on_the_30_industries(cli, root, data_dir, name):
+    data = data_dir / "french/30_Industry_Portfolios_Daily.CSV"
+    ran = cli("solve", root / f"models/{name}.toml", data, "--json")
+    weights = json.loads(ran.out)["weights"]
+    assert (len(weights), sum(weights.values())) == (30, pytest.approx(1))
+
+
+def test_output_files(cli, tmp_path, pension7):
+    expected = ro.models.gmv().solve(pension7).weights
+    for name in ("weights.csv", "solution.json"):
+        assert cli("solve", "gmv()", "pension7", "--output", tmp_path / name).status == 0
+    saved = ro.Solution.from_json((tmp_path / "solution.json").read_text())
+    pd.testing.assert_series_equal(saved.weights, expected)
+    written = pd.read_csv(tmp_path / "weights.csv", index_col=0)["weight"]
+    assert written.to_dict() == pytest.approx(expected.to_dict())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["gmv(", "pension7"], "brackets"),
+        (["gvm()", "pension7"], "Did you mean 'gmv'"),
+        (["gmv()", "pension8"], "pension7"),
+        (["gmv()", "pension7", "--solver", "nonesuch"], "not installed"),
+        (["enb_constrained(9)", "pension7"], "cannot exceed 7"),
+        (["Model(maximize=Mean())", "pension7"], "and short 'Treasury bonds'"),
+        (["Model(minimize=Variance(), constraints=[Weights() >= 0.2])", "pension7"], "0.142857"),
+    ],
+)
+def test_an_error_is_one_message_and_a_failing_status(cli, arguments, message):
+    ran = cli("solve", *arguments)
+    assert (ran.status, ran.out) == (1, "")
+    assert message in ran.err
+    assert "Traceback" not in ran.err
+
+
+def test_names_are_not_read_as_markup(cli, tmp_path, returns):
+    returns.rename(columns={"Sim01": "[bold]A[/red]"}).to_csv(tmp_path / "returns.csv")
+    assert "[bold]A[/red]" in cli("solve", "gmv()", tmp_path / "returns.csv").out
+
+
+def test_explain(cli):
+    ran = cli("explain", "enb_constrained(4, long_only=True)", "pension7")
+    assert "Not convex because of: 'ENB'" in ran.out

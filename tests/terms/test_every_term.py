@@ -1,0 +1,115 @@
+"""What must hold for all terms. A new term joins by being added to TERMS."""
+
+import pickle
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+import pytest
+
+import riskopt as ro
+from riskopt import terms
+from riskopt.factors import ICA, PCA, MinimumTorsion, Observed, UncertaintySets
+from riskopt.terms.forms import Smooth
+
+RETURNS = ro.datasets.simulated(5, 80, seed=2).returns
+NAMES = list(RETURNS)
+GROUPS = dict(zip(NAMES, "xyxzy", strict=True))
+MARKET = ro.Market(
+    RETURNS, previous=[0.4, 0, 0.2, 0.2, 0.2], benchmark=[0.1, 0.2, 0.3, 0.2, 0.2], groups=GROUPS
+)
+W = np.array([0.31, 0.07, 0.22, 0.27, 0.13])
+BETAS = pd.DataFrame(np.arange(10.0).reshape(5, 2) / 10, NAMES, ["f", "g"])
+OWN = Observed(RETURNS.iloc[:, :2].shift(1, fill_value=0) + RETURNS.iloc[:, :2])
+SETS = UncertaintySets(
+    BETAS.T, factor_cov=np.diag([1e-4, 3e-5]), metric=[[2, 1], [1, 3]], radii=0.2, mean_radii=1e-4
+)
+TERMS = [
+    ro.Weights(), ro.Weights(NAMES[:0:-2], active=True), ro.Exposure({NAMES[1]: 2.0}, active=True),
+    ro.Exposure(1), ro.Mean(annualized=True), ro.Groups(), ro.Groups(GROUPS, only="x", active=True),
+    ro.FactorExposure(PCA(2)), ro.FactorExposure(BETAS), ro.OffSpan(PCA(3)),
+    ro.Variance(), ro.Volatility(annualized=True), ro.TrackingError(), ro.Ridge(active=True),
+    ro.Sharpe(1e-4), ro.DiversificationRatio(), ro.Ratio(ro.Mean() + 0.01, ro.Variance()),
+    ro.ENB(), ro.ENB(PCA(3), 2), ro.ENB(MinimumTorsion(), 0.5), ro.ENB(OWN, 3),
+    ro.ENB(PCA(2), budgets={"PC1": 3, "PC2": 1}), ro.ENB(PCA(2), 2, budgets={"PC1": 3, "PC2": 1}),
+    ro.ENC(), ro.ENC(1), ro.ENC(3), ro.ENC(0.5),
+    ro.WorstCaseVariance(PCA(2)), ro.WorstCaseVariance(SETS), ro.WorstCaseMean(PCA(2), 0.9),
+    ro.ModifiedVaR(), ro.ModifiedVaR(0.05, ddof=1), ro.ModifiedES(), ro.ModifiedES(ddof=1),
+    ro.MVaRBets(ICA(3)), ro.MVaRBets(ICA(2), independent=False), ro.GaussianVaR(), ro.GaussianES(),
+    ro.CVaR(0.07), ro.EVaR(0.2), ro.Semivariance(), ro.MeanAbsoluteDeviation(), ro.WorstLoss(),
+    ro.LogGrowth(), ro.MaxDrawdown(), ro.CDaR(0.11),
+    ro.Leverage(), ro.Leverage("short"), ro.Turnover(), ro.TradingCost(0.001, impact=0.01),
+    ro.Cardinality(), ro.SmallestPosition(),
+    ro.BudgetGap(), ro.BudgetGap({"x": 1, "y": 2, "z": 1}, groups=GROUPS),
+    ro.GeometricMean(dict(zip(NAMES, range(5), strict=True))),
+    ro.MomentGain(dict.fromkeys(NAMES, 0.2)),
+    ro.Mean() - 2.5 * ro.Variance() + 0.1, -ro.Weights() / 2 + ro.Mean(),
+]  # fmt: skip
+every_term = pytest.mark.parametrize("term", TERMS, ids=lambda term: repr(term)[:40])
+
+
+def test_every_public_term_is_here():
+    public = [getattr(terms, name) for name in terms.__all__]
+    missing = {kind for kind in public if issubclass(kind, ro.Term)} - {type(t) for t in TERMS}
+    assert missing == {ro.Term, ro.Custom}
+
+
+def from_expression(term, w):
+    weights = cp.Variable(5, bounds=[-1, 1], value=w)
+    tree = term.expression(weights, MARKET)
+    if len(tree.variables()) == 1:
+        return tree.value
+    goal = cp.Minimize(100 * tree) if tree.is_convex() else cp.Maximize(100 * tree)
+    problem = cp.Problem(goal, [weights == w])
+    tight = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-9)
+    return (problem.solve("HIGHS") if term.is_integer else problem.solve("CLARABEL", **tight)) / 100
+
+
+@every_term
+def test_the_value_is_that_of_the_expression(term):
+    np.testing.assert_allclose(
+        term.value(W, MARKET), from_expression(term, W), rtol=1e-6, atol=1e-14
+    )
+
+
+def differences(function, step=1e-6):
+    return np.array([(function(W + h) - function(W - h)) / (2 * step) for h in step * np.eye(5)])
+
+
+@pytest.mark.parametrize(
+    "term",
+    [t for t in TERMS if isinstance(t.fast_form(MARKET), Smooth)],
+    ids=lambda t: repr(t)[:40],
+)
+def test_derivatives_match_finite_differences(term):
+    form = term.fast_form(MARKET)
+    assert form.value(W) == pytest.approx(term.value(W, MARKET), rel=1e-12)
+    for exact, numeric in (
+        (form.gradient(W), differences(form.value)),
+        (form.hessian(W), differences(form.gradient)),
+    ):
+        np.testing.assert_allclose(exact, numeric, atol=1e-6 * np.abs(numeric).max() + 1e-15)
+
+
+@every_term
+def test_repr_and_pickle_rebuild_it(term):
+    for copy in (ro.parse(repr(term)), pickle.loads(pickle.dumps(term))):
+        assert copy == term
+        assert hash(copy) == hash(term)
+        np.testing.assert_array_equal(copy.value(W, MARKET), term.value(W, MARKET))
+
+
+@every_term
+def test_a_bound_on_it_is_solved_alike_by_default_and_through_pyomo(term):
+    """The bound is the term's value at W, on the side that its curvature allows."""
+    tree = term.expression(cp.Variable(5, bounds=[-1, 1]), MARKET)
+    level = term.value(W, MARKET)
+    capped = tree.is_convex() or isinstance(term, ro.BudgetGap | ro.ModifiedVaR | ro.ModifiedES)
+    model = ro.Model(
+        minimize=ro.Variance() + 1e-4 * ro.Ridge(),
+        constraints=[ro.Weights() >= 0, term <= level if capped else term >= level],
+    )
+    default, pyomo = model.solve(MARKET), model.solve(MARKET, backend="pyomo")
+    assert pyomo.backend == "pyomo"
+    assert pyomo.objective == pytest.approx(default.objective, rel=1e-6)
+    assert default.objective <= model.minimize.value(W, MARKET) * (1 + 1e-7)

@@ -1,0 +1,41 @@
+"""What a user gets from a wheel, away from the checkout."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+COMMAND = ["solve", "enb_constrained(4, long_only=True)", "pension7", "--json"]
+
+
+@pytest.fixture(scope="module")
+def wheel(root, tmp_path_factory):
+    source = tmp_path_factory.mktemp("source")
+    shutil.copytree(root / "riskopt", source / "riskopt")
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(root / name, source)
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation"]
+    subprocess.run(build, cwd=source, check=True, capture_output=True)
+    return next((source / "dist").glob("*.whl"))
+
+
+@pytest.mark.parametrize("solver", ["ipopt", "slsqp"])
+def test_the_wheel_solves_with_and_without_ipopt(wheel, tmp_path, solver):
+    zipfile.ZipFile(wheel).extractall(tmp_path)
+    assert (tmp_path / "riskopt/py.typed").exists()
+    if solver == "slsqp":
+        (tmp_path / "cyipopt.py").write_text("raise ImportError('not installed')")
+    ran = subprocess.run(
+        [sys.executable, "-m", "riskopt", *COMMAND],
+        cwd=tmp_path,
+        env={**os.environ, "PYTHONPATH": str(tmp_path)},
+        check=True,
+        capture_output=True,
+    )
+    solution = json.loads(ran.stdout)
+    assert solution["solver"] == solver
+    assert 100 * solution["objective"] ** 0.5 == pytest.approx(4.127427)
