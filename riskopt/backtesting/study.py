@@ -188,6 +188,10 @@ class Study:
         if arguments.get("market_weights") is None:
             if skipped := [name for name in strategies if name in self.need_market_weights]:
                 strategies = {name: s for name, s in strategies.items() if name not in skipped}
+                if not strategies:
+                    raise DataError(
+                        f"{listing(skipped)} needs market weights. Give a file of them."
+                    )
                 notes.append(f"{listing(skipped)} left out, since no market weights were given.")
             top = arguments.pop("top", None)
             if top is not None and top < table.shape[1]:

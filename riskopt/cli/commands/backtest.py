@@ -211,8 +211,8 @@ def _show_remarks(backtest: Backtest) -> None:
         print(plain(f"Failed: {name} on {label(date)}: {message}"))
     counts = backtest.window_notes["note"].value_counts()
     print_notes(f"{note} ({count} fits)" for note, count in counts.head(_MOST_LISTED).items())
-    rest = max(len(backtest.failures) - _MOST_LISTED, 0) + max(len(counts) - _MOST_LISTED, 0)
-    if rest:
-        print(f"There are {rest} more failures and notes; --output saves them all.")
+    for kind, count in (("failures", len(backtest.failures)), ("notes", len(counts))):
+        if count > _MOST_LISTED:
+            print(f"There are {count - _MOST_LISTED} more {kind}; --output saves them all.")
     if len(counts) or len(backtest.failures):
         print()
