@@ -165,20 +165,36 @@ class MVaRBets(Term):
 
     def aims(self, market: Market, near: Array, rng: np.random.Generator, most: int) -> Aims:
         matrix, risk = self.factors.fit(market).matrix, self.reduced_risk(market)
-        rays = sign_patterns(matrix @ near, rng, most)
-        for ray in rays:
-            # Contributions grow about as the square of an exposure, so a damped step evens them.
-            for _ in range(6):
-                contributions = ray * risk.gradient(ray)
-                if contributions.min() <= 0:
-                    break
-                ray *= (contributions.mean() / contributions) ** 0.3
-        return Aims(matrix, rays)
+        found = market.cached((self, "rays"), dict[bytes, Array])
+        patterns = sign_patterns(matrix @ near, rng, most)
+        for signs in patterns:
+            if signs.tobytes() not in found:
+                found[signs.tobytes()] = _parity_ray(risk, signs)
+        return Aims(matrix, np.array([found[signs.tobytes()] for signs in patterns]))
 
     def notes(self, w: Array, market: Market) -> list[str]:
         fit = self.factors.fit(market)
         moments = self.reduced_risk(market).moments.values(fit.matrix @ w)
         return [*fit.notes, *domain_note("The factors' modified VaR", moments)]
+
+
+def _parity_ray(risk: ModifiedRisk, signs: Array) -> Array:
+    """Exposures with these signs and equal contributions, by Newton's method on their logarithms.
+
+    A very fat-tailed factor contributes far more than its variance, so it also gets a small start.
+    """
+    alone = np.abs([risk.value(unit) for unit in np.diag(signs)])
+    for power in (1, 0, 0.5):
+        e = signs / alone**power
+        e /= abs(risk.value(e)) / len(e)
+        for _ in range(15):
+            contributions = e * risk.gradient(e)
+            if np.abs(contributions - 1).max() < 1e-4:
+                return np.asarray(e)
+            jacobian = np.diag(contributions) + e[:, None] * risk.hessian(e) * e
+            step = np.linalg.lstsq(jacobian, 1 - contributions, rcond=None)[0]
+            e = e * np.exp(step / max(1, 2 * np.abs(step).max()))
+    return np.asarray(signs / alone)
 
 
 @dataclass(frozen=True)

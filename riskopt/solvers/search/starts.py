@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import daqp
 import numpy as np
 
@@ -12,6 +14,7 @@ from riskopt.values import Array
 
 _EQUALITY = 5  # DAQP's flag
 _FAR = 1e30
+_PULL = 1e-4  # the weight of everything but the exposures' fit
 
 
 class Starts:
@@ -27,6 +30,7 @@ class Starts:
         self.upper = np.append(problem.x_upper[:size], problem.upper[rows] - problem.offset[rows])
         self.long_only = bool((self.lower[:size] >= 0).all())
         self.total = 1.0 if program.budget is None else float(program.budget.bound[0])
+        self._quietest = not self.long_only and program.budget is not None
         self._plain = _Projector(np.eye(size), self.matrix, self.lower, self.upper)
         self._cones: dict[bytes, tuple[_Projector, Array]] = {}
 
@@ -82,19 +86,27 @@ class Starts:
         if key not in self._cones:
             self._cones[key] = self._cone(loadings)
         projector, scaled = self._cones[key]
-        found = projector.solve(-np.append(target / np.linalg.norm(target) @ scaled, _PULL))
-        if found is None or found[-1] < 1e-3 * np.abs(found).max():
-            return None
+        fit, price = target / np.linalg.norm(target) @ scaled, 1.0
+        for _ in range(3 if self._quietest else 1):
+            found = projector.solve(-np.append(fit, _PULL * price))
+            if found is None or found[-1] < 1e-3 * np.abs(found).max():
+                return None
+            # Paying variance/t for each unit of t leads toward the highest t/σ: the least risk.
+            price = found[:-1] @ self._relative_cov @ found[:-1] / found[-1]
         return np.asarray(found[:-1] / found[-1])
 
+    @cached_property
+    def _relative_cov(self) -> Array:
+        market = self.program.market
+        return np.asarray(market.cov_matrix / market.risk.diagonal.mean())
+
     def _cone(self, loadings: Array) -> tuple[_Projector, Array]:
-        size, market = self.size, self.program.market
-        unit = np.linalg.norm(loadings, axis=0).mean()
-        scaled = loadings / unit
-        hessian = _PULL * np.eye(size + 1)
-        hessian[:size, :size] = scaled.T @ scaled + 1e-3 * _PULL * np.eye(size)
-        # Among portfolios with the same exposures, take a quiet one.
-        hessian[:size, :size] += _PULL * market.cov_matrix / market.risk.diagonal.mean()
+        size = self.size
+        scaled = loadings / np.linalg.norm(loadings, axis=0).mean()
+        hessian = 1e-3 * _PULL * np.eye(size + 1)
+        # Among portfolios with the same exposures, take a quiet one; or else one with t near 1.
+        hessian[:size, :size] += scaled.T @ scaled + _PULL * self._relative_cov
+        hessian[size, size] += 0 if self._quietest else _PULL
         rows = np.vstack([np.eye(size), self.matrix])
         simple = np.append(self.lower[:size] == 0, np.zeros(len(self.matrix), dtype=bool))
         equal = (self.lower == self.upper) & ~simple
@@ -111,9 +123,6 @@ class Starts:
         upper = np.full(len(lower), np.inf)
         upper[size + 1 : size + 1 + equal.sum()] = 0
         return _Projector(hessian, matrix, lower, upper), scaled
-
-
-_PULL = 1e-4  # of t toward 1, which keeps a long-short start at an ordinary size
 
 
 class _Projector:
