@@ -1,26 +1,75 @@
-"""The performance-against-risk chart (Bouamara et al. 2022, Figure 5)."""
+"""Plots of risk attribution: the table, and performance against risk (Bouamara et al. 2022)."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from itertools import product
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.text import Annotation, Text
+from matplotlib.transforms import Bbox
 
+from riskopt.attribution.measures import MOMENTS
+from riskopt.attribution.tables import has_shares
 from riskopt.errors import ModelError
+from riskopt.report import canvas
+from riskopt.report.shapes import MOST_NAMED, largest
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-    from matplotlib.text import Annotation
+__all__ = ["attribution_table", "performance_against_risk"]
 
-__all__ = ["performance_against_risk"]
-
+_LARGEST = 20
 _MOST_LABELS = 15
 _MOST_COLUMNS = 3
 _RISES = (0, 10, -10, 20, -20, 30, -30, 40, -40, 50)  # in points
+
+
+def attribution_table(table: pd.DataFrame) -> Figure:
+    """An attribution table in % of the risk: red adds to it, and blue takes from it.
+
+    Of more than 30 rows the largest 20 are named, and the rest are summed in one.
+
+    Args:
+        table: The result of `attribute`, or the `.table` from `simpa`.
+    """
+    if not isinstance(table, pd.DataFrame) or not {*MOMENTS, "total"} <= set(table.columns):
+        raise ModelError("This plot takes a table from attribute(), or the .table from simpa().")
+    cells = table[list(MOMENTS)]
+    if not has_shares(cells.to_numpy()):
+        raise ModelError("The total risk is zero, so there are no shares of it to plot.")
+    shares = 100 * table[[*cells.columns[cells.any()], "total"]] / table["total"].sum()
+    named = shares
+    if len(shares) > MOST_NAMED:
+        named = shares.loc[largest(shares[["total"]], _LARGEST).index]
+    sums = {"Total": shares.sum()}
+    if others := len(shares) - len(named):
+        sums = {f"{others} others": shares.sum() - named.sum(), **sums}
+    values = np.vstack([named, *sums.values()])
+    top = float(named.abs().max().max())
+    colours = values.copy()
+    colours[len(named) :] = np.nan  # sums would outshine the rows
+    figure, (axes,) = canvas.panels(0.8 + 0.25 * len(values))
+    axes.pcolormesh(colours, cmap="RdBu_r", vmin=-top, vmax=top, edgecolors="white", linewidth=1)
+    for (row, column), value in np.ndenumerate(values):
+        axes.text(
+            column + 0.5,
+            row + 0.5,
+            f"{value:z.1f}",
+            ha="center",
+            va="center_baseline",
+            color="white" if abs(colours[row, column]) > 0.6 * top else "black",
+            weight="bold" if row == len(values) - 1 else "normal",
+        )
+    axes.set_xticks(np.arange(values.shape[1]) + 0.5, shares.columns)
+    axes.set_yticks(np.arange(len(values)) + 0.5, [*map(canvas.label, named.index), *sums])
+    axes.tick_params(length=0, labeltop=True, labelbottom=False)
+    axes.invert_yaxis()
+    axes.grid(False)
+    axes.spines[:].set_visible(False)
+    canvas.title(axes, "Contributions, % of the risk")
+    return figure
 
 
 def performance_against_risk(tables: pd.DataFrame | Mapping[str, pd.DataFrame]) -> Figure:
@@ -32,14 +81,12 @@ def performance_against_risk(tables: pd.DataFrame | Mapping[str, pd.DataFrame]) 
     Args:
         tables: An attribution table of a VaR or an ES, or several by name for a panel each.
     """
-    from matplotlib.figure import Figure
-
     panels = tables if isinstance(tables, Mapping) else {"": tables}
     if not panels:
         raise ModelError("The chart has nothing to show. Give it an attribution table.")
     columns = min(len(panels), _MOST_COLUMNS)
     rows = -(-len(panels) // columns)
-    figure = Figure(figsize=(5.6 * columns, 4.8 * rows), layout="constrained")
+    figure = canvas.Plot(figsize=(5.6 * columns, 4.8 * rows), layout="constrained")
     labels = {}
     for place, (title, table) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(rows, columns, place)
@@ -72,7 +119,7 @@ def _draw(axes: Axes, table: pd.DataFrame) -> list[Annotation]:
     furthest = np.argsort(-np.abs(excess))[:_MOST_LABELS]
     return [
         axes.annotate(
-            str(table.index[row]),
+            canvas.short(table.index[row]),
             (risk[row], gain[row]),
             xytext=(0, 0),
             textcoords="offset points",
@@ -88,10 +135,7 @@ def _draw(axes: Axes, table: pd.DataFrame) -> list[Annotation]:
 
 def _spread(axes: Axes, labels: list[Annotation]) -> None:
     """Put each label at the nearest place in the axes that is clear of the points and the rest."""
-    from matplotlib.text import Text
-    from matplotlib.transforms import Bbox
-
-    points = axes.transData.transform([label.xy for label in labels])
+    points = axes.transData.transform(axes.collections[0].get_offsets())
     taken = [Bbox([point - 5, point + 5]) for point in points]
     for label in labels:
         for rise, side in product(_RISES, (1, -1)):

@@ -6,20 +6,31 @@ import sys
 from dataclasses import asdict, dataclass, replace
 from os.path import isfile  # unlike Path.is_file, it takes text too long for a file's name
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 from riskopt.cli.display import plain, print_notes, print_table
 from riskopt.cli.inputs import BUILT_IN, DataArgument, DataOptions, load_market, load_strategy
+from riskopt.cli.outputs import PAGE, TABLE, ReportOption, require_writable, subject_of
 from riskopt.errors import DataError, ModelError
 
 if TYPE_CHECKING:
     from riskopt.attribution.findings import Findings
     from riskopt.attribution.study import Study
     from riskopt.data.market import Market
+    from riskopt.models.strategy import Strategy
+    from riskopt.solvers.solution import Solution
 
 _CHART_FORMATS = (".png", ".svg", ".pdf")
+
+
+class Run(NamedTuple):
+    """The findings, their data, and the model and solution where one portfolio was solved for."""
+
+    findings: Findings
+    market: Market
+    solved: tuple[Strategy, Solution] | None = None
 
 
 @dataclass(frozen=True)
@@ -80,6 +91,7 @@ def command(
     chart: Annotated[
         Path | None, typer.Option(help="Save performance against risk (.png, .svg, .pdf).")
     ] = None,
+    report: ReportOption = None,
     options: RiskOptions,
     trading: RuleOptions,
     reading: DataOptions,
@@ -97,9 +109,10 @@ def command(
     """
     from riskopt.data.writing import write_atomic, write_table
 
-    if chart is not None and chart.suffix.lower() not in _CHART_FORMATS:
-        raise DataError(f"Cannot draw to {chart}. End its name in {', '.join(_CHART_FORMATS)}.")
-    findings = compute(subject, data or [], options, trading, reading)
+    require_writable(output, (".json", *TABLE), [subject, *(data or []), reading.groups])
+    require_writable(chart, _CHART_FORMATS)
+    require_writable(report, PAGE)
+    findings, market, solved = compute(subject, data or [], options, trading, reading)
     if json:
         print(findings.to_json())
     else:
@@ -108,13 +121,17 @@ def command(
         write_atomic(output, findings.to_json() + "\n")
     elif output is not None:
         write_table(output, findings.to_frame(percent))
+    if report is not None:
+        from riskopt.report.pages.attribute import render
+
+        write_atomic(report, render(subject_of(subject), market, findings, solved))
     if chart is not None:
         _save_chart(findings, chart)
 
 
 def compute(
     subject: str, data: list[str], options: RiskOptions, trading: RuleOptions, reading: DataOptions
-) -> Findings:
+) -> Run:
     """Everything that the command finds, before any of it is shown."""
     from riskopt.attribution import BuyAndHold, Rule, attribute
     from riskopt.attribution.findings import Findings
@@ -137,14 +154,16 @@ def compute(
             risk = settings.get("risk", ModifiedES())
             held = found.solve(market) if isinstance(found, Strategy) else found
             table = attribute(risk, held, market, by="asset" if by is None else by)
-            if isinstance(found, Strategy):
+            solved = (found, held) if isinstance(found, Strategy) else None
+            if solved is not None:
                 table.attrs["notes"] = tuple(dict.fromkeys([*held.notes, *table.attrs["notes"]]))
-            return Findings(risk, {subject: table})
+            return Run(Findings(risk, {subject_of(subject): table}), market, solved)
         rule = as_rule(found) if isinstance(found, Rule | Strategy) else BuyAndHold(found)
-        study = Study({subject: rule})
+        study = Study({subject_of(subject): rule})
     study = replace(study, **settings)
     results = study.run(market, by, options.jobs, _show_progress)
-    return Findings(study.risk, {name: r.table for name, r in results.items()}, results, study)
+    tables = {name: result.table for name, result in results.items()}
+    return Run(Findings(study.risk, tables, results, study), market)
 
 
 def _load_subject(subject: str, reading: DataOptions) -> tuple[Any, list[str]]:

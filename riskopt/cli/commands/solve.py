@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from riskopt.cli.display import print_notes, print_table
-from riskopt.cli.inputs import DataArgument, DataOptions, ModelArgument, load_market, load_strategy
+from riskopt.cli.inputs import (
+    DataArgument,
+    DataOptions,
+    ModelArgument,
+    load_market,
+    load_strategy,
+    with_bounds,
+)
+from riskopt.cli.outputs import PAGE, TABLE, ReportOption, require_writable, subject_of
 
 if TYPE_CHECKING:
     from riskopt.solvers.solution import Solution
@@ -25,6 +33,10 @@ def command(
         Path | None,
         typer.Option("--output", "-o", help="Save the solution (.json) or weights (.csv, .xlsx)."),
     ] = None,
+    report: ReportOption = None,
+    bounds: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Lower and upper weights by asset.")
+    ] = None,
     backend: Annotated[str, typer.Option(help="auto, cvxpy or pyomo.")] = "auto",
     solver: Annotated[str | None, typer.Option(help="Such as clarabel, osqp or ipopt.")] = None,
     certify: Annotated[bool, typer.Option("--certify", help="Ask SCIP for a proof.")] = False,
@@ -38,10 +50,16 @@ def command(
     Example:
       riskopt solve "enb_constrained(4, long_only=True)" pension7
       riskopt solve models/gmv.toml prices.csv --output weights.csv
+      riskopt solve "min_cvar()" prices.csv --bounds limits.csv --report portfolio.html
     """
     from riskopt.data.writing import write_atomic, write_table
 
     strategy, default_data = load_strategy(model)
+    sources = [*(data or default_data), bounds, reading.mean, reading.cov, reading.groups]
+    require_writable(output, (".json", *TABLE), sources)
+    require_writable(report, PAGE)
+    if bounds is not None:
+        strategy = with_bounds(strategy, bounds, reading)
     market = load_market(data or default_data, reading)
     solution = strategy.solve(
         market, backend=backend, solver=solver, seed=seed, certify=certify, time_limit=time_limit
@@ -54,29 +72,24 @@ def command(
         write_atomic(output, solution.to_json() + "\n")
     elif output is not None:
         write_table(output, solution.weights.rename_axis("asset").to_frame())
+    if report is not None:
+        from riskopt.report.pages.solve import render
+
+        write_atomic(report, render(subject_of(model), strategy, market, solution))
 
 
 def show(solution: Solution) -> None:
     """Print a solution for a person to read."""
+    from riskopt.solvers.html import constraint_figures, optimality
+
     weights = solution.weights
     shown = weights if len(weights) <= _MOST_ROWS else weights[weights.abs() >= 5e-5]
     print_table(shown.to_frame(), "Asset", ".2%")
     if len(shown) < len(weights):
         print(f"The other {len(weights) - len(shown)} assets have no weight.\n")
-    table = solution.constraints[["value", "sense", "bound", "slack", "dual", "binding"]]
-    if len(table):
-        # Rounding error in a solver's last digits would only distract.
-        figures = table.round({"value": 11, "slack": 9, "dual": 12})
-        print_table(figures, "Constraint", {"slack": ".3g", "dual": ".4g"})
+    if len(solution.constraints):
+        print_table(constraint_figures(solution.constraints), "Constraint")
     print(f"Objective:  {solution.objective:.8g}")
-    evidence = ""
-    if solution.search is not None and solution.optima is not None:
-        evidence = (
-            f"; {solution.optima.iloc[0, 1]} of {len(solution.search)} starts reached it, "
-            f"distinct optima: {len(solution.optima)}"
-        )
-    if solution.gap:
-        evidence += f"; proved bound {solution.bound:.8g}, gap {solution.gap:.2g}"
-    print(f"Optimality: {solution.optimality}{evidence}")
+    print(f"Optimality: {optimality(solution)}")
     print(f"Solver:     {solution.solver} ({solution.backend})")
     print_notes(solution.notes)

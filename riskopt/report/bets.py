@@ -1,0 +1,62 @@
+"""Plots of the diversification distribution and the effective number of bets."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from riskopt.analysis import Analysis, RollingAnalysis
+from riskopt.backtesting.result import Backtest
+from riskopt.errors import ModelError
+from riskopt.report.canvas import by_name, logarithmic_if_wide, panels
+from riskopt.report.shapes import bars, composition, composition_height, lines
+
+
+def diversification(analysis: Analysis | RollingAnalysis | Mapping[str, Analysis]) -> Figure:
+    """The diversification distribution: each bet's share of the variance (Meucci 2009).
+
+    Args:
+        analysis: The result of `analyze`, or several by name on the same factors. The result of
+            `analyze_rolling` gives the distribution through time.
+    """
+    heading = "Share of variance by bet"
+    if isinstance(analysis, RollingAnalysis):
+        shares = analysis.bets["share"]
+        if len(shares) == 1:
+            return bars(shares.T, heading, "bets")
+        figure, (axes,) = panels(composition_height(shares))
+        composition(figure, axes, shares, heading, held=False)
+        return figure
+    results = by_name(analysis, Analysis, "the result of analyze()")
+    table = pd.concat({name: r.bets["share"] for name, r in results.items()}, axis=1, sort=False)
+    return bars(table, heading, "bets")
+
+
+def enb_through_time(
+    results: RollingAnalysis | Mapping[str, RollingAnalysis] | Backtest, order: float = 1
+) -> Figure:
+    """The effective number of bets at each date.
+
+    Args:
+        results: The result of `analyze_rolling`, or several by name; or a backtest, which has
+            the ENB of order 1 on principal components at each rebalance.
+        order: One of the orders that were measured.
+    """
+    column = f"ENB{order:g}"
+    if isinstance(results, Backtest):
+        tables = {name: f.rename(columns={"enb": "ENB1"}) for name, f in results.facts.items()}
+    else:
+        given = by_name(results, RollingAnalysis, "a backtest, or the result of analyze_rolling()")
+        tables = {name: result.measures for name, result in given.items()}
+    if any(column not in table for table in tables.values()):
+        raise ModelError(
+            f"ENB of order {order:g} was not measured. Ask analyze_rolling for it in orders=."
+        )
+    series = {name: table[column].astype(float) for name, table in tables.items()}
+    figure, axes = lines(series, f"Effective number of bets, of order {order:g}")
+    counts = pd.concat(series.values())
+    if not logarithmic_if_wide(axes, counts.min(), counts.max()):
+        axes.set_ylim(0, 1.1 * counts.max())
+    return figure

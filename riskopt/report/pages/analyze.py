@@ -1,0 +1,66 @@
+"""The report of `riskopt analyze`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from riskopt.analysis import Analysis, RollingAnalysis
+from riskopt.data.market import Market
+from riskopt.report import bets
+from riskopt.report.canvas import short
+from riskopt.report.page import Page
+from riskopt.report.pages import parts
+
+_MEASURES = {
+    "volatility": "Volatility, a period",
+    "ENC1": "Effective constituents, order 1",
+    "ENC2": "Effective constituents, order 2",
+    "ENB1": "Effective bets, order 1",
+    "ENB2": "Effective bets, order 2",
+    "GLR": "Variance over the assets' mean variance",
+}
+_BETS = {"exposure": "Exposure", "share": "Share of variance", "implied_premium": "Implied premium"}
+
+
+def render(
+    subject: str,
+    market: Market,
+    whole: Mapping[str, Analysis],
+    rolling: Mapping[str, RollingAnalysis],
+    window: int | None,
+) -> str:
+    """The page for a held portfolio. The results are by the text of their factors."""
+    page, first = Page("Diversification", subject), next(iter(whole.values()))
+    weights = first.assets["weight"]
+    page.section("Result")
+    counts = {f"Bets, {short(name)}": f"{r.measures['ENB1']:.2f}" for name, r in whole.items()}
+    page.headlines(parts.held_headline(weights) | parts.volatility_headline(first, market) | counts)
+    measures = pd.DataFrame({name: result.measures for name, result in whole.items()})
+    page.table(measures.rename(index=_MEASURES), "Measure", ".4g")
+    page.text(
+        "Effective constituents count how evenly the money is spread over assets. Effective bets "
+        "count how evenly the variance is spread over uncorrelated factors."
+    )
+    parts.data_section(page, market)
+    parts.holdings_section(page, weights, first)
+    page.section("Bets")
+    for name, result in whole.items():
+        page.subheading(name)
+        page.plot(f"How the variance is shared among {name}.", bets.diversification, result)
+        formats = dict(zip(_BETS.values(), (".4g", ".2%", ".2%"), strict=True))
+        page.table(result.bets.rename(columns=_BETS), "Bet", formats)
+        page.notes(result.notes)
+    page.text(
+        "The implied premium is the Sharpe ratio that a bet needs, relative to the first, for "
+        "this portfolio to be the best."
+    )
+    if rolling:
+        page.section("Through time")
+        caption = f"The same weights, measured on the {window} rows up to each date."
+        page.plot(caption, bets.enb_through_time, rolling)
+        for name, series in rolling.items():
+            page.plot(f"The distribution over {name} in each window.", bets.diversification, series)
+            page.notes(series.notes)
+    return page.render()

@@ -1,0 +1,109 @@
+"""The report of `riskopt backtest`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import pandas as pd
+
+from riskopt.backtesting import Backtest, Study, StudyResult
+from riskopt.backtesting.schedule import label
+from riskopt.report import bets, history
+from riskopt.report.page import Page
+from riskopt.report.pages import parts
+
+_MOST_NOTES = 10
+_DESIGN = {
+    "window": "Window",
+    "rebalance": "Rebalanced every",
+    "hold": "Between rebalances",
+    "expanding": "Expanding window",
+    "costs": "Cost of a unit traded",
+    "top": "Largest assets kept",
+    "seed": "Seed",
+}
+_TESTS = {
+    "period": "Period",
+    "alpha": "Tail",
+    "measure": "Measure",
+    "difference": "Difference",
+    "standard_error": "Standard error",
+    "p_value": "p-value",
+}
+
+Figures = Callable[[pd.DataFrame, tuple[str, ...], str, float], pd.DataFrame]
+
+
+def render(
+    subject: str, study: Study, result: StudyResult, sources: Mapping[str, str], figures: Figures
+) -> str:
+    """The page for a study.
+
+    Args:
+        sources: Where each data set came from.
+        figures: Puts a summary into words and formats, as the terminal shows it.
+    """
+    page = Page("Backtest", study.description or subject)
+    page.notes(result.notes)
+    page.section("Result")
+    for data, backtest in result.backtests.items():
+        span = "a year" if backtest.periods_per_year else "a period"
+        for (period, alpha), table in result.summary.loc[data].groupby(level=[0, 1], sort=False):
+            page.subheading(f"{data}: {_held(backtest) if period == 'all' else period}")
+            shown = figures(table.droplevel([0, 1]), study.layout.columns, span, alpha)
+            page.table(shown, "Out of sample")
+        if len(result.tests) and data in result.tests.index.get_level_values("data"):
+            _tests(page, result.tests.loc[data].reset_index())
+        if study.layout.correlations:
+            page.table(backtest.returns.corr(), "Correlation", ".2f")
+    page.section("Strategies")
+    run = {name for backtest in result.backtests.values() for name in backtest.weights}
+    page.facts(((n, parts.stated(s)) for n, s in study.strategies.items() if n in run), code=True)
+    page.section("Data")
+    for data, backtest in result.backtests.items():
+        _design(page, data, backtest, sources[data])
+    for data, backtest in result.backtests.items():
+        page.section(f"Through time: {data}" if len(result.backtests) > 1 else "Through time")
+        _through_time(page, data, backtest)
+    return page.render()
+
+
+def _held(backtest: Backtest) -> str:
+    return f"{label(backtest.returns.index[0])} to {label(backtest.returns.index[-1])}"
+
+
+def _tests(page: Page, tests: pd.DataFrame) -> None:
+    tests.index = tests["first"] + " − " + tests["second"]
+    formats = {"Tail": ".1%", "Difference": ".4f", "Standard error": ".4f", "p-value": ".3f"}
+    page.table(tests[list(_TESTS)].rename(columns=_TESTS), "Test", formats)
+    page.text("The p-values are two-sided, from a block bootstrap. A large one could be chance.")
+
+
+def _design(page: Page, data: str, backtest: Backtest, source: str) -> None:
+    weights = next(iter(backtest.weights.values()))
+    page.subheading(data)
+    page.text(
+        f"Read {weights.shape[1]} assets from {source}. Held for {len(backtest.returns)} rows, "
+        f"{_held(backtest)}, with {len(weights)} rebalances."
+    )
+    settings = {heading: backtest.settings.get(key) for key, heading in _DESIGN.items()}
+    page.facts((key, v) for key, v in settings.items() if v is not None and v is not False)
+
+
+def _through_time(page: Page, data: str, backtest: Backtest) -> None:
+    page.plot("Wealth, after costs.", history.wealth, backtest)
+    page.plot("The fall of wealth from its highest value so far.", history.drawdown, backtest)
+    caption = "Effective bets on principal components, at each rebalance."
+    page.plot(caption, bets.enb_through_time, backtest)
+    for name in backtest.weights:
+        caption = f"The weights that {name} set at each rebalance."
+        page.plot(caption, history.weights_through_time, backtest, name)
+    counts = backtest.window_notes["note"].value_counts()
+    page.notes(f"{data}: {note} ({count} fits)" for note, count in counts[:_MOST_NOTES].items())
+    if len(counts) > _MOST_NOTES:
+        page.notes([f"{data}: {len(counts) - _MOST_NOTES} rarer notes are saved by --output."])
+    if len(backtest.failures):
+        page.notes([f"{data}: {len(backtest.failures)} fits failed, and kept their holdings."])
+        page.subheading("Failed windows")
+        failures = backtest.failures[["date", "strategy", "message"]].itertuples(index=False)
+        page.facts((f"{name}, {label(date)}", message) for date, name, message in failures)

@@ -1,0 +1,93 @@
+"""Sections that several reports share."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from riskopt.analysis import Analysis
+from riskopt.data.market import Market
+from riskopt.data.summary import describe
+from riskopt.models.model import Model
+from riskopt.models.strategy import Strategy
+from riskopt.report import holdings
+from riskopt.report.canvas import short
+from riskopt.report.page import Page
+from riskopt.solvers.html import constraint_figures
+from riskopt.solvers.solution import Solution
+
+_LONGEST_RULE = 600
+
+
+def model_section(page: Page, strategy: Strategy) -> None:
+    page.section("Model")
+    if not isinstance(strategy, Model):
+        page.facts([("Strategy", stated(strategy))], code=True)
+        return
+    rows = [("Maximise" if strategy.minimize is None else "Minimise", stated(strategy.objective))]
+    if strategy.budget is not None:
+        rows.append(("budget", f"The weights sum to {strategy.budget:g}"))
+    for rule in strategy.constraints:
+        price = "" if rule.price is None else f", soft at a price of {rule.price:g}"
+        text = f"{stated(rule.term)} {rule.sense} {stated(rule.bound)}{price}"
+        rows.append((rule.name or "Subject to", text))
+    estimators = {"Covariance": strategy.covariance, "Means": strategy.mean}
+    rows += [(name, stated(given)) for name, given in estimators.items() if given is not None]
+    page.facts(rows, code=True)
+
+
+def stated(value: object) -> str:
+    """The text that builds a value, cut short when it lists hundreds of assets."""
+    return short(repr(value), _LONGEST_RULE)
+
+
+def data_section(page: Page, market: Market) -> None:
+    page.section("Data")
+    page.text(describe(market).splitlines()[0])
+    page.notes(market.notes)
+
+
+def constraints_section(page: Page, solution: Solution) -> None:
+    page.section("Constraints")
+    table, elements = solution.constraints, solution.elements
+    if table.empty:
+        page.text("The model has none.")
+        return
+    binding = elements[elements["binding"]]
+    rows = []
+    for name in table.index[table["binding"]]:
+        members, count = binding.loc[name].index, len(elements.loc[name])
+        named = ", ".join(map(str, members[:8])) + ", …" * (len(members) > 8)
+        state = "Binds" if table.loc[name, "slack"] >= -1e-6 else "Broken; binds"
+        rows.append(
+            (name, f"{state} on {len(members)} of {count}: {named}" if count > 1 else state)
+        )
+    page.subheading(f"{len(rows)} of {len(table)} bind")
+    page.facts(rows)
+    page.table(constraint_figures(table).rename(columns=str.capitalize), "Constraint")
+    page.text(
+        "The dual is the change in the objective for each unit that the bound rises. A constraint "
+        "on many assets or groups shows its tightest, and the dual of moving all its bounds."
+    )
+
+
+def holdings_section(page: Page, weights: pd.Series, analysis: Analysis | None) -> None:
+    page.section("Holdings")
+    if analysis is None:
+        page.plot("The weight of each asset.", holdings.weights, weights)
+        table = weights.to_frame("Weight")
+    else:
+        caption = "Each asset's weight, and its share of the portfolio's variance."
+        page.plot(caption, holdings.risk_contributions, analysis)
+        columns = {"weight": "Weight", "risk_share": "Share of risk"}
+        table = analysis.assets[list(columns)].rename(columns=columns)
+    page.table(table.sort_values("Weight", ascending=False, kind="stable"), "Asset", ".2%")
+
+
+def volatility_headline(analysis: Analysis, market: Market) -> dict[str, str]:
+    year = market.periods_per_year
+    volatility = analysis.measures["volatility"] * (year or 1) ** 0.5
+    return {f"Volatility, {'a year' if year else 'a period'}": f"{volatility:.2%}"}
+
+
+def held_headline(weights: pd.Series) -> dict[str, str]:
+    return {"Assets held": f"{(weights.abs() >= 5e-5).sum()} of {len(weights)}"}
