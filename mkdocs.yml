@@ -1,0 +1,67 @@
+site_name: riskopt
+site_description: Portfolio optimisation with checked answers
+strict: true
+# Links then work from a folder, with no server.
+use_directory_urls: false
+
+theme:
+  name: material
+  font: false # web fonts would be outside requests
+  features: [content.code.copy, navigation.sections]
+
+nav:
+  - Start: index.md
+  - Models:
+      - modelling.md
+      - catalogue.md
+      - diversification.md
+      - estimation-risk.md
+      - solvers.md
+  - Data and results:
+      - data.md
+      - backtests.md
+      - attribution.md
+      - reports.md
+      - bench.md
+  - Evidence:
+      - benchmarks.md
+      - papers.md
+      - lassance.md
+  - Reference:
+      - command-line.md
+      - api.md
+      - architecture.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - tables
+  - toc:
+      permalink: true
+      toc_depth: 3
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: google
+            docstring_section_style: list
+            docstring_options:
+              warn_missing_types: false
+              warn_unknown_params: false
+            heading_level: 3
+            show_root_toc_entry: false
+            show_source: false
+            show_bases: false
+            merge_init_into_class: true
+            filters:
+              - "!^_"
