@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import re
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from numbers import Integral, Real
 from typing import Any, TypeAlias
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 from riskopt.errors import ModelError, listing
 
 Array: TypeAlias = NDArray[Any]
+_INNERMOST_LIST = re.compile(r"\{[^{}]*\}|(?<![\w)])\([^()]*\)")
 
 
 class Value:
@@ -80,6 +82,14 @@ def same(left: object, right: object) -> bool:
     if hasattr(left, "__array__") or hasattr(right, "__array__"):
         return bool(np.array_equal(left, right))  # type: ignore[arg-type]
     return bool(left == right)
+
+
+def brief(value: object) -> str:
+    """The repr, with long mappings and lists left out, for names and messages."""
+    text = repr(value)
+    while len(text) > 60 and (shorter := _INNERMOST_LIST.sub("…", text)) != text:
+        text = shorter
+    return text
 
 
 def number(

@@ -9,7 +9,14 @@ import cvxpy as cp
 import numpy as np
 
 from riskopt.data.market import Market
-from riskopt.errors import InfeasibleError, RiskoptError, SolverError, UnboundedError, listing
+from riskopt.errors import (
+    InfeasibleError,
+    ModelError,
+    RiskoptError,
+    SolverError,
+    UnboundedError,
+    listing,
+)
 from riskopt.solvers.answer import GLOBAL, UnsupportedError
 from riskopt.solvers.check import reads_covariance, singular_error
 from riskopt.solvers.job import Find
@@ -21,7 +28,7 @@ from riskopt.solvers.structure import Structure
 from riskopt.terms.base import Term
 from riskopt.terms.linear import Exposure, Weights
 from riskopt.terms.variance import Ridge
-from riskopt.values import Array
+from riskopt.values import Array, brief
 
 _SECONDS = 10.0  # for each side problem, so that explaining a failure cannot take long
 _PROBE_LEVERAGE = 1e3
@@ -125,7 +132,12 @@ def of_infeasible(
     doctor = _Doctor(program, options, find)
     if isinstance(error, NoRewardError) and doctor.clash(program.hard) is None:
         return _of_no_reward(doctor)
-    if not error.proved and doctor.feasible(program.hard):
+    if doctor.feasible(program.hard):
+        if error.proved:
+            return ModelError(
+                f"The constraints can be met, but {brief(program.objective)} is undefined wherever "
+                "they are. Check its domain, and that the returns are decimals."
+            )
         return SolverError(
             "The constraints can be met, but the solver found no such point for this objective. "
             "Try another backend or solver, or search=Multistart(patience=None)."
@@ -201,6 +213,6 @@ def _of_unbounded(
         ]
         cause = f"nothing limits going {' and '.join(sides) or 'further'}"
     return UnboundedError(
-        f"The model is unbounded: {program.objective!r} improves without limit, because {cause}. "
-        "Bound Weights() or Leverage(), or add a limit on risk."
+        f"The model is unbounded: {brief(program.objective)} improves without limit, because "
+        f"{cause}. Bound Weights() or Leverage(), or add a limit on risk."
     )

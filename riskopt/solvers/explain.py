@@ -9,6 +9,7 @@ from riskopt.solvers.program import Program, Row, require_reachable
 from riskopt.solvers.routes import plan
 from riskopt.solvers.settle import bound_without_solving
 from riskopt.solvers.solve import find
+from riskopt.values import brief
 
 
 class Explanation(str):
@@ -40,7 +41,7 @@ def explain(program: Program) -> Explanation:
             bound = bound_without_solving(program, row)
             if bound is None:
                 steps.append(
-                    f"First step: maximise {row.term!r}, to settle the bound {row.pending!r}."
+                    f"First step: maximise {brief(row.term)}, to settle the bound {row.pending!r}."
                 )
             program = program.swapping(row, row.at(1.0 if bound is None else bound))
         elif row.price is None:
@@ -55,7 +56,7 @@ def explain(program: Program) -> Explanation:
     through = "" if route.backend in ("auto", "direct") else f" through {route.backend}"
     aim = "Maximise" if program.maximize else "Minimise"
     lines = [
-        f"{aim} {program.objective!r} over {program.size} assets",
+        f"{aim} {brief(program.objective)} over {program.size} assets",
         *(f"  subject to {_describe(row)}" for row in program.rows),
         f"Class: {kind}",
         *([f"Not convex because of: {listing(culprits)}"] if culprits else []),

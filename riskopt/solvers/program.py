@@ -16,7 +16,7 @@ from riskopt.terms.base import Term
 from riskopt.terms.constraint import Constraint, Highest
 from riskopt.terms.forms import Form, Rows, as_rows
 from riskopt.terms.linear import Exposure
-from riskopt.values import Array, Labelled
+from riskopt.values import Array, Labelled, brief
 
 TOLERANCE = 1e-7
 BUDGET = "budget"
@@ -286,7 +286,7 @@ def require_reachable(row: Row) -> None:
     else:
         return
     raise ImpossibleBoundError(
-        f"{row.name} cannot hold: {row.term!r} {text} to {limit:g} or use other factors.",
+        f"{row.name} cannot hold: {brief(row.term)} {text} to {limit:g} or use other factors.",
         [row.name],
         proved=True,
         nearest={row.name: limit},

@@ -70,7 +70,7 @@ def locally(job: Job, backend: str, solver: str | None) -> Answer:
             raise SolverError(f"the iterates of {solver} diverged") from error
         _require_tight(job, problem, x)
     else:
-        answer, x = run.search(program, problem, name, options, relaxed, _goal(job))
+        answer, x = run.search(program, problem, name, options, relaxed, _goal(job), job.edited)
     if solver and job.is_ratio:
         assert job.structure.ratio is not None
         reward = job.structure.ratio[1].evaluate(answer.weights, program.market)

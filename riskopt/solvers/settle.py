@@ -14,7 +14,7 @@ from riskopt.solvers.program import Program, Row, require_reachable
 from riskopt.solvers.reformulations.exact_bets import recognise
 from riskopt.solvers.structure import Structure
 from riskopt.terms.constraint import Parity
-from riskopt.values import Array
+from riskopt.values import Array, brief
 
 
 @dataclass
@@ -70,7 +70,7 @@ def _maximise(settled: Settled, row: Row, options: Options, find: Find) -> float
     settled.facts["highest"] = highest
     evidence = "proved" if answer.optimality == GLOBAL else "best found"
     settled.notes += [
-        f"First step: the highest {row.term!r} is {highest:.7g} ({evidence}).",
+        f"First step: the highest {brief(row.term)} is {highest:.7g} ({evidence}).",
         *answer.notes,
     ]
     return bound

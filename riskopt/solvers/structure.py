@@ -13,6 +13,7 @@ from riskopt.solvers.program import Program, Row
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Affine, Quadratic, Root, Rows
 from riskopt.terms.ratios import RatioTerm
+from riskopt.values import brief
 
 OBJECTIVE = "objective"
 
@@ -109,7 +110,9 @@ class Structure:
     @property
     def culprits(self) -> list[str]:
         """What makes the problem non-convex."""
-        objective = [] if self.convex_objective else [f"{OBJECTIVE} {self.program.objective!r}"]
+        objective = (
+            [] if self.convex_objective else [f"{OBJECTIVE} {brief(self.program.objective)}"]
+        )
         return objective + [row.name for row in self.nonconvex_rows]
 
     @property

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
 from riskopt.errors import ModelError
 from riskopt.terms.base import Term
-from riskopt.values import Labelled, Value, number, same
+from riskopt.values import Labelled, Value, brief, number, same
 
 
 @dataclass(frozen=True)
@@ -76,10 +75,7 @@ class Constraint(Value):
     @property
     def text(self) -> str:
         """The comparison as it was written, with long lists cut short."""
-        text = f"{self.term!r} {self.sense} {self.bound!r}"
-        while len(text) > 70 and (shorter := _BRACKETS.sub("…", text)) != text:
-            text = shorter
-        return text
+        return f"{brief(self.term)} {self.sense} {brief(self.bound)}"
 
     def __repr__(self) -> str:
         text = f"{self.term!r} {self.sense} {self.bound!r}"
@@ -99,6 +95,3 @@ class Constraint(Value):
             f"{self.label} is a constraint, not a condition. Write a range such as "
             "0 <= Weights() <= 0.1 as two constraints."
         )
-
-
-_BRACKETS = re.compile(r"\{[^{}]*\}|(?<![\w)])\([^()]*\)")

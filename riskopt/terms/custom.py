@@ -14,6 +14,34 @@ from riskopt.errors import ModelError, RiskoptError
 from riskopt.terms.base import Term
 
 
+class _Multipliable:
+    """pandas would try to turn a cvxpy operand into an array."""
+
+    def __matmul__(self: Any, other: Any) -> Any:
+        return self.to_numpy() @ other if isinstance(other, cp.Expression) else self.dot(other)
+
+
+class _Series(_Multipliable, pd.Series):  # type: ignore[misc]
+    pass
+
+
+class _Frame(_Multipliable, pd.DataFrame):  # type: ignore[misc]
+    pass
+
+
+class _FormulaMarket(Market):
+    """The same market, in which `market.mean @ w` and `market.returns @ w` work."""
+
+    def __init__(self, market: Market) -> None:
+        self.__dict__ = market.__dict__
+
+    def __getattribute__(self, name: str) -> Any:
+        found = super().__getattribute__(name)
+        if isinstance(found, pd.Series):
+            return _Series(found)
+        return _Frame(found) if isinstance(found, pd.DataFrame) else found
+
+
 @dataclass(frozen=True)
 class Custom(Term):
     """Any function of the weights that cvxpy can express, convex or not. It reaches every backend.
@@ -45,7 +73,7 @@ class Custom(Term):
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         try:
-            found = self.formula(w, market)
+            found = self.formula(w, _FormulaMarket(market))
         except RiskoptError:
             raise
         except Exception as error:

@@ -9,14 +9,23 @@ import numpy as np
 from cvxpy.transforms import indicator
 
 from riskopt.data.market import Market
-from riskopt.terms.base import Term
-from riskopt.terms.scenarios import TailTerm, tail_mean_expression, tail_weights, unit_of
+from riskopt.terms.scenarios import (
+    KinkedTerm,
+    TailTerm,
+    tail_mean_expression,
+    tail_weights,
+    unit_of,
+)
 from riskopt.values import Array
 
 
-def _drawdowns(w: Array, market: Market) -> Array:
-    path = np.cumsum(market.return_matrix @ w)
-    return np.asarray(np.maximum.accumulate(np.maximum(path, 0)) - path)
+def _row_weights(w: Array, market: Market, alpha: float) -> Array:
+    """For the mean of the deepest `alpha` of the drawdowns: each counts the rows since its peak."""
+    path = np.append(0, np.cumsum(market.return_matrix @ w))
+    peaks = np.maximum.accumulate(path)
+    since = np.maximum.accumulate(np.where(path == peaks, np.arange(len(path)), 0))
+    tail = np.append(0, tail_weights((peaks - path)[1:], alpha))
+    return np.asarray(np.cumsum(np.bincount(since, tail, len(path)) - tail)[:-1])
 
 
 def _drawdown_variables(w: cp.Expression, market: Market) -> tuple[cp.Variable, cp.Expression]:
@@ -27,25 +36,24 @@ def _drawdown_variables(w: cp.Expression, market: Market) -> tuple[cp.Variable, 
 
 
 @dataclass(frozen=True)
-class MaxDrawdown(Term):
+class MaxDrawdown(KinkedTerm):
     """The largest fall of the summed returns from an earlier peak, the start included."""
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         depth, rules = _drawdown_variables(w, market)
         return unit_of(market) * (cp.max(depth) + rules)
 
-    def evaluate(self, w: Array, market: Market) -> float:
-        return float(_drawdowns(w, market).max())
+    def row_weights(self, w: Array, market: Market) -> Array:
+        return _row_weights(w, market, 0.5 / len(market.return_matrix))
 
 
 @dataclass(frozen=True)
-class CDaR(TailTerm):
+class CDaR(TailTerm, KinkedTerm):
     """Conditional drawdown at risk: the mean of the deepest `alpha` of the rows' drawdowns."""
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         depth, rules = _drawdown_variables(w, market)
         return unit_of(market) * (tail_mean_expression(depth, self.alpha) + rules)
 
-    def evaluate(self, w: Array, market: Market) -> float:
-        depths = _drawdowns(w, market)
-        return float(tail_weights(depths, self.alpha) @ depths)
+    def row_weights(self, w: Array, market: Market) -> Array:
+        return _row_weights(w, market, self.alpha)

@@ -33,6 +33,20 @@ def unit_of(market: Market) -> float:
     return market.cached("unit", lambda: float(market.centred.std()))
 
 
+class KinkedTerm(Term):
+    """A convex term with a kink, and so a helper variable, for each row of the data."""
+
+    def row_weights(self, w: Array, market: Market) -> Array:
+        """How much a loss in each row adds to the term."""
+        raise NotImplementedError
+
+    def subgradient(self, w: Array, market: Market) -> Array:
+        return np.asarray(-self.row_weights(w, market) @ market.return_matrix)
+
+    def evaluate(self, w: Array, market: Market) -> float:
+        return float(self.subgradient(w, market) @ w)  # Euler's identity, at degree one
+
+
 @dataclass(frozen=True)
 class TailTerm(Term):
     """A term with a tail probability."""
@@ -44,16 +58,15 @@ class TailTerm(Term):
 
 
 @dataclass(frozen=True)
-class CVaR(TailTerm):
+class CVaR(TailTerm, KinkedTerm):
     """Conditional value at risk: the mean loss in the worst `alpha` of the rows."""
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         unit = unit_of(market)
         return unit * tail_mean_expression(market.return_matrix / -unit @ w, self.alpha)
 
-    def evaluate(self, w: Array, market: Market) -> float:
-        losses = -(market.return_matrix @ w)
-        return float(tail_weights(losses, self.alpha) @ losses)
+    def row_weights(self, w: Array, market: Market) -> Array:
+        return tail_weights(-(market.return_matrix @ w), self.alpha)
 
 
 @dataclass(frozen=True)
@@ -110,7 +123,7 @@ class _Entropic(Smooth):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Semivariance(Term):
+class Semivariance(KinkedTerm):
     """Σ min(r − mean, 0)² / (T−1): the part of the sample variance that lies below the mean."""
 
     annualized: bool = False
@@ -119,22 +132,38 @@ class Semivariance(Term):
         periods = market.year(self.annualized) / (len(market.centred) - 1)
         return periods * cp.sum_squares(cp.neg(market.centred @ w))
 
+    def row_weights(self, w: Array, market: Market) -> Array:
+        shortfalls = np.maximum(-(market.centred @ w), 0)
+        periods = market.year(self.annualized) / (len(shortfalls) - 1)
+        return np.asarray(2 * periods * (shortfalls - shortfalls.mean()))
+
+    def evaluate(self, w: Array, market: Market) -> float:
+        return super().evaluate(w, market) / 2
+
 
 @dataclass(frozen=True)
-class MeanAbsoluteDeviation(Term):
+class MeanAbsoluteDeviation(KinkedTerm):
     """The mean of |r − mean| (Konno and Yamazaki 1991)."""
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         # Deviations sum to zero, so the losses are half of the total, with half the dense rows.
         return 2 / len(market.centred) * cp.sum(cp.neg(market.centred @ w))
 
+    def row_weights(self, w: Array, market: Market) -> Array:
+        below = market.centred @ w < 0
+        return np.asarray(2 * (below - below.mean()) / len(below))
+
 
 @dataclass(frozen=True)
-class WorstLoss(Term):
+class WorstLoss(KinkedTerm):
     """The largest loss in any row."""
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         return cp.max(-market.return_matrix @ w)
+
+    def row_weights(self, w: Array, market: Market) -> Array:
+        rows = market.return_matrix
+        return tail_weights(-(rows @ w), 0.5 / len(rows))
 
 
 @dataclass(frozen=True, kw_only=True)

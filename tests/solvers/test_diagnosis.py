@@ -1,5 +1,6 @@
 import pickle
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -91,3 +92,23 @@ def test_a_perfect_hedge_is_found_and_noted():
     solution = models.gmv().solve(ro.Market(cov=[[0.01, -0.02], [-0.02, 0.04]]))
     np.testing.assert_allclose(solution.weights, [2 / 3, 1 / 3], atol=1e-7)
     assert any("singular" in note for note in solution.notes)
+
+
+@BACKENDS
+def test_a_search_that_runs_away_is_unbounded(returns, backend):
+    with pytest.raises(ro.UnboundedError):
+        ro.Model(maximize=ro.Variance()).solve(returns, backend=backend)
+
+
+def test_a_finite_optimum_beside_runaway_starts_carries_a_note():
+    # A cubic in w₀ with one well, at 0.5, that falls without end beyond 0.9.
+    cubic = ro.Custom(lambda w, market: cp.square(w[0] - 0.5) * (1.1 - w[0]))
+    solution = ro.Model(minimize=cubic).solve(ro.Market(cov=np.eye(2)))
+    assert solution.weights[0] == pytest.approx(0.5, abs=1e-6)
+    assert any("seems unbounded" in note for note in solution.notes)
+
+
+def test_an_objective_outside_its_domain_is_not_blamed_on_the_constraints(returns):
+    model = ro.Model(maximize=ro.LogGrowth(), constraints=[ro.Weights() >= 0])
+    with pytest.raises(ro.ModelError, match="LogGrowth.*undefined.*decimals"):
+        model.solve(100 * returns)

@@ -68,3 +68,14 @@ def test_a_failed_start_does_not_end_the_search(monkeypatch, pension7):
     assert solution.search["status"][0] == "failed: FloatingPointError: overflow"
     assert "starts failed" in solution.notes[0]
     assert solution.objective == pytest.approx(5.187471, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "aim", [{"minimize": ro.CVaR()}, {"maximize": (ro.Mean() + 0.002) / ro.MeanAbsoluteDeviation()}]
+)
+def test_a_survey_on_subgradients_ends_where_the_exact_search_does(returns, aim):
+    model = ro.Model(**aim, constraints=[ro.Weights() >= 0, ro.ENB(ro.factors.PCA(3)) >= 1.2])
+    surveyed = model.solve(returns.iloc[:200])
+    exact = model.solve(returns.iloc[:200], solver="ipopt", search=Multistart(10))
+    assert set(surveyed.search["solver"]) == {"slsqp on subgradients", "ipopt"}
+    assert surveyed.objective == pytest.approx(exact.objective, rel=1e-7)

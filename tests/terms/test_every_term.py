@@ -11,6 +11,7 @@ import riskopt as ro
 from riskopt import terms
 from riskopt.factors import ICA, PCA, MinimumTorsion, Observed, UncertaintySets
 from riskopt.terms.forms import Smooth
+from riskopt.terms.scenarios import KinkedTerm
 
 RETURNS = ro.datasets.simulated(5, 80, seed=2).returns
 NAMES = list(RETURNS)
@@ -89,6 +90,12 @@ def test_derivatives_match_finite_differences(term):
         (form.hessian(W), differences(form.gradient)),
     ):
         np.testing.assert_allclose(exact, numeric, atol=1e-6 * np.abs(numeric).max() + 1e-15)
+
+
+@pytest.mark.parametrize("term", [t for t in TERMS if isinstance(t, KinkedTerm)], ids=repr)
+def test_subgradients_match_finite_differences(term):
+    numeric = differences(lambda w: term.value(w, MARKET), step=1e-7)
+    np.testing.assert_allclose(term.subgradient(W, MARKET), numeric, rtol=1e-5, atol=1e-10)
 
 
 @every_term

@@ -120,3 +120,9 @@ def test_a_misstated_model_is_refused_at_once(build, message):
 def test_a_constraint_that_does_not_fit_the_data_is_refused(returns, constraint, error, message):
     with pytest.raises(error, match=message):
         ro.models.gmv().subject_to(constraint).solve(returns)
+
+
+def test_a_custom_formula_may_multiply_the_markets_tables(returns):
+    term = ro.Custom(lambda w, market: market.mean @ w + cp.max(market.returns @ w))
+    earned = returns.mean(axis=1)
+    assert term.value(np.full(6, 1 / 6), returns) == pytest.approx(earned.mean() + earned.max())

@@ -39,6 +39,7 @@ class Search:
     solver: str
     options: Options
     goal: float | None = None
+    looseness: float = 1.0
 
     def __post_init__(self) -> None:
         self.settings = self.options.search or Multistart()
@@ -74,6 +75,14 @@ class Search:
             if self._try(batch):
                 fruitless = 0
                 self._explore()
+        return self.record
+
+    def finish(self, rough: Record, basins: list[Array]) -> Record:
+        """Solve from the basins that a rough search found, and keep its attempts on record."""
+        for attempt in self._solve_all([("surveyed", w) for w in basins]):
+            self._add(attempt)
+        self.record.attempts[:0] = rough.attempts
+        self.timed_out = time.monotonic() > self.options.deadline
         return self.record
 
     def reached_goal(self) -> bool:
@@ -141,12 +150,14 @@ class Search:
             size = min(size, self.settings.starts - len(self.record.attempts))
             batch, starts = starts[:size], starts[size:]
             for attempt in self._solve_all(batch):
-                if attempt.local is not None:
-                    attempt.violation = max(
-                        attempt.violation, self.program.violation(attempt.weights)
-                    )
-                improved |= self.record.add(attempt)
+                improved |= self._add(attempt)
         return improved
+
+    def _add(self, attempt: Attempt) -> bool:
+        if attempt.local is not None:
+            attempt.violation = max(attempt.violation, self.program.violation(attempt.weights))
+        attempt.looseness = self.looseness
+        return self.record.add(attempt)
 
     def _solve_all(self, batch: list[tuple[str, Array]]) -> list[Attempt]:
         problem = self.problem

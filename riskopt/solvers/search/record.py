@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskopt.solvers.program import TOLERANCE, Program
-from riskopt.solvers.smooth.problem import CONVERGED, INFEASIBLE, Local
+from riskopt.solvers.smooth.problem import CONVERGED, DIVERGED, INFEASIBLE, Local
 from riskopt.values import Array
 
 # Scouting solves are a little loose, so the results of one optimum differ by about this much.
@@ -27,10 +27,12 @@ class Attempt:
     merit: float = np.inf
     """The scaled objective, to be minimised."""
     violation: float = np.inf
+    looseness: float = 1.0
+    """Widens the tolerances, for a rough solve."""
 
     @property
     def feasible(self) -> bool:
-        return self.violation <= TOLERANCE and bool(np.isfinite(self.merit))
+        return self.violation <= self.looseness * TOLERANCE and bool(np.isfinite(self.merit))
 
     @property
     def weights(self) -> Array:
@@ -59,15 +61,30 @@ class Record:
     def best(self) -> Attempt | None:
         return self.optima[0].best if self.optima else None
 
+    @property
+    def runaways(self) -> int:
+        """How many starts went off to endless leverage, feasible and better than any optimum."""
+        leader = np.inf if self.best is None else self.best.merit
+        return sum(
+            # At such sizes, rounding error alone breaks the usual tolerance.
+            a.status == DIVERGED and a.merit < leader and a.violation < 1e-3
+            for a in self.attempts
+        )
+
+    @property
+    def is_unbounded(self) -> bool:
+        """Whether starts ran away, and the others only stayed where they began."""
+        return bool(self.runaways) and all(optimum.reach < 1e-4 for optimum in self.optima)
+
     def add(self, attempt: Attempt) -> bool:
         """Record an attempt, and say whether it is a new best optimum."""
         self.attempts.append(attempt)
         if attempt.status == CONVERGED and not attempt.feasible:
             attempt.status = INFEASIBLE
-        if not attempt.feasible:
+        if not attempt.feasible or attempt.status == DIVERGED:
             return False
         leader = np.inf if self.best is None else self.best.merit
-        margin = _SAME_VALUE * max(abs(attempt.merit), 1e-3)
+        margin = attempt.looseness * _SAME_VALUE * max(abs(attempt.merit), 1e-3)
         place = _SAME_PLACE * np.linalg.norm(attempt.weights)
         for optimum in self.optima:
             alike = abs(optimum.best.merit - attempt.merit) <= 10 * margin

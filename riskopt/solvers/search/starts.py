@@ -93,7 +93,8 @@ class Starts:
                 return None
             # Paying variance/t for each unit of t leads toward the highest t/σ: the least risk.
             price = found[:-1] @ self._relative_cov @ found[:-1] / found[-1]
-        return np.asarray(found[:-1] / found[-1])
+            w: Array = found[:-1] / found[-1]
+        return w
 
     @cached_property
     def _relative_cov(self) -> Array:

@@ -23,6 +23,7 @@ from riskopt.values import Array
 
 INSTALL = "Install it with riskopt's `ipopt` extra, or an official build of cyipopt."
 _STATUS = {0: CONVERGED, 1: CONVERGED, 6: CONVERGED, 2: INFEASIBLE, 4: DIVERGED}
+_STEP_TOO_SMALL = 3  # the optimum, to the last digits that rounding allows
 _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
@@ -135,4 +136,9 @@ def solve(
             x, info = nlp.solve(start)
     nlp.close()
     status = _STATUS.get(info["status"], STOPPED)
-    return Local(x, status, np.asarray(info["mult_g"]), callbacks.iterations, "ipopt")
+    local = Local(x, status, np.asarray(info["mult_g"]), callbacks.iterations, "ipopt")
+    if problem.is_endless(x):
+        return local._replace(status=DIVERGED)
+    if info["status"] == _STEP_TOO_SMALL and problem.is_stationary(local):
+        return local._replace(status=CONVERGED)
+    return local

@@ -144,6 +144,15 @@ class SmoothProblem:
         pairs = zip(self.blocks, self._targets, strict=True)
         return np.concatenate([[], *(block.hessian(x, multipliers[at]) for block, at in pairs)])
 
+    def is_endless(self, x: Array) -> bool:
+        """Whether the weights have run away, beside the levels that the constraints name."""
+        return not np.abs(x[: self.assets]).max() < 1e5 * self._extent
+
+    @cached_property
+    def _extent(self) -> float:
+        levels = np.abs(np.concatenate([self.lower - self.offset, self.upper - self.offset]))
+        return float(levels[np.isfinite(levels)].max(initial=1))
+
     def assess(self, x: Array) -> tuple[float, float]:
         """The scaled objective, and the worst violation of any row or bound."""
         found = self.values(x)

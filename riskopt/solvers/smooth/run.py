@@ -14,6 +14,7 @@ from riskopt.solvers.program import TOLERANCE, Program
 from riskopt.solvers.search.multistart import Search
 from riskopt.solvers.search.record import Attempt, Record
 from riskopt.solvers.search.starts import Starts
+from riskopt.solvers.search.survey import best_basins, survey
 from riskopt.solvers.smooth import ipopt, slsqp
 from riskopt.solvers.smooth.engine import Engine
 from riskopt.solvers.smooth.problem import CONVERGED, DIVERGED, INFEASIBLE, Local, SmoothProblem
@@ -74,7 +75,7 @@ def solve_once(
             iterations=2000,
             extras=options.extras(solver),
         )
-    if local.status == DIVERGED or np.abs(local.x[: problem.assets]).max() > 1e6:
+    if local.status == DIVERGED:
         raise UnboundedError("The objective improves without limit.")
     if local.status == INFEASIBLE:
         raise InfeasibleError(f"{solver} found no portfolio that meets the constraints.")
@@ -89,6 +90,19 @@ def solve_once(
     return answer, local.x
 
 
+def _searcher(
+    program: Program, problem: SmoothProblem, options: Options, goal: float | None
+) -> Search:
+    """Unless Ipopt is named, SLSQP scouts small problems, where it is several times faster."""
+    # cvxpy's smooth form has many lifted variables at their bounds, which suits Ipopt far better.
+    lifted = any(isinstance(block, Engine) for block in problem.blocks)
+    small = options.solver != "ipopt" and problem.size <= _MOST_FOR_SCOUTING and not lifted
+    name = "slsqp" if small else local_solver(options)
+    solve = slsqp.scout if name == "slsqp" else ipopt.solve
+    local = partial(solve, deadline=options.deadline, extras=options.extras(name))
+    return Search(program, problem, local, name, options, goal)
+
+
 def search(
     program: Program,
     problem: SmoothProblem,
@@ -96,31 +110,20 @@ def search(
     options: Options,
     relaxed: Array | None,
     goal: float | None,
+    edited: bool,
 ) -> tuple[Answer, Array]:
-    """The best of many local solves, and all its variables.
-
-    Unless a solver is named, SLSQP scouts small problems, where it is several times faster, and
-    Ipopt refines the best point.
-    """
+    """The best of many local solves, refined to full accuracy, and all its variables."""
     began = time.perf_counter()
-    final = local_solver(options)
-    # cvxpy's smooth form has many lifted variables at their bounds, which suits Ipopt far better.
-    lifted = any(isinstance(block, Engine) for block in problem.blocks)
-    small = options.solver != "ipopt" and problem.size <= _MOST_FOR_SCOUTING and not lifted
-    if small or final == "slsqp":
-        scout = partial(slsqp.scout, deadline=options.deadline, extras=options.extras("slsqp"))
-        run = Search(program, problem, scout, "slsqp", options, goal)
-    else:
-        run = Search(
-            program,
-            problem,
-            partial(ipopt.solve, deadline=options.deadline, extras=options.extras(final)),
-            final,
-            options,
-            goal,
-        )
-    record = run.run(relaxed)
-    if record.best is None or record.best.local is None:
+    final, run = local_solver(options), _searcher(program, problem, options, goal)
+    record = None
+    if problem.size > _MOST_FOR_SCOUTING and options.solver != "ipopt" and not edited:
+        rough = survey(program, options, relaxed, _MOST_FOR_SCOUTING)
+        if rough is not None:
+            record = run.finish(rough, best_basins(rough))
+    if record is None or record.best is None:
+        run = _searcher(program, problem, options, goal)
+        record = run.run(relaxed)
+    if record.best is None or record.best.local is None or record.is_unbounded:
         raise _nothing_found(record, run.timed_out)
     notes = []
     local = record.best.local
@@ -142,6 +145,11 @@ def search(
     if local.status != CONVERGED:
         answer.duals = {}
         notes.append("The best point is feasible, but the local solver had not converged there.")
+    if record.runaways:
+        notes.append(
+            f"The model seems unbounded: {record.runaways} starts ran off to endless leverage with "
+            "a better objective. This is the best finite local optimum. Bound the weights."
+        )
     if run.timed_out:
         notes.append(f"The time limit ended the search after {len(record.attempts)} starts.")
     answer.notes += notes
@@ -165,7 +173,7 @@ def _nothing_found(record: Record, timed_out: bool) -> Exception:
     attempts = record.attempts
     if all(attempt.local is None for attempt in attempts):
         return SolverError(f"Every start of the search {attempts[0].status}")
-    if all(attempt.status == DIVERGED for attempt in attempts):
+    if record.runaways:
         return UnboundedError("The objective improves without limit.")
     if timed_out:
         return SolverError(

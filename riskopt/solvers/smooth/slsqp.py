@@ -22,7 +22,6 @@ from riskopt.solvers.smooth.problem import (
 from riskopt.values import Array
 
 _LINE_SEARCH_STALLED = 8
-_FAR = 1e7
 _MOST_STALLED = 10
 
 
@@ -86,7 +85,7 @@ def solve(
 
     def watch(x: Array) -> None:
         nonlocal least, stalled
-        if time.monotonic() > deadline or not np.abs(x).max() < _FAR:
+        if time.monotonic() > deadline or problem.is_endless(x):
             raise StopIteration
         if scouting:
             # Near a local minimum of infeasibility SLSQP wanders for hundreds of iterations.
@@ -116,7 +115,7 @@ def solve(
     found = result.get("multipliers", np.zeros(len(equal) + len(unequal)))
     np.subtract.at(multipliers, equal, found[: len(equal)])
     np.subtract.at(multipliers, unequal, signs * found[len(equal) :])
-    if not np.abs(result.x).max() < _FAR:
+    if problem.is_endless(result.x):
         status = DIVERGED
     elif feasible:
         # At this accuracy the line search often stalls on rounding error, at the optimum.
