@@ -43,11 +43,12 @@ def bars(table: pd.DataFrame, heading: str, noun: str) -> Figure:
     shown = (largest(table, _LARGEST) if many else table).round(6) + 0.0
     height = 0.9 + len(shown) * (0.11 + 0.12 * series)
     figure, (axes, *below) = panels(height, *[2.0] * many)
+    spec = "z.2%" if shown.abs().max().max() < 0.05 else "z.1%"
     thickness, handles = 0.8 / series, []
     for i, (_, column) in enumerate(shown.items()):
         places = np.arange(len(shown)) - 0.4 + thickness * (i + 0.5)
         handles.append(axes.barh(places, column, thickness, color=line_style(i)["color"]))
-        texts = ["" if np.isnan(share) else f"{share:z.1%}" for share in column]
+        texts = ["" if np.isnan(share) else format(share, spec) for share in column]
         axes.bar_label(handles[-1], texts, padding=2, fontsize=9 if series == 1 else 8)
     axes.set_yticks(range(len(shown)), map(label, shown.index))
     low, high = min(shown.min().min(), 0), max(shown.max().max(), 0)

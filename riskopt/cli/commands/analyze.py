@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 from json import dumps
+from os.path import isfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from riskopt.cli.display import print_notes, print_table
-from riskopt.cli.inputs import DataArgument, DataOptions, load_market
+from riskopt.cli.inputs import DataArgument, DataOptions, load_market, load_strategy
 from riskopt.cli.outputs import PAGE, TABLE, ReportOption, require_writable, subject_of
 
 if TYPE_CHECKING:
     from riskopt.analysis import Analysis, RollingAnalysis
+    from riskopt.data.market import Market
 
 _DEFAULT_FACTORS = ["PCA()", "MinimumTorsion()"]
+_EQUAL = "equal"
 _MOST_ROWS = 40
 
 
 def command(
-    weights: Annotated[str, typer.Argument(help="A file of weights by asset, or the word equal.")],
+    weights: Annotated[str, typer.Argument(help="A file of weights, a model, or the word equal.")],
     data: DataArgument = None,
     *,
     factors: Annotated[
@@ -48,20 +51,12 @@ def command(
     import pandas as pd
 
     from riskopt.analysis import analyze, analyze_rolling
-    from riskopt.data.side_files import read_weights
     from riskopt.data.writing import write_atomic, write_table
     from riskopt.models.text import parse
 
     require_writable(output, TABLE, [weights, *(data or [])])
     require_writable(report, PAGE)
-    market = load_market(data or [], reading)
-    equal = weights.lower() == "equal"
-    if equal:
-        held = pd.Series(1 / len(market.assets), market.assets)
-    else:
-        held = read_weights(
-            weights, units=reading.units, decimal=reading.decimal, encoding=reading.encoding
-        )
+    held, market = _portfolio(weights, data or [], reading)
     choices = {repr(choice): choice for choice in map(parse, factors or _DEFAULT_FACTORS)}
     whole = {name: analyze(held, market, choice) for name, choice in choices.items()}
     rolling = {
@@ -82,8 +77,25 @@ def command(
     if report is not None:
         from riskopt.report.pages.analyze import render
 
-        subject = "Equal weights" if equal else subject_of(weights)
+        subject = "Equal weights" if weights.lower() == _EQUAL else subject_of(weights)
         write_atomic(report, render(subject, market, whole, rolling, window))
+
+
+def _portfolio(weights: str, data: list[str], reading: DataOptions) -> tuple[Any, Market]:
+    """The weights that the argument stands for, and the market to measure them on."""
+    from riskopt.data.side_files import read_weights
+
+    if weights.lower().endswith(".toml") or (weights.endswith(")") and not isfile(weights)):
+        strategy, default_data = load_strategy(weights)
+        market = load_market(data or default_data, reading)
+        solution = strategy.solve(market)
+        notes = tuple(note for note in solution.notes if note not in market.notes)
+        return solution.weights, market.revised(notes=notes)
+    market = load_market(data, reading)
+    if weights.lower() == _EQUAL:
+        return dict.fromkeys(market.assets, 1 / len(market.assets)), market
+    hints = {name: getattr(reading, name) for name in ("units", "decimal", "encoding")}
+    return read_weights(weights, **hints), market
 
 
 def _show(whole: dict[str, Analysis], rolling: dict[str, RollingAnalysis]) -> None:

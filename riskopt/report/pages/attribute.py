@@ -23,7 +23,8 @@ def render(
     page.section("Result")
     totals = {name: table["total"].sum() for name, table in findings.tables.items()}
     page.headlines({name if several else "Risk": f"{risk:.3%}" for name, risk in totals.items()})
-    page.text(f"The risk is {findings.heading}. Losses are positive.")
+    heading = findings.heading.replace(repr(findings.risk), parts.stated(findings.risk), 1)
+    page.text(f"The risk is {heading}. Losses are positive.")
     if findings.rules:
         rows = {
             name: (risk.total, risk.total_error, risk.sqrt_time["total"].sum())

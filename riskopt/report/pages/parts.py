@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import fields, is_dataclass
+from typing import cast
+
 import pandas as pd
 
 from riskopt.analysis import Analysis
@@ -14,6 +17,7 @@ from riskopt.report.canvas import short
 from riskopt.report.page import Page
 from riskopt.solvers.html import constraint_figures
 from riskopt.solvers.solution import Solution
+from riskopt.values import Value, same
 
 _LONGEST_RULE = 600
 
@@ -37,7 +41,21 @@ def model_section(page: Page, strategy: Strategy) -> None:
 
 def stated(value: object) -> str:
     """The text that builds a value, cut short when it lists hundreds of assets."""
-    return short(repr(value), _LONGEST_RULE)
+    return short(_with_defaults(value), _LONGEST_RULE)
+
+
+def _with_defaults(value: object) -> str:
+    """A repr leaves out defaults, such as a tail of 5%, which a report's reader cannot know."""
+    if not is_dataclass(value) or cast(object, type(value).__repr__) is not Value.__repr__:
+        return repr(value)
+    arguments = []
+    for position, field in enumerate(fields(value)):
+        given = getattr(value, field.name)
+        unset = (given is None or given is False or same(given, ())) and same(given, field.default)
+        if field.repr and not unset:
+            bare = position == 0 and not field.kw_only and not isinstance(given, int | float)
+            arguments.append(f"{'' if bare else f'{field.name}='}{_with_defaults(given)}")
+    return f"{type(value).__name__}({', '.join(arguments)})"
 
 
 def data_section(page: Page, market: Market) -> None:
@@ -57,10 +75,10 @@ def constraints_section(page: Page, solution: Solution) -> None:
     for name in table.index[table["binding"]]:
         members, count = binding.loc[name].index, len(elements.loc[name])
         named = ", ".join(map(str, members[:8])) + ", …" * (len(members) > 8)
-        state = "Binds" if table.loc[name, "slack"] >= -1e-6 else "Broken; binds"
-        rows.append(
-            (name, f"{state} on {len(members)} of {count}: {named}" if count > 1 else state)
-        )
+        broken = table.loc[name, "slack"] < -1e-6 * (abs(table.loc[name, "bound"]) or 1)
+        state = "Broken, or at its bound," if count > 1 else "Broken"
+        where = f" on {len(members)} of {count}: {named}" if count > 1 else ""
+        rows.append((name, (state if broken else "Binds") + where))
     page.subheading(f"{len(rows)} of {len(table)} bind")
     page.facts(rows)
     page.table(constraint_figures(table).rename(columns=str.capitalize), "Constraint")

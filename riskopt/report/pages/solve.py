@@ -30,7 +30,9 @@ def render(subject: str, strategy: Strategy, market: Market, solution: Solution)
 
     page.section("Result")
     proved = solution.optimality == "global"
-    figures = {"Optimality": "Proved" if proved else "Best found"}
+    # A blend of optimal portfolios is not itself an optimum.
+    verdict = "Each part proved" if solution.solver == "blend" else "Proved"
+    figures = {"Optimality": verdict if proved else "Best found"}
     figures |= parts.held_headline(solution.weights)
     if analysis is not None:
         figures |= parts.volatility_headline(analysis, market)
