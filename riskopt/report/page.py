@@ -19,7 +19,13 @@ import riskopt
 from riskopt.errors import RiskoptError
 from riskopt.report.canvas import printable
 
-FOLDED_ABOVE = 30
+_FOLDED_ABOVE = 30
+# Text stays text, detail under half a point is dropped, and the same run gives the same bytes.
+_SVG: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "path.simplify_threshold": 0.5,
+    "svg.hashsalt": "riskopt",
+}
 _LIBRARIES = (
     "numpy", "scipy", "pandas", "scikit-learn", "cvxpy", "clarabel", "daqp", "osqp", "scs",
     "highspy", "pyomo", "casadi", "cyipopt", "cyipopt-wheels", "pyscipopt", "arch", "matplotlib",
@@ -57,11 +63,11 @@ class Page:
         specs = [formats if isinstance(formats, str) else formats.get(c, ".5g") for c in table]
         rows = [(name, [*map(cell, row, specs)]) for name, *row in table.itertuples(name=None)]
         head = [corner, *table.columns]
-        self._add("table", head=head, rows=rows, folded=len(rows) > FOLDED_ABOVE)
+        self._add("table", head=head, rows=rows, folded=len(rows) > _FOLDED_ABOVE)
 
     def plot(self, caption: str, draw: Callable[..., Figure], *given: Any) -> None:
         """A plot. One that does not apply to these results leaves a note that says why."""
-        with warnings.catch_warnings(), matplotlib.rc_context({"svg.fonttype": "none"}):
+        with warnings.catch_warnings(), matplotlib.rc_context(_SVG):
             # The browser sets the text, and has fonts for scripts that Matplotlib lacks.
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
             try:

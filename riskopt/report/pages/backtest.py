@@ -8,6 +8,8 @@ import pandas as pd
 
 from riskopt.backtesting import Backtest, Study, StudyResult
 from riskopt.backtesting.schedule import label
+from riskopt.backtesting.tables import WHOLE
+from riskopt.data.summary import frequency
 from riskopt.report import bets, history
 from riskopt.report.page import Page
 from riskopt.report.pages import parts
@@ -49,7 +51,8 @@ def render(
     for data, backtest in result.backtests.items():
         span = "a year" if backtest.periods_per_year else "a period"
         for (period, alpha), table in result.summary.loc[data].groupby(level=[0, 1], sort=False):
-            page.subheading(f"{data}: {_held(backtest) if period == 'all' else period}")
+            tail = f", {100 * alpha:g}% tail" * (len(study.layout.alpha) > 1)
+            page.subheading(f"{data}: {_held(backtest) if period == WHOLE else period}{tail}")
             shown = figures(table.droplevel([0, 1]), study.layout.columns, span, alpha)
             page.table(shown, "Out of sample")
         if len(result.tests) and data in result.tests.index.get_level_values("data"):
@@ -58,7 +61,7 @@ def render(
             page.table(backtest.returns.corr(), "Correlation", ".2f")
     page.section("Strategies")
     run = {name for backtest in result.backtests.values() for name in backtest.weights}
-    page.facts(((n, parts.stated(s)) for n, s in study.strategies.items() if n in run), code=True)
+    page.facts(((n, parts.sentence(s)) for n, s in study.strategies.items() if n in run), code=True)
     page.section("Data")
     for data, backtest in result.backtests.items():
         _design(page, data, backtest, sources[data])
@@ -73,10 +76,16 @@ def _held(backtest: Backtest) -> str:
 
 
 def _tests(page: Page, tests: pd.DataFrame) -> None:
+    tests["measure"] = tests["measure"].map(
+        {"sharpe": "Sharpe", "modified_sharpe": "Modified Sharpe"}
+    )
     tests.index = tests["first"] + " − " + tests["second"]
     formats = {"Tail": ".1%", "Difference": ".4f", "Standard error": ".4f", "p-value": ".3f"}
     page.table(tests[list(_TESTS)].rename(columns=_TESTS), "Test", formats)
-    page.text("The p-values are two-sided, from a block bootstrap. A large one could be chance.")
+    page.text(
+        "The p-values are two-sided, from a block bootstrap. A large one means that the difference "
+        "could be chance."
+    )
 
 
 def _design(page: Page, data: str, backtest: Backtest, source: str) -> None:
@@ -84,9 +93,12 @@ def _design(page: Page, data: str, backtest: Backtest, source: str) -> None:
     page.subheading(data)
     page.text(
         f"Read {weights.shape[1]} assets from {source}. Held for {len(backtest.returns)} rows, "
-        f"{_held(backtest)}, with {len(weights)} rebalances."
+        f"{_held(backtest)}, {frequency(backtest.returns.index)}, with {len(weights)} rebalances."
     )
     settings = {heading: backtest.settings.get(key) for key, heading in _DESIGN.items()}
+    for span in (_DESIGN["window"], _DESIGN["rebalance"]):
+        if isinstance(settings[span], int):
+            settings[span] = f"{settings[span]} rows"
     page.facts((key, v) for key, v in settings.items() if v is not None and v is not False)
 
 

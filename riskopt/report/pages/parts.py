@@ -24,19 +24,28 @@ _LONGEST_RULE = 600
 
 def model_section(page: Page, strategy: Strategy) -> None:
     page.section("Model")
+    rows = _statement(strategy) if isinstance(strategy, Model) else [("Strategy", stated(strategy))]
+    page.facts(rows, code=True)
+
+
+def sentence(strategy: Strategy) -> str:
+    """A strategy in one line."""
     if not isinstance(strategy, Model):
-        page.facts([("Strategy", stated(strategy))], code=True)
-        return
+        return stated(strategy)
+    return "; ".join(f"{name}: {text}" for name, text in _statement(strategy))
+
+
+def _statement(strategy: Model) -> list[tuple[str, str]]:
     rows = [("Maximise" if strategy.minimize is None else "Minimise", stated(strategy.objective))]
     if strategy.budget is not None:
-        rows.append(("budget", f"The weights sum to {strategy.budget:g}"))
+        rows.append(("budget", f"sum of weights == {strategy.budget:g}"))
     for rule in strategy.constraints:
         price = "" if rule.price is None else f", soft at a price of {rule.price:g}"
         text = f"{stated(rule.term)} {rule.sense} {stated(rule.bound)}{price}"
         rows.append((rule.name or "Subject to", text))
     estimators = {"Covariance": strategy.covariance, "Means": strategy.mean}
     rows += [(name, stated(given)) for name, given in estimators.items() if given is not None]
-    page.facts(rows, code=True)
+    return rows
 
 
 def stated(value: object) -> str:
