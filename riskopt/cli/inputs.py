@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from riskopt.models.strategy import Strategy
 
 BUILT_IN = ("pension7", "simulated")
+_DATA_ENDINGS = (".csv", ".tsv", ".gz", ".zip", ".xls", ".xlsx", ".parquet")
 _EQUAL = "equal"
 _MARKET_FILES = ("previous", "benchmark", "groups", "mean", "cov")
 _DATA_HINTS = ("kind", "table", "sheet", "column", "dayfirst")
@@ -33,7 +34,7 @@ ModelArgument = Annotated[
 ]
 DataArgument = Annotated[
     list[str] | None,
-    typer.Argument(metavar="[DATA]...", help="Files of prices or returns, pension7, or simulated."),
+    typer.Argument(metavar="DATA", help="Files of prices or returns, pension7, or simulated."),
 ]
 
 
@@ -78,6 +79,8 @@ def load_strategy(model: str) -> tuple[Strategy, list[str]]:
 
     if not model.lower().endswith(".toml") and "(" in model and not os.path.isfile(model):
         return parse_model(model), []
+    if model in BUILT_IN or model.lower().endswith(_DATA_ENDINGS):
+        raise ModelError(f'{model} is data. The model comes first, as in "gmv()" {model}.')
     if not os.path.exists(model):
         raise ModelError(f'There is no model file {model}. Give its path, or text such as "gmv()".')
     strategy, data = read_model_file(model)

@@ -134,6 +134,11 @@ def _build(node: ast.expr, depth: int, known: Mapping[str, Callable[..., Any]]) 
             raise ModelError("A constraint has one of <=, >= and ==. Write a range as two of them.")
         case ast.Call(func=ast.Name(id=name)):
             return _call(name, _lookup(name, known), [], node, inner)
+        case ast.Call(func=ast.Attribute(attr="subject_to")):
+            raise ModelError(
+                "subject_to is not allowed in model text. Write Model(minimize=..., "
+                "constraints=[...]), or use a model file, which takes `model` and `constraints`."
+            )
         case ast.Call(func=ast.Attribute(attr=name, value=owner)) if name in _CONSTRAINT_METHODS:
             constraint = inner(owner)
             if isinstance(constraint, Constraint):

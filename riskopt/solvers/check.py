@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
@@ -9,7 +11,7 @@ from scipy import linalg, sparse
 from riskopt.errors import DataError, SolverError
 from riskopt.factors.base import Factors
 from riskopt.solvers.answer import GLOBAL, Answer
-from riskopt.solvers.program import TOLERANCE, Program
+from riskopt.solvers.program import TOLERANCE, Program, Row
 from riskopt.solvers.solution import Outcome, Solution
 from riskopt.terms.base import Term
 from riskopt.terms.ratios import RatioTerm
@@ -65,6 +67,26 @@ def report(program: Program, answer: Answer) -> Solution:
         solver_seconds=answer.solver_seconds,
         _outcomes=outcomes,
     )
+
+
+def period_hint(rows: Iterable[Row]) -> list[str]:
+    """A reminder for the commonest slip: a yearly figure as the bound on a daily one."""
+    for row in rows:
+        per_period = getattr(row.term, "annualized", None) is False and row.bound.any()
+        if per_period and (periods := row.market.periods_per_year or 1) > 1:
+            return [
+                f"The bound of {row.name!r} is per period, and the data has {periods:g} periods a "
+                "year. For a yearly figure, use annualized=True."
+            ]
+    return []
+
+
+def leverage_notes(program: Program, w: Array) -> list[str]:
+    """A note on a book far larger than its budget."""
+    times = 0 if program.budget is None else np.abs(w).sum() / abs(program.budget.bound[0])
+    if times < 20:
+        return []
+    return [f"The gross leverage is {times:.3g} times the budget.", *period_hint(program.rows)]
 
 
 def reads_covariance(term: Term) -> bool:

@@ -18,7 +18,7 @@ from riskopt.errors import (
     listing,
 )
 from riskopt.solvers.answer import GLOBAL, UnsupportedError
-from riskopt.solvers.check import reads_covariance, singular_error
+from riskopt.solvers.check import period_hint, reads_covariance, singular_error
 from riskopt.solvers.job import Find
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import Program, Row, bind_row
@@ -168,7 +168,7 @@ def of_infeasible(
             lines.append(f"  {row.name}: it works if every bound moves by {_figure(shift)}.")
     if len(lines) > 1:
         lines.insert(1, "Drop one of them, or change one:")
-    return InfeasibleError("\n".join(lines), names, proved, nearest)
+    return InfeasibleError("\n".join(lines + period_hint(conflict)), names, proved, nearest)
 
 
 def _figure(value: float) -> str:

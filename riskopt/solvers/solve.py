@@ -11,7 +11,7 @@ from riskopt.errors import InfeasibleError, SolverError, UnboundedError
 from riskopt.solvers import diagnosis
 from riskopt.solvers.answer import BEST_FOUND, Answer, UnsupportedError
 from riskopt.solvers.certify import certified
-from riskopt.solvers.check import posedness_notes, report, verify
+from riskopt.solvers.check import leverage_notes, posedness_notes, report, verify
 from riskopt.solvers.job import Job
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import Program
@@ -47,7 +47,8 @@ def finish(job: Job, settled: Settled) -> Solution:
         if job.edited or not options.diagnose:
             raise
         raise diagnosis.of_failure(program, options, error, find) from None
-    answer.notes = [*settled.notes, *answer.notes, *posedness_notes(program, answer.weights)]
+    warnings = posedness_notes(program, answer.weights) + leverage_notes(program, answer.weights)
+    answer.notes = [*settled.notes, *answer.notes, *warnings]
     if not settled.proved:
         answer.optimality = BEST_FOUND
     solution = report(program, answer)

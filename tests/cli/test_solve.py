@@ -39,6 +39,8 @@ def test_output_files(cli, tmp_path, pension7):
     [
         (["gmv(", "pension7"], "brackets"),
         (["gvm()", "pension7"], "Did you mean 'gmv'"),
+        (["pension7", "gmv()"], "The model comes first"),
+        (["gmv().subject_to(Weights() >= 0)", "pension7"], "Write Model("),
         (["gmv()", "pension8"], "pension7"),
         (["gmv()", "pension7", "--solver", "nonesuch"], "not installed"),
         (["enb_constrained(9)", "pension7"], "cannot exceed 7"),

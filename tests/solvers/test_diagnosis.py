@@ -112,3 +112,10 @@ def test_an_objective_outside_its_domain_is_not_blamed_on_the_constraints(return
     model = ro.Model(maximize=ro.LogGrowth(), constraints=[ro.Weights() >= 0])
     with pytest.raises(ro.ModelError, match="LogGrowth.*undefined.*decimals"):
         model.solve(100 * returns)
+
+
+def test_a_yearly_target_on_daily_data_gets_a_hint(returns):
+    assert "annualized=True" in str(failure(models.mean_variance(0.1, long_only=True), returns))
+    notes = models.mean_variance(0.1).solve(returns).notes
+    assert ("gross leverage" in notes[0], "annualized=True" in notes[1]) == (True, True)
+    assert not models.mean_variance(0.1, annualized=True).solve(returns).notes
