@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, NoReturn
 
 import cvxpy as cp
-import pandas as pd
+import numpy as np
 
 from riskopt.data.market import Market
 from riskopt.errors import RiskoptError
@@ -15,27 +16,44 @@ from riskopt.models.strategy import Strategy
 from riskopt.terms.base import Combination, Term, combine
 from riskopt.terms.constraint import Constraint
 from riskopt.terms.ratios import Ratio
-from riskopt.values import Array
 
 
 class HoldingsNeeded(BaseException):
     """A signal, not an error: it must pass the handlers in a user's own formula."""
 
 
+class _Unknown(np.lib.mixins.NDArrayOperatorsMixin):
+    """Stands for the holdings, and signals on any use of them."""
+
+    def _signal(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        raise HoldingsNeeded
+
+    __array__ = __array_ufunc__ = __getitem__ = __iter__ = __len__ = _signal
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("_"):  # pickle and copy only ask what it can do
+            raise AttributeError(name)
+        raise HoldingsNeeded
+
+
+_UNKNOWN: Any = _Unknown()
+
+
 class UnheldMarket(Market):
-    """A window whose holdings are not known yet. Whatever asks for them is run again, in order."""
+    """A window whose holdings are not known yet. Whatever asks for them is run again, in order.
 
-    @property
-    def previous(self) -> pd.Series | None:
-        raise HoldingsNeeded
+    The signal lies in its state, and not in its methods, so it reaches any view of the market.
+    """
 
-    @property
-    def previous_vector(self) -> Array:
-        raise HoldingsNeeded
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._previous = _UNKNOWN
 
     def subset(self, rows: Any = slice(None), assets: Any = slice(None)) -> Market:
-        part = super().subset(rows, assets)
-        part.__class__ = UnheldMarket
+        bare = copy.copy(self)
+        bare._previous = None
+        part = Market.subset(bare, rows, assets)
+        part.__class__, part._previous = UnheldMarket, _UNKNOWN
         return part
 
 

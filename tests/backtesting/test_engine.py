@@ -83,10 +83,11 @@ def test_what_is_not_invested_earns_the_risk_free_rate(hold):
 TURNOVERS = [
     ro.Turnover(),
     ro.Custom(lambda w, market: cp.norm1(w - market.previous.to_numpy())),
+    ro.Custom(lambda w, market: cp.norm1(2 * market.previous_vector - 2 * w) / 2),
 ]
 
 
-@pytest.mark.parametrize("turnover", TURNOVERS, ids=["built-in", "custom"])
+@pytest.mark.parametrize("turnover", TURNOVERS, ids=["built-in", "custom series", "custom array"])
 def test_a_turnover_limit_binds_on_drifted_holdings_and_spares_the_first_trade(returns, turnover):
     strategies = {"free": models.gmv(), "slow": models.gmv().subject_to(turnover <= 0.02)}
     result = ro.backtest(strategies, returns, window=60, rebalance=60)
