@@ -141,7 +141,7 @@ def heat_map(figure: Figure, axes: Axes, edges: Any, table: pd.DataFrame) -> Non
     axes.set_yticks(range(len(table)), map(label, table.index), fontsize=9)
     axes.set_ylim(len(table) - 0.5, -0.5)
     axes.grid(False)
-    ticks = MaxNLocator(4, steps=[1, 2, 5, 10])
+    ticks = MaxNLocator(5, steps=[1, 2, 5, 10])
     in_percent(figure.colorbar(mesh, ax=axes, aspect=30, pad=0.02, ticks=ticks).ax.yaxis)
 
 

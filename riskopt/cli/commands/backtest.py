@@ -12,6 +12,7 @@ import typer
 
 from riskopt.cli.display import plain, print_notes, print_table
 from riskopt.cli.inputs import DataOptions, load_returns
+from riskopt.cli.outputs import PAGE, ReportOption, require_writable
 from riskopt.errors import DataError
 
 if TYPE_CHECKING:
@@ -77,6 +78,7 @@ def command(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="A folder for results as CSV and JSON.")
     ] = None,
+    report: ReportOption = None,
     running: RunOptions,
     reading: DataOptions,
 ) -> None:
@@ -86,7 +88,7 @@ def command(
 
     \b
     Example:
-      riskopt backtest models/studies/quick.toml
+      riskopt backtest models/studies/quick.toml --report quick.html
       riskopt backtest models/studies/lassance_table1.toml --data-dir data -j 2 -o results
     """
     from riskopt.backtesting import load_study
@@ -95,6 +97,7 @@ def command(
     plan = load_study(study).only(running.only or ())
     if output is not None:  # a bad path should not cost a long run
         made(output)
+    require_writable(report, PAGE)
     result = run_study(plan, data or [], running, reading)
     if output is not None:
         result.save(output)
@@ -102,6 +105,15 @@ def command(
         print(result.to_json())
     else:
         show(plan, result)
+    if report is not None:
+        from riskopt.data.writing import write_atomic
+        from riskopt.report.pages.backtest import render
+
+        sources = {
+            name: ", ".join(Path(path).name for path in data or [plan.sources[name].path])
+            for name in result.backtests
+        }
+        write_atomic(report, render(study.name, plan, result, sources, _figures))
 
 
 def run_study(
