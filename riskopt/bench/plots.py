@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
 
 from riskopt.bench.measure import SOLVED
+from riskopt.figure import Plot
 
 _LABELS = {
     "seconds": "total seconds",
@@ -29,7 +30,7 @@ Styles = dict[str, dict[str, Any]]
 
 def profile_figure(profile: pd.DataFrame, metric: str, problems: int) -> Figure:
     """A step line for each solver that solved anything."""
-    figure = Figure(figsize=(8.5, 4.8), layout="constrained")
+    figure = Plot(figsize=(8.5, 4.8), layout="constrained")
     axes, styles = figure.subplots(), _styles(profile.columns)
     end = 2 * profile.index[-1]
     shown = [solver for solver in profile if profile[solver].any()]
@@ -54,7 +55,7 @@ def scaling_figure(table: pd.DataFrame, metric: str, by: str) -> Figure:
     solved = table[(table.status == SOLVED) & (table[metric] > 0)]
     across = min(len(models), _PANELS_ACROSS)
     down = math.ceil(len(models) / across)
-    figure = Figure(figsize=(3.6 * across + 2.2, 3.2 * down + 0.8), layout="constrained")
+    figure = Plot(figsize=(3.6 * across + 2.2, 3.2 * down + 0.8), layout="constrained")
     sizes = sorted(table[by].unique())
     for position, model in enumerate(models, 1):
         axes = figure.add_subplot(down, across, position)

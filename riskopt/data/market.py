@@ -237,6 +237,13 @@ class Market:
             notes=self.notes,
         )
 
+    def with_deviations(self, centred: Array) -> Market:
+        """A copy with other returns about the same sample means, and their covariance."""
+        market = self.subset()
+        market._history = self._series_needed()._replace(values=centred + self._sample_mean)
+        market._risk = None
+        return market
+
     @cached_property
     def _sample_mean(self) -> Array:
         return np.asarray(self.return_matrix.mean(axis=0))

@@ -55,7 +55,7 @@ class QuantileEnsemble(Wrapper):
         shares, parts = [], []
         for quantiles, share, series in self._scenarios(market):
             try:
-                parts.append(self.model.run(_with_series(market, series), options))
+                parts.append(self.model.run(market.with_deviations(series), options))
             except RiskoptError as error:
                 raise placed(error, f"At quantile {' and '.join(map(str, quantiles))}") from None
             shares.append(share)
@@ -93,15 +93,6 @@ class QuantileEnsemble(Wrapper):
                     part
                 )
             yield quantiles, float(np.prod(weights)), series
-
-
-def _with_series(market: Market, centred: Array) -> Market:
-    """The market with other returns about the same means."""
-    other = market.subset()
-    assert other._history is not None
-    other._history = other._history._replace(values=centred + market.return_matrix.mean(axis=0))
-    other._risk = None
-    return other
 
 
 def quantile_ensemble(

@@ -15,6 +15,7 @@ from matplotlib.transforms import Bbox
 from riskopt.attribution.measures import MOMENTS
 from riskopt.attribution.tables import has_shares
 from riskopt.errors import ModelError
+from riskopt.figure import Plot
 from riskopt.report import canvas
 from riskopt.report.shapes import MOST_NAMED, largest
 
@@ -86,7 +87,7 @@ def performance_against_risk(tables: pd.DataFrame | Mapping[str, pd.DataFrame]) 
         raise ModelError("The chart has nothing to show. Give it an attribution table.")
     columns = min(len(panels), _MOST_COLUMNS)
     rows = -(-len(panels) // columns)
-    figure = canvas.Plot(figsize=(5.6 * columns, 4.8 * rows), layout="constrained")
+    figure = Plot(figsize=(5.6 * columns, 4.8 * rows), layout="constrained")
     labels = {}
     for place, (title, table) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(rows, columns, place)

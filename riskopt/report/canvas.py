@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from io import BytesIO
 from typing import Any
 
 import pandas as pd
@@ -14,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from riskopt.errors import ModelError
+from riskopt.figure import Plot
 
 # Narrow enough that the text can still be read when a phone scales it down.
 WIDTH = 6.2
@@ -24,15 +24,6 @@ COLOURS = (
 GREY = "#b8bcc2"
 _WIDE_RANGE = 8
 _DASHES = ("-", "--", ":", "-.")
-
-
-class Plot(Figure):
-    """A figure that a notebook shows even when pyplot was never imported."""
-
-    def _repr_png_(self) -> bytes:
-        image = BytesIO()
-        self.savefig(image, format="png")
-        return image.getvalue()
 
 
 def panels(*heights: float) -> tuple[Figure, list[Axes]]:

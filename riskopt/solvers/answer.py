@@ -39,6 +39,8 @@ class Route(NamedTuple):
     solver: str
     method: str
     run: Callable[[], Answer | None]
+    first_try: bool = False
+    """The method's own first step, so that going on to the next route is no fallback."""
 
 
 class UnsupportedError(SolverError):

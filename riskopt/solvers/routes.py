@@ -57,7 +57,7 @@ def _direct(job: Job) -> Iterator[Route]:
         yield Route("direct", solver, "the exact convex form of ENB", job.exact.solve)
     elif budgets.seeks_parity(program):
         run_newton = partial(budgets.solve_long_only, program)
-        yield Route("direct", "newton", "Newton's method for exact risk budgets", run_newton)
+        yield Route("direct", "newton", "Newton's method for exact risk budgets", run_newton, True)
     elif budgets.parity_row(program) is not None:
         method = "Newton's method on each sign pattern tried"
         yield Route("direct", "newton", method, partial(budgets.solve_signs, program))

@@ -75,7 +75,8 @@ def _first_verified(job: Job) -> Answer:
         try:
             answer = route.run()
             if answer is None:
-                failures.append(f"the fast route ({route.method}) did not settle this problem")
+                if not route.first_try:
+                    failures.append(f"the fast route ({route.method}) did not settle this problem")
                 continue
             answer = job.restatement.invert(answer)
             verify(job.stated, answer)

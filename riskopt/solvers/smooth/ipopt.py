@@ -37,8 +37,6 @@ _OPTIONS = {
     "check_derivatives_for_naninf": "yes",
     "max_iter": 600,
 }
-# A large barrier would drag the iterate to the centre, and every start would end alike.
-_STAY_NEAR = {"bound_push": 1e-4, "bound_frac": 1e-4}
 _REFINE = {
     "mu_init": 1e-9,
     "warm_start_init_point": "yes",
@@ -59,6 +57,14 @@ def available() -> bool:
     except (ImportError, ValueError):
         return False
     return True
+
+
+def staying_near(problem: SmoothProblem, has_ratio: bool) -> dict[str, Any]:
+    """Options for a non-convex problem. A large barrier would drag every start to one centre."""
+    near = {"bound_push": 1e-4, "bound_frac": 1e-4}
+    if has_ratio:  # summed over many helpers, the barrier would push the denominator to infinity
+        return {**near, "mu_init": min(1e-3, 0.01 / problem.size)}
+    return {**near, "mu_init": 1e-3, "expect_infeasible_problem": "yes"}
 
 
 class _Callbacks:
@@ -106,7 +112,6 @@ def solve(
     problem: SmoothProblem,
     start: Array | Local,
     deadline: float,
-    convex: bool = False,
     extras: Mapping[str, Any] | None = None,
 ) -> Local:
     """One local solve, from a point or, to refine it, from another solver's result."""
@@ -122,8 +127,7 @@ def solve(
         cl=problem.row_lower,
         cu=problem.row_upper,
     )
-    near = {**_STAY_NEAR, "mu_init": min(1e-3, 0.01 / problem.size)}
-    extra = _REFINE if isinstance(start, Local) else {} if convex else near
+    extra = _REFINE if isinstance(start, Local) else {}
     for name, value in {**_OPTIONS, **extra, **(extras or {})}.items():
         nlp.add_option(name, value)
     with np.errstate(all="ignore"):

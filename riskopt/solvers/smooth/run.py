@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from riskopt.solvers.search.survey import best_basins, survey
 from riskopt.solvers.smooth import ipopt, slsqp
 from riskopt.solvers.smooth.engine import Engine
 from riskopt.solvers.smooth.problem import CONVERGED, DIVERGED, INFEASIBLE, Local, SmoothProblem
+from riskopt.terms.ratios import Ratio
 from riskopt.values import Array
 
 LOCAL_SOLVERS = ("ipopt", "slsqp")
@@ -31,6 +33,15 @@ def local_solver(options: Options) -> str:
             raise UnsupportedError(f"Ipopt is not installed. {ipopt.INSTALL}")
         return options.solver
     return "ipopt" if ipopt.available() else "slsqp"
+
+
+def _settings(
+    program: Program, problem: SmoothProblem, solver: str, options: Options
+) -> dict[str, Any]:
+    """The solver's options for a non-convex problem."""
+    has_ratio = any(isinstance(part, Ratio) for part in program.parts)
+    near = ipopt.staying_near(problem, has_ratio) if solver == "ipopt" else {}
+    return {**near, **options.extras(solver)}
 
 
 def _answer(program: Program, problem: SmoothProblem, local: Local, backend: str) -> Answer:
@@ -60,13 +71,10 @@ def solve_once(
         raise InfeasibleError("No portfolio meets the linear constraints.", proved=True)
     began = time.perf_counter()
     if solver == "ipopt":
-        local = ipopt.solve(
-            problem,
-            problem.lift(start),
-            options.deadline,
-            convex,
-            extras=options.extras(solver),
+        settings = (
+            options.extras(solver) if convex else _settings(program, problem, solver, options)
         )
+        local = ipopt.solve(problem, problem.lift(start), options.deadline, settings)
     else:
         local = slsqp.solve(
             problem,
@@ -99,7 +107,9 @@ def _searcher(
     small = options.solver != "ipopt" and problem.size <= _MOST_FOR_SCOUTING and not lifted
     name = "slsqp" if small else local_solver(options)
     solve = slsqp.scout if name == "slsqp" else ipopt.solve
-    local = partial(solve, deadline=options.deadline, extras=options.extras(name))
+    local = partial(
+        solve, deadline=options.deadline, extras=_settings(program, problem, name, options)
+    )
     return Search(program, problem, local, name, options, goal)
 
 
