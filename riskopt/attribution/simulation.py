@@ -18,6 +18,7 @@ from riskopt.attribution.walk import Position, Walker, row_of
 from riskopt.attribution.window import Simpa, Window, evaluate
 from riskopt.data.market import Data, as_market
 from riskopt.errors import DataError, ModelError
+from riskopt.solvers.threads import one_thread
 from riskopt.terms.base import Term
 from riskopt.values import Value
 
@@ -165,12 +166,9 @@ def _block(
     run: Simpa, plan: Rolling, walkers: list[Walker], openings: list[tuple[Position, ...]]
 ) -> tuple[list[list[Window]], tuple[str, ...]]:
     """One fit, and the windows that use it."""
-    from threadpoolctl import threadpool_limits
-
     market, known = walkers[0].market, openings[0][0].row
     first = max(known - (plan.lookback or known), 0)
-    # One thread wherever it runs, so that rounding is the same for any number of workers.
-    with threadpool_limits(1):
+    with one_thread():
         fitted = run.simulator.fit(market.subset(slice(first, known)))
         notes, found = fitted.notes, []
         for positions in openings:

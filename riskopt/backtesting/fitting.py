@@ -5,12 +5,10 @@ from __future__ import annotations
 import time
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import ThreadpoolController
 
 from riskopt.backtesting.holdings import HoldingsNeeded, UnheldMarket, out_of_cash
 from riskopt.backtesting.universe import Window
@@ -22,6 +20,7 @@ from riskopt.models.restriction import Restriction
 from riskopt.models.strategy import Strategy
 from riskopt.models.wrapper import solved
 from riskopt.solvers.options import Options
+from riskopt.solvers.threads import one_thread
 from riskopt.values import Array
 
 Kind = TypeVar("Kind", bound=Market)
@@ -39,17 +38,11 @@ Outcome: TypeAlias = Fit | RiskoptError | None
 """None stands for a strategy that asked for its holdings."""
 
 
-@cache
-def _threads() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 def fit_all(
     window: Window, strategies: Mapping[str, Strategy], options: Options
 ) -> dict[str, Outcome]:
     """Each strategy on one shared market, so that folds and factors are fitted once."""
-    # One thread, because a sum split among threads rounds by their number.
-    with _threads().limit(limits=1):
+    with one_thread():
         try:
             market = _market(UnheldMarket, window)
         except RiskoptError as error:
@@ -59,7 +52,7 @@ def fit_all(
 
 def fit_held(window: Window, strategy: Strategy, options: Options, held: Array) -> Outcome:
     """A strategy that reads its holdings."""
-    with _threads().limit(limits=1):
+    with one_thread():
         market = _market(Market, window, held[window.columns])
         unheld = None if held.any() else _market(UnheldMarket, window)
         return _fit(strategy, market, window, options, unheld)

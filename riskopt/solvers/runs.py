@@ -17,6 +17,7 @@ from riskopt.solvers.smooth import build, run
 from riskopt.solvers.smooth.engine import Engine
 from riskopt.solvers.smooth.problem import SmoothProblem
 from riskopt.solvers.structure import Structure
+from riskopt.solvers.threads import one_thread
 from riskopt.terms.variance import Ridge, Variance
 from riskopt.values import Array
 
@@ -70,7 +71,8 @@ def locally(job: Job, backend: str, solver: str | None) -> Answer:
             raise SolverError(f"the iterates of {solver} diverged") from error
         _require_tight(job, problem, x)
     else:
-        answer, x = run.search(program, problem, name, options, relaxed, _goal(job), job.edited)
+        with one_thread():
+            answer, x = run.search(program, problem, name, options, relaxed, _goal(job), job.edited)
     if solver and job.is_ratio:
         assert job.structure.ratio is not None
         reward = job.structure.ratio[1].evaluate(answer.weights, program.market)
