@@ -171,6 +171,11 @@ class Market:
         return self._previous
 
     @property
+    def hints(self) -> tuple[Array, ...]:
+        """The holdings as a warm start, if known. To a backtest this is not a use of them."""
+        return (self._previous,) if isinstance(self._previous, np.ndarray) else ()
+
+    @property
     def benchmark_vector(self) -> Array:
         if self._benchmark is None:
             raise DataError(

@@ -156,3 +156,13 @@ def test_a_model_that_cannot_be_fingerprinted_is_not_cached(tmp_path):
     result = ro.backtest(model, MARKET, cache=tmp_path, **DESIGN)
     assert "was not cached" in result.notes[-1]
     assert not list(tmp_path.iterdir())
+
+
+def test_the_warm_start_of_a_wide_problem_does_not_force_its_windows_into_order(monkeypatch):
+    in_order = []
+    honest = walk.fit_held
+    monkeypatch.setattr(walk, "fit_held", lambda *given: in_order.append(1) or honest(*given))
+    ro.backtest(models.gmv(long_only=True), ro.datasets.simulated(80, 300), **DESIGN)
+    assert not in_order
+    ro.backtest(STRATEGIES["slow"], MARKET, **DESIGN)
+    assert in_order

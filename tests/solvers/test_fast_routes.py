@@ -83,3 +83,11 @@ def test_the_exact_form_of_enb_is_what_a_search_finds(seed, target, order, sprea
     searched = model.subject_to(ro.Weights() <= 1000).solve(returns)
     assert searched.search is not None
     assert model.solve(returns).objective == pytest.approx(searched.objective, rel=1e-6)
+
+
+def test_a_warm_start_from_the_last_window_saves_work_and_changes_nothing():
+    returns, model = ro.datasets.simulated(300, 800).returns, models.gmv(long_only=True)
+    held = model.solve(returns.iloc[:-20]).weights
+    cold, warm = (model.solve(ro.Market(returns.iloc[20:], previous=p)) for p in (None, held))
+    np.testing.assert_allclose(warm.weights, cold.weights, atol=1e-10)
+    assert warm.iterations < cold.iterations

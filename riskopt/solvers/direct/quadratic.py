@@ -145,8 +145,7 @@ def _grow(
     order = np.argsort(objective.gradient(np.full(size, 1 / size)))
     free = np.zeros(size, dtype=bool)
     free[order[:_FIRST_GUESS]] = True
-    previous = program.market.previous
-    for hint in [*options.hints, *([] if previous is None else [previous.to_numpy()])]:
+    for hint in (*options.hints, *program.market.hints):
         if (held := hint > rows.lower + 1e-9).mean() < 0.5:
             free |= held
     iterations = 0
