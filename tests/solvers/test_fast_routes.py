@@ -85,9 +85,12 @@ def test_the_exact_form_of_enb_is_what_a_search_finds(seed, target, order, sprea
     assert model.solve(returns).objective == pytest.approx(searched.objective, rel=1e-6)
 
 
-def test_a_warm_start_from_the_last_window_saves_work_and_changes_nothing():
-    returns, model = ro.datasets.simulated(300, 800).returns, models.gmv(long_only=True)
-    held = model.solve(returns.iloc[:-20]).weights
-    cold, warm = (model.solve(ro.Market(returns.iloc[20:], previous=p)) for p in (None, held))
+@pytest.mark.filterwarnings("ignore:.*unadjusted splits")
+def test_a_warm_start_from_the_last_window_saves_work_and_changes_nothing(data_dir):
+    # Real stocks, on which the optimum holds more assets than the first guess has.
+    returns = ro.read_returns(data_dir / "stocks/sp500_452_prices_2003_2007.csv")
+    model = models.gmv(long_only=True)
+    held = model.solve(returns.iloc[:-21]).weights
+    cold, warm = (model.solve(ro.Market(returns.iloc[21:], previous=p)) for p in (None, held))
     np.testing.assert_allclose(warm.weights, cold.weights, atol=1e-10)
     assert warm.iterations < cold.iterations
