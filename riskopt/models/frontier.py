@@ -15,10 +15,11 @@ from riskopt.models.strategy import Strategy
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import Program, Row, bind_row
 from riskopt.solvers.solve import solve
+from riskopt.solvers.structure import bends
 from riskopt.terms.base import Term
 from riskopt.terms.constraint import Constraint
 from riskopt.terms.linear import Mean
-from riskopt.values import number
+from riskopt.values import Array, number
 
 _COLUMNS = ["objective", "value", "dual", "optimality", "notes"]
 
@@ -54,7 +55,10 @@ def frontier(
     if isinstance(bounds, int):
         bounds = _spread(program, row, bounds, options)
     levels = [float(number(bound, "Each bound")) for bound in bounds]
-    reuse, hints, records = {"row": row.name}, (), []
+    hints: tuple[Array, ...] = ()
+    records = []
+    # A bound that a first step settles moves with the swept one, so nothing compiled can be kept.
+    reuse = None if any(other.pending for other in program.rows) else {"row": row.name}
     for level in levels:
         point = replace(Options(**options), reuse=reuse, hints=hints, diagnose=False)
         try:
@@ -63,7 +67,7 @@ def frontier(
             status = "infeasible" if error.proved else "none_found"
             records.append([*[np.nan] * 3, status, str(error), *[np.nan] * program.size])
             continue
-        hints = (solution.weights.to_numpy(),)  # type: ignore[assignment]
+        hints = (solution.weights.to_numpy(),)
         swept = solution.constraints.loc[row.name]
         facts = [solution.objective, swept["value"], swept["dual"], solution.optimality]
         records.append([*facts, " ".join(solution.notes), *solution.weights])
@@ -72,8 +76,6 @@ def frontier(
 
 
 def _with_swept_row(program: Program, sweep: str | Constraint | Term) -> tuple[Program, Row]:
-    from riskopt.solvers.structure import bends
-
     if isinstance(sweep, str):
         rows = {row.name: row for row in program.rows}
         if sweep not in rows:

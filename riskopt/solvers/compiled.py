@@ -13,6 +13,7 @@ from riskopt.solvers.options import Multistart, Options
 from riskopt.solvers.program import Program
 from riskopt.solvers.solution import Solution
 from riskopt.solvers.solve import finish, prepare
+from riskopt.solvers.structure import Structure
 from riskopt.values import choose
 
 
@@ -30,7 +31,7 @@ class Compiled:
         backend = str(backend).lower()
         choose(backend, "compile's backend", ("cvxpy", "pyomo"))
         self._job, self._settled = prepare(program, Options(backend, seed=seed))
-        self._stated = self._job.stated
+        self._programs = self._job.stated, self._job.program
         job = self._job
         job.held = True
         self.native: Any = job.native.model if backend == "pyomo" else job.formulation.problem
@@ -51,7 +52,11 @@ class Compiled:
         backend, hints = job.options.backend, job.options.hints
         job.options = Options(backend, solver, seed, certify, time_limit, search, hints=hints)
         removed = self._read_pyomo_edits() if backend == "pyomo" else self._read_cvxpy_edits()
-        job.stated = self._stated.keeping(r for r in self._stated.rows if r.name not in removed)
+        job.stated, job.program = (
+            whole.keeping(row for row in whole.rows if row.name not in removed)
+            for whole in self._programs
+        )
+        job.structure = Structure(job.program)
         solution = finish(job, self._settled)
         if job.edited:
             solution.notes.append("The native problem was edited, and was solved with the edits.")

@@ -38,3 +38,11 @@ def test_bad_sweeps(pension7):
         ro.frontier(models.enb_constrained(2), pension7, "enb")
     with pytest.raises(ro.ModelError, match="no end"):
         ro.frontier(models.gmv(), pension7)
+
+
+def test_a_first_step_is_solved_again_at_each_point(pension7):
+    model = models.gmv(long_only=True).subject_to(ro.Mean() >= ro.Highest(within=0.001))
+    table = ro.frontier(model, pension7, ro.Volatility(), [0.06, 0.12])
+    for cap, row in table.iterrows():
+        highest = models.mean_variance(volatility=cap, long_only=True).solve(pension7).objective
+        assert row[pension7.assets] @ pension7.mean == pytest.approx(highest - 0.001)

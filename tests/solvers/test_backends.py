@@ -231,3 +231,13 @@ print(sorted({"pyomo", "matplotlib", "casadi", "sklearn"} & set(sys.modules)))
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     )
     assert printed.stdout.split() == ["[]", "[]"]
+
+
+@pytest.mark.parametrize("switched_off", ["ENB", "long_only"])
+def test_a_searched_model_forgets_a_constraint_that_is_switched_off(pension7, switched_off):
+    compiled = models.enb_constrained(5, long_only=True).compile(pension7, "pyomo")
+    for (name, _), row in compiled.native.row.items():
+        if name == switched_off:
+            row.deactivate()
+    expected = {"ENB": 4.077821, "long_only": 4.188101}[switched_off]
+    assert 100 * compiled.solve().objective ** 0.5 == pytest.approx(expected)

@@ -119,3 +119,8 @@ def test_explain_names_the_class_the_culprit_and_the_route(pension7, returns):
     ]:
         assert kind in model.explain(returns).problem_class
     assert models.gmv(True).explain(returns).solver == models.gmv(True).solve(returns).solver
+
+
+def test_filtered_factors_have_no_exact_form():
+    model = models.factor_parity(MinimumTorsion(), span="factors")
+    assert "multistart" in model.explain(ro.datasets.simulated(6, 5)).route

@@ -145,9 +145,13 @@ def recognise(structure: Structure) -> ExactBets | None:
     ):
         return None
     fit = term.factors.fit(market)
-    # On a singular covariance, only factors that keep their variances inside their span will do.
-    if fit.unmixing is None or (market.risk.cholesky is None and not rest):
+    if fit.unmixing is None:
         return None
+    if market.risk.cholesky is None:
+        # It then holds only inside the span, and not for factors fitted to a filtered covariance.
+        white = fit.unmixing @ market.cov_matrix @ fit.unmixing.T
+        if not rest or not np.allclose(white, np.eye(len(white)), atol=1e-6):
+            return None
     return ExactBets(program, row, term, gain, bool(rest))
 
 
