@@ -41,7 +41,13 @@ _SOURCE: dict[str, tuple[Any, str]] = {
 
 def load_study(path: str | PathLike[str]) -> Study:
     """The study in a TOML file, ready to `run`."""
-    table = read_toml(path)
+    is_text = str(path).endswith(")") and not Path(path).exists()
+    table = {} if is_text else read_toml(path)
+    if is_text or table.keys() & {"model", "minimize", "maximize"}:
+        raise ModelError(
+            f"{path} is a model, and a backtest takes a study file. It has window, rebalance, and "
+            'a [strategies] table with lines such as mine = "gmv()".'
+        )
     require_known_keys(table, (*_DESIGN, *_OTHERS), str(path))
     try:
         return _study(table, Path(path).parent)

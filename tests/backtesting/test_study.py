@@ -89,3 +89,9 @@ def test_bad_study_files(tmp_path, text, message):
     (tmp_path / "study.toml").write_text(text)
     with pytest.raises(ro.ModelError, match=message):
         load_study(tmp_path / "study.toml")
+
+
+def test_a_model_in_place_of_a_study_is_told_apart(root):
+    for given in ("gmv()", root / "models/gmv.toml"):
+        with pytest.raises(ro.ModelError, match="takes a study file"):
+            ro.backtesting.load_study(given)
