@@ -59,11 +59,8 @@ class Value:
         self._number(field, lambda p: 0 < p < 1, "a probability between 0 and 1, such as 0.05")
 
     def _count(self, field: str, least: int = 1) -> None:
-        self._number(
-            field,
-            lambda n: isinstance(n, int) and n >= least,
-            f"a whole number, at least {least}",
-        )
+        label = f"{type(self).__name__}'s {field}"
+        object.__setattr__(self, field, whole_number(getattr(self, field), label, least))
 
     def _choice(self, field: str, choices: Collection[object]) -> None:
         choose(getattr(self, field), f"{type(self).__name__}'s {field}", choices)
@@ -104,6 +101,12 @@ def number(
         if not math.isnan(plain) and accepts(plain):
             return plain
     raise ModelError(f"{label} must be {wanted}; got {value!r}.")
+
+
+def whole_number(value: object, label: str, least: int) -> float:
+    """`value` as a plain int, or a ModelError unless it is whole and at least `least`."""
+    wanted = f"a whole number, at least {least}"
+    return number(value, label, lambda n: isinstance(n, int) and n >= least, wanted)
 
 
 def choose(value: object, label: str, choices: Collection[object]) -> None:

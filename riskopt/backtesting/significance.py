@@ -10,7 +10,7 @@ import pandas as pd
 from riskopt.data.labels import as_floats
 from riskopt.errors import DataError
 from riskopt.estimators.cornish_fisher import VaRExpansion
-from riskopt.values import Array, number
+from riskopt.values import Array, number, whole_number
 
 _MOST_CELLS = 1_000_000
 _STEP = 1e-20
@@ -47,8 +47,7 @@ def sharpe_test(
         seed: Seeds the draws.
     """
     for name, value, low in (("block", block, 1), ("draws", draws, 1), ("seed", seed, 0)):
-        if not isinstance(number(value, name), int) or value < low:
-            number(value, name, lambda _: False, f"a whole number, at least {low}")
+        whole_number(value, name, low)
     number(alpha, "alpha", lambda p: 0 < p < 1, "a probability between 0 and 1")
     pair = _pair(first, second, block)
     expansion = VaRExpansion(alpha) if modified else None

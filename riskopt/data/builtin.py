@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from riskopt.data.market import Market
-from riskopt.values import number
+from riskopt.values import whole_number
 
 _CLASSES = [
     "Treasury bonds",
@@ -53,8 +53,7 @@ def simulated(assets: int = 10, rows: int = 1260, *, factors: int = 3, seed: int
         ("factors", factors, 1),
         ("seed", seed, 0),
     ):
-        if not isinstance(number(value, name), int) or value < least:
-            number(value, name, lambda _: False, f"a whole number, at least {least}")
+        whole_number(value, name, least)
     rng = np.random.default_rng(seed)
     # A normal mean-variance mixture: turbulent days are also down days.
     turbulence = rng.gamma(0.6, 1 / 0.6, (rows, factors))

@@ -41,7 +41,6 @@ def certified(job: Job, search: Callable[[Job], Answer]) -> Answer:
             raise SolverError("These edits cannot be certified. Add constraints through Pyomo.")
         if not job.held:
             job.rescale(answer.weights)
-            program = job.program
         cutoff = _cutoff(job, answer)
     seconds = external.DEFAULT_SECONDS if options.time_limit is None else options.seconds_left
     result = external.solve(job.native, "scip", seconds, cutoff)

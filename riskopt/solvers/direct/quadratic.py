@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from riskopt.solvers.answer import Answer
+from riskopt.solvers.daqp_limits import daqp_limits
 from riskopt.solvers.direct.linear_rows import LinearRows
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import Program
@@ -19,8 +20,6 @@ from riskopt.values import Array
 
 _MOST_DENSE = 1200  # assets in one dense solve; sparse solvers are better above it
 _FIRST_GUESS = 32
-_FAR = 1e30
-_EQUALITY = 5  # DAQP's flag
 
 
 class Objective(NamedTuple):
@@ -182,9 +181,7 @@ def _solve_on(assets: Array, objective: Objective, rows: LinearRows, rest: Array
         hessian / unit,
         linear[assets] / unit,
         np.ascontiguousarray(rows.matrix[:, assets]),
-        np.minimum(upper, _FAR),
-        np.maximum(lower, -_FAR),
-        np.where(lower == upper, _EQUALITY, 0).astype(np.intc),
+        *daqp_limits(lower, upper),
         primal_tol=1e-11,
         iter_limit=20 * len(lower) + 100,
     )

@@ -37,13 +37,17 @@ class NoRewardError(InfeasibleError):
 
 def _untransformed(y: Array, t: float, risk: float) -> Array:
     if risk < 1e-9:
-        raise UnboundedError(
-            "The ratio has no highest value: some portfolio has a positive reward and no risk in "
-            "this data. Give more rows, or bound the weights."
-        )
+        raise _riskless()
     if t * _MOST_LEVERAGE <= np.abs(y).max():
         raise unattained()
     return y / t
+
+
+def _riskless() -> UnboundedError:
+    return UnboundedError(
+        "The ratio has no highest value: some portfolio has a positive reward and no risk in "
+        "this data. Give more rows, or bound the weights."
+    )
 
 
 def unattained() -> UnboundedError:
@@ -91,13 +95,11 @@ def solve_conic(
         )
     if problem.status == cp.INFEASIBLE:
         raise NoRewardError("No portfolio has a positive reward.", proved=True)
-    least = -np.inf if problem.status == cp.UNBOUNDED else level.value
-    if problem.status != cp.UNBOUNDED:
-        cvxpy_backend.require_solved(problem, solver)
-        y, t = formulation.w.value, float(one.value)
-    else:
-        y, t = np.zeros(program.size), 0.0
-    weights = _untransformed(y, t, float(least))
+    if problem.status == cp.UNBOUNDED:
+        raise _riskless()
+    cvxpy_backend.require_solved(problem, solver)
+    least, t = float(level.value), float(one.value)
+    weights = _untransformed(formulation.w.value, t, least)
     for variable in formulation.problem.variables():
         if variable.value is not None:
             variable.save_value(variable.value / t)

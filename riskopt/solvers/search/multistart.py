@@ -47,7 +47,7 @@ class Search:
         self.record = Record()
         self.timed_out = False
         # A local solve costs about N³, so large problems get fewer.
-        self.effort = min(1.0, (60 / self.program.size) ** 1.0)
+        self.effort = min(1.0, 60 / self.program.size)
 
     def run(self, relaxed: Array | None) -> Record:
         """Search, beginning with the optimum of the convex part, where there is one."""
@@ -65,13 +65,13 @@ class Search:
             self._propose("proposed", near, 16)
             self._try([*first, ("equal weights", centre)])
         self._explore()
-        scattered, fruitless = self._scattered(near), 0
+        scattered, fruitless = self._scattered(near), 0.0
         patience = self.settings.patience
         while not self._over() and (patience is None or fruitless < patience * self.effort):
             batch = [("scattered", w) for w in islice(scattered, _BATCH)]
             if not batch:
                 break
-            fruitless += len(batch) if self.record.best else len(batch) / 3  # type: ignore[assignment]
+            fruitless += len(batch) if self.record.best else len(batch) / 3
             if self._try(batch):
                 fruitless = 0
                 self._explore()

@@ -7,13 +7,12 @@ from functools import cached_property
 import daqp
 import numpy as np
 
+from riskopt.solvers.daqp_limits import daqp_limits
 from riskopt.solvers.program import Program
 from riskopt.solvers.smooth.problem import SmoothProblem
 from riskopt.terms.forms import Aims
 from riskopt.values import Array
 
-_EQUALITY = 5  # DAQP's flag
-_FAR = 1e30
 _PULL = 1e-4  # the weight of everything but the exposures' fit
 
 
@@ -130,8 +129,8 @@ class _Projector:
     """A quadratic program whose linear term alone changes."""
 
     def __init__(self, hessian: Array, matrix: Array, lower: Array, upper: Array) -> None:
-        self._data = hessian, np.ascontiguousarray(matrix), upper.clip(max=_FAR), lower.clip(-_FAR)
-        self._sense = np.where(lower == upper, _EQUALITY, 0).astype(np.intc)
+        upper, lower, self._sense = daqp_limits(lower, upper)
+        self._data = hessian, np.ascontiguousarray(matrix), upper, lower
         self._model: daqp.Model | None = None
 
     def solve(self, linear: Array) -> Array | None:

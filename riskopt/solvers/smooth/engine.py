@@ -45,9 +45,8 @@ class Engine:
         whole = cp.Problem(anchored, [scalar_form(c) for c in constraints])
         self._initial = [(v, v.value) for v in whole.variables() if v is not w]
         self._problem, self._shared = _with_shared_parts_named(whole)
-        smooth, given = self._smoothed(np.full(w.size, 1 / w.size))
-        ordered = given + [c for c in smooth.constraints if all(c is not g for g in given)]
-        self._smooth = cp.Problem(smooth.objective, ordered)
+        self._smooth = self._smoothed(np.full(w.size, 1 / w.size))
+        ordered = self._smooth.constraints
         self._order = self._smooth.variables()
         self._engine: Any = None
         sizes = [1, *(constraint.size for constraint in ordered)]
@@ -61,13 +60,14 @@ class Engine:
         )
         # An active-set step may land on a new variable's bound, where log and 1/x are undefined.
         self.x_lower[w.size :][self.x_lower[w.size :] == 0] = 1e-14
-        affine = [tree.expr.is_affine() for tree in (smooth.objective, *ordered)]
-        self._split(np.repeat(affine, sizes), self._point(smooth))
+        affine = [tree.expr.is_affine() for tree in (self._smooth.objective, *ordered)]
+        self._split(np.repeat(affine, sizes), self._point())
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_engine": None}
 
-    def _smoothed(self, w: Array) -> tuple[cp.Problem, list[cp.Constraint]]:
+    def _smoothed(self, w: Array) -> cp.Problem:
+        """The smooth form at `w`, with the given constraints ahead of the new ones."""
         self._w.save_value(w)
         for variable, value in self._initial:
             variable.save_value(
@@ -85,20 +85,19 @@ class Engine:
             ) from error
         by_id = {constraint.id: constraint for constraint in smooth.constraints}
         given = [by_id[inverse.cons_id_map[c.id]] for c in self._problem.constraints]
-        return smooth, given
+        added = [c for c in smooth.constraints if all(c is not g for g in given)]
+        return cp.Problem(smooth.objective, given + added)
 
-    def _point(self, smooth: cp.Problem) -> Array:
+    def _point(self) -> Array:
         values = [_flat(1.0 if v.value is None else v.value, v) for v in self._order]
         return np.asarray(np.concatenate(values).clip(self.x_lower, self.x_upper))
 
     def lift(self, w: Array) -> Array:
         """A full start. Canonicalising again gives the new variables their values at `w`."""
-        smooth, given = self._smoothed(w)
-        ordered = given + [c for c in smooth.constraints if all(c is not g for g in given)]
-        fresh = cp.Problem(smooth.objective, ordered).variables()
+        fresh = self._smoothed(w).variables()
         for mine, theirs in zip(self._order, fresh, strict=True):
             mine.save_value(theirs.value)
-        return self._point(smooth)
+        return self._point()
 
     def _split(self, affine: Array, x: Array) -> None:
         rows, columns = self._c().get_jacobian_sparsity_coo()

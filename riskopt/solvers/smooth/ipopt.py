@@ -18,6 +18,7 @@ from riskopt.solvers.smooth.problem import (
     Local,
     Pattern,
     SmoothProblem,
+    memoized,
 )
 from riskopt.values import Array
 
@@ -74,25 +75,19 @@ class _Callbacks:
         self.problem, self.deadline, self.iterations = problem, deadline, 0
         self.rows, self.columns = problem.jacobian_pattern
         self.first = self.rows == 0
-        self._memo: dict[str, tuple[bytes, Array]] = {}
-
-    def _at(self, method: str, x: Array) -> Array:
-        key = x.tobytes()
-        if self._memo.get(method, (None,))[0] != key:
-            self._memo[method] = key, getattr(self.problem, method)(x)
-        return self._memo[method][1]
+        self._values, self._slopes = memoized(problem.values), memoized(problem.jacobian)
 
     def objective(self, x: Array) -> float:
-        return float(self._at("values", x)[0])
+        return float(self._values(x)[0])
 
     def constraints(self, x: Array) -> Array:
-        return self._at("values", x)[1:]
+        return self._values(x)[1:]
 
     def gradient(self, x: Array) -> Array:
-        return np.bincount(self.columns[self.first], self._at("jacobian", x)[self.first], len(x))
+        return np.bincount(self.columns[self.first], self._slopes(x)[self.first], len(x))
 
     def jacobian(self, x: Array) -> Array:
-        return np.asarray(self._at("jacobian", x)[~self.first])
+        return np.asarray(self._slopes(x)[~self.first])
 
     def jacobianstructure(self) -> Pattern:
         return self.rows[~self.first] - 1, self.columns[~self.first]

@@ -17,6 +17,19 @@ CONVERGED, INFEASIBLE, DIVERGED, STOPPED = "converged", "infeasible", "diverged"
 Pattern = tuple[Array, Array]
 
 
+def memoized(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """Remembers the last point, where a solver asks for the objective and the rows in turn."""
+    last: list[tuple[bytes, Array]] = []
+
+    def at(x: Array) -> Array:
+        key = x.tobytes()
+        if not last or last[0][0] != key:
+            last[:] = [(key, function(x))]
+        return last[0][1]
+
+    return at
+
+
 class Block(Protocol):
     """Non-linear functions that add to some rows. Row 0 is the objective."""
 

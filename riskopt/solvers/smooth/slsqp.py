@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
+from riskopt.solvers.program import TOLERANCE
 from riskopt.solvers.smooth.problem import (
     CONVERGED,
     DIVERGED,
@@ -18,23 +19,12 @@ from riskopt.solvers.smooth.problem import (
     STOPPED,
     Local,
     SmoothProblem,
+    memoized,
 )
 from riskopt.values import Array
 
 _LINE_SEARCH_STALLED = 8
 _MOST_STALLED = 10
-
-
-def _memoized(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    last: list[tuple[bytes, Array]] = []
-
-    def at(x: Array) -> Array:
-        key = x.tobytes()
-        if not last or last[0][0] != key:
-            last[:] = [(key, function(x))]
-        return last[0][1]
-
-    return at
 
 
 def scout(
@@ -43,7 +33,7 @@ def scout(
     """A quick, slightly loose solve for a search."""
     run = partial(solve, problem, start, deadline, 1e-10, 300, extras=extras)
     found = run(scouting=True)
-    if found.status == INFEASIBLE and problem.assess(start)[1] <= 1e-7:
+    if found.status == INFEASIBLE and problem.assess(start)[1] <= TOLERANCE:
         found = run(scouting=True, damping=1e-3)  # the first step had leapt out of a narrow region
     return found
 
@@ -66,7 +56,7 @@ def solve(
     unequal = np.concatenate([floors, caps])
     signs = np.concatenate([np.ones(len(floors)), -np.ones(len(caps))])
     levels = np.concatenate([lower[floors], upper[caps]])
-    values, jacobian = _memoized(problem.values), _memoized(problem.dense_jacobian)
+    values, jacobian = memoized(problem.values), memoized(problem.dense_jacobian)
     equal_at, unequal_at, targets = equal + 1, unequal + 1, lower[equal]
     constraints = [
         {
@@ -110,7 +100,7 @@ def solve(
             callback=watch,
             options={"ftol": damping * accuracy, "maxiter": iterations, **(extras or {})},
         )
-        feasible = problem.assess(result.x)[1] <= 1e-7
+        feasible = problem.assess(result.x)[1] <= TOLERANCE
     multipliers = np.zeros(len(lower))
     found = result.get("multipliers", np.zeros(len(equal) + len(unequal)))
     np.subtract.at(multipliers, equal, found[: len(equal)])
