@@ -13,6 +13,7 @@ import pandas as pd
 from riskopt.data.covariance import Covariance, SampleCovariance, checked_covariance
 from riskopt.data.labels import aligned, as_floats, group_of_each, require_unique
 from riskopt.data.returns import History, checked_returns, infer_periods_per_year
+from riskopt.data.scenarios import Scenarios, checked_probabilities, unweighted_reader
 from riskopt.errors import DataError
 from riskopt.values import Array
 
@@ -32,11 +33,15 @@ class Market:
         groups: Each asset's group or sector, for `Groups()`. It may cover more assets.
         gaps: What missing returns lead to: "raise", "common_rows" or "drop_assets".
         notes: Remarks on the data that every solution repeats.
+        probabilities: How likely each row is, by date or in order; they are scaled to sum to one.
+            Whole numbers count as repeated rows. What cannot honour them raises a DataError.
 
     Example:
         >>> Market(mean={"A": 0.05, "B": 0.08}, cov=[[0.01, 0], [0, 0.04]]).assets.tolist()
         ['A', 'B']
     """
+
+    _probabilities: Array | None = None
 
     def __init__(
         self,
@@ -50,12 +55,18 @@ class Market:
         groups: Any = None,
         gaps: str = "raise",
         notes: tuple[str, ...] = (),
+        probabilities: Any = None,
     ) -> None:
         self._history = None if returns is None else checked_returns(returns, gaps)
         if self._history is None and isinstance(cov, Mapping):
             cov = pd.DataFrame(cov)
         self.assets: pd.Index = self._history.assets if self._history else _names(mean, cov)
         self.notes = (*notes, *(self._history.notes if self._history else ()))
+        if probabilities is not None:
+            labelled = isinstance(returns, pd.DataFrame | pd.Series)
+            dates = self.dates
+            offered = returns.index if labelled else pd.RangeIndex(len(returns))
+            self._probabilities = checked_probabilities(probabilities, dates, offered)
         self._mean = self._vector(mean, "the mean")
         self._previous = self._vector(previous, "the previous holdings")
         self._benchmark = self._vector(benchmark, "the benchmark")
@@ -100,6 +111,19 @@ class Market:
         """The benchmark's weights, if given."""
         return self._series(self._benchmark)
 
+    @property
+    def probabilities(self) -> pd.Series | None:
+        """Each row's probability, if given."""
+        if self._probabilities is None:
+            return None
+        shares = self._probabilities / self._probabilities.sum()
+        return pd.Series(shares, self.dates, name="probability")
+
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        """The rows as arrays, `.returns` and `.probabilities`, which are equal unless given."""
+        return Scenarios(self._series_needed().values, self._probabilities)
+
     @cached_property
     def periods_per_year(self) -> float | None:
         """Rows in a year: as given, else read off the dates, else None."""
@@ -109,7 +133,8 @@ class Market:
 
     @property
     def return_matrix(self) -> Array:
-        """The T×N returns as an array."""
+        """The T×N returns as an array. A market with probabilities refuses: use `scenarios`."""
+        self.require_equal_rows()
         return self._series_needed().values
 
     @property
@@ -119,7 +144,7 @@ class Market:
             return self._mean
         if self._history is None:
             raise DataError("The model needs expected returns. Give the Market mean= or returns.")
-        return self._sample_mean
+        return self.scenarios.mean
 
     @property
     def cov_matrix(self) -> Array:
@@ -153,13 +178,19 @@ class Market:
             raise DataError("The model needs a covariance. Give the Market cov= or returns.")
         return self.sample_risk
 
-    @cached_property
+    @property
     def centred(self) -> Array:
-        return np.asarray(self.return_matrix - self._sample_mean)
+        self.require_equal_rows()
+        return self.scenarios.centred
 
     @cached_property
     def sample_risk(self) -> Covariance:
-        return SampleCovariance(self.centred)
+        return SampleCovariance(self.scenarios.as_sample(self.scenarios.centred))
+
+    def require_equal_rows(self) -> None:
+        """Refuse, in the caller's name, to go on as if there were no probabilities."""
+        if self._probabilities is not None and not self.scenarios.equal:
+            raise unweighted_reader()
 
     @property
     def previous_vector(self) -> Array:
@@ -240,18 +271,15 @@ class Market:
             periods_per_year=self.periods_per_year,
             groups=self.groups,
             notes=self.notes,
+            probabilities=None if self._probabilities is None else self._probabilities[rows],
         )
 
     def with_deviations(self, centred: Array) -> Market:
         """A copy with other returns about the same sample means, and their covariance."""
         market = self.subset()
-        market._history = self._series_needed()._replace(values=centred + self._sample_mean)
+        market._history = self._series_needed()._replace(values=centred + self.scenarios.mean)
         market._risk = None
         return market
-
-    @cached_property
-    def _sample_mean(self) -> Array:
-        return np.asarray(self.return_matrix.mean(axis=0))
 
     def _series_needed(self) -> History:
         if self._history is None:

@@ -1,0 +1,109 @@
+"""The rows of returns as a distribution, and the refusal of whatever takes them as equals."""
+
+from __future__ import annotations
+
+import traceback
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskopt.data.labels import aligned
+from riskopt.errors import DataError, listing
+from riskopt.values import Array, Value
+
+
+class Scenarios:
+    """The rows that can happen, each with its probability.
+
+    Attributes:
+        rows: Which of the market's rows they are: those of positive probability.
+        returns: A row a scenario and a column an asset.
+        probabilities: Positive, and summing to one.
+        count: What stands for T in T−1 and wherever else the size of the sample matters. Whole
+            numbers count repeated rows, and T is their total. Otherwise it is 1/Σp² (Kish 1965).
+        equal: Whether this is a plain sample, in which each row counts once.
+    """
+
+    def __init__(self, returns: Array, given: Array | None = None) -> None:
+        mass = np.ones(len(returns)) if given is None else given
+        self.rows: Any = slice(None) if mass.all() else np.flatnonzero(mass)
+        self.returns: Array = returns[self.rows]
+        relative = mass[self.rows] / mass.max()
+        self.probabilities: Array = relative / relative.sum()
+        whole = (mass == np.round(mass)).all()
+        self.count = float(mass.sum() if whole else relative.sum() ** 2 / (relative @ relative))
+        self.equal = bool(self.count == len(returns) and (mass == mass[0]).all())
+
+    @cached_property
+    def mean(self) -> Array:
+        """Each asset's expected return."""
+        return self.average(self.returns)
+
+    @cached_property
+    def centred(self) -> Array:
+        """The returns less their means."""
+        return np.asarray(self.returns - self.mean)
+
+    def average(self, values: Array) -> Array:
+        """The expectation of something that has a row a scenario."""
+        return np.asarray(values.mean(axis=0) if self.equal else self.probabilities @ values)
+
+    def shares(self, ddof: int) -> Array:
+        """Each row's weight in a second moment that divides by T − ddof."""
+        return self.probabilities * (self.count / (self.count - ddof))
+
+    def as_sample(self, centred: Array) -> Array:
+        """Deviations scaled by row, so that X'X / (len(X) − 1) is their weighted covariance."""
+        if self.equal:
+            return centred
+        return np.asarray(centred * np.sqrt(self.shares(1) * (len(centred) - 1))[:, None])
+
+
+def checked_probabilities(given: Any, dates: pd.Index, offered: pd.Index) -> Array:
+    """One for each of `dates`, which are what the policy for gaps left of the `offered` rows."""
+    if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
+        given = given.iloc[:, 0]
+    rows = offered if hasattr(given, "__len__") and len(given) == len(offered) else dates
+    if isinstance(given, pd.Series) and given.index.equals(rows):
+        given = given.to_numpy()
+    if not rows.is_unique and (isinstance(given, pd.Series | Mapping) or len(rows) > len(dates)):
+        raise DataError(
+            "The returns repeat some dates, so the probabilities cannot be matched to rows. Give "
+            "one for each row that is kept, in the same order."
+        )
+    mass = aligned(given, rows, "the probabilities, which are by row of the returns")
+    if (mass < 0).any():
+        raise DataError(
+            f"Negative probabilities at {listing(rows[mass < 0], 3)}. Give zero or more for each."
+        )
+    if len(rows) > len(dates):
+        mass = mass[rows.get_indexer(dates)]
+    if np.count_nonzero(mass > 1e-12 * mass.max()) < 2:
+        raise DataError(
+            "The probabilities leave fewer than two rows, and a covariance needs 2 or more. "
+            "Spread them wider."
+        )
+    return mass
+
+
+def unweighted_reader() -> DataError:
+    """The error for code that asks for equally likely rows, named after that code.
+
+    The name is read off the call stack, so a term that a user wrote is named like one of ours.
+    """
+    name = "This"
+    for frame, _ in traceback.walk_stack(None):
+        owner, function = frame.f_locals.get("self"), frame.f_code.co_name
+        if isinstance(owner, Value) and not type(owner).__name__.startswith("_"):
+            name = getattr(owner, "function", type(owner).__name__)
+            break
+        if str(frame.f_globals.get("__name__")).startswith("riskopt.") and owner is None:
+            name = function if function[0].isalpha() else name
+    return DataError(
+        f"{name} takes the rows as equally likely, or as a path through time, and the Market has "
+        "probabilities. Give it a Market without them. In code of your own, read "
+        "market.scenarios.returns with market.scenarios.probabilities."
+    )
