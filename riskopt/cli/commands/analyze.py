@@ -64,10 +64,6 @@ def command(
         for name, choice in choices.items()
         if window is not None
     }
-    if json:
-        print(_as_json(whole, rolling))
-    else:
-        _show(whole, rolling)
     if output is not None:
         tables = {name: result.measures for name, result in (rolling or whole).items()}
         table = pd.concat(tables, axis=1)
@@ -79,6 +75,10 @@ def command(
 
         subject = "Equal weights" if weights.lower() == _EQUAL else subject_of(weights)
         write_atomic(report, render(subject, market, whole, rolling, window))
+    if json:
+        print(_as_json(whole, rolling))
+    else:
+        _show(whole, rolling)
 
 
 def _portfolio(weights: str, data: list[str], reading: DataOptions) -> tuple[Any, Market]:

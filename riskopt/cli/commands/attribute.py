@@ -113,10 +113,6 @@ def command(
     require_writable(chart, _CHART_FORMATS)
     require_writable(report, PAGE)
     findings, market, solved = compute(subject, data or [], options, trading, reading)
-    if json:
-        print(findings.to_json())
-    else:
-        show(findings, percent)
     if output is not None and output.suffix.lower() == ".json":
         write_atomic(output, findings.to_json() + "\n")
     elif output is not None:
@@ -127,6 +123,10 @@ def command(
         write_atomic(report, render(subject_of(subject), market, findings, solved))
     if chart is not None:
         _save_chart(findings, chart)
+    if json:
+        print(findings.to_json())
+    else:
+        show(findings, percent)
 
 
 def compute(

@@ -101,10 +101,6 @@ def command(
     result = run_study(plan, data or [], running, reading)
     if output is not None:
         result.save(output)
-    if json:
-        print(result.to_json())
-    else:
-        show(plan, result)
     if report is not None:
         from riskopt.data.writing import write_atomic
         from riskopt.report.pages.backtest import render
@@ -114,6 +110,10 @@ def command(
             for name in result.backtests
         }
         write_atomic(report, render(study.name, plan, result, sources, _figures))
+    if json:
+        print(result.to_json())
+    else:
+        show(plan, result)
 
 
 def run_study(

@@ -69,9 +69,10 @@ def command(
         print(f"[{next(done)}/{len(loaded)}] {plain(line)}", file=sys.stderr)
 
     results = loaded.run(progress)
+    saved = [] if output is None else results.save(output)
     show(results)
-    if output is not None:
-        print(f"Saved {', '.join(path.name for path in results.save(output))} in {output}.")
+    if saved:
+        print(f"Saved {', '.join(path.name for path in saved)} in {output}.")
     if results.interrupted:
         print(f"Interrupted after {len(results.table)} of {len(loaded)} rows.", file=sys.stderr)
         raise typer.Exit(_INTERRUPTED)

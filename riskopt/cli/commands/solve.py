@@ -64,10 +64,6 @@ def command(
     solution = strategy.solve(
         market, backend=backend, solver=solver, seed=seed, certify=certify, time_limit=time_limit
     )
-    if json:
-        print(solution.to_json())
-    else:
-        show(solution)
     if output is not None and output.suffix.lower() == ".json":
         write_atomic(output, solution.to_json() + "\n")
     elif output is not None:
@@ -76,6 +72,10 @@ def command(
         from riskopt.report.pages.solve import render
 
         write_atomic(report, render(subject_of(model), strategy, market, solution))
+    if json:
+        print(solution.to_json())
+    else:
+        show(solution)
 
 
 def show(solution: Solution) -> None:
