@@ -59,7 +59,7 @@ def backtest(
 
     Args:
         strategies: Models by name, or one model.
-        returns: Simple decimal returns, oldest first, with NaN for none; or a Market.
+        returns: Simple decimal returns, with NaN for none; or a Market.
         window: The rows to fit on: a count, or a calendar span such as "5Y".
         rebalance: The rows between fits: a count, or a span such as "6M".
         start: The first row to hold. The default is the first with a full window before it.
@@ -103,7 +103,8 @@ def backtest(
         market_weights = returns.benchmark if market_weights is None else market_weights
         periods_per_year = periods_per_year or returns.periods_per_year
         notes, returns = returns.notes, returns.returns
-    table = checked_table(returns)
+    table, tidied = checked_table(returns)
+    notes += tidied
     if periods_per_year is None:
         periods_per_year = infer_periods_per_year(table.index)
     else:

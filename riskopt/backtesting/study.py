@@ -182,7 +182,8 @@ class Study:
         elif isinstance(returns, Market):
             raise DataError("A backtest needs a table of returns, and this data has only moments.")
         notes += getattr(returns, "attrs", {}).get("warnings", ())
-        table = checked_table(returns)
+        table, tidied = checked_table(returns)
+        notes += tidied
         if self.frequency is not None:
             table = compounded(table, self.frequency)
         if arguments.get("market_weights") is None:

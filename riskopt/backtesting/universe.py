@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from riskopt.backtesting.schedule import Period, label
+from riskopt.data.frames import as_history
 from riskopt.data.labels import as_floats, group_of_each, require_unique
 from riskopt.errors import DataError, listing
 from riskopt.values import Array
@@ -30,30 +31,17 @@ class Window:
     notes: tuple[str, ...]
 
 
-def checked_table(returns: Any) -> pd.DataFrame:
-    """Returns as floats in time order. Gaps stay."""
-    if isinstance(returns, str) or hasattr(returns, "__fspath__"):
-        raise DataError(f"Expected returns, not a path. Use riskopt.read_returns({returns!r}).")
-    if not isinstance(returns, pd.DataFrame | pd.Series):
-        returns = as_floats(returns, "the returns")
-        if returns.ndim != 2:
-            raise DataError("Returns need a row a period and a column an asset.")
-    table = pd.DataFrame(returns)
+def checked_table(returns: Any) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Returns as floats in time order, and notes on what that took. Gaps stay."""
+    history = as_history(returns)
+    table, values = history.frame(), history.values
     if table.empty:
         raise DataError("The returns are empty. Give a row a period and a column an asset.")
-    require_unique(table.columns, "the returns' columns")
-    text = [name for name, kind in table.dtypes.items() if kind.kind not in "fiu"]
-    if text:
-        raise DataError(
-            f"The returns' columns {listing(text)} are not numeric. Move dates to the index and "
-            "drop text, or load the file with riskopt.read_returns."
-        )
     if not (table.index.is_unique and table.index.is_monotonic_increasing):
         raise DataError(
             "The returns' rows must run from oldest to newest with no date repeated, or a window "
-            "could see the future. Use returns.sort_index(), and drop the repeats."
+            "could see the future. Index them by date, with pd.to_datetime, and drop the repeats."
         )
-    values = table.to_numpy(dtype=float, na_value=np.nan)
     impossible = (values < -1) | np.isinf(values)
     if impossible.any():
         row, column = np.argwhere(impossible)[0]
@@ -62,7 +50,7 @@ def checked_table(returns: Any) -> pd.DataFrame:
             f"{label(table.index[row])}. A backtest compounds simple decimal returns, which are "
             "finite and at least -1. Divide percentages by 100, or correct the row."
         )
-    return pd.DataFrame(values, table.index, table.columns)
+    return table, history.notes
 
 
 class Universe:

@@ -17,7 +17,7 @@ from riskopt.values import Array
 
 # In a table of daily returns, a longer gap is missing data and not a holiday.
 LONGEST_HOLIDAY = 10
-_FIRST_PRICES = "first_prices"
+FIRST_PRICES = "first_prices"
 
 
 def record_first_prices(returns: pd.DataFrame, dates: Mapping[str, Any]) -> None:
@@ -25,7 +25,7 @@ def record_first_prices(returns: pd.DataFrame, dates: Mapping[str, Any]) -> None
     first = next(iter(dates.values())) if returns.index.dtype.kind == "O" else min(dates.values())
     late = {name: str(date) for name, date in dates.items() if date != first}
     # As text, because pandas makes a deep copy of attrs at every step.
-    returns.attrs[_FIRST_PRICES] = json.dumps(late)
+    returns.attrs[FIRST_PRICES] = json.dumps(late)
 
 
 def common_rows(
@@ -34,12 +34,12 @@ def common_rows(
     """The returns on the common rows, the positions of those rows, and a note."""
     missing = np.isnan(values)
     kept = np.flatnonzero(~missing.any(axis=1))
-    from_prices = _FIRST_PRICES in attrs
+    from_prices = FIRST_PRICES in attrs
     starts = kept.copy()
     if len(kept) and (from_prices or daily):
         starts[1:] = kept[:-1] + 1
         if from_prices:
-            start = _first_start(missing[: kept[0]], dates, assets, attrs[_FIRST_PRICES])
+            start = _first_start(missing[: kept[0]], dates, assets, attrs[FIRST_PRICES])
             starts[0] = start or 0
             kept, starts = (kept[1:], starts[1:]) if start is None else (kept, starts)
         else:

@@ -3,34 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from riskopt.data.frames import History as History
+from riskopt.data.frames import as_history
 from riskopt.data.gaps import common_rows
-from riskopt.data.labels import as_floats, require_unique
 from riskopt.errors import DataError, listing
 from riskopt.values import Array
 
 GAP_POLICIES = ("raise", "common_rows", "drop_assets")
 
 
-class History(NamedTuple):
-    """Checked returns, a row a period."""
-
-    values: Array
-    dates: pd.Index
-    assets: pd.Index
-    notes: tuple[str, ...] = ()
-
-
 def checked_returns(returns: Any, gaps: str) -> History:
     """`returns` as finite numbers, after the chosen policy for gaps."""
     if gaps not in GAP_POLICIES:
         raise DataError(f"gaps must be one of {listing(GAP_POLICIES)}; got {gaps!r}.")
-    history = _as_history(returns)
-    require_unique(history.assets, "the returns' columns")
+    history = as_history(returns)
     if not np.isfinite(history.values).all():
         history = _without_gaps(history, gaps, getattr(returns, "attrs", {}))
     rows, columns = history.values.shape
@@ -50,40 +41,8 @@ def checked_returns(returns: Any, gaps: str) -> History:
     return history
 
 
-def _as_history(returns: Any) -> History:
-    if isinstance(returns, str) or hasattr(returns, "__fspath__"):
-        raise DataError(f"Expected returns, not a path. Use riskopt.read_returns({returns!r}).")
-    if isinstance(returns, pd.Series):
-        returns = returns.to_frame()
-    if not isinstance(returns, pd.DataFrame):
-        values = as_floats(returns, "the returns")
-        if values.ndim != 2:
-            raise DataError(
-                f"Returns need a row a period and a column an asset; got shape {values.shape}."
-            )
-        return History(values, pd.RangeIndex(len(values)), pd.RangeIndex(values.shape[1]))
-    values = returns.to_numpy()
-    if values.dtype.kind not in "fiu":
-        other = [
-            name
-            for name, kind in returns.dtypes.items()
-            if kind.kind not in "fiu" and not _holds_numbers(returns[name])
-        ]
-        if other:
-            raise DataError(
-                f"The returns' columns {listing(other)} are not numeric. Move dates to the index "
-                "and drop text, or load the file with riskopt.read_returns."
-            )
-        values = returns.astype("Float64").to_numpy(dtype=float, na_value=np.nan)
-    return History(np.array(values, dtype=float), returns.index, returns.columns)
-
-
-def _holds_numbers(column: pd.Series) -> bool:
-    return pd.api.types.infer_dtype(column) in ("floating", "integer", "mixed-integer-float")
-
-
 def _without_gaps(history: History, policy: str, attrs: Mapping[Any, Any]) -> History:
-    values, dates, assets, _ = history
+    values, dates, assets, notes = history
     infinite = np.isinf(values).any(axis=0)
     if infinite.any():
         raise DataError(
@@ -100,12 +59,12 @@ def _without_gaps(history: History, policy: str, attrs: Mapping[Any, Any]) -> Hi
                 f"Too few rows: every asset has a return on only {len(kept)}. Leave out the assets "
                 f"with the most gaps: {listing(assets[np.argsort(-missing.sum(axis=0))], 3)}."
             )
-        return History(values, dates[kept], assets, (note,))
+        return History(values, dates[kept], assets, (*notes, note))
     if policy == "drop_assets":
         if gapped.all():
             raise DataError("Every asset has gaps, so no assets are left. Use gaps='common_rows'.")
         note = f"Dropped the assets with missing returns: {listing(assets[gapped])}."
-        return History(values[:, ~gapped], dates, assets[~gapped], (note,))
+        return History(values[:, ~gapped], dates, assets[~gapped], (*notes, note))
     raise DataError(
         f"Missing (NaN) returns in {listing(assets[gapped])}. A gap is not a zero, so choose: "
         f"Market(returns, gaps='common_rows') keeps {complete.sum()} of {len(values)} rows, and "

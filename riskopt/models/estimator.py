@@ -12,6 +12,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
+from riskopt.data.frames import as_history
 from riskopt.data.labels import aligned, as_floats
 from riskopt.data.market import Data, Market
 from riskopt.errors import DataError, ModelError, listing, suggestion
@@ -74,14 +75,15 @@ class PortfolioEstimator(BaseEstimator):  # type: ignore[misc]
         if not hasattr(self, "weights_"):
             raise _UnfittedError("This estimator has no weights yet. Call fit first.")
         table = X.returns if isinstance(X, Market) else X
-        values = np.atleast_2d(as_floats(table, "the returns"))
         labelled = isinstance(table, pd.DataFrame)
+        given = pd.DataFrame(table if labelled else np.atleast_2d(as_floats(table, "the returns")))
+        # By position, since a prediction keeps the order of its rows.
+        values, rows, assets, _ = as_history(given.reset_index(drop=True))
         if not np.isfinite(values).all():
             raise DataError("The returns to predict on have gaps. Drop those rows.")
         weights = self.weights_ if labelled else self.weights_.to_numpy()
-        columns = table.columns if labelled else pd.RangeIndex(values.shape[1])  # type: ignore[union-attr]
-        earned = values @ aligned(weights, columns, "the fitted weights")
-        return pd.Series(earned, table.index if labelled else None, name="portfolio")  # type: ignore[union-attr]
+        earned = pd.Series(values @ aligned(weights, assets, "the fitted weights"), rows)
+        return earned.reindex(range(len(given))).set_axis(given.index).rename("portfolio")
 
     def score(self, X: Data, y: object = None) -> float:
         """The Sharpe ratio of `predict(X)`, per period."""

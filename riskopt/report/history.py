@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from riskopt.backtesting.result import Backtest
-from riskopt.errors import ModelError, listing, suggestion
+from riskopt.data.frames import as_history
+from riskopt.errors import DataError, ModelError, listing, suggestion
 from riskopt.report.canvas import in_percent, label, logarithmic_if_wide, panels
 from riskopt.report.shapes import bars, composition, composition_height, lines
 
@@ -66,6 +69,8 @@ def _grown(result: Backtest | pd.DataFrame | pd.Series) -> pd.DataFrame:
         returns = returns.to_frame("")
     if not isinstance(returns, pd.DataFrame) or returns.empty:
         raise ModelError("This plot takes a backtest, or returns with a column a strategy.")
+    with suppress(DataError):  # refused just below
+        returns = as_history(returns).frame()
     numeric = all(map(pd.api.types.is_numeric_dtype, returns.dtypes))
     if not numeric or not np.isfinite(returns.to_numpy(float)).all():
         raise ModelError("The returns have gaps, or are not numbers. Drop or fill those rows.")

@@ -171,8 +171,6 @@ def test_bad_rules(returns, rule, error, message):
 def test_bad_dates(returns):
     with pytest.raises(ro.DataError, match="needs dates"):
         replay(EqualWeight(), returns.to_numpy())
-    with pytest.raises(ro.DataError, match="out of order"):
-        replay(EqualWeight(), returns[::-1])
     with pytest.raises(ro.DataError, match="repeated"):
         replay(EqualWeight(), returns.set_axis([returns.index[0]] * len(returns)))
     with pytest.raises(ro.DataError, match="outside the data"):

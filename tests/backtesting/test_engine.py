@@ -176,7 +176,7 @@ def test_bad_settings(returns, change, error, message):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda r: r[::-1], "oldest to newest"),
+        (lambda r: r.iloc[[0, *range(len(r))]], "no date repeated"),
         (lambda r: r * 100, "Divide percentages"),
         (lambda r: 100 * (1 + r).cumprod(), "look like prices"),
         (lambda r: r.reset_index(), "not numeric"),
