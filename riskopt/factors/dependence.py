@@ -7,7 +7,8 @@ import pandas as pd
 
 from riskopt.data.market import Data, as_market
 from riskopt.errors import DataError
-from riskopt.factors.ica import ICA, log_cosh
+from riskopt.factors.ascent import log_cosh
+from riskopt.factors.ica import ICA
 from riskopt.factors.pca import PCA
 from riskopt.values import Array
 

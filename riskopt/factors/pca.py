@@ -1,4 +1,4 @@
-"""Principal components, and Velicer's rule for how many to keep."""
+"""Principal components, and two rules for how many to keep."""
 
 from __future__ import annotations
 
@@ -19,14 +19,22 @@ class PCA(Factors):
     """The principal components of the covariance, largest variance first.
 
     Args:
-        n: How many to keep: a count, "velicer" for Velicer's (1976) rule, or None for all.
+        n: How many to keep: a count, None for all, or a rule that picks K in [2, N−1]. "velicer"
+            (1976) leaves the least squared partial correlations. "lassance" is the rule printed in
+            Lassance et al. (2022), 6.1.4: the least Σᵢ≠ⱼ (C − VV')ᵢⱼ², with C the correlations and
+            V the first K unit eigenvectors of the covariance.
+
+    Example:
+        >>> import riskopt as ro
+        >>> ro.factors.PCA("lassance").fit(ro.datasets.pension7()).loadings.shape
+        (2, 7)
     """
 
     n: int | str | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.n, str):
-            self._choice("n", ["velicer"])
+            self._choice("n", _RULES)
         elif self.n is not None:
             self._count("n")
 
@@ -39,8 +47,14 @@ class PCA(Factors):
             if rank < size:
                 notes = (f"The covariance is singular: only {rank} of {size} components vary.",)
         elif isinstance(self.n, str):
-            count = velicer(market.cov_matrix)
-            notes = (f"Velicer's rule kept {count} factors.",)
+            rule = f"{self.n.capitalize()}'s rule"
+            if rank < 3:
+                raise DataError(
+                    f"{rule} chooses between 2 and N−1 factors, so it needs a covariance of rank 3 "
+                    f"or more; this one has rank {rank}. Give the number of factors instead."
+                )
+            count = 2 + int(np.argmin(_RULES[self.n](market.cov_matrix)[1:]))
+            notes = (f"{rule} kept {count} factors.",)
         elif self.n > size:
             raise ModelError(f"{self!r} asks for more factors than the {size} assets. Lower n.")
         elif self.n > rank:
@@ -63,19 +77,27 @@ def spectrum(matrix: Array) -> tuple[Array, Array]:
     return values[kept], vectors.T[kept]
 
 
-def velicer(cov: Array) -> int:
-    """The K in [2, N−1] that leaves the least sum of squared partial correlations."""
+def _velicer(cov: Array) -> list[float]:
+    """The sum of squared partial correlations that K = 1, 2, ... components leave."""
     _, left = standardize(cov)
     values, vectors = spectrum(left)
-    if len(values) < 3:
-        raise DataError(
-            "Velicer's rule chooses between 2 and N−1 factors, so it needs a covariance of rank 3 "
-            f"or more; this one has rank {len(values)}. Give the number of factors instead."
-        )
     scores = []
     for value, vector in zip(values[:-1], vectors[:-1], strict=True):
         left = left - value * np.outer(vector, vector)
         # An asset that the components explain in full has no partial correlations.
         precision = np.where(np.diag(left) > 1e-10, 1 / np.maximum(np.diag(left), 1e-10), 0.0)
         scores.append(precision @ (left * left) @ precision - np.count_nonzero(precision))
-    return 2 + int(np.argmin(scores[1:]))
+    return scores
+
+
+def _lassance(cov: Array) -> list[float]:
+    """The sum of squares off the diagonal of C − VV', for K = 1, 2, ..."""
+    _, left = standardize(cov)
+    scores = []
+    for vector in spectrum(cov)[1][:-1]:
+        left = left - np.outer(vector, vector)
+        scores.append(np.vdot(left, left) - left.diagonal() @ left.diagonal())
+    return scores
+
+
+_RULES = {"velicer": _velicer, "lassance": _lassance}
