@@ -23,11 +23,11 @@ from .errors import (
     SolverError,
     UnboundedError,
 )
-from .models.estimator import PortfolioEstimator
-from .models.files import load_model
-from .models.frontier import frontier
-from .models.model import Model
-from .models.text import parse
+from .models.core.estimator import PortfolioEstimator
+from .models.core.frontier import frontier
+from .models.core.model import Model
+from .models.language.files import load_model
+from .models.language.text import parse
 from .solvers.solution import Solution
 from .terms import (
     ENB,

@@ -12,7 +12,7 @@ import pandas as pd
 from riskopt.attribution.state import Interval, State, drift, months_in
 from riskopt.data.labels import aligned, as_floats
 from riskopt.errors import DataError, ModelError, RiskoptError, listing
-from riskopt.models.strategy import Strategy
+from riskopt.models.core.strategy import Strategy
 from riskopt.solvers.solution import Solution
 from riskopt.values import Array, Value
 

@@ -14,8 +14,8 @@ from riskopt.attribution.simulation import rolling_simpa, simpa
 from riskopt.attribution.simulators import Gaussian, Simulator
 from riskopt.data.market import Market
 from riskopt.errors import DataError, ModelError, listing
-from riskopt.models.files import require_known_keys
-from riskopt.models.text import parse
+from riskopt.models.language.files import require_known_keys
+from riskopt.models.language.text import parse
 from riskopt.terms.base import Term
 from riskopt.terms.modified import ModifiedES
 

@@ -17,7 +17,7 @@ from riskopt.backtesting.fitting import Fit
 from riskopt.backtesting.universe import Window
 from riskopt.data.writing import write_atomic
 from riskopt.errors import DataError
-from riskopt.models.strategy import Strategy
+from riskopt.models.core.strategy import Strategy
 from riskopt.solvers.options import Options
 from riskopt.values import Array
 

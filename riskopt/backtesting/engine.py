@@ -21,7 +21,7 @@ from riskopt.data.labels import aligned
 from riskopt.data.market import Market
 from riskopt.data.returns import infer_periods_per_year
 from riskopt.errors import DataError, ModelError
-from riskopt.models.strategy import Strategy
+from riskopt.models.core.strategy import Strategy
 from riskopt.solvers.options import Multistart, Options
 from riskopt.values import Array, choose, number
 

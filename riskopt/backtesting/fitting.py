@@ -16,9 +16,9 @@ from riskopt.data.labels import aligned
 from riskopt.data.market import Market
 from riskopt.errors import DataError, RiskoptError
 from riskopt.factors.pca import spectrum
-from riskopt.models.restriction import Restriction
-from riskopt.models.strategy import Strategy
-from riskopt.models.wrapper import solved
+from riskopt.models.core.restriction import Restriction
+from riskopt.models.core.strategy import Strategy
+from riskopt.models.wrappers.wrapper import solved
 from riskopt.solvers.options import Options
 from riskopt.solvers.threads import one_thread
 from riskopt.values import Array

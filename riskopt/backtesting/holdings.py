@@ -11,8 +11,8 @@ import numpy as np
 
 from riskopt.data.market import Market
 from riskopt.errors import RiskoptError
-from riskopt.models.rewriting import DROP, rebuilt
-from riskopt.models.strategy import Strategy
+from riskopt.models.core.rewriting import DROP, rebuilt
+from riskopt.models.core.strategy import Strategy
 from riskopt.terms.base import Combination, Term, combine
 from riskopt.terms.constraint import Constraint
 from riskopt.terms.ratios import Ratio

@@ -21,8 +21,8 @@ from riskopt.backtesting.universe import checked_table
 from riskopt.data.market import Market
 from riskopt.data.writing import write_atomic, write_table
 from riskopt.errors import DataError, ModelError, RiskoptError, listing, suggestion
-from riskopt.models.strategy import Strategy
-from riskopt.models.wrapper import placed
+from riskopt.models.core.strategy import Strategy
+from riskopt.models.wrappers.wrapper import placed
 from riskopt.solvers.solution import jsonable
 
 FORMAT_VERSION = 1

@@ -15,8 +15,8 @@ from riskopt.backtesting.sources import FREQUENCIES, Source
 from riskopt.backtesting.study import Study
 from riskopt.backtesting.tables import COLUMNS, WHOLE, Layout
 from riskopt.errors import ModelError, listing, suggestion
-from riskopt.models.files import model_from_table, read_toml, require_known_keys
-from riskopt.models.strategy import Strategy
+from riskopt.models.core.strategy import Strategy
+from riskopt.models.language.files import model_from_table, read_toml, require_known_keys
 from riskopt.solvers.options import Multistart
 from riskopt.values import choose, number
 

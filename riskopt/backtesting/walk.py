@@ -17,8 +17,8 @@ from riskopt.backtesting.schedule import Period, label
 from riskopt.backtesting.universe import Universe, Window
 from riskopt.backtesting.workers import mapped
 from riskopt.errors import ModelError, RiskoptError, listing
-from riskopt.models.strategy import Strategy
-from riskopt.models.wrapper import placed
+from riskopt.models.core.strategy import Strategy
+from riskopt.models.wrappers.wrapper import placed
 from riskopt.solvers.options import Options
 
 

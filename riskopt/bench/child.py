@@ -17,8 +17,8 @@ from importlib.util import find_spec
 from typing import Any
 
 _PRELOADED = (
-    "riskopt.models", "riskopt.solvers.pyomo_backend.bridge",
-    "riskopt.solvers.pyomo_backend.external", "scipy.optimize", "scipy.stats",
+    "riskopt.models", "riskopt.solvers.backends.pyomo.bridge",
+    "riskopt.solvers.backends.pyomo.external", "scipy.optimize", "scipy.stats",
     "sklearn.covariance", "sklearn.decomposition", "cyipopt", "daqp", "highspy", "pyscipopt",
 )  # fmt: skip
 _LONGEST_MESSAGE = 280

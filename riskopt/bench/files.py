@@ -14,8 +14,13 @@ from riskopt.data.builtin import pension7, simulated
 from riskopt.data.market import Market
 from riskopt.data.reader import read_returns
 from riskopt.errors import DataError, ModelError, RiskoptError, suggestion
-from riskopt.models.files import load_model, model_from_table, read_toml, require_known_keys
-from riskopt.models.strategy import Strategy
+from riskopt.models.core.strategy import Strategy
+from riskopt.models.language.files import (
+    load_model,
+    model_from_table,
+    read_toml,
+    require_known_keys,
+)
 from riskopt.values import number
 
 _SUITE_KEYS = ("models", "data", "solvers", *SETTINGS, "description")

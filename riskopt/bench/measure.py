@@ -15,8 +15,8 @@ from riskopt.bench.solver import AUTO, Solver
 from riskopt.data.builtin import simulated
 from riskopt.data.market import Market
 from riskopt.errors import InfeasibleError, RiskoptError, SolverError, UnboundedError
-from riskopt.models.classic import min_cvar
-from riskopt.models.strategy import Strategy
+from riskopt.models.catalogue.classic import min_cvar
+from riskopt.models.core.strategy import Strategy
 from riskopt.solvers.answer import UnsupportedError
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import TOLERANCE, Program

@@ -14,7 +14,7 @@ import pandas as pd
 from riskopt.data.market import Data, as_market
 from riskopt.data.writing import write_atomic
 from riskopt.errors import ModelError
-from riskopt.models.strategy import Strategy
+from riskopt.models.core.strategy import Strategy
 from riskopt.solvers.job import Job
 from riskopt.solvers.options import Options
 from riskopt.solvers.solve import prepare
@@ -35,7 +35,7 @@ def export(model: Strategy, data: Data, path: str | PathLike[str]) -> pd.DataFra
     Example:
         `export(gmv(long_only=True), returns, "gmv.mps")`
     """
-    from riskopt.solvers.pyomo_backend.external import lifted
+    from riskopt.solvers.backends.pyomo.external import lifted
 
     target = Path(path)
     kind = target.suffix.lower().removeprefix(".")

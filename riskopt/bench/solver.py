@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from riskopt.errors import ModelError
-from riskopt.models.files import read_toml, require_known_keys
+from riskopt.models.language.files import read_toml, require_known_keys
 from riskopt.values import Value, choose
 
 AUTO = "auto"
@@ -60,9 +60,9 @@ class Solver(Value):
 
 def installed_solvers() -> list[str]:
     """Each installed solver by each backend that can call it, commercial ones included."""
-    from riskopt.solvers import cvxpy_backend
-    from riskopt.solvers.pyomo_backend import external
-    from riskopt.solvers.smooth import ipopt
+    from riskopt.solvers.backends import cvxpy_backend
+    from riskopt.solvers.backends.pyomo import external
+    from riskopt.solvers.backends.smooth import ipopt
 
     local = ["ipopt", "slsqp"] if ipopt.available() else ["slsqp"]
     return [

@@ -14,8 +14,8 @@ from riskopt.bench.solver import INSTALLED, as_solvers
 from riskopt.bench.worker import Worker
 from riskopt.data.market import Market, as_market
 from riskopt.errors import ModelError, listing
-from riskopt.models.files import parse_model
-from riskopt.models.strategy import Strategy
+from riskopt.models.core.strategy import Strategy
+from riskopt.models.language.files import parse_model
 from riskopt.values import number
 
 

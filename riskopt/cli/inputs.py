@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from riskopt.data.market import Market
-    from riskopt.models.strategy import Strategy
+    from riskopt.models.core.strategy import Strategy
 
 BUILT_IN = ("pension7", "simulated")
 _DATA_ENDINGS = (".csv", ".tsv", ".gz", ".zip", ".xls", ".xlsx", ".parquet")
@@ -75,7 +75,7 @@ class _FromModelFile(list[str]):
 
 def load_strategy(model: str) -> tuple[Strategy, list[str]]:
     """The model in a file or in text, and the data that its file names."""
-    from riskopt.models.files import parse_model, read_model_file
+    from riskopt.models.language.files import parse_model, read_model_file
 
     if not model.lower().endswith(".toml") and "(" in model and not os.path.isfile(model):
         return parse_model(model), []

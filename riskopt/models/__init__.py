@@ -1,6 +1,6 @@
 """The catalogue. Each entry is built from public terms, and takes more through `subject_to`."""
 
-from riskopt.models.classic import (
+from riskopt.models.catalogue.classic import (
     equal_weight,
     gmv,
     goldfarb_iyengar,
@@ -11,7 +11,7 @@ from riskopt.models.classic import (
     min_cvar,
     min_mvar,
 )
-from riskopt.models.diversified import (
+from riskopt.models.catalogue.diversified import (
     enb_constrained,
     enc_constrained,
     erc,
@@ -19,12 +19,12 @@ from riskopt.models.diversified import (
     ic_mvar_parity,
     parity_portfolios,
 )
-from riskopt.models.ensemble import quantile_ensemble
-from riskopt.models.kurtosis import mean_variance_kurtosis
-from riskopt.models.penalty import ridge
-from riskopt.models.selection import cross_validated
-from riskopt.models.shrinkage import shrink
-from riskopt.models.subsets import subset_resampling
+from riskopt.models.catalogue.kurtosis import mean_variance_kurtosis
+from riskopt.models.wrappers.ensemble import quantile_ensemble
+from riskopt.models.wrappers.penalty import ridge
+from riskopt.models.wrappers.selection import cross_validated
+from riskopt.models.wrappers.shrinkage import shrink
+from riskopt.models.wrappers.subsets import subset_resampling
 
 __all__ = [
     "cross_validated",

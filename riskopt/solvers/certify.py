@@ -22,7 +22,7 @@ def certified(job: Job, search: Callable[[Job], Answer]) -> Answer:
     The best point goes to SCIP as a cutoff: it looks only for portfolios that beat it by GAP, so
     a proof that there is none closes the gap.
     """
-    from riskopt.solvers.pyomo_backend import external
+    from riskopt.solvers.backends.pyomo import external
 
     options, program = job.options, job.program
     if not (job.convex or job.is_ratio or job.exact):

@@ -11,9 +11,9 @@ from riskopt.errors import ModelError
 from riskopt.solvers.answer import BEST_FOUND
 from riskopt.solvers.options import Multistart, Options
 from riskopt.solvers.program import Program
+from riskopt.solvers.program.structure import Structure
 from riskopt.solvers.solution import Solution
 from riskopt.solvers.solve import finish, prepare
-from riskopt.solvers.structure import Structure
 from riskopt.values import choose
 
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from riskopt.errors import listing
 from riskopt.solvers.job import Job
 from riskopt.solvers.options import Options
+from riskopt.solvers.presolve.pending import bound_without_solving
 from riskopt.solvers.program import Program, Row, require_reachable
 from riskopt.solvers.routes import plan
-from riskopt.solvers.settle import bound_without_solving
 from riskopt.solvers.solve import find
 from riskopt.values import brief
 

@@ -8,12 +8,12 @@ import cvxpy as cp
 import numpy as np
 
 from riskopt.errors import ModelError, UnboundedError, listing
-from riskopt.solvers.cvxpy_backend import solve_problem
-from riskopt.solvers.direct.linear_rows import LinearRows
-from riskopt.solvers.formulation import Formulation
+from riskopt.solvers.backends.cvxpy_backend import solve_problem
+from riskopt.solvers.backends.formulation import Formulation
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import Program, Row, bind_row
-from riskopt.solvers.structure import is_convex
+from riskopt.solvers.program.linear_rows import LinearRows
+from riskopt.solvers.program.structure import is_convex
 from riskopt.terms.base import Term, combine
 from riskopt.terms.linear import Exposure, Weights
 from riskopt.terms.positions import SmallestPosition

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 
 from riskopt.solvers import integer
 from riskopt.solvers.answer import Answer
-from riskopt.solvers.formulation import Formulation
+from riskopt.solvers.backends.formulation import Formulation
+from riskopt.solvers.methods import exact_bets
 from riskopt.solvers.options import Options
+from riskopt.solvers.presolve.restate import restate
 from riskopt.solvers.program import Program
-from riskopt.solvers.reformulations import exact_bets
-from riskopt.solvers.reformulations.restate import restate
-from riskopt.solvers.structure import Structure
+from riskopt.solvers.program.structure import Structure
 from riskopt.values import Array
 
 if TYPE_CHECKING:
-    from riskopt.solvers.pyomo_backend.model import NativeModel
+    from riskopt.solvers.backends.pyomo.model import NativeModel
 
 Find = Callable[[Program, Options], Answer]
 
@@ -81,6 +81,6 @@ class Job:
 
     @cached_property
     def native(self) -> NativeModel:
-        from riskopt.solvers.pyomo_backend.model import NativeModel
+        from riskopt.solvers.backends.pyomo.model import NativeModel
 
         return NativeModel(self.formulation, self.structure.convex)

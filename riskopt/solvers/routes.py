@@ -7,15 +7,16 @@ from dataclasses import replace
 from functools import partial
 
 from riskopt.errors import listing, suggestion
-from riskopt.solvers import cvxpy_backend, runs
+from riskopt.solvers import runs
 from riskopt.solvers.answer import Answer, Route, UnsupportedError
-from riskopt.solvers.direct import budgets, cvar, quadratic
-from riskopt.solvers.formulation import Formulation
+from riskopt.solvers.backends import cvxpy_backend
+from riskopt.solvers.backends.formulation import Formulation
+from riskopt.solvers.backends.smooth import ipopt
+from riskopt.solvers.backends.smooth.run import LOCAL_SOLVERS, local_solver
 from riskopt.solvers.job import Job
+from riskopt.solvers.methods import budgets, cvar, quadratic
+from riskopt.solvers.presolve import ratio
 from riskopt.solvers.program import Program
-from riskopt.solvers.reformulations import ratio
-from riskopt.solvers.smooth import ipopt
-from riskopt.solvers.smooth.run import LOCAL_SOLVERS, local_solver
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Smooth
 from riskopt.terms.scenarios import EVaR, LogGrowth

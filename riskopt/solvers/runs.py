@@ -7,16 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from riskopt.errors import InfeasibleError, SolverError, UnboundedError
-from riskopt.solvers import cvxpy_backend, integer
+from riskopt.solvers import integer
 from riskopt.solvers.answer import BEST_FOUND, GLOBAL, Answer, UnsupportedError
-from riskopt.solvers.formulation import Formulation
+from riskopt.solvers.backends import cvxpy_backend
+from riskopt.solvers.backends.formulation import Formulation
+from riskopt.solvers.backends.smooth import build, run
+from riskopt.solvers.backends.smooth.engine import Engine
+from riskopt.solvers.backends.smooth.problem import SmoothProblem
 from riskopt.solvers.job import Job
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import Program, magnitude
-from riskopt.solvers.smooth import build, run
-from riskopt.solvers.smooth.engine import Engine
-from riskopt.solvers.smooth.problem import SmoothProblem
-from riskopt.solvers.structure import Structure
+from riskopt.solvers.program.structure import Structure
 from riskopt.solvers.threads import one_thread
 from riskopt.terms.variance import Ridge, Variance
 from riskopt.values import Array
@@ -51,7 +52,7 @@ def _smooth(job: Job, backend: str) -> tuple[SmoothProblem, str, list[str], obje
                 isinstance(block, Engine) for block in problem.blocks
             )
             return problem, "direct" if fast else "cvxpy", notes, None
-    from riskopt.solvers.pyomo_backend.bridge import Bridge
+    from riskopt.solvers.backends.pyomo.bridge import Bridge
 
     bridge = Bridge(job.native)
     return bridge.problem, "pyomo", notes, bridge
@@ -124,7 +125,7 @@ def _goal(job: Job) -> float | None:
 
 def through_pyomo_solver(job: Job, solver: str) -> Answer:
     """Any solver that Pyomo can call."""
-    from riskopt.solvers.pyomo_backend import external
+    from riskopt.solvers.backends.pyomo import external
 
     program, options = job.program, job.options
     external.require(solver, cvxpy_backend.installed())

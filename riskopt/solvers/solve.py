@@ -8,16 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from riskopt.errors import InfeasibleError, SolverError, UnboundedError
-from riskopt.solvers import diagnosis
 from riskopt.solvers.answer import BEST_FOUND, Answer, UnsupportedError
 from riskopt.solvers.certify import certified
-from riskopt.solvers.check import leverage_notes, posedness_notes, report, verify
 from riskopt.solvers.job import Job
 from riskopt.solvers.options import Options
+from riskopt.solvers.presolve.pending import Settled, settle
 from riskopt.solvers.program import Program
 from riskopt.solvers.routes import plan
-from riskopt.solvers.settle import Settled, settle
 from riskopt.solvers.solution import Solution
+from riskopt.solvers.verdict import diagnosis
+from riskopt.solvers.verdict.check import leverage_notes, posedness_notes, report, verify
 
 
 def solve(program: Program, options: Options) -> Solution:

@@ -17,10 +17,10 @@ from scipy.optimize import NonlinearConstraint, differential_evolution
 from search_instances import INSTANCES, window
 
 import riskopt as ro
-from riskopt.solvers.formulation import Formulation
+from riskopt.solvers.backends.formulation import Formulation
+from riskopt.solvers.backends.smooth import build, slsqp
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import TOLERANCE
-from riskopt.solvers.smooth import build, slsqp
 from riskopt.terms import Parity
 
 WITHIN = 1e-5

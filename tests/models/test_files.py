@@ -1,7 +1,7 @@
 import pytest
 
 import riskopt as ro
-from riskopt.models.files import MOST_BYTES
+from riskopt.models.language.files import MOST_BYTES
 
 TEXT = """minimize = "Variance()"
 budget = 0.9

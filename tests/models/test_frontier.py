@@ -3,7 +3,7 @@ import pytest
 
 import riskopt as ro
 from riskopt import models
-from riskopt.solvers.formulation import Formulation
+from riskopt.solvers.backends.formulation import Formulation
 
 
 def test_the_default_frontier_runs_from_least_variance_to_highest_mean(pension7):

@@ -10,7 +10,7 @@ import pytest
 import riskopt as ro
 from riskopt import models
 from riskopt.factors import ICA, PCA
-from riskopt.solvers import cvxpy_backend
+from riskopt.solvers.backends import cvxpy_backend
 
 BACKENDS = pytest.mark.parametrize("backend", ["auto", "cvxpy", "pyomo"])
 LONG = ro.Weights() >= 0

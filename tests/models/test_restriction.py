@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import riskopt as ro
-from riskopt.models.restriction import Restriction
+from riskopt.models.core.restriction import Restriction
 
 SECTORS = pd.Series({"A": "x", "B": "x", "C": "y"})
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 import riskopt as ro
 from riskopt.models import equal_weight, gmv, max_sharpe, shrink
-from riskopt.models.strategy import Strategy
+from riskopt.models.core.strategy import Strategy
 
 
 def least_variance(rows):

@@ -3,7 +3,7 @@
 import pytest
 
 import riskopt as ro
-from riskopt.models.text import MOST_CHARACTERS, vocabulary
+from riskopt.models.language.text import MOST_CHARACTERS, vocabulary
 
 
 @pytest.mark.parametrize(

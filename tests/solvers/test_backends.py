@@ -9,8 +9,8 @@ import pytest
 import riskopt as ro
 from riskopt import models
 from riskopt.factors import ICA, PCA
-from riskopt.solvers import cvxpy_backend
-from riskopt.solvers.smooth import ipopt
+from riskopt.solvers.backends import cvxpy_backend
+from riskopt.solvers.backends.smooth import ipopt
 
 FIVE = {
     "gmv": models.gmv(),

@@ -11,7 +11,7 @@ import riskopt as ro
 from riskopt import models
 from riskopt.factors import PCA, MinimumTorsion
 from riskopt.solvers import Multistart
-from riskopt.solvers.pyomo_backend import external
+from riskopt.solvers.backends.pyomo import external
 
 
 @pytest.mark.parametrize(("target", "volatility"), [(4, 4.278524), (5, 4.579403)])

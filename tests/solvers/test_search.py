@@ -4,7 +4,7 @@ import pytest
 
 import riskopt as ro
 from riskopt.solvers import Multistart
-from riskopt.solvers.smooth import slsqp
+from riskopt.solvers.backends.smooth import slsqp
 
 MOST_BETS = ro.Model(maximize=ro.ENB(order=2), constraints=[ro.Weights() >= 0])
 

@@ -52,7 +52,7 @@ def command(
 
     from riskopt.analysis import analyze, analyze_rolling
     from riskopt.data.writing import write_atomic, write_table
-    from riskopt.models.text import parse
+    from riskopt.models.language.text import parse
 
     require_writable(output, TABLE, [weights, *(data or [])])
     require_writable(report, PAGE)

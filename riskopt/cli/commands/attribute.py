@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from riskopt.attribution.findings import Findings
     from riskopt.attribution.study import Study
     from riskopt.data.market import Market
-    from riskopt.models.strategy import Strategy
+    from riskopt.models.core.strategy import Strategy
     from riskopt.solvers.solution import Solution
 
 _CHART_FORMATS = (".png", ".svg", ".pdf")
@@ -137,7 +137,7 @@ def compute(
     from riskopt.attribution.findings import Findings
     from riskopt.attribution.rules import as_rule
     from riskopt.attribution.study import Study, parse_text
-    from riskopt.models.strategy import Strategy
+    from riskopt.models.core.strategy import Strategy
     from riskopt.terms.modified import ModifiedES
 
     found, default_data = _load_subject(subject, reading)
@@ -171,8 +171,8 @@ def _load_subject(subject: str, reading: DataOptions) -> tuple[Any, list[str]]:
     from riskopt.attribution.rules import as_rule
     from riskopt.attribution.study import parse_text, study_from_table
     from riskopt.data.side_files import read_weights
-    from riskopt.models.files import read_toml
-    from riskopt.models.strategy import Strategy
+    from riskopt.models.core.strategy import Strategy
+    from riskopt.models.language.files import read_toml
 
     if subject.lower().endswith(".toml"):
         table = read_toml(subject)
@@ -192,7 +192,7 @@ def _load_subject(subject: str, reading: DataOptions) -> tuple[Any, list[str]]:
 
 
 def _rows(by: str | None, reading: DataOptions) -> Any:
-    from riskopt.models.text import parse
+    from riskopt.models.language.text import parse
 
     if by is None:
         return None if reading.groups is None else "group"

@@ -6,7 +6,7 @@ import pandas as pd
 
 from riskopt.attribution.findings import Findings
 from riskopt.data.market import Market
-from riskopt.models.strategy import Strategy
+from riskopt.models.core.strategy import Strategy
 from riskopt.report.attribution import attribution_table, performance_against_risk
 from riskopt.report.page import Page
 from riskopt.report.pages import parts

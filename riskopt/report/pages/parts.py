@@ -10,8 +10,8 @@ import pandas as pd
 from riskopt.analysis import Analysis
 from riskopt.data.market import Market
 from riskopt.data.summary import describe
-from riskopt.models.model import Model
-from riskopt.models.strategy import Strategy
+from riskopt.models.core.model import Model
+from riskopt.models.core.strategy import Strategy
 from riskopt.report import holdings
 from riskopt.report.canvas import short
 from riskopt.report.page import Page

@@ -7,8 +7,8 @@ from riskopt.data.market import Market
 from riskopt.errors import RiskoptError
 from riskopt.factors.base import Factors
 from riskopt.factors.pca import PCA
-from riskopt.models.model import Model
-from riskopt.models.strategy import Strategy
+from riskopt.models.core.model import Model
+from riskopt.models.core.strategy import Strategy
 from riskopt.report import bets, optima
 from riskopt.report.page import Page, cell
 from riskopt.report.pages import parts

@@ -1,0 +1,1 @@
+"""`Model`, the base of all strategies, and what is done to any of them."""

@@ -1,0 +1,114 @@
+"""Sweeps of one bound."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskopt.data.market import Data, as_market
+from riskopt.errors import InfeasibleError, ModelError, UnboundedError, listing, suggestion
+from riskopt.models.core.strategy import Strategy
+from riskopt.solvers.options import Options
+from riskopt.solvers.program import Program, Row, bind_row
+from riskopt.solvers.program.structure import bends
+from riskopt.solvers.solve import solve
+from riskopt.terms.base import Term
+from riskopt.terms.constraint import Constraint
+from riskopt.terms.linear import Mean
+from riskopt.values import Array, number
+
+_COLUMNS = ["objective", "value", "dual", "optimality", "notes"]
+
+
+def frontier(
+    model: Strategy,
+    data: Data,
+    sweep: str | Constraint | Term = Mean(),
+    bounds: Iterable[float] | int = 20,
+    **options: Any,
+) -> pd.DataFrame:
+    """Solve a model for each value of one bound. It is compiled once, and each point starts warm.
+
+    Args:
+        model: The model.
+        data: A Market, or returns.
+        sweep: The name of one of the model's constraints; or a constraint to add, whose own bound
+            is ignored; or a term, which gets a cap if it is convex and a floor otherwise.
+        bounds: The values, or how many to spread evenly from where the constraint begins to
+            bind to the furthest that it can go.
+        **options: Passed to each solve, as in `Model.solve`.
+
+    Returns:
+        A row a bound. The columns are `objective`, the swept term's `value`, its `dual`,
+        `optimality` ("infeasible", or "none_found" by a search, where there is no portfolio),
+        `notes`, and then the weights.
+
+    Example:
+        `frontier(models.gmv(long_only=True), returns, ENB(PCA(5)), [2, 2.5, 3])`
+    """
+    settings = Options(**options)
+    program, row = _with_swept_row(model.bind(as_market(data), settings), sweep)
+    if isinstance(bounds, int):
+        bounds = _spread(program, row, bounds, options)
+    levels = [float(number(bound, "Each bound")) for bound in bounds]
+    hints: tuple[Array, ...] = ()
+    records = []
+    # A bound that a first step settles moves with the swept one, so nothing compiled can be kept.
+    reuse = None if any(other.pending for other in program.rows) else {"row": row.name}
+    for level in levels:
+        point = replace(Options(**options), reuse=reuse, hints=hints, diagnose=False)
+        try:
+            solution = solve(program.swapping(row, row.at(level)), point)
+        except InfeasibleError as error:
+            status = "infeasible" if error.proved else "none_found"
+            records.append([*[np.nan] * 3, status, str(error), *[np.nan] * program.size])
+            continue
+        hints = (solution.weights.to_numpy(),)
+        swept = solution.constraints.loc[row.name]
+        facts = [solution.objective, swept["value"], swept["dual"], solution.optimality]
+        records.append([*facts, " ".join(solution.notes), *solution.weights])
+    columns = [*_COLUMNS, *program.market.assets]
+    return pd.DataFrame(records, pd.Index(levels, name="bound"), columns)
+
+
+def _with_swept_row(program: Program, sweep: str | Constraint | Term) -> tuple[Program, Row]:
+    if isinstance(sweep, str):
+        rows = {row.name: row for row in program.rows}
+        if sweep not in rows:
+            raise ModelError(
+                f"The model has no constraint named {sweep!r}.{suggestion(sweep, rows)} "
+                f"It has {listing(rows)}."
+            )
+        return program, rows[sweep]
+    if isinstance(sweep, Term):
+        capped = bends(sweep, program.market, 1) and not bends(sweep, program.market, 0)
+        sweep = sweep <= 0 if capped else sweep >= 0
+    if not isinstance(sweep, Constraint):
+        raise ModelError("sweep takes a term, a constraint, or the name of a constraint.")
+    row = bind_row(replace(sweep, bound=0), f"swept {sweep.term!r}", program.market)
+    return program.keeping([*program.rows, row]), row
+
+
+def _spread(program: Program, row: Row, count: int, options: dict[str, Any]) -> list[float]:
+    """From the term's value at the unconstrained optimum to just short of its extreme."""
+    number(count, "The number of bounds", lambda n: n >= 2, "2 or more")
+    if row.labels is not None or row.sense == "==":
+        raise ModelError(
+            "Give the bounds as a list for an equality, or for a term with many elements."
+        )
+    free = program.keeping(other for other in program.rows if other is not row)
+    try:
+        ends = [
+            float(row.value(solve(side, Options(**options)).weights.to_numpy())[0])
+            for side in (free, free.seeking(row.term, maximize=row.sense == ">="))
+        ]
+    except UnboundedError as error:
+        raise ModelError(
+            f"This frontier has no end, so give the bounds as a list. {error}"
+        ) from error
+    # At the very extreme only one portfolio is feasible, which solvers cannot tell from none.
+    return list(np.linspace(ends[0], ends[1] - 1e-6 * (ends[1] - ends[0]), count))

@@ -1,0 +1,101 @@
+"""A portfolio problem, stated without data."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from riskopt.data.market import Market
+from riskopt.errors import ModelError, listing
+from riskopt.estimators.covariance import as_estimator
+from riskopt.estimators.means import MeanEstimator
+from riskopt.models.core.strategy import Strategy
+from riskopt.solvers.options import Options
+from riskopt.solvers.program import BUDGET, Program, bind
+from riskopt.terms.base import Term
+from riskopt.terms.constraint import Constraint
+from riskopt.values import number
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(Strategy):
+    """An objective and constraints. It is immutable, and holds no data.
+
+    Args:
+        minimize: The term to minimise. Give this or `maximize`.
+        maximize: The term to maximise.
+        constraints: Comparisons of terms, such as `Weights() >= 0`.
+        budget: What the weights sum to. 0 is a market-neutral book; None drops the rule.
+        covariance: An estimator, ours or scikit-learn's. The default is the market's covariance.
+        mean: An estimator of expected returns. The default is the market's means.
+
+    Example:
+        `Model(minimize=Variance(), constraints=[Weights() >= 0]).solve(returns).weights`
+    """
+
+    minimize: Term | None = None
+    maximize: Term | None = None
+    constraints: Iterable[Constraint] = ()
+    budget: float | None = 1.0
+    covariance: Any = None
+    mean: MeanEstimator | None = None
+
+    def __post_init__(self) -> None:
+        if (self.minimize is None) == (self.maximize is None):
+            raise ModelError("A Model takes exactly one of minimize= and maximize=.")
+        if not isinstance(self.objective, Term):
+            raise ModelError(
+                f"The objective must be a term, such as Variance(); got {self.objective!r}."
+            )
+        object.__setattr__(self, "constraints", flattened([self.constraints]))
+        if self.budget is not None:
+            object.__setattr__(self, "budget", number(self.budget, "budget"))
+        if self.covariance is not None:
+            as_estimator(self.covariance)
+        if self.mean is not None and not isinstance(self.mean, MeanEstimator):
+            raise ModelError(
+                "mean takes an estimator such as ShrunkMean(). Values go in Market(mean=)."
+            )
+        names = Counter(constraint.name for constraint in self.constraints)
+        names[BUDGET] += self.budget is not None
+        repeated = [name for name, count in names.items() if name is not None and count > 1]
+        if repeated:
+            raise ModelError(f"More than one constraint is named {listing(repeated)}. Rename one.")
+
+    @property
+    def objective(self) -> Term:
+        """The term that is minimised or maximised."""
+        return self.maximize if self.minimize is None else self.minimize  # type: ignore[return-value]
+
+    def subject_to(self, *constraints: Constraint) -> Self:
+        """A new model with these constraints added."""
+        return replace(self, constraints=(*self.constraints, *constraints))
+
+    def estimated(self, market: Market) -> Market:
+        """The market with this model's estimates in place."""
+        if self.covariance is not None:
+            market = as_estimator(self.covariance).apply(market)
+        return market if self.mean is None else self.mean.apply(market)
+
+    def bind(self, market: Market, options: Options) -> Program:
+        maximize = self.minimize is None
+        return bind(
+            self.estimated(market), self.objective, maximize, tuple(self.constraints), self.budget
+        )
+
+
+def flattened(items: Iterable[Any]) -> tuple[Constraint, ...]:
+    """The constraints in any nesting of lists."""
+    found: list[Constraint] = []
+    for item in items:
+        if isinstance(item, Constraint):
+            found.append(item)
+        elif isinstance(item, Iterable) and not isinstance(item, str | bytes):
+            found += flattened(item)
+        else:
+            raise ModelError(
+                f"{item!r} is not a constraint. Compare a term with a bound: Weights() >= 0."
+            )
+    return tuple(found)

@@ -1,0 +1,70 @@
+"""The base of everything that turns data into weights."""
+
+from __future__ import annotations
+
+from typing import Self
+
+from riskopt.data.market import Data, Market, as_market
+from riskopt.errors import ModelError
+from riskopt.solvers.compiled import Compiled
+from riskopt.solvers.explain import Explanation, explain
+from riskopt.solvers.options import Multistart, Options
+from riskopt.solvers.program import Program
+from riskopt.solvers.solution import Solution
+from riskopt.solvers.solve import solve
+from riskopt.terms.constraint import Constraint
+from riskopt.values import Value
+
+
+class Strategy(Value):
+    """A Model, or something built on them. A subclass writes `subject_to`, and `bind` or `run`."""
+
+    def solve(
+        self,
+        data: Data,
+        *,
+        backend: str = "auto",
+        solver: str | None = None,
+        seed: int = 0,
+        certify: bool = False,
+        time_limit: float | None = None,
+        search: Multistart | None = None,
+    ) -> Solution:
+        """Find the weights, and check them against every constraint.
+
+        Args:
+            data: A Market, or returns as a DataFrame or array.
+            backend: "auto", "cvxpy" or "pyomo".
+            solver: A solver's name, in any letter case. The default suits the problem.
+            seed: Seeds the global search.
+            certify: Ask SCIP to prove a searched answer. It gets a minute if no limit is set.
+            time_limit: In seconds. A search then returns the best that it has found.
+            search: Settings for the global search.
+        """
+        options = Options(backend, solver, seed, certify, time_limit, search)
+        return self.run(as_market(data), options)
+
+    def subject_to(self, *constraints: Constraint) -> Self:
+        """The same strategy with more constraints."""
+        raise NotImplementedError
+
+    def compile(self, data: Data, backend: str = "cvxpy") -> Compiled:
+        """The problem for "cvxpy" or "pyomo", to inspect or edit in `.native`, then `.solve()`."""
+        return Compiled(self.bind(as_market(data), Options()), backend)
+
+    def explain(self, data: Data) -> Explanation:
+        """The problem's class, what makes it non-convex, and the route that `solve` would take."""
+        return explain(self.bind(as_market(data), Options()))
+
+    def _repr_latex_(self) -> str | None:
+        from riskopt.models.core.typeset import latex
+
+        return latex(self)
+
+    def bind(self, market: Market, options: Options) -> Program:
+        """The one optimisation problem that the strategy is, on this data."""
+        raise ModelError(f"{self!r} is not one optimisation problem. Use the models inside it.")
+
+    def run(self, market: Market, options: Options) -> Solution:
+        """`solve`, with its arguments already checked."""
+        return solve(self.bind(market, options), options)

@@ -1,0 +1,1 @@
+"""Strategies that are built around other strategies."""

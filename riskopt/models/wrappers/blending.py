@@ -1,0 +1,109 @@
+"""A weighted average of portfolios, checked against the constraints of the model behind it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from riskopt.errors import InfeasibleError, SolverError, listing
+from riskopt.solvers.answer import BEST_FOUND, GLOBAL, Answer
+from riskopt.solvers.program import TOLERANCE, Program, Row
+from riskopt.solvers.program.structure import is_convex
+from riskopt.solvers.solution import Solution
+from riskopt.solvers.verdict.check import report
+from riskopt.values import Array
+
+_MOST_NOTES = 8
+
+
+def must_hold(row: Row) -> bool:
+    """Whether a blend is refused when it breaks this hard row: so it is for a convex one."""
+    whole = any(part.is_integer for _, part in row.term.split()[0])
+    return row.pending is None and not whole and is_convex(row)
+
+
+def blended(
+    program: Program,
+    weights: Array,
+    parts: Sequence[Solution],
+    *,
+    notes: Iterable[str] = (),
+    facts: Mapping[str, Any] | None = None,
+) -> Solution:
+    """The solution for `weights`, an average of `parts`.
+
+    A broken convex constraint is an error. A broken non-convex one is reported in the notes, in
+    `facts["broken"]` and by its negative slack.
+    """
+    if not np.isfinite(weights).all():
+        raise SolverError("A portfolio in the blend has weights that are not numbers.")
+    remarks, broken = list(notes), []
+    for row in program.rows:
+        checked = row if row.pending is None else row.at(_bound_reached(row, parts))
+        program = program.swapping(row, checked)
+        with np.errstate(all="ignore"):
+            if row.price is not None or checked.violation(weights) <= TOLERANCE:
+                continue
+            values = checked.value(weights)
+        worst = int(np.argmax(checked.excess(values)))
+        found = (
+            f"{row.name!r}: it has {values[worst]:.6g}, not {row.sense} {checked.bound[worst]:g}"
+        )
+        if must_hold(row):
+            raise InfeasibleError(
+                f"The blend breaks {found}. Its parts were not all held to that constraint on the "
+                "same assets and data. Add it with subject_to on the whole strategy, or make it "
+                ".soft(price) to have a breach reported instead.",
+                [row.name],
+            )
+        broken.append(row.name)
+        remarks.append(
+            f"The blend breaks the constraint {found}. It is not convex, so an average of "
+            "portfolios that meet it need not."
+        )
+    proved = not broken and all(part.optimality == GLOBAL for part in parts)
+    answer = Answer(weights, "direct", "blend", GLOBAL if proved else BEST_FOUND)
+    answer.notes = [*remarks, *_common_notes(parts)]
+    with np.errstate(all="ignore"):
+        solution = report(program, answer)
+    solution.facts.update({**_mean_facts(parts), **(facts or {})})
+    if broken:
+        solution.facts["broken"] = broken
+    # A blend is not meant to optimise the objective, so no bound on that is claimed.
+    return replace(solution, bound=None)
+
+
+def annotated(solution: Solution, notes: Iterable[str], facts: Mapping[str, Any]) -> Solution:
+    """A copy with more notes and facts; the original may be shared with other strategies."""
+    merged = list(dict.fromkeys([*solution.notes, *notes]))
+    return replace(solution, notes=merged, facts={**solution.facts, **facts})
+
+
+def _bound_reached(row: Row, parts: Sequence[Solution]) -> float:
+    """For `Highest()` or `Parity()`, the least bound that a part was held to."""
+    tables = [part.constraints["bound"] for part in parts]
+    found = [float(table[row.name]) for table in tables if row.name in table.index]
+    if not found:
+        raise SolverError(f"No part of the blend reports the constraint {listing([row.name])}.")
+    return min(found)
+
+
+def _mean_facts(parts: Sequence[Solution]) -> dict[str, Any]:
+    found: dict[str, list[float]] = {}
+    for part in parts:
+        for name, value in part.facts.items():
+            if isinstance(value, int | float):
+                found.setdefault(name, []).append(value)
+    return {k: v[0] if len(set(v)) == 1 else float(np.mean(v)) for k, v in found.items()}
+
+
+def _common_notes(parts: Sequence[Solution]) -> list[str]:
+    counts = Counter(note for part in parts for note in part.notes)
+    notes = [note for note, _ in counts.most_common(_MOST_NOTES)]
+    if len(counts) > len(notes):
+        notes.append(f"The parts of the blend have {len(counts) - len(notes)} rarer notes too.")
+    return notes

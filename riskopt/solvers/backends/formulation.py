@@ -1,0 +1,92 @@
+"""A program as scaled cvxpy trees: the intermediate form that every backend starts from."""
+
+from __future__ import annotations
+
+import cvxpy as cp
+import numpy as np
+
+from riskopt.solvers.presolve.scaling import Balancer
+from riskopt.solvers.program import Program, Row
+from riskopt.terms.base import Term
+from riskopt.values import Array
+
+
+class Trees:
+    """Builds terms in one weight variable, and keeps the constraints on their helpers."""
+
+    def __init__(self, program: Program, box: tuple[Array, Array] | None = None) -> None:
+        self.program = program
+        self.w = cp.Variable(program.size, name="w", bounds=None if box is None else list(box))
+        self._balance = Balancer(self.w, program.points)
+        self.helpers = self._balance.helpers
+        self.fines: list[cp.Expression] = []
+        """What soft rows add to the scaled objective."""
+
+    def of(self, term: Term) -> cp.Expression:
+        return self._balance(term.expression(self.w, self.program.market))
+
+    def slack(self, row: Row) -> cp.Expression:
+        """By how much a soft row is broken, in the row's scaled units. It is paid for."""
+        assert row.price is not None
+        sides = [cp.Variable(len(row.bound), nonneg=True) for _ in range(1 + (row.sense == "=="))]
+        self.fines += [row.price / self.program.scale * row.scale @ side for side in sides]
+        return sides[0] - sides[1] if row.sense == "==" else sides[0]
+
+    def scaled(self, row: Row, term: Term) -> cp.Expression:
+        """sign × term / scale, with an element for each of the row's."""
+        tree = self.of(term)
+        if row.keep is not None and tree.ndim:
+            tree = tree[row.keep]
+        factor = row.sign / row.scale
+        if tree.ndim == 0 and len(factor) == 1:
+            return tree if factor[0] == 1 else float(factor[0]) * tree
+        return tree if (factor == 1).all() and tree.ndim else cp.multiply(factor, tree)
+
+
+class Formulation(Trees):
+    """The whole program. The bound of the row named `swept` is a parameter."""
+
+    def __init__(
+        self, program: Program, box: tuple[Array, Array] | None = None, swept: str | None = None
+    ) -> None:
+        super().__init__(program, box)
+        self.rows: dict[str, cp.Constraint] = {}
+        self._swept = swept
+        for row in program.rows:
+            left = self.scaled(row, row.term)
+            if row.price is not None:
+                left = left - self.slack(row)
+            right = np.reshape(row.sign * row.bound / row.scale, left.shape)
+            if row.name == swept:
+                right = self._level = cp.Parameter(left.shape, value=right)
+            self.rows[row.name] = left == right if row.sense == "==" else left <= right
+        self.constraints = [*self.rows.values(), *self.helpers]
+        """Without those that only the objective needs."""
+        goal = (1 / program.scale) * self.of(program.objective)
+        if self.fines:
+            goal = goal + program.direction * sum(self.fines)
+        objective = cp.Maximize(goal) if program.maximize else cp.Minimize(goal)
+        self.problem = cp.Problem(objective, [*self.rows.values(), *self.helpers])
+        self.original = self.problem
+
+    def move_swept(self, program: Program) -> None:
+        """Take the swept row's bound from a program that differs in nothing else."""
+        mine, theirs = (
+            next(row for row in p.rows if row.name == self._swept) for p in (self.program, program)
+        )
+        self._level.value = np.reshape(mine.sign * theirs.bound / mine.scale, self._level.shape)
+
+    @property
+    def added(self) -> list[cp.Constraint]:
+        """The constraints that the user has put into the problem."""
+        own = {constraint.id for constraint in self.original.constraints}
+        return [constraint for constraint in self.problem.constraints if constraint.id not in own]
+
+    def duals(self) -> dict[str, Array]:
+        """The duals of the last solve, in the user's units."""
+        found = [constraint.dual_value for constraint in self.rows.values()]
+        known = [
+            np.full(len(row.bound), np.nan) if dual is None else np.asarray(dual, dtype=float)
+            for row, dual in zip(self.program.rows, found, strict=True)
+        ]
+        return self.program.duals(known)

@@ -1,0 +1,177 @@
+"""The one translator from cvxpy trees to Pyomo expressions.
+
+Affine operations are carried out on sparse matrices, so each linear expression is written once,
+flat. Non-linear results and their arguments become named expressions, which are shared.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import pyomo.environ as pyo
+from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.atom import Atom
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from scipy import sparse
+
+from riskopt.solvers.answer import UnsupportedError
+from riskopt.solvers.backends.pyomo import atoms
+from riskopt.values import Array
+
+DOWN, UP, EXACT = 1, -1, 0
+
+
+@dataclass(frozen=True)
+class _Affine:
+    """matrix @ symbols + offset, with the elements in column-major order."""
+
+    matrix: Any
+    offset: Array
+
+
+class Translator:
+    """Writes trees into `model`.
+
+    `push` says whether the problem presses an expression down or up. A kinked atom that is
+    pressed the convex way becomes a variable with linear constraints, which solvers can handle.
+    """
+
+    def __init__(self, model: pyo.ConcreteModel, convex: bool) -> None:
+        self.model, self.convex = model, convex
+        model.helper = pyo.VarList()
+        model.definition = pyo.ConstraintList()
+        model.part = pyo.Expression(pyo.Any)
+        self.starts: list[tuple[Any, Any]] = []
+        """Each helper, with the number or expression that gives its first value."""
+        self._symbols: list[Any] = []
+        self._seen: dict[tuple[int, int], tuple[cp.Expression, _Affine]] = {}
+        self._written: dict[int, Array] = {}
+
+    def bind(self, variable: cp.Variable, members: list[Any]) -> None:
+        """Let Pyomo variables stand for a cvxpy one."""
+        ends = (np.broadcast_to(end, variable.shape).ravel("F") for end in variable.get_bounds())
+        for member, low, high in zip(members, *ends, strict=True):
+            member.bounds = (float(low), float(high))
+            if variable.attributes["boolean"] or variable.attributes["integer"]:
+                member.domain = pyo.Binary if variable.attributes["boolean"] else pyo.Integers
+        self._seen[id(variable), EXACT] = variable, self._register(members)
+
+    def elements(self, node: cp.Expression, push: int) -> list[Any]:
+        """The node's elements as Pyomo expressions."""
+        found = self._visit(node, push)
+        matrix = sparse.csr_array(found.matrix)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        columns, values, ends = matrix.indices.tolist(), matrix.data.tolist(), matrix.indptr
+        return [
+            self._row(columns[start:stop], values[start:stop], constant)
+            for start, stop, constant in zip(
+                ends[:-1], ends[1:], found.offset.tolist(), strict=True
+            )
+        ]
+
+    def helper(self, start: Any, low: float | None = None) -> Any:
+        """A new variable."""
+        variable = self.model.helper.add()
+        variable.setlb(low)
+        self.starts.append((variable, start))
+        return variable
+
+    def require(self, relation: Any) -> None:
+        """A constraint that defines a helper."""
+        if relation is not True:
+            self.model.definition.add(relation)
+
+    def argument(self, node: cp.Expression, push: int) -> Array:
+        """The node as an array of numbers, variables and named expressions."""
+        key = id(self._visit(node, push))
+        if key not in self._written:
+            flat = np.empty(node.size, dtype=object)
+            flat[:] = [self._named(element) for element in self.elements(node, push)]
+            self._written[key] = flat
+        return self._written[key].reshape(node.shape, order="F")
+
+    def _named(self, element: Any) -> Any:
+        if isinstance(element, float | int) or not element.is_expression_type():
+            return element
+        if element.is_named_expression_type():
+            return element
+        index = len(self.model.part)
+        self.model.part[index] = element
+        return self.model.part[index]
+
+    def _row(self, columns: list[int], values: list[float], constant: float) -> Any:
+        terms = [
+            (value, self._symbols[column]) for column, value in zip(columns, values, strict=True)
+        ]
+        if len(terms) == 1 and values[0] == 1 and not constant:
+            return terms[0][1]
+        linear = [MonomialTermExpression(term) for term in terms if term[1].is_variable_type()]
+        total: Any = (
+            LinearExpression([*linear, constant] if constant else linear) if linear else constant
+        )
+        curved = [value * symbol for value, symbol in terms if not symbol.is_variable_type()]
+        return total + pyo.quicksum(curved) if curved else total
+
+    def _register(self, elements: list[Any]) -> _Affine:
+        known = np.array([isinstance(element, float | int) for element in elements])
+        rows = np.flatnonzero(~known)
+        columns = len(self._symbols) + np.arange(len(rows))
+        self._symbols += [self._named(elements[row]) for row in rows]
+        matrix = sparse.csr_array(
+            (np.ones(len(rows)), (rows, columns)), (len(known), len(self._symbols))
+        )
+        return _Affine(
+            matrix, np.array([e if k else 0.0 for e, k in zip(elements, known, strict=True)])
+        )
+
+    def _visit(self, node: cp.Expression, push: int) -> _Affine:
+        if node.is_linearizable_convex() and node.is_linearizable_concave():
+            push = EXACT  # a smooth tree is the same whichever way it is pressed
+        if (id(node), push) not in self._seen:
+            found = self._translate(node, push)
+            self._seen[id(node), push] = node, found
+        return self._seen[id(node), push][1]
+
+    def _translate(self, node: cp.Expression, push: int) -> _Affine:
+        if node.is_constant():
+            value = node.value.toarray() if sparse.issparse(node.value) else node.value
+            return _Affine(sparse.csr_array((node.size, 0)), np.ravel(value, "F").astype(float))
+        if isinstance(node, cp.Variable):
+            first = np.zeros(node.size) if node.value is None else np.ravel(node.value, "F")
+            self.bind(node, [self.helper(float(value)) for value in first])
+            return self._seen[id(node), EXACT][1]
+        if not isinstance(node, Atom):
+            raise UnsupportedError(f"{type(node).__name__} has no Pyomo form. Use backend='cvxpy'.")
+        pushes = [
+            push if node.is_incr(i) else -push if node.is_decr(i) else EXACT
+            for i in range(len(node.args))
+        ]
+        if isinstance(node, AffAtom) and node.is_atom_convex() and node.is_atom_concave():
+            return self._affine(node, pushes)
+        arguments = [self.argument(arg, side) for arg, side in zip(node.args, pushes, strict=True)]
+        result = atoms.translate(self, node, arguments, push)
+        return self._register(list(np.ravel(np.asarray(result, dtype=object), "F")))
+
+    def _affine(self, node: Atom, pushes: list[int]) -> _Affine:
+        """cvxpy gives the atom's matrix, as its gradient in stand-in variables."""
+        inner = {
+            index: (cp.Variable(arg.shape, value=np.zeros(arg.shape)), self._visit(arg, side))
+            for index, (arg, side) in enumerate(zip(node.args, pushes, strict=True))
+            if not arg.is_constant()
+        }
+        alone = node.copy([inner[i][0] if i in inner else arg for i, arg in enumerate(node.args)])
+        gradients, width = alone.grad, len(self._symbols)
+        matrix = sparse.csr_array((node.size, width))
+        offset = np.ravel(np.broadcast_to(alone.value, node.shape), "F").astype(float)
+        for variable, found in inner.values():
+            slope = gradients[variable]
+            slope = slope if sparse.issparse(slope) else np.reshape(slope, (variable.size, -1))
+            slope = sparse.csr_array(slope.T)
+            wide = found.matrix.copy()
+            wide.resize(wide.shape[0], width)
+            matrix, offset = matrix + slope @ wide, offset + slope @ found.offset
+        return _Affine(matrix, offset)

@@ -1,0 +1,1 @@
+"""The ways to solve a program. `table` lists them in the order that they are tried."""

@@ -1,0 +1,193 @@
+"""Multistart search after Ugray et al. (2007).
+
+It tries the starts that the terms propose, then their proposals around each new best point,
+then scattered points that pass a merit filter and a distance filter. Decisions are taken
+between batches of a fixed size, so the result does not depend on the number of workers.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from riskopt.errors import InfeasibleError
+from riskopt.solvers.backends.smooth.problem import STOPPED, Local, SmoothProblem
+from riskopt.solvers.methods.search.record import Attempt, Record
+from riskopt.solvers.methods.search.starts import Starts
+from riskopt.solvers.options import Multistart, Options
+from riskopt.solvers.program import TOLERANCE, Program
+from riskopt.values import Array
+
+_BATCH = 4
+_PENALTY = 10.0  # on a relative violation, in the merit of a trial point
+_WAIT = 8  # rejections in a row, after which a filter is relaxed
+_BASIN = 0.75
+_GOAL_GAP = 1e-9
+
+
+@dataclass
+class Search:
+    """One run. `goal` is a proved best objective, at which the search may stop."""
+
+    program: Program
+    problem: SmoothProblem
+    local: Callable[[SmoothProblem, Array], Local]
+    solver: str
+    options: Options
+    goal: float | None = None
+    looseness: float = 1.0
+
+    def __post_init__(self) -> None:
+        self.settings = self.options.search or Multistart()
+        self.starts = Starts(self.program, self.problem, np.random.default_rng(self.options.seed))
+        self.record = Record()
+        self.timed_out = False
+        # A local solve costs about N³, so large problems get fewer.
+        self.effort = min(1.0, 60 / self.program.size)
+
+    def run(self, relaxed: Array | None) -> Record:
+        """Search, beginning with the optimum of the convex part, where there is one."""
+        centre = self.starts.centre()
+        if centre is None:
+            raise InfeasibleError("No portfolio meets the linear constraints.")
+        near = centre if relaxed is None else relaxed
+        first = [("hint", w) for w in self.options.hints]
+        first += [("relaxation", relaxed)] if relaxed is not None else []
+        if self.goal is None:
+            first.append(("equal weights", centre))
+            self._try(first)
+            self._propose("proposed", near, 16)
+        else:
+            self._propose("proposed", near, 16)
+            self._try([*first, ("equal weights", centre)])
+        self._explore()
+        scattered, fruitless = self._scattered(near), 0.0
+        patience = self.settings.patience
+        while not self._over() and (patience is None or fruitless < patience * self.effort):
+            batch = [("scattered", w) for w in islice(scattered, _BATCH)]
+            if not batch:
+                break
+            fruitless += len(batch) if self.record.best else len(batch) / 3
+            if self._try(batch):
+                fruitless = 0
+                self._explore()
+        return self.record
+
+    def finish(self, rough: Record, basins: list[Array]) -> Record:
+        """Solve from the basins that a rough search found, and keep its attempts on record."""
+        for attempt in self._solve_all([("surveyed", w) for w in basins]):
+            self._add(attempt)
+        self.record.attempts[:0] = rough.attempts
+        self.timed_out = time.monotonic() > self.options.deadline
+        return self.record
+
+    def reached_goal(self) -> bool:
+        """Whether the best point is as good as any can be."""
+        best, program = self.record.best, self.program
+        if best is None or self.goal is None:
+            return False
+        shortfall = program.direction * (program.value(best.weights) - self.goal)
+        if self.goal == 0:  # a sum of squares, which is small long before its terms are
+            return bool(shortfall <= 1e-14)
+        return bool(shortfall <= _GOAL_GAP * abs(self.goal))
+
+    def _over(self) -> bool:
+        if self.reached_goal() or len(self.record.attempts) >= self.settings.starts:
+            return True
+        self.timed_out = bool(self.record.attempts) and time.monotonic() > self.options.deadline
+        return self.timed_out
+
+    def _explore(self) -> None:
+        while self.record.best and self._propose("neighbour", self.record.best.weights, 8):
+            pass
+
+    def _propose(self, origin: str, near: Array, keep: int) -> bool:
+        if self._over():
+            return False
+        tried = [attempt.start for attempt in self.record.attempts]
+        chosen: list[Array] = []
+        for w in sorted(
+            self.starts.proposed(near, max(int(128 * self.effort**2), 8)), key=self._merit
+        ):
+            known = np.array([*tried, *chosen]).reshape(-1, len(w))
+            if (np.abs(known - w).max(axis=1) > 1e-3 * np.abs(w).max()).all():
+                chosen.append(w)
+            if len(chosen) >= max(keep * self.effort, _BATCH):
+                break
+        return self._try([(origin, w) for w in chosen])
+
+    def _scattered(self, near: Array) -> Iterator[Array]:
+        threshold, basin, rejected = np.inf, _BASIN, 0
+        while not self._over() and (points := self.starts.scattered(near, 2 * _WAIT)):
+            for w in points:
+                if not self.settings.filters:
+                    yield w
+                    continue
+                merit = self._merit(w)
+                if merit <= threshold and not self.record.in_known_basin(w, basin):
+                    threshold, basin, rejected = merit, _BASIN, 0
+                    yield w
+                elif (rejected := rejected + 1) >= _WAIT:
+                    threshold += 0.5 * (1 + abs(threshold))
+                    basin, rejected = basin / 2, 0
+
+    def _merit(self, w: Array) -> float:
+        program = self.program
+        with np.errstate(all="ignore"):
+            broken = sum(row.violation(w) for row in program.hard if row.affine is None)
+            merit = program.direction * program.value(w) / program.scale + _PENALTY * broken
+        return merit if np.isfinite(merit) else 1e6
+
+    def _try(self, starts: list[tuple[str, Array]]) -> bool:
+        improved = False
+        # Where one good start can end the search, it is not kept waiting for a batch.
+        while starts and not self._over():
+            size = 1 if self.goal is not None and not self.record.attempts else _BATCH
+            size = min(size, self.settings.starts - len(self.record.attempts))
+            batch, starts = starts[:size], starts[size:]
+            for attempt in self._solve_all(batch):
+                improved |= self._add(attempt)
+        return improved
+
+    def _add(self, attempt: Attempt) -> bool:
+        if attempt.local is not None:
+            attempt.violation = max(attempt.violation, self.program.violation(attempt.weights))
+        attempt.looseness = self.looseness
+        return self.record.add(attempt)
+
+    def _solve_all(self, batch: list[tuple[str, Array]]) -> list[Attempt]:
+        problem = self.problem
+        tasks = [
+            (self.local, self.solver, problem, origin, w, problem.lift(w)) for origin, w in batch
+        ]
+        if self.settings.n_jobs == 1:
+            return [_attempt(*task) for task in tasks]
+        from joblib import Parallel, delayed, parallel_config
+
+        with parallel_config("loky", inner_max_num_threads=1):
+            return list(Parallel(self.settings.n_jobs)(delayed(_attempt)(*task) for task in tasks))
+
+
+def _attempt(
+    local: Callable[[SmoothProblem, Array], Local],
+    solver: str,
+    problem: SmoothProblem,
+    origin: str,
+    start: Array,
+    lifted: Array,
+) -> Attempt:
+    try:
+        with np.errstate(all="ignore"):
+            found = local(problem, lifted)
+            merit, violation = problem.assess(found.x)
+            if violation > TOLERANCE and problem.assess(lifted)[1] <= TOLERANCE:
+                # A feasible start is itself a result, even when the solver strays from it.
+                found = found._replace(x=lifted, status=STOPPED, multipliers=0 * found.multipliers)
+                merit, violation = problem.assess(lifted)
+    except Exception as error:  # noqa: BLE001 - one start must not end the search; its row says why
+        return Attempt(origin, start, solver, f"failed: {type(error).__name__}: {error}")
+    return Attempt(origin, start, solver, found.status, found, merit, violation)

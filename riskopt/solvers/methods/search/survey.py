@@ -1,0 +1,90 @@
+"""A quick first search, for models whose terms need a variable for every row of the data.
+
+Ipopt takes seconds for each start on those. With so many small kinks they are almost smooth in the
+weights, so SLSQP can find the basins from subgradients, and only the best few are solved exactly.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from riskopt.data.market import Market
+from riskopt.solvers.answer import UnsupportedError
+from riskopt.solvers.backends.smooth import build, slsqp
+from riskopt.solvers.methods.search.multistart import Search
+from riskopt.solvers.methods.search.record import Record
+from riskopt.solvers.options import Options
+from riskopt.solvers.program import Program
+from riskopt.terms.base import Term, combine
+from riskopt.terms.forms import Smooth
+from riskopt.terms.ratios import Ratio
+from riskopt.terms.scenarios import KinkedTerm
+from riskopt.values import Array
+
+_LOOSENESS = 1e3  # times the usual tolerances
+_WITHIN = 0.01  # of the best objective, for a basin to be solved exactly
+_MOST_BASINS = 3
+
+
+@dataclass(frozen=True)
+class _Subgradients(Smooth):
+    term: KinkedTerm
+    market: Market
+
+    def value(self, w: Array) -> float:
+        return float(self.term.evaluate(w, self.market))
+
+    def gradient(self, w: Array) -> Array:
+        return self.term.subgradient(w, self.market)
+
+
+@dataclass(frozen=True)
+class _AsIfSmooth(Term):
+    term: KinkedTerm
+
+    def fast_form(self, market: Market) -> Smooth:
+        return _Subgradients(self.term, market)
+
+
+def _roughened(term: Term) -> Term:
+    def swap(part: Term) -> Term:
+        if isinstance(part, Ratio):
+            return Ratio(*map(_roughened, part.sides()))
+        return _AsIfSmooth(part) if isinstance(part, KinkedTerm) else part
+
+    parts, constant = term.split()
+    return combine(tuple((coefficient, swap(part)) for coefficient, part in parts), constant)
+
+
+def survey(program: Program, options: Options, relaxed: Array | None, most: int) -> Record | None:
+    """The rough search's record; None unless the model suits it, in `most` variables."""
+    rows = [row if row.affine else replace(row, term=_roughened(row.term)) for row in program.rows]
+    rough = replace(program, objective=_roughened(program.objective), rows=tuple(rows))
+    if rough.parts == program.parts:
+        return None
+    try:
+        problem = build.from_program(rough)
+    except UnsupportedError:
+        return None
+    if problem.size > most or not all(isinstance(b, build.FastBlock) for b in problem.blocks):
+        return None
+    local = partial(
+        slsqp.solve, deadline=options.deadline, accuracy=1e-7, iterations=100, scouting=True
+    )
+    search = Search(rough, problem, local, "slsqp on subgradients", options, looseness=_LOOSENESS)
+    return search.run(relaxed)
+
+
+def best_basins(record: Record) -> list[Array]:
+    """The leading optima that lie well apart."""
+    ranked, chosen = [optimum.best for optimum in record.optima], list[Array]()
+    for found in ranked:
+        leader = ranked[0].merit
+        size = np.linalg.norm(found.weights)
+        apart = all(np.linalg.norm(found.weights - w) > 0.1 * size for w in chosen)
+        if apart and found.merit <= leader + _WITHIN * abs(leader):
+            chosen.append(found.weights)
+    return chosen[:_MOST_BASINS]

@@ -1,0 +1,1 @@
+"""Reversible rewritings of a program, one a file."""

@@ -1,1 +1,0 @@
-"""Reversible rewritings of a problem, each written once."""

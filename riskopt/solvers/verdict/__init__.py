@@ -1,0 +1,1 @@
+"""Whether an answer is feasible, how sure it is, and why there was none."""
