@@ -9,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
+from riskopt.data.scenarios import Scenarios
 from riskopt.values import Array
 
 
@@ -26,26 +27,31 @@ class Moments(Protocol):
 
 
 class SeriesMoments:
-    """Sample moments of `centred @ w`, at a cost of O(TN). `ddof` applies to m2 only."""
+    """Moments of `centred @ w`, at a cost of O(TN). `ddof` applies to m2 only.
 
-    def __init__(self, centred: Array, ddof: int = 0) -> None:
+    The rows are equally likely, unless they are those of some `scenarios`.
+    """
+
+    def __init__(self, centred: Array, ddof: int = 0, scenarios: Scenarios | None = None) -> None:
+        rows = scenarios or Scenarios(centred)
         self.centred = centred
-        self.divisors = len(centred) - np.array([ddof, 0.0, 0.0])
+        self.shares = np.array([rows.shares(ddof), rows.probabilities, rows.probabilities])
+
+    def _powers(self, series: Array) -> Array:
+        """The first three powers, each row by its share in the next moment."""
+        square = series * series
+        return np.asarray(self.shares * np.array([series, square, square * series]))
 
     def values(self, w: Array) -> Array:
         series = self.centred @ w
-        square = series * series
-        return np.asarray([square.sum(), square @ series, square @ square] / self.divisors)
+        return np.asarray(self._powers(series) @ series)
 
     def gradients(self, w: Array) -> Array:
-        series = self.centred @ w
-        square = series * series
-        powers = np.array([series, square, square * series])
-        return np.asarray(powers @ self.centred * ([2, 3, 4] / self.divisors)[:, None])
+        return np.asarray(self._powers(self.centred @ w) @ self.centred * [[2], [3], [4]])
 
     def hessian(self, w: Array, mix: Array) -> Array:
         series = self.centred @ w
-        a, b, c = mix * [2, 6, 12] / self.divisors
+        a, b, c = (mix * [2, 6, 12])[:, None] * self.shares
         return np.asarray((self.centred.T * (a + series * (b + c * series))) @ self.centred)
 
 

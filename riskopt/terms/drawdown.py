@@ -12,6 +12,8 @@ from riskopt.data.market import Market
 from riskopt.terms.scenarios import (
     KinkedTerm,
     TailTerm,
+    entropic_expression,
+    entropic_weights,
     tail_mean_expression,
     tail_weights,
     unit_of,
@@ -19,41 +21,90 @@ from riskopt.terms.scenarios import (
 from riskopt.values import Array
 
 
-def _row_weights(w: Array, market: Market, alpha: float) -> Array:
-    """For the mean of the deepest `alpha` of the drawdowns: each counts the rows since its peak."""
-    path = np.append(0, np.cumsum(market.return_matrix @ w))
-    peaks = np.maximum.accumulate(path)
-    since = np.maximum.accumulate(np.where(path == peaks, np.arange(len(path)), 0))
-    tail = np.append(0, tail_weights((peaks - path)[1:], alpha))
-    return np.asarray(np.cumsum(np.bincount(since, tail, len(path)) - tail)[:-1])
+class DrawdownTerm(KinkedTerm):
+    """A convex, increasing measure of the drawdowns, of degree one.
+
+    They follow the rows as a path through time, so probabilities are refused.
+    """
+
+    def measure(self, depths: cp.Expression) -> cp.Expression:
+        """The measure, of drawdowns of about unit size."""
+        raise NotImplementedError
+
+    def slopes(self, depths: Array) -> Array:
+        """Its gradient in the drawdowns."""
+        raise NotImplementedError
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        returns = market.return_matrix / unit_of(market) @ w
+        depth = cp.Variable(returns.size, nonneg=True)
+        rules = indicator([depth[0] >= -returns[0], depth[1:] >= depth[:-1] - returns[1:]])
+        return unit_of(market) * (self.measure(depth) + rules)
+
+    def row_weights(self, w: Array, market: Market) -> Array:
+        path = np.append(0, np.cumsum(market.return_matrix @ w))
+        peaks = np.maximum.accumulate(path)
+        # Each drawdown counts the rows since its peak.
+        since = np.maximum.accumulate(np.where(path == peaks, np.arange(len(path)), 0))
+        slopes = np.append(0, self.slopes((peaks - path)[1:]))
+        return np.asarray(np.cumsum(np.bincount(since, slopes, len(path)) - slopes)[:-1])
 
 
-def _drawdown_variables(w: cp.Expression, market: Market) -> tuple[cp.Variable, cp.Expression]:
-    """Upper bounds on the drawdowns in units of a typical return, and what holds them up."""
-    returns = market.return_matrix / unit_of(market) @ w
-    depth = cp.Variable(returns.size, nonneg=True)
-    return depth, indicator([depth[0] >= -returns[0], depth[1:] >= depth[:-1] - returns[1:]])
+def _equal(count: int) -> Array:
+    return np.full(count, 1 / count)
 
 
 @dataclass(frozen=True)
-class MaxDrawdown(KinkedTerm):
+class MaxDrawdown(DrawdownTerm):
     """The largest fall of the summed returns from an earlier peak, the start included."""
 
-    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        depth, rules = _drawdown_variables(w, market)
-        return unit_of(market) * (cp.max(depth) + rules)
+    def measure(self, depths: cp.Expression) -> cp.Expression:
+        return cp.max(depths)
 
-    def row_weights(self, w: Array, market: Market) -> Array:
-        return _row_weights(w, market, 0.5 / len(market.return_matrix))
+    def slopes(self, depths: Array) -> Array:
+        return tail_weights(depths, 0.5 / len(depths))
 
 
 @dataclass(frozen=True)
-class CDaR(TailTerm, KinkedTerm):
+class CDaR(TailTerm, DrawdownTerm):
     """Conditional drawdown at risk: the mean of the deepest `alpha` of the rows' drawdowns."""
 
-    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        depth, rules = _drawdown_variables(w, market)
-        return unit_of(market) * (tail_mean_expression(depth, self.alpha) + rules)
+    def measure(self, depths: cp.Expression) -> cp.Expression:
+        return tail_mean_expression(depths, self.alpha, _equal(depths.size))
 
-    def row_weights(self, w: Array, market: Market) -> Array:
-        return _row_weights(w, market, self.alpha)
+    def slopes(self, depths: Array) -> Array:
+        return tail_weights(depths, self.alpha)
+
+
+@dataclass(frozen=True)
+class EDaR(TailTerm, DrawdownTerm):
+    """Entropic drawdown at risk: min over z > 0 of z log(mean of exp(d/z) / α) (Cajas 2021).
+
+    d is each row's drawdown. It lies between `CDaR(alpha)` and `MaxDrawdown()`.
+
+    Example:
+        >>> round(EDaR(0.5).value([1], [[0.1], [-0.2], [0.1], [0.3]]), 4)
+        0.1723
+    """
+
+    def measure(self, depths: cp.Expression) -> cp.Expression:
+        return entropic_expression(depths, self.alpha, _equal(depths.size))
+
+    def slopes(self, depths: Array) -> Array:
+        return entropic_weights(depths, self.alpha, _equal(len(depths)))[0]
+
+
+@dataclass(frozen=True)
+class Ulcer(DrawdownTerm):
+    """The Ulcer index, √(mean of d²), where d is each row's drawdown (Martin and McCann 1989).
+
+    Example:
+        >>> round(Ulcer().value([1], [[0.1], [-0.4], [0.1], [0.3]]), 4)
+        0.25
+    """
+
+    def measure(self, depths: cp.Expression) -> cp.Expression:
+        return cp.norm(depths) / depths.size**0.5
+
+    def slopes(self, depths: Array) -> Array:
+        return np.asarray(depths / (np.linalg.norm(depths) * len(depths) ** 0.5 or 1.0))

@@ -27,7 +27,9 @@ class MomentGain(Term):
         self._freeze("reference")
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        base = market.centred @ aligned(self.reference, market.assets, "the reference weights")
-        second = cp.sum_squares(market.sample_risk.root / base.std(ddof=1) @ w)
-        series = market.centred / np.mean(base**4) ** 0.25 @ w
+        rows = market.scenarios
+        base = rows.centred @ aligned(self.reference, market.assets, "the reference weights")
+        second = cp.sum_squares(market.sample_risk.root / np.sqrt(rows.shares(1) @ base**2) @ w)
+        scale = (len(base) * rows.probabilities / rows.average(base**4)) ** 0.25
+        series = rows.centred * scale[:, None] @ w
         return 1 - cp.maximum(second, cp.sum_squares(cp.square(series)) / len(base))

@@ -9,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 from riskopt.data.market import Market
+from riskopt.data.scenarios import Scenarios
 from riskopt.errors import DataError
 from riskopt.estimators.cornish_fisher import ESExpansion, VaRExpansion, complex_step, domain_note
 from riskopt.estimators.moments import IndependentMoments, Moments, SeriesMoments
@@ -16,6 +17,7 @@ from riskopt.factors.base import Factors, require_factors
 from riskopt.factors.ica import ICA
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Aims, Smooth
+from riskopt.terms.scenarios import unit_of
 from riskopt.terms.shares import sign_patterns
 from riskopt.values import Array
 
@@ -42,12 +44,11 @@ class ModifiedRisk(Smooth):
         return np.asarray(curve + self.moments.hessian(w, mix))
 
 
-def _series_moments(series: cp.Expression, ddof: int = 0) -> tuple[Any, Any, Any]:
-    rows = series.size
+def _series_moments(series: cp.Expression, rows: Scenarios, ddof: int) -> tuple[Any, Any, Any]:
     square = cp.square(series)
     # cvxpy's power(x, 3) is defined for x ≥ 0 only.
     cube = cp.multiply(series, square)
-    return cp.sum(square) / (rows - ddof), cp.sum(cube) / rows, cp.sum(cp.square(square)) / rows
+    return rows.shares(ddof) @ square, rows.shares(0) @ cube, rows.shares(0) @ cp.square(square)
 
 
 @dataclass(frozen=True)
@@ -61,13 +62,13 @@ class _Modified(Term):
         self._choice("ddof", (0, 1))
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        unit = market.centred.std()
-        m2, m3, m4 = _series_moments(market.centred / unit @ w, self.ddof)
+        unit, rows = unit_of(market), market.scenarios
+        m2, m3, m4 = _series_moments(rows.centred / unit @ w, rows, self.ddof)
         loss = self.expansion(self.alpha).multiplier(m3 / m2**1.5, m4 / m2**2 - 3, cp.exp)
         return unit * cp.sqrt(m2) * loss - market.mean_vector @ w
 
     def fast_form(self, market: Market) -> ModifiedRisk:
-        moments = SeriesMoments(market.centred, self.ddof)
+        moments = SeriesMoments(market.scenarios.centred, self.ddof, market.scenarios)
         return ModifiedRisk(market.mean_vector, moments, self.expansion(self.alpha))
 
     def notes(self, w: Array, market: Market) -> list[str]:
@@ -125,6 +126,7 @@ class MVaRBets(Term):
 
     def reduced_risk(self, market: Market) -> ModifiedRisk:
         """Modified VaR as a function of the factor exposures."""
+        market.require_equal_rows()
         fit = self.factors.fit(market)
         if fit.series is None:
             raise DataError("Modified VaR needs the return series. Give the Market returns.")

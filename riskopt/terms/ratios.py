@@ -13,6 +13,7 @@ from cvxpy.transforms import indicator
 from riskopt.data.market import Market
 from riskopt.errors import ModelError
 from riskopt.terms.base import Term
+from riskopt.terms.downside import DownsideDeviation
 from riskopt.terms.forms import Affine, Quotient, Smooth
 from riskopt.terms.linear import LinearTerm, Mean
 from riskopt.terms.variance import Volatility
@@ -86,6 +87,29 @@ class Sharpe(RatioTerm):
     def sides(self) -> tuple[Term, Term]:
         mean = Mean(annualized=self.annualized)
         return mean - self.risk_free, Volatility(annualized=self.annualized)
+
+
+@dataclass(frozen=True)
+class Sortino(RatioTerm):
+    """(μ'w − target) / √(mean of min(r − target, 0)²) (Sortino and Price 1994).
+
+    With `annualized`, the ratio and `target` are both annual.
+
+    Example:
+        >>> round(Sortino().value([1], [[0.1], [-0.2], [0.2], [0.1]]), 4)
+        0.5
+    """
+
+    target: float = 0
+    _: KW_ONLY
+    annualized: bool = False
+
+    def __post_init__(self) -> None:
+        self._number("target", np.isfinite, "a finite rate")
+
+    def sides(self) -> tuple[Term, Term]:
+        mean = Mean(annualized=self.annualized)
+        return mean - self.target, DownsideDeviation(self.target, annualized=self.annualized)
 
 
 @dataclass(frozen=True)

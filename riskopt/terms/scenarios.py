@@ -1,4 +1,4 @@
-"""Measures of the portfolio's return in each row of the data, all rows equally likely."""
+"""Measures of the portfolio's return in each row of the data, by the rows' probabilities."""
 
 from __future__ import annotations
 
@@ -9,39 +9,72 @@ import numpy as np
 from cvxpy.transforms import indicator
 
 from riskopt.data.market import Market
+from riskopt.data.scenarios import Scenarios
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Smooth
 from riskopt.values import Array
 
 
-def tail_mean_expression(losses: cp.Expression, alpha: float) -> cp.Expression:
+def tail_mean_expression(
+    losses: cp.Expression, alpha: float, probabilities: Array
+) -> cp.Expression:
     """The mean of the worst `alpha` of the losses (Rockafellar and Uryasev 2000)."""
     threshold = cp.Variable(value=0.0)
-    return threshold + cp.sum(cp.pos(losses - threshold)) / (alpha * losses.size)
+    return threshold + probabilities / alpha @ cp.pos(losses - threshold)
 
 
-def tail_weights(losses: Array, alpha: float) -> Array:
+def tail_weights(losses: Array, alpha: float, probabilities: Array | None = None) -> Array:
     """Each row's weight in the mean of the worst `alpha` of the losses."""
-    count = alpha * len(losses)
-    weights = np.empty(len(losses))
-    weights[np.argsort(-losses)] = np.clip(count - np.arange(len(losses)), 0, 1) / count
+    order, weights = np.argsort(-losses), np.empty(len(losses))
+    mass = np.ones(len(losses)) if probabilities is None else probabilities[order]
+    tail = alpha * mass.sum()
+    weights[order] = np.clip(tail - (np.cumsum(mass) - mass), 0, mass) / tail
     return weights
+
+
+def entropic_expression(losses: cp.Expression, alpha: float, probabilities: Array) -> cp.Expression:
+    """The least z log(E exp(loss/z) / α) over z > 0, for losses of about unit size."""
+    rows = len(probabilities)
+    level, z = cp.Variable(value=10.0), cp.Variable(nonneg=True, value=1.0)
+    mass = cp.Variable(rows, value=np.ones(rows))
+    # Inside the exponent, a tiny probability does not meet a huge mass.
+    odds = z * np.log(rows * probabilities) if np.ptp(probabilities) else 0
+    cone = cp.ExpCone(losses - level + odds, z * np.ones(rows), mass)
+    return level + indicator([cone, cp.sum(mass) / rows <= alpha * z])
+
+
+def entropic_weights(losses: Array, alpha: float, probabilities: Array) -> tuple[Array, float]:
+    """The probabilities tilted by exp(rate × loss) to a relative entropy of −log α; the rate."""
+    from scipy.optimize import brentq
+    from scipy.special import rel_entr, softmax
+
+    spread, logs = np.ptp(losses) or 1.0, np.log(probabilities)
+
+    def tilted(log_rate: float) -> Array:
+        return np.asarray(softmax(logs + (losses - losses.max()) * (np.exp(log_rate) / spread)))
+
+    def excess(log_rate: float) -> float:
+        return float(np.log(alpha) + rel_entr(tilted(log_rate), probabilities).sum())
+
+    # With too few rows in the tail the rate is infinite, and the measure is the worst loss.
+    log_rate = 35.0 if not excess(35.0) > 0 else brentq(excess, -35.0, 35.0, xtol=1e-13)
+    return tilted(log_rate), np.exp(log_rate) / spread
 
 
 def unit_of(market: Market) -> float:
     """The size of a typical return, which keeps helper variables near 1."""
-    return market.cached("unit", lambda: float(market.centred.std()))
+    return market.cached("unit", lambda: float(market.scenarios.centred.std()))
 
 
 class KinkedTerm(Term):
     """A convex term with a kink, and so a helper variable, for each row of the data."""
 
     def row_weights(self, w: Array, market: Market) -> Array:
-        """How much a loss in each row adds to the term."""
+        """How much a loss in each scenario adds to the term."""
         raise NotImplementedError
 
     def subgradient(self, w: Array, market: Market) -> Array:
-        return np.asarray(-self.row_weights(w, market) @ market.return_matrix)
+        return np.asarray(-self.row_weights(w, market) @ market.scenarios.returns)
 
     def evaluate(self, w: Array, market: Market) -> float:
         return float(self.subgradient(w, market) @ w)  # Euler's identity, at degree one
@@ -62,11 +95,12 @@ class CVaR(TailTerm, KinkedTerm):
     """Conditional value at risk: the mean loss in the worst `alpha` of the rows."""
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        unit = unit_of(market)
-        return unit * tail_mean_expression(market.return_matrix / -unit @ w, self.alpha)
+        unit, rows = unit_of(market), market.scenarios
+        return unit * tail_mean_expression(rows.returns / -unit @ w, self.alpha, rows.probabilities)
 
     def row_weights(self, w: Array, market: Market) -> Array:
-        return tail_weights(-(market.return_matrix @ w), self.alpha)
+        rows = market.scenarios
+        return tail_weights(-(rows.returns @ w), self.alpha, rows.probabilities)
 
 
 @dataclass(frozen=True)
@@ -74,49 +108,32 @@ class EVaR(TailTerm):
     """Entropic value at risk: min over z > 0 of z log(E exp(loss/z) / α) (Ahmadi-Javid 2012)."""
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        unit, rows = unit_of(market), len(market.return_matrix)
-        level, z = cp.Variable(value=10.0), cp.Variable(nonneg=True, value=1.0)
-        mass = cp.Variable(rows, value=np.ones(rows))
-        losses = market.return_matrix / -unit @ w
-        cone = cp.ExpCone(losses - level, z * np.ones(rows), mass)
-        return unit * (level + indicator([cone, cp.sum(mass) / rows <= self.alpha * z]))
+        unit, rows = unit_of(market), market.scenarios
+        return unit * entropic_expression(rows.returns / -unit @ w, self.alpha, rows.probabilities)
 
     def fast_form(self, market: Market) -> Smooth:
-        return _Entropic(market.return_matrix, self.alpha)
+        return _Entropic(market.scenarios, self.alpha)
 
 
 @dataclass(frozen=True)
 class _Entropic(Smooth):
     """EVaR as the mean loss under the tilted measure whose relative entropy is −log α."""
 
-    returns: Array
+    rows: Scenarios
     alpha: float
 
     def _tilt(self, w: Array) -> tuple[Array, float]:
-        from scipy.optimize import brentq
-        from scipy.special import entr, softmax
-
-        losses = -(self.returns @ w)
-        spread = np.ptp(losses) or 1.0
-
-        def excess(log_rate: float) -> float:
-            tilted = softmax(losses * (np.exp(log_rate) / spread))
-            return float(np.log(self.alpha * len(losses)) - entr(tilted).sum())
-
-        # With too few rows in the tail the rate is infinite, and EVaR is the worst loss.
-        log_rate = 35.0 if not excess(35.0) > 0 else brentq(excess, -35.0, 35.0, xtol=1e-13)
-        rate = np.exp(log_rate) / spread
-        return softmax(losses * rate), rate
+        return entropic_weights(-(self.rows.returns @ w), self.alpha, self.rows.probabilities)
 
     def value(self, w: Array) -> float:
         return float(self.gradient(w) @ w)
 
     def gradient(self, w: Array) -> Array:
-        return np.asarray(-self._tilt(w)[0] @ self.returns)
+        return np.asarray(-self._tilt(w)[0] @ self.rows.returns)
 
     def hessian(self, w: Array) -> Array:
         tilted, rate = self._tilt(w)
-        centred = self.returns - tilted @ self.returns
+        centred = self.rows.returns - tilted @ self.rows.returns
         cov = (centred.T * tilted) @ centred
         along = cov @ w
         return np.asarray(rate * (cov - np.outer(along, along) / (along @ w or 1.0)))
@@ -129,13 +146,16 @@ class Semivariance(KinkedTerm):
     annualized: bool = False
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        periods = market.year(self.annualized) / (len(market.centred) - 1)
-        return periods * cp.sum_squares(cp.neg(market.centred @ w))
+        rows = market.scenarios
+        periods = market.year(self.annualized) / (len(rows.centred) - 1)
+        return periods * cp.sum_squares(cp.neg(rows.as_sample(rows.centred) @ w))
 
     def row_weights(self, w: Array, market: Market) -> Array:
-        shortfalls = np.maximum(-(market.centred @ w), 0)
-        periods = market.year(self.annualized) / (len(shortfalls) - 1)
-        return np.asarray(2 * periods * (shortfalls - shortfalls.mean()))
+        rows = market.scenarios
+        pulls = (
+            2 * market.year(self.annualized) * rows.shares(1) * np.maximum(-(rows.centred @ w), 0)
+        )
+        return np.asarray(pulls - rows.probabilities * pulls.sum())
 
     def evaluate(self, w: Array, market: Market) -> float:
         return super().evaluate(w, market) / 2
@@ -147,22 +167,23 @@ class MeanAbsoluteDeviation(KinkedTerm):
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         # Deviations sum to zero, so the losses are half of the total, with half the dense rows.
-        return 2 / len(market.centred) * cp.sum(cp.neg(market.centred @ w))
+        return 2 * market.scenarios.probabilities @ cp.neg(market.scenarios.centred @ w)
 
     def row_weights(self, w: Array, market: Market) -> Array:
-        below = market.centred @ w < 0
-        return np.asarray(2 * (below - below.mean()) / len(below))
+        rows = market.scenarios
+        below = rows.centred @ w < 0
+        return np.asarray(2 * rows.probabilities * (below - rows.average(below)))
 
 
 @dataclass(frozen=True)
 class WorstLoss(KinkedTerm):
-    """The largest loss in any row."""
+    """The largest loss in any row that can happen."""
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        return cp.max(-market.return_matrix @ w)
+        return cp.max(-market.scenarios.returns @ w)
 
     def row_weights(self, w: Array, market: Market) -> Array:
-        rows = market.return_matrix
+        rows = market.scenarios.returns
         return tail_weights(-(rows @ w), 0.5 / len(rows))
 
 
@@ -173,25 +194,25 @@ class LogGrowth(Term):
     annualized: bool = False
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        periods = market.year(self.annualized) / len(market.return_matrix)
-        return periods * cp.sum(cp.log(1 + market.return_matrix @ w))
+        form = self.fast_form(market)
+        return form.shares @ cp.log(1 + form.returns @ w)
 
-    def fast_form(self, market: Market) -> Smooth:
-        periods = market.year(self.annualized) / len(market.return_matrix)
-        return _Growth(market.return_matrix, periods)
+    def fast_form(self, market: Market) -> _Growth:
+        rows = market.scenarios
+        return _Growth(rows.returns, market.year(self.annualized) * rows.probabilities)
 
 
 @dataclass(frozen=True)
 class _Growth(Smooth):
     returns: Array
-    factor: float
+    shares: Array
 
     def value(self, w: Array) -> float:
-        return self.factor * float(np.log1p(self.returns @ w).sum())
+        return float(self.shares @ np.log1p(self.returns @ w))
 
     def gradient(self, w: Array) -> Array:
-        return np.asarray(self.factor / (1 + self.returns @ w) @ self.returns)
+        return np.asarray(self.shares / (1 + self.returns @ w) @ self.returns)
 
     def hessian(self, w: Array) -> Array:
         relative = self.returns / (1 + self.returns @ w)[:, None]
-        return np.asarray(-self.factor * relative.T @ relative)
+        return np.asarray(-(relative.T * self.shares) @ relative)
