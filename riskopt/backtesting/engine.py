@@ -40,6 +40,7 @@ def backtest(
     risk_free: Any = 0,
     market_weights: Any = None,
     top: int | None = None,
+    draw: int | None = None,
     max_missing: float = 0,
     groups: Any = None,
     periods_per_year: float | None = None,
@@ -72,12 +73,13 @@ def backtest(
         market_weights: Capitalisations or weights, a row a date. The latest before each rebalance
             are the model's benchmark.
         top: Keep this many eligible assets, the largest by `market_weights`.
+        draw: Keep this many of those, drawn afresh at random at each rebalance.
         max_missing: The share of a window that an asset may lack. The model then sees the
             rows in common, as with `Market(gaps="common_rows")`.
         groups: Each asset's group, for `Groups()`.
         periods_per_year: For annual figures, where the dates do not show it.
         on_error: "raise", or "keep" to keep the holdings and list the window in `.failures`.
-        seed: As in `solve`, for every window.
+        seed: As in `solve`, for every window. It seeds `draw` too.
         search: As in `solve`.
         n_jobs: joblib workers; −1 is one a core. The result does not depend on it.
         cluster: The address of a Dask scheduler, to use in place of local workers.
@@ -93,8 +95,9 @@ def backtest(
     choose(expanding, "expanding", (True, False))
     number(n_jobs, "n_jobs", lambda n: isinstance(n, int) and n != 0, "a count of workers, or -1")
     number(max_missing, "max_missing", lambda share: 0 <= share < 1, "a share from 0 to below 1")
-    if top is not None:
-        number(top, "top", lambda n: isinstance(n, int) and n > 0, "a count of assets")
+    for what, count in (("top", top), ("draw", draw)):
+        if count is not None:
+            number(count, what, lambda n: isinstance(n, int) and n > 0, "a count of assets")
     notes: tuple[str, ...] = ()
     if isinstance(returns, Market):
         if not returns.has_returns:
@@ -116,6 +119,8 @@ def backtest(
         max_missing=max_missing,
         market_weights=market_weights,
         top=top,
+        draw=draw,
+        seed=seed,
         groups=groups,
         periods_per_year=periods_per_year,
     )
@@ -125,6 +130,7 @@ def backtest(
     walk = Walk(named, universe, periods, options, Cache(cache, named, options), books, interest)
     walk.run(on_error == "raise", n_jobs, cluster, progress or (lambda done, total: None))
     settings = {"window": window, "rebalance": rebalance, "hold": hold, "expanding": expanding}
+    settings |= {} if draw is None else {"draw": draw}
     return walk.result(notes, {**settings, "costs": costs, "top": top, "seed": seed})
 
 

@@ -22,7 +22,7 @@ from riskopt.values import choose, number
 
 _DESIGN = (
     "window", "rebalance", "start", "end", "hold", "costs", "expanding", "risk_free", "top",
-    "max_missing", "periods_per_year", "on_error", "seed",
+    "max_missing", "periods_per_year", "on_error", "seed", "draw",
 )  # fmt: skip
 _OTHERS = ("description", "frequency", "constraints", "search", "data", "strategies", "summary")
 _NEEDS = "needs_market_weights"

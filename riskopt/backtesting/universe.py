@@ -64,6 +64,8 @@ class Universe:
         max_missing: float,
         market_weights: Any,
         top: int | None,
+        draw: int | None,
+        seed: int,
         groups: Any,
         periods_per_year: float | None,
     ) -> None:
@@ -71,6 +73,7 @@ class Universe:
         self.dates, self.assets = returns.index, returns.columns
         self.missing = np.isnan(self.values)
         self.expanding, self.max_missing, self.top = expanding, max_missing, top
+        self.draw, self.seed = draw, seed
         self.groups = None if groups is None else group_of_each(groups, self.assets)
         self.periods_per_year = periods_per_year
         if top is not None and market_weights is None:
@@ -105,6 +108,11 @@ class Universe:
             if out.any()
         ]
         columns = np.flatnonzero(eligible)
+        if self.draw is not None and len(columns) < self.draw:
+            notes.append(f"Only {len(columns)} assets were eligible for a draw of {self.draw}.")
+        elif self.draw is not None:
+            rng = np.random.default_rng([self.seed, period.start])
+            columns = np.sort(rng.choice(columns, self.draw, replace=False))
         kept = slice(0, period.start) if self.expanding else rows
         values = self.values[kept]
         benchmark = None
@@ -112,7 +120,7 @@ class Universe:
             benchmark = sizes[columns] / sizes[columns].sum()
         return Window(
             label(self.dates[period.start]),
-            values if eligible.all() else np.ascontiguousarray(values[:, columns]),
+            values if len(columns) == len(eligible) else np.ascontiguousarray(values[:, columns]),
             self.dates[kept],
             self.assets,
             columns,

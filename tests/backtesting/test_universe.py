@@ -74,3 +74,20 @@ def test_a_window_with_no_asset(returns):
     returns.iloc[60] = np.nan
     with pytest.raises(ro.DataError, match="2015-05-25: No asset is eligible.*max_missing"):
         run(returns)
+
+
+def test_a_draw_is_fresh_seeded_and_among_the_eligible(returns):
+    returns.iloc[:, 0] = 0.0
+
+    def held(**settings):
+        model = ro.models.equal_weight()
+        return ro.backtest(model, returns, window=20, rebalance=2, **settings).weights["strategy"]
+
+    weights = held(draw=2)
+    np.testing.assert_allclose(np.sort(weights), [[0, 0, 0, 0, 0.5, 0.5]] * 140, atol=1e-12)
+    # Each of five is held with probability 0.4, and three standard errors are 0.125.
+    np.testing.assert_allclose((weights > 0).mean(), [0] + [0.4] * 5, atol=0.125)
+    assert weights.iloc[-5:].equals(held(draw=2, start=weights.index[-5]))
+    assert not weights.equals(held(draw=2, seed=1))
+    with pytest.raises(ro.ModelError, match="draw must be a count"):
+        held(draw=0)

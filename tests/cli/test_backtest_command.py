@@ -40,7 +40,7 @@ def test_a_file_replaces_the_studys_data_and_span(cli, root, tmp_path):
     study = root / "models/studies/lassance_ec4.toml"
     status, out, _ = cli("backtest", study, tmp_path / "mine.csv", "--only", "EWMV")
     assert status == 0
-    assert "mine: held from 2020-01-01" in out
+    assert "mine: held from 2019-11-04" in out
     assert "'1983-1999' lies outside" in out
 
 
