@@ -73,7 +73,9 @@ def same(left: object, right: object) -> bool:
     if isinstance(left, Value) or isinstance(right, Value):
         if type(left) is not type(right):
             return False
-        return all(same(mine, vars(right).get(key)) for key, mine in vars(left).items())
+        # A value pickled before a field was added has that field's default from its class.
+        keys = vars(left).keys() | vars(right).keys()
+        return all(same(getattr(left, key, None), getattr(right, key, None)) for key in keys)
     if isinstance(left, tuple) and isinstance(right, tuple):
         return len(left) == len(right) and all(map(same, left, right))
     if hasattr(left, "__array__") or hasattr(right, "__array__"):
@@ -141,6 +143,10 @@ class Labelled(Mapping[Hashable, Any]):
         return repr(self._items)
 
 
+class Listed(Labelled):
+    """A frozen Series: data that was meant to be whole, where a mapping may pick a few names."""
+
+
 class Table(Labelled):
     """A frozen DataFrame, written as a mapping of columns, each a mapping of rows."""
 
@@ -169,7 +175,7 @@ def freeze(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         return Table(value)
     if isinstance(value, Mapping | pd.Series):
-        return Labelled(value.items())
+        return (Listed if isinstance(value, pd.Series) else Labelled)(value.items())
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, np.ndarray):

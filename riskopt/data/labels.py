@@ -33,6 +33,20 @@ def positions(names: Iterable[Hashable], known: pd.Index, what: str) -> Array:
     return found
 
 
+def cash_position(cash: Any, assets: pd.Index) -> int:
+    """Where the riskless asset stands."""
+    if not isinstance(cash, Hashable) or isinstance(cash, bool | float):
+        raise DataError(
+            'cash takes the name of an asset, as in Market(returns.assign(Cash=rate), cash="Cash").'
+        )
+    if cash not in assets:
+        raise DataError(
+            f"The cash asset {cash!r} is not among the assets.{suggestion(cash, assets)} Add a "
+            "column of its returns, or give --cash-rate on the command line."
+        )
+    return int(assets.get_loc(cash))
+
+
 def as_floats(values: Any, what: str) -> Array:
     """A fresh float array, or a DataError for text and other non-numbers."""
     try:
@@ -42,14 +56,33 @@ def as_floats(values: Any, what: str) -> Array:
 
 
 def aligned(
-    values: Any, known: pd.Index, what: str, *, fill: float | None = None, finite: bool = True
+    values: Any,
+    known: pd.Index,
+    what: str,
+    *,
+    fill: float | None = None,
+    finite: bool = True,
+    wider: bool = False,
 ) -> Array:
     """A vector in the order of `known`, from a Series, a mapping or an unlabelled sequence.
 
-    Names that are left out take `fill`; without one they are an error.
+    Names that are left out take `fill`; without one they are an error. With `wider`, a table
+    that has every name may have others too. One that lacks some may not: they could be misspelt.
     """
     if isinstance(values, pd.Series | Mapping):
         names = list(values.keys())
+        if wider and len(names) > len(known):
+            offered = pd.Index(names, tupleize_cols=False)
+            require_unique(offered, what)
+            lacking = known[~known.isin(offered)]
+            if len(lacking):
+                raise DataError(
+                    f"Missing names in {what}: {listing(lacking)}. Unknown names in it: "
+                    f"{listing(offered[~offered.isin(known)], 3)}. A table may cover more assets "
+                    "than the market, but must then have a value for each of the market's."
+                )
+            by_name = dict(values.items())
+            values, names = {name: by_name[name] for name in known}, list(known)
         given = as_floats([value for _, value in values.items()], what)
         if given.ndim != 1:
             raise DataError(f"Give one number a name in {what}.")

@@ -5,13 +5,16 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
+from numbers import Real
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from riskopt.data.columns import Column, checked_columns
 from riskopt.data.covariance import Covariance, SampleCovariance, checked_covariance
-from riskopt.data.labels import aligned, as_floats, group_of_each, require_unique
+from riskopt.data.labels import aligned, as_floats, cash_position, group_of_each, require_unique
+from riskopt.data.references import checked_holdings
 from riskopt.data.returns import History, checked_returns, infer_periods_per_year
 from riskopt.data.scenarios import Scenarios, checked_probabilities, unweighted_reader
 from riskopt.errors import DataError
@@ -27,14 +30,18 @@ class Market:
         returns: Simple returns, a row a period and a column an asset.
         mean: Expected returns. The default is the sample mean.
         cov: Covariance. The default is the sample covariance, which divides by T−1.
-        previous: The weights now held, for turnover and trading costs.
-        benchmark: The benchmark's weights, for tracking error and active weights.
+        previous: The weights now held, for turnover and trading costs. Assets left out are zero.
+        benchmark: The benchmark's weights, for tracking error and active weights. Likewise.
         periods_per_year: For annualised figures. The default is read off the dates.
         groups: Each asset's group or sector, for `Groups()`. It may cover more assets.
         gaps: What missing returns lead to: "raise", "common_rows" or "drop_assets".
         notes: Remarks on the data that every solution repeats.
         probabilities: How likely each row is, by date or in order; they are scaled to sum to one.
             Whole numbers count as repeated rows. What cannot honour them raises a DataError.
+        columns: Your own data, a row an asset, for `Column(name)`. It may cover more assets.
+        cash: The name of the riskless asset. Its returns may be constant, and it counts in no
+            turnover, cost, leverage or number of positions.
+        index: A benchmark's returns by date, which `TrackingError()` then follows.
 
     Example:
         >>> Market(mean={"A": 0.05, "B": 0.08}, cov=[[0.01, 0], [0, 0.04]]).assets.tolist()
@@ -42,6 +49,9 @@ class Market:
     """
 
     _probabilities: Array | None = None
+    _columns: pd.DataFrame | None = None
+    _index: Array | None = None
+    cash: Any = None
 
     def __init__(
         self,
@@ -56,8 +66,15 @@ class Market:
         gaps: str = "raise",
         notes: tuple[str, ...] = (),
         probabilities: Any = None,
+        columns: Any = None,
+        cash: Any = None,
+        index: Any = None,
     ) -> None:
-        self._history = None if returns is None else checked_returns(returns, gaps)
+        self._history: History | None = None
+        if returns is not None:
+            self._history, self._index = checked_returns(returns, gaps, cash, index)
+        elif index is not None:
+            raise DataError("An index is followed row by row. Give the Market returns too.")
         if self._history is None and isinstance(cov, Mapping):
             cov = pd.DataFrame(cov)
         self.assets: pd.Index = self._history.assets if self._history else _names(mean, cov)
@@ -67,11 +84,18 @@ class Market:
             dates = self.dates
             offered = returns.index if labelled else pd.RangeIndex(len(returns))
             self._probabilities = checked_probabilities(probabilities, dates, offered)
-        self._mean = self._vector(mean, "the mean")
-        self._previous = self._vector(previous, "the previous holdings")
-        self._benchmark = self._vector(benchmark, "the benchmark")
-        self.groups = None if groups is None else group_of_each(groups, self.assets)
-        self._risk = None if cov is None else checked_covariance(cov, self.assets)
+        self.cash = None if cash is None else self.assets[cash_position(cash, self.assets)]
+        self._columns = None if columns is None else checked_columns(columns, self.assets)
+        earned = None
+        if self._history and cash is not None:
+            earned = self.scenarios.mean[self.assets.get_loc(cash)]
+        mean = self._with_cash(mean, earned)
+        self._mean = None if mean is None else aligned(mean, self.assets, "the mean")
+        self._previous, unheld = checked_holdings(previous, self.assets, "the previous holdings")
+        self._benchmark, outside = checked_holdings(benchmark, self.assets, "the benchmark")
+        self.notes += (*unheld, *outside)
+        self.groups = None if groups is None else self.group_of_each(groups)
+        self._risk = None if cov is None else checked_covariance(self._padded(cov), self.assets)
         if periods_per_year is not None and not 0 < periods_per_year < np.inf:
             raise DataError(f"periods_per_year must be positive; got {periods_per_year!r}.")
         self._periods_per_year = periods_per_year
@@ -110,6 +134,16 @@ class Market:
     def benchmark(self) -> pd.Series | None:
         """The benchmark's weights, if given."""
         return self._series(self._benchmark)
+
+    @property
+    def columns(self) -> pd.DataFrame | None:
+        """Your own data, a row an asset, if given."""
+        return None if self._columns is None else self._columns.copy()
+
+    @property
+    def index(self) -> pd.Series | None:
+        """The index's returns, if given."""
+        return None if self._index is None else pd.Series(self._index, self.dates, copy=True)
 
     @property
     def probabilities(self) -> pd.Series | None:
@@ -167,6 +201,63 @@ class Market:
         return self._history is not None or self._risk is not None
 
     @property
+    def has_index(self) -> bool:
+        return self._index is not None
+
+    @cached_property
+    def risky(self) -> Array:
+        """1 for each asset, but 0 for cash."""
+        return np.asarray(~self.assets.isin([] if self.cash is None else [self.cash]), dtype=float)
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The arguments that describe the assets and the index, labelled; None where not given."""
+        return {
+            "mean": self._series(self._mean),
+            "cov": None if self._risk is None else self.cov,
+            "previous": self.previous,
+            "benchmark": self.benchmark,
+            "groups": self.groups,
+            "columns": self._columns,
+            "cash": self.cash,
+            "index": self.index,
+        }
+
+    def by_asset(
+        self,
+        values: Any,
+        what: str,
+        *,
+        names: pd.Index | None = None,
+        cash: float | None = None,
+        fill: float | None = None,
+        finite: bool = True,
+    ) -> Array:
+        """A number for each asset, or each of `names`, from a number, a table, a list or a Column.
+
+        Where a table leaves them out, the cash asset takes `cash` and the others `fill`.
+        """
+        names = self.assets if names is None else names
+        if isinstance(values, Real):
+            return np.full(len(names), float(values))
+        of_assets = names is self.assets or bool(names.isin(self.assets).all())
+        if isinstance(values, Column):
+            if not of_assets:
+                raise DataError(f"{values!r} is by asset, and {what} is not. Give it a mapping.")
+            entries = values.entries(self._columns, names, None if cash is None else self.cash)
+            numbers = aligned(entries, names, repr(values), fill=cash, finite=finite)
+            return np.asarray(numbers * values.scale if values.scale else np.zeros(len(names)))
+        if self.cash in names:
+            values = self._with_cash(values, cash)
+        return aligned(values, names, what, fill=fill, finite=finite, wider=of_assets)
+
+    def group_of_each(self, groups: Any) -> pd.Series:
+        """Every asset's group. Cash that has none is in a group of its own name."""
+        if isinstance(groups, Column):
+            groups = groups.entries(self._columns, self.assets, self.cash)
+        return group_of_each(self._with_cash(groups, self.cash), self.assets)
+
+    @property
     def dates(self) -> pd.Index:
         return self._series_needed().dates
 
@@ -212,6 +303,7 @@ class Market:
             raise DataError(
                 "The model needs a benchmark. Give Market(returns, benchmark=...), "
                 "or --benchmark on the command line."
+                + (" An index's returns serve only TrackingError()." if self.has_index else "")
             )
         return self._benchmark
 
@@ -272,6 +364,9 @@ class Market:
             groups=self.groups,
             notes=self.notes,
             probabilities=None if self._probabilities is None else self._probabilities[rows],
+            columns=self._columns,
+            cash=self.cash if self.cash in names else None,
+            index=None if self._index is None else self._index[rows],
         )
 
     def with_deviations(self, centred: Array) -> Market:
@@ -289,8 +384,22 @@ class Market:
             )
         return self._history
 
-    def _vector(self, values: Any, what: str) -> Array | None:
-        return None if values is None else aligned(values, self.assets, what)
+    def _with_cash(self, table: Any, entry: Any) -> Any:
+        """A table by name, with `entry` for cash unless it has one."""
+        if self.cash is None or entry is None or not isinstance(table, pd.Series | Mapping):
+            return table
+        require_unique(pd.Index(list(table.keys()), tupleize_cols=False), "the values by asset")
+        if self.cash in table and not pd.isna(table[self.cash]):
+            return table
+        return {**dict(table.items()), self.cash: entry}
+
+    def _padded(self, cov: Any) -> Any:
+        """A covariance with zeros for cash, unless it has its own."""
+        if self.cash is None or not isinstance(cov, pd.DataFrame) or self.cash in cov:
+            return cov
+        padded = cov.copy()
+        padded.loc[self.cash] = padded[self.cash] = 0.0
+        return padded
 
     def _series(self, vector: Array | None) -> pd.Series | None:
         return None if vector is None else pd.Series(vector, self.assets, copy=True)

@@ -11,19 +11,29 @@ import pandas as pd
 from riskopt.data.frames import History as History
 from riskopt.data.frames import as_history
 from riskopt.data.gaps import common_rows
+from riskopt.data.labels import cash_position
+from riskopt.data.references import dated_like, index_on, require_whole
 from riskopt.errors import DataError, listing
 from riskopt.values import Array
 
 GAP_POLICIES = ("raise", "common_rows", "drop_assets")
 
 
-def checked_returns(returns: Any, gaps: str) -> History:
-    """`returns` as finite numbers, after the chosen policy for gaps."""
+def checked_returns(
+    returns: Any, gaps: str, cash: Any = None, index: Any = None
+) -> tuple[History, Array | None]:
+    """`returns` and `index` as finite numbers, after the policy for gaps. Cash may be constant."""
     if gaps not in GAP_POLICIES:
         raise DataError(f"gaps must be one of {listing(GAP_POLICIES)}; got {gaps!r}.")
     history = as_history(returns)
+    attrs = getattr(returns, "attrs", {})
+    if index is not None:
+        index = index_on(dated_like(index, returns), history.dates)
+        if gaps == "common_rows" and not np.isnan(index).all():
+            history, index = _on_common_rows(history, index, attrs)
+        require_whole(index, history.dates)
     if not np.isfinite(history.values).all():
-        history = _without_gaps(history, gaps, getattr(returns, "attrs", {}))
+        history = _without_gaps(history, gaps, attrs)
     rows, columns = history.values.shape
     if columns == 0:
         raise DataError("The returns have no assets. Give at least one column.")
@@ -31,14 +41,31 @@ def checked_returns(returns: Any, gaps: str) -> History:
         raise DataError(f"Too few rows: the returns have {rows}, and a covariance needs 2 or more.")
     low, high = history.values.min(axis=0), history.values.max(axis=0)
     constant = high - low <= 1e-13 * np.abs(high)
+    if cash is not None:
+        where = cash_position(cash, history.assets)
+        if high[where] - low[where] <= 1e-14:  # what is left of a fixed rate, read off prices
+            history.values[:, where] = history.values[0, where]
+        constant[where] = False
     if constant.any():
         raise DataError(
             f"Constant returns in {listing(history.assets[constant])}. Drop such columns; to hold "
-            "cash, use budget=None with a bound on the sum of the weights."
+            "one as cash, name it in cash=, or in --cash on the command line."
         )
     _refuse_prices(history, low > 0)
     _refuse_copies(history, low, high)
-    return history
+    return history, index
+
+
+def _on_common_rows(
+    history: History, index: Array, attrs: Mapping[Any, Any]
+) -> tuple[History, Array]:
+    """The index is one more series, so that it spans the same holidays as the assets."""
+    values = np.column_stack([history.values, index])
+    if np.isfinite(values).all():
+        return history, index
+    joined = history._replace(values=values, assets=pd.Index([*history.assets, "the index"]))
+    kept = _without_gaps(joined, "common_rows", attrs)
+    return kept._replace(values=kept.values[:, :-1], assets=history.assets), kept.values[:, -1]
 
 
 def _without_gaps(history: History, policy: str, attrs: Mapping[Any, Any]) -> History:

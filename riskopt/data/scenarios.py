@@ -40,7 +40,9 @@ class Scenarios:
     @cached_property
     def mean(self) -> Array:
         """Each asset's expected return."""
-        return self.average(self.returns)
+        mean, first = self.average(self.returns), self.returns[0]
+        # Rounding in the mean must not give a constant return a variance.
+        return np.where(np.abs(mean - first) <= 1e-13 * np.abs(first), first, mean)
 
     @cached_property
     def centred(self) -> Array:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riskopt.data.columns import as_loadings
 from riskopt.data.covariance import LowRankCovariance, checked_covariance
-from riskopt.data.labels import aligned
 from riskopt.data.market import Market
 from riskopt.errors import DataError, ModelError
 from riskopt.estimators.covariance import CovarianceEstimator
@@ -23,7 +23,7 @@ class FactorModel(CovarianceEstimator):
 
     Args:
         factors: A count of principal components; factors such as `Observed(returns)`; or your
-            own B, a DataFrame with a row an asset and a column a factor.
+            own B, a DataFrame with a row an asset and a column a factor, or a list of `Column`s.
         factor_cov: With your own B, its F. The default is the identity.
         specific: With your own B, the specific variances d, by asset.
     """
@@ -35,6 +35,7 @@ class FactorModel(CovarianceEstimator):
 
     def __post_init__(self) -> None:
         self._freeze("factors", "factor_cov", "specific")
+        object.__setattr__(self, "factors", as_loadings(self.factors))
         own = isinstance(self.factors, Labelled)
         if not own and not isinstance(self.factors, Factors):
             self._count("factors")
@@ -73,13 +74,15 @@ class FactorModel(CovarianceEstimator):
 
     def _given(self, market: Market) -> LowRankCovariance:
         columns = self.factors.values()
-        loadings = np.array([aligned(column, market.assets, "the loadings") for column in columns])
+        loadings = np.array(
+            [market.by_asset(column, "the loadings", cash=0.0) for column in columns]
+        )
         if self.factor_cov is not None:
             given = self.factor_cov
             given = as_frame(given) if isinstance(given, Labelled) else given
             names = pd.Index(list(self.factors))
             loadings = checked_covariance(given, names, "factor_cov").root @ loadings
-        specific = aligned(self.specific, market.assets, "the specific variances")
+        specific = market.by_asset(self.specific, "the specific variances", cash=0.0)
         if (specific < 0).any():
             raise DataError("Some specific variances are negative. Give zero or more for each.")
         return LowRankCovariance(loadings, specific)

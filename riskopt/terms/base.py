@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -10,6 +11,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
+from riskopt.data.columns import Column
 from riskopt.data.labels import aligned
 from riskopt.data.market import Data, Market, as_market
 from riskopt.errors import ModelError, SolverError
@@ -87,7 +89,11 @@ class Term(Value):
 
     __radd__ = __add__
 
-    def __mul__(self, factor: float) -> Term:
+    def __mul__(self, factor: Any) -> Term:
+        if isinstance(factor, Column | Mapping | pd.Series):
+            from riskopt.terms.derived import Scaled
+
+            return Scaled(self, factor)
         if isinstance(factor, Term):
             raise ModelError("Terms cannot be multiplied together. Write the product with Custom.")
         factor = number(factor, "A term's coefficient")
@@ -95,6 +101,16 @@ class Term(Value):
         return combine(tuple((factor * c, term) for c, term in parts), factor * constant)
 
     __rmul__ = __mul__
+
+    def __pow__(self, power: float) -> Term:
+        from riskopt.terms.derived import Squared
+
+        if not isinstance(power, Real) or power not in (1, 2):
+            raise ModelError(
+                "A term can be squared, and takes no other power. Write one with "
+                "Custom(lambda w, market: cp.power(term.expression(w, market), p))."
+            )
+        return self if power == 1 else Squared(self)
 
     def __neg__(self) -> Term:
         return self * -1
@@ -172,6 +188,8 @@ class Combination(Term):
 
     def labels(self, market: Market) -> pd.Index | None:
         named = [found for _, term in self.parts if (found := term.labels(market)) is not None]
+        # One element is one number, whatever its name.
+        named = [found for found in named if len(found) != 1] or named[:1]
         if any(not found.equals(named[0]) for found in named[1:]):
             raise ModelError(f"The parts of {self!r} have different elements. Bound them apart.")
         return named[0] if named else None

@@ -7,6 +7,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 from cvxpy.transforms import indicator
 from scipy.linalg import lapack
 
@@ -33,7 +34,9 @@ class _Budgeted(Term):
     def targets(self, market: Market) -> tuple[Array | None, Array]:
         """The membership matrix, when budgets are by group, and the target shares."""
         if self.groups is None:
-            return None, normalized_budgets(self.budgets, market.assets)
+            budgets = 1 if self.budgets is None else self.budgets
+            by_asset = market.by_asset(budgets, "the budgets", cash=0.0) * market.risky
+            return None, normalized_budgets(by_asset, market.assets)
         names, membership = self.groups.membership(market)
         if (membership.sum(axis=0) != 1).any() or not membership.any(axis=1).all():
             raise ModelError("Risk budgets by group need each asset in exactly one group.")
@@ -54,8 +57,8 @@ class BudgetGap(_Budgeted):
     It is zero at risk parity (Maillard et al. 2010).
 
     Args:
-        budgets: By asset name, or by group name when `groups` is given; they are taken as shares
-            of their total. The default is equal ones.
+        budgets: By asset name, as a `Column`, or by group name when `groups` is given; they are
+            taken as shares of their total. The default is equal ones. Cash has none.
         groups: A map from asset to group, or `Groups(...)`.
     """
 
@@ -90,6 +93,43 @@ class BudgetGap(_Budgeted):
             f"The risk budgets are not met exactly. The parity reached: the furthest share, of "
             f"{names[misses.argmax()]!r}, is {misses.max():.2%} of the variance from its budget."
         ]
+
+
+@dataclass(frozen=True)
+class RiskShare(Term):
+    """Each asset's share of the variance, wᵢ(Σw)ᵢ / w'Σw, or each group's total. It is not convex.
+
+    Args:
+        groups: A map from asset to group, a `Column`, or `Groups(...)`.
+
+    Example:
+        >>> import riskopt as ro
+        >>> capped = ro.models.gmv(long_only=True).subject_to(ro.RiskShare() <= 0.6)
+        >>> market = ro.Market(cov=[[1, 0], [0, 4]])
+        >>> ro.RiskShare().value(capped.solve(market).weights, market).round(4).tolist()
+        [0.6, 0.4]
+    """
+
+    groups: Any = None
+
+    def __post_init__(self) -> None:
+        if self.groups is not None and not isinstance(self.groups, Groups):
+            object.__setattr__(self, "groups", Groups(self.groups))
+
+    def _summed(self, parts: Any, market: Market) -> Any:
+        return parts if self.groups is None else self.groups.membership(market)[1] @ parts
+
+    def labels(self, market: Market) -> pd.Index:
+        return market.assets if self.groups is None else self.groups.labels(market)
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        unit = market.risk.diagonal.mean()
+        parts = self._summed(cp.multiply(w, market.cov_matrix / unit @ w), market)
+        return parts / cp.sum_squares(market.cov_root / unit**0.5 @ w)
+
+    def evaluate(self, w: Array, market: Market) -> Any:
+        parts = w * market.risk.times(w)
+        return self._summed(parts / parts.sum(), market)
 
 
 @dataclass(frozen=True)

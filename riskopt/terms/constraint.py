@@ -6,9 +6,14 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from riskopt.data.columns import Column
+from riskopt.data.market import Market
 from riskopt.errors import ModelError
 from riskopt.terms.base import Term
-from riskopt.values import Labelled, Value, brief, number, same
+from riskopt.values import Array, Labelled, Value, brief, number, same
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,8 @@ class Parity(Highest):
 class Constraint(Value):
     """A term held to a bound. Write one as `term <= bound`, `>=` or `==`.
 
-    The bound is a number, another term, or values by name for a term with many elements.
+    The bound is a number, another term, or for a term with many elements, values by name or a
+    `Column`.
     """
 
     term: Term
@@ -52,7 +58,7 @@ class Constraint(Value):
         if isinstance(self.bound, Highest):
             if self.sense != ">=":
                 raise ModelError(f"{self.bound!r} is a lower bound. Write term >= {self.bound!r}.")
-        elif not isinstance(self.bound, Term | Labelled | tuple):
+        elif not isinstance(self.bound, Term | Column | Labelled | tuple):
             number(self.bound, f"The bound on {self.term!r}", lambda _: True, "a number")
         if self.name is not None and not (isinstance(self.name, str) and self.name.strip()):
             raise ModelError(f"A constraint's name must be some text; got {self.name!r}.")
@@ -66,6 +72,23 @@ class Constraint(Value):
     def soft(self, price: float) -> Constraint:
         """The same constraint, which may be broken at `price` in the objective for each unit."""
         return replace(self, price=price)
+
+    def sides(self, market: Market, name: str) -> tuple[Term, pd.Index | None, Array | Highest]:
+        """All that moves with the weights, the names of its elements, and a bound for each."""
+        term, bound = self.term, self.bound
+        if isinstance(bound, Term):
+            term, bound = term - bound, 0.0
+        labels = term.labels(market)
+        if isinstance(bound, Highest):
+            if labels is not None:
+                raise ModelError(f"{name}: {bound!r} bounds a single number, not many elements.")
+            return term, labels, bound
+        if labels is not None:
+            what = f"the bound of {name!r}"
+            return term, labels, market.by_asset(bound, what, names=labels, finite=False)
+        if isinstance(bound, Column | Labelled | tuple):
+            raise ModelError(f"{name}: {term!r} is a single number, so give one number as a bound.")
+        return term, labels, np.array([float(bound)])
 
     @property
     def label(self) -> str:

@@ -26,7 +26,7 @@ class _Series(_Multipliable, pd.Series):  # type: ignore[misc]
 
 
 class _Frame(_Multipliable, pd.DataFrame):  # type: ignore[misc]
-    pass
+    _constructor_sliced = _Series
 
 
 class _FormulaMarket(Market):

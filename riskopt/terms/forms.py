@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+import cvxpy as cp
 import numpy as np
 
 from riskopt.data.covariance import Covariance
@@ -44,15 +45,21 @@ class Affine(Smooth):
 
 @dataclass(frozen=True)
 class Quadratic(Smooth):
-    """factor · (w − centre)'Σ(w − centre)."""
+    """factor · ((w − centre)'Σ(w − centre) + constant), with a constant of zero or more."""
 
     risk: Covariance
     factor: float = 1.0
     centre: Array | float = 0.0
+    constant: float = 0.0
+
+    def deviations(self, w: cp.Expression) -> cp.Expression:
+        """The vector whose squares sum to the quadratic, before its factor."""
+        moved = self.risk.root @ (w - self.centre if np.any(self.centre) else w)
+        return cp.hstack([moved, np.sqrt([self.constant])]) if self.constant else moved
 
     def value(self, w: Array) -> float:
         offset = w - self.centre
-        return self.factor * max(float(offset @ self.risk.times(offset)), 0.0)
+        return self.factor * (max(float(offset @ self.risk.times(offset)), 0.0) + self.constant)
 
     def gradient(self, w: Array) -> Array:
         return 2 * self.factor * self.risk.times(w - self.centre)

@@ -10,13 +10,14 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
-from riskopt.data.labels import aligned, group_of_each, positions
+from riskopt.data.columns import Column, as_loadings
+from riskopt.data.labels import positions
 from riskopt.data.market import Market
-from riskopt.errors import DataError, ModelError
+from riskopt.errors import DataError, ModelError, listing
 from riskopt.factors.base import Factors, require_factors
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Affine, Rows
-from riskopt.values import Array, Labelled, as_frame
+from riskopt.values import Array, Labelled, Listed, as_frame
 
 
 class LinearTerm(Term):
@@ -49,13 +50,48 @@ def _as_names(names: Any) -> Any:
     return [names] if isinstance(names, str | int) else names
 
 
+class ByAsset(LinearTerm):
+    """The weights less an origin, one element for each of `assets`."""
+
+    assets: Any
+    cash: bool
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "assets", _as_names(self.assets))
+        self._freeze("assets")
+        self._choice("cash", (True, False))
+        if self.assets is not None and not (isinstance(self.assets, tuple) and self.assets):
+            raise ModelError(
+                f"{type(self).__name__} takes a list of one or more asset names, or nothing for "
+                "all."
+            )
+
+    def origin(self, market: Market) -> Array:
+        raise NotImplementedError
+
+    def _picks(self, market: Market) -> Array:
+        picks = np.arange(len(market.assets))
+        if self.assets is not None:
+            picks = positions(self.assets, market.assets, type(self).__name__)
+        return picks if self.cash else picks[market.risky[picks] > 0]
+
+    def labels(self, market: Market) -> pd.Index:
+        every = self.assets is None and self.cash
+        return market.assets if every else market.assets[self._picks(market)]
+
+    def fast_form(self, market: Market) -> Rows:
+        picks = self._picks(market)
+        return Rows(0.0 - self.origin(market)[picks], picks=picks)
+
+
 @dataclass(frozen=True)
-class Weights(LinearTerm):
+class Weights(ByAsset):
     """The weights, one element an asset.
 
     Args:
         assets: Only these assets. The default is all.
         active: Measure from the benchmark's weights.
+        cash: False leaves out the market's cash asset.
 
     Example:
         `Weights() >= 0`, `Weights(["A", "B"]) <= {"A": 0.1, "B": 0.2}`
@@ -64,25 +100,10 @@ class Weights(LinearTerm):
     assets: Any = None
     _: KW_ONLY
     active: bool = False
+    cash: bool = True
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "assets", _as_names(self.assets))
-        self._freeze("assets")
-        if self.assets is not None and not (isinstance(self.assets, tuple) and self.assets):
-            raise ModelError("Weights takes a list of one or more asset names, or nothing for all.")
-
-    def _picks(self, market: Market) -> Array:
-        if self.assets is None:
-            return np.arange(len(market.assets))
-        return positions(self.assets, market.assets, "Weights")
-
-    def labels(self, market: Market) -> pd.Index:
-        return market.assets if self.assets is None else market.assets[self._picks(market)]
-
-    def fast_form(self, market: Market) -> Rows:
-        picks = self._picks(market)
-        offset = -market.benchmark_vector[picks] if self.active else np.zeros(len(picks))
-        return Rows(offset, picks=picks)
+    def origin(self, market: Market) -> Array:
+        return market.benchmark_vector if self.active else np.zeros(len(market.assets))
 
 
 @dataclass(frozen=True)
@@ -90,8 +111,8 @@ class Exposure(LinearTerm):
     """Σ cᵢwᵢ.
 
     Args:
-        coefficients: By asset name, where assets left out count as zero; or one number for all,
-            so that `Exposure(1)` is the net weight.
+        coefficients: A `Column`; values by asset name, where assets left out count as zero (with
+            a note, for a Series); or one number for all, so that `Exposure(1)` is the net weight.
         active: Measure from the benchmark's exposure.
     """
 
@@ -101,15 +122,24 @@ class Exposure(LinearTerm):
 
     def __post_init__(self) -> None:
         self._freeze("coefficients")
-        if not isinstance(self.coefficients, Labelled | tuple):
+        if not isinstance(self.coefficients, Column | Labelled | tuple):
             self._number("coefficients", np.isfinite, "a mapping from asset names to numbers")
 
     def fast_form(self, market: Market) -> Affine:
-        if isinstance(self.coefficients, Labelled | tuple):
-            vector = aligned(self.coefficients, market.assets, "Exposure", fill=0.0)
-        else:
-            vector = np.full(len(market.assets), float(self.coefficients))
+        vector = market.by_asset(self.coefficients, "Exposure", cash=0.0, fill=0.0)
         return Affine(vector, float(_relative(vector, self.active, market)))
+
+    def notes(self, w: Array, market: Market) -> list[str]:
+        if not isinstance(self.coefficients, Listed):
+            return []
+        lacking = market.assets[~market.assets.isin(list(self.coefficients)) & (market.risky > 0)]
+        if lacking.empty:
+            return []
+        return [
+            f"The Series given to Exposure leaves out {len(lacking)} of the assets, which count "
+            f"as zero: {listing(lacking, 5)}. Give each a value, or use a Column, which refuses a "
+            "gap."
+        ]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,8 +159,8 @@ class Groups(LinearTerm):
     """The total weight in each group, one element a group.
 
     Args:
-        members: A map from asset to group, or from group to a list of assets. The default is
-            the market's `groups`.
+        members: A map from asset to group, or from group to a list of assets; or a `Column`. The
+            default is the market's `groups`.
         only: Only these groups.
         active: Measure from the benchmark's totals.
 
@@ -146,10 +176,17 @@ class Groups(LinearTerm):
     def __post_init__(self) -> None:
         object.__setattr__(self, "only", _as_names(self.only))
         self._freeze("members", "only")
-        if self.members is not None and not (isinstance(self.members, Labelled) and self.members):
+        usable = isinstance(self.members, Column | Labelled) and self.members
+        if self.members is not None and not usable:
             raise ModelError(
                 "Groups takes a map from asset to group. Read a sector file with read_groups."
             )
+
+    @property
+    def lists_members(self) -> bool:
+        """Whether `members` is a map from group to assets."""
+        given = self.members
+        return isinstance(given, Labelled) and all(isinstance(m, tuple) for m in given.values())
 
     def membership(self, market: Market) -> tuple[pd.Index, Array]:
         """The groups' names, and a 0/1 matrix with a row a group."""
@@ -157,7 +194,7 @@ class Groups(LinearTerm):
 
     def _membership(self, market: Market) -> tuple[pd.Index, Array]:
         lists: dict[Hashable, Any]
-        if self.members is not None and all(isinstance(m, tuple) for m in self.members.values()):
+        if self.lists_members:
             lists = dict(self.members)
         else:
             if self.members is None and market.groups is None:
@@ -165,7 +202,7 @@ class Groups(LinearTerm):
                     "Groups() needs each asset's group. Pass a mapping, give "
                     "Market(returns, groups=...), or use --groups on the command line."
                 )
-            table = group_of_each(self.members or market.groups, market.assets)
+            table = market.group_of_each(self.members or market.groups)
             lists = {name: table.index[table == name] for name in sorted(set(table), key=str)}
         names = pd.Index(list(lists))
         if self.only is not None:
@@ -189,7 +226,8 @@ class FactorExposure(LinearTerm):
 
     Args:
         factors: Factors such as `PCA(3)`, whose exposures are in units of volatility; or your
-            own betas, as a DataFrame with a row an asset and a column a factor.
+            own betas, as a DataFrame with a row an asset and a column a factor, or as a list of
+            `Column`s.
         active: Measure from the benchmark's exposures.
     """
 
@@ -199,20 +237,27 @@ class FactorExposure(LinearTerm):
 
     def __post_init__(self) -> None:
         self._freeze("factors")
+        object.__setattr__(self, "factors", as_loadings(self.factors))
         if not isinstance(self.factors, Labelled):
             require_factors(self.factors, "FactorExposure")
-        elif not all(isinstance(column, Labelled) for column in self.factors.values()):
+        elif not all(isinstance(beta, Column | Labelled) for beta in self.factors.values()):
             raise ModelError("FactorExposure takes a table of betas. For one factor use Exposure.")
 
     def _loadings(self, market: Market) -> tuple[pd.Index, Array]:
         if isinstance(self.factors, Factors):
             fit = self.factors.fit(market)
             return fit.names, fit.matrix
-        table = as_frame(self.factors)
-        if table.columns.isin(market.assets).all() and not table.index.isin(market.assets).any():
-            table = table.T  # laid out like `fit.loadings`
-        betas = [aligned(column, market.assets, "the betas") for _, column in table.items()]
-        return table.columns, np.array(betas)
+        return market.cached((self, "betas"), lambda: self._betas(market))
+
+    def _betas(self, market: Market) -> tuple[pd.Index, Array]:
+        table = self.factors
+        if not any(isinstance(beta, Column) for beta in table.values()):
+            table = as_frame(table)
+            across, down = (axis.isin(market.assets).any() for axis in (table.columns, table.index))
+            if across and not down:
+                table = table.T  # laid out like `fit.loadings`
+        betas = [market.by_asset(beta, "the betas", cash=0.0) for _, beta in table.items()]
+        return pd.Index(list(table)), np.array(betas)
 
     def labels(self, market: Market) -> pd.Index:
         return self._loadings(market)[0]

@@ -1,18 +1,27 @@
-"""Leverage, and the size and cost of the trade from the previous holdings."""
+"""Leverage and borrowing, and the size and cost of the trade from the previous holdings.
+
+Cash is not a position and is not traded, so none of the totals here counts it.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from riskopt.data.labels import aligned
+from riskopt.data.columns import Column
 from riskopt.data.market import Market
-from riskopt.errors import ModelError
+from riskopt.errors import DataError, ModelError
 from riskopt.terms.base import Term
+from riskopt.terms.linear import ByAsset
 from riskopt.values import Array, Labelled
+
+
+def without_cash(vector: Any, market: Market) -> Any:
+    """The elements of an array or a cvxpy vector that are not cash."""
+    return vector if market.cash is None else vector[np.flatnonzero(market.risky)]
 
 
 @dataclass(frozen=True)
@@ -25,11 +34,36 @@ class Leverage(Term):
         self._choice("side", ("gross", "long", "short"))
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        return cp.sum({"gross": cp.abs, "long": cp.pos, "short": cp.neg}[self.side](w))
+        size = {"gross": cp.abs, "long": cp.pos, "short": cp.neg}[self.side]
+        return cp.sum(size(without_cash(w, market)))
 
     def evaluate(self, w: Array, market: Market) -> float:
+        w = without_cash(w, market)
         long, short = w[w > 0].sum(), -w[w < 0].sum()
         return float({"gross": long + short, "long": long, "short": short}[self.side])
+
+
+@dataclass(frozen=True)
+class Trades(ByAsset):
+    """w − previous, one element an asset: above zero for a purchase, below for a sale.
+
+    Args:
+        assets: Only these assets. The default is all.
+        cash: False leaves out the market's cash asset.
+
+    Example:
+        >>> import riskopt as ro
+        >>> market = ro.Market(cov=[[1, 0], [0, 1]], previous=[1, 0])
+        >>> ro.models.gmv().subject_to(ro.Trades() <= 0.25).solve(market).weights.round(6).tolist()
+        [0.75, 0.25]
+    """
+
+    assets: Any = None
+    _: KW_ONLY
+    cash: bool = True
+
+    def origin(self, market: Market) -> Array:
+        return market.previous_vector
 
 
 @dataclass(frozen=True)
@@ -37,38 +71,90 @@ class Turnover(Term):
     """Two-way turnover, Σ|w − previous|: purchases plus sales."""
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        return cp.sum(cp.abs(w - market.previous_vector))
+        return cp.sum(cp.abs(without_cash(w - market.previous_vector, market)))
 
     def evaluate(self, w: Array, market: Market) -> float:
-        return float(np.abs(w - market.previous_vector).sum())
+        return float(np.abs(without_cash(w - market.previous_vector, market)).sum())
+
+
+class _Charge(Term):
+    """A term whose fields are rates: each one number, values by asset name, or a Column."""
+
+    def __post_init__(self) -> None:
+        for field in vars(self):
+            self._freeze(field)
+            if not isinstance(getattr(self, field), Column | Labelled | tuple):
+                self._number(field, lambda rate: 0 <= rate < np.inf, "a rate of zero or more")
+
+    def rates(self, field: str, market: Market) -> Array:
+        """That field's rate for each asset; zero for cash."""
+        what = f"the {field} rates of {type(self).__name__}"
+        rates = market.by_asset(getattr(self, field), what, cash=0.0)
+        if (rates < 0).any():
+            raise ModelError(f"Some of {what} are negative. Give zero or more for each asset.")
+        return np.asarray(rates * market.risky)
 
 
 @dataclass(frozen=True)
-class TradingCost(Term):
-    """Σ linear·|Δ| + impact·|Δ|^(3/2) for the trades Δ = w − previous.
+class TradingCost(_Charge):
+    """Σ linear·|Δ| + impact·|Δ|^(3/2) + buy·max(Δ, 0) + sell·max(−Δ, 0), for Δ = w − previous.
 
-    Each rate is one number for all assets, or is given by asset name.
+    Each rate is one number for all assets, is given by asset name, or is a `Column`.
+
+    Example:
+        >>> import riskopt as ro
+        >>> market = ro.Market(cov=[[1, 0], [0, 1]], previous=[1, 0])
+        >>> round(ro.TradingCost(0.001, buy=0.005).value([0.5, 0.5], market), 6)
+        0.0035
     """
 
     linear: Any = 0
     impact: Any = 0
-
-    def __post_init__(self) -> None:
-        self._freeze("linear", "impact")
-        for field in ("linear", "impact"):
-            if not isinstance(getattr(self, field), Labelled | tuple):
-                self._number(field, lambda rate: 0 <= rate < np.inf, "a rate of zero or more")
+    _: KW_ONLY
+    buy: Any = 0
+    sell: Any = 0
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        trades = cp.abs(w - market.previous_vector)
-        cost, impact = _rates(self.linear, market) @ trades, _rates(self.impact, market)
-        return cost + impact @ cp.power(trades, 1.5) if impact.any() else cost
+        linear, impact, buy, sell = (
+            self.rates(field, market) for field in ("linear", "impact", "buy", "sell")
+        )
+        trades = w - market.previous_vector
+        sizes = cp.abs(trades)
+        cost = (linear + (buy + sell) / 2) @ sizes
+        if (buy != sell).any():
+            cost += (buy - sell) / 2 @ trades
+        return cost + impact @ cp.power(sizes, 1.5) if impact.any() else cost
 
 
-def _rates(given: Any, market: Market) -> Array:
-    if not isinstance(given, Labelled | tuple):
-        return np.full(len(market.assets), float(given))
-    rates = aligned(given, market.assets, "the cost rates")
-    if (rates < 0).any():
-        raise ModelError("Some trading cost rates are negative. Give zero or more for each asset.")
-    return rates
+@dataclass(frozen=True)
+class BorrowingCost(_Charge):
+    """Σ short·max(−w, 0) over the assets, plus cash·max(−w, 0) for the market's cash asset.
+
+    Args:
+        short: The fee on a short position, per period: one rate, rates by asset, or a `Column`.
+        cash: What borrowed cash costs per period, beyond the cash asset's own return.
+
+    Example:
+        >>> import riskopt as ro
+        >>> market = ro.Market(mean={"A": 0.08, "B": 0.05, "Bills": 0.02}, cash="Bills")
+        >>> round(ro.BorrowingCost(0.01, cash=0.005).value([1.7, -0.5, -0.2], market), 6)
+        0.006
+    """
+
+    short: Any = 0
+    cash: float = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._number("cash", np.isfinite, "one rate")
+
+    def _fees(self, market: Market) -> Array:
+        if self.cash and market.cash is None:
+            raise DataError(
+                f"{self!r} needs a cash asset. Name it in Market(returns, cash=...), or in --cash "
+                "on the command line."
+            )
+        return np.asarray(self.rates("short", market) + self.cash * (1 - market.risky))
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        return self._fees(market) @ cp.neg(w)

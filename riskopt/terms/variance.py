@@ -2,58 +2,115 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import cvxpy as cp
 import numpy as np
+from scipy import linalg
 
 from riskopt.data.covariance import LowRankCovariance
 from riskopt.data.market import Market
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Quadratic, Root
+from riskopt.values import Array
 
 
 @dataclass(frozen=True, kw_only=True)
 class Variance(Term):
-    """Variance of the portfolio's return, w'Σw."""
+    """Variance of the portfolio's return, w'Σw; with `active`, of w less the benchmark."""
 
     annualized: bool = False
+    active: bool = False
     is_covariance_risk = True
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        return market.year(self.annualized) * cp.sum_squares(market.cov_root @ w)
+        form = self.fast_form(market)
+        return form.factor * cp.sum_squares(form.deviations(w))
 
     def fast_form(self, market: Market) -> Quadratic:
-        return Quadratic(market.risk, market.year(self.annualized))
+        centre = market.benchmark_vector if self.active else 0.0
+        return Quadratic(market.risk, market.year(self.annualized), centre)
+
+
+class _RootTerm(Term):
+    is_covariance_risk = True
+
+    def fast_form(self, market: Market) -> Root:
+        raise NotImplementedError
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        square = self.fast_form(market).square
+        return square.factor**0.5 * cp.norm(square.deviations(w))
 
 
 @dataclass(frozen=True, kw_only=True)
-class Volatility(Term):
-    """Standard deviation of the portfolio's return, √(w'Σw)."""
+class Volatility(_RootTerm):
+    """Standard deviation of the return, √(w'Σw); with `active`, of w less the benchmark."""
 
     annualized: bool = False
-    is_covariance_risk = True
-
-    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        return market.year(self.annualized) ** 0.5 * cp.norm(market.cov_root @ w)
+    active: bool = False
 
     def fast_form(self, market: Market) -> Root:
-        return Root(Quadratic(market.risk, market.year(self.annualized)))
+        return Root(Variance(annualized=self.annualized, active=self.active).fast_form(market))
 
 
 @dataclass(frozen=True, kw_only=True)
-class TrackingError(Term):
-    """Volatility of the return beyond the benchmark's, √((w−b)'Σ(w−b))."""
+class TrackingError(_RootTerm):
+    """Volatility of the return beyond the benchmark's, √((w−b)'Σ(w−b)).
 
+    Where the market has an `index`, it is the standard deviation of the portfolio's return less
+    the index's over the rows of the data, whatever the model's covariance.
+    """
+
+    annualized: bool = False
+
+    def fast_form(self, market: Market) -> Root:
+        if not market.has_index:
+            return Volatility(annualized=self.annualized, active=True).fast_form(market)
+        tracker, missed = market.cached("tracker", lambda: _best_tracker(market))
+        return Root(Quadratic(market.sample_risk, market.year(self.annualized), tracker, missed))
+
+
+def _best_tracker(market: Market) -> tuple[Array, float]:
+    """The index's regression on the assets, and the variance that no portfolio can follow."""
+    rows = market.scenarios
+    index = np.asarray(market.index)[rows.rows]
+    root = np.sqrt(rows.shares(1))
+    assets, target = root[:, None] * rows.centred, root * (index - rows.average(index))
+    slopes = linalg.lstsq(assets, target, cond=1e-10, lapack_driver="gelsy")[0]
+    missed = float(np.square(target - assets @ slopes).sum())
+    return slopes, missed if missed > 1e-24 * (target @ target) else 0.0
+
+
+@dataclass(frozen=True)
+class RobustVolatility(Term):
+    """√(w'Σw + uncertainty × (Σσᵢ|wᵢ|)²), for the assets' volatilities σ (Boyd et al. 2024).
+
+    It is the highest volatility when each correlation may be wrong by `uncertainty`.
+
+    Example:
+        >>> import riskopt as ro
+        >>> market = ro.Market(cov=[[0.04, 0], [0, 0.04]])
+        >>> round(ro.RobustVolatility(0.5).value([0.5, 0.5], market), 6)
+        0.2
+    """
+
+    uncertainty: float = 0.02
+    _: KW_ONLY
     annualized: bool = False
     is_covariance_risk = True
 
-    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        active = w - market.benchmark_vector
-        return Volatility(annualized=self.annualized).expression(active, market)
+    def __post_init__(self) -> None:
+        self._number("uncertainty", lambda share: 0 <= share <= 1, "between 0 and 1")
 
-    def fast_form(self, market: Market) -> Root:
-        return Root(Quadratic(market.risk, market.year(self.annualized), market.benchmark_vector))
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        spreads = np.sqrt(self.uncertainty * market.risk.diagonal)
+        both = cp.hstack([cp.norm(market.cov_root @ w), cp.sum(cp.abs(cp.multiply(spreads, w)))])
+        return market.year(self.annualized) ** 0.5 * cp.norm(both)
+
+    def evaluate(self, w: Array, market: Market) -> float:
+        doubt = self.uncertainty * (np.sqrt(market.risk.diagonal) @ np.abs(w)) ** 2
+        return float(np.sqrt(market.year(self.annualized) * (w @ market.risk.times(w) + doubt)))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,102 @@
+"""Terms that the operators make of another: its square, and its product with values by asset."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+from riskopt.data.covariance import LowRankCovariance
+from riskopt.data.market import Market
+from riskopt.errors import ModelError
+from riskopt.terms.base import Combination, Term
+from riskopt.terms.forms import Affine, Form, Quadratic, Root, Rows, as_rows
+from riskopt.values import Array
+
+
+def _operand(term: Term) -> str:
+    return f"({term!r})" if isinstance(term, Combination | Squared) else repr(term)
+
+
+@dataclass(frozen=True)
+class Squared(Term):
+    """`term ** 2`, element by element."""
+
+    term: Term
+
+    def __repr__(self) -> str:
+        return f"{_operand(self.term)} ** 2"
+
+    @property
+    def is_covariance_risk(self) -> bool:  # type: ignore[override]
+        return self.term.is_covariance_risk
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        if isinstance(form := self.term.fast_form(market), Root):
+            return form.square.factor * cp.sum_squares(form.square.deviations(w))
+        parts = [part for _, part in self.term.split()[0]]
+        if not any(part.is_integer for part in parts):
+            inner = self.term.expression(w, market)
+            square = cp.square(inner)
+            if square.is_convex() or len(inner.variables()) <= len(w.variables()):
+                return square
+        raise ModelError(
+            f"{self!r} has no exact form, since {self.term!r} is found by a solve of its own. "
+            f"Bound or minimise {self.term!r} itself."
+        )
+
+    def fast_form(self, market: Market) -> Form | None:
+        form = self.term.fast_form(market)
+        if isinstance(form, Affine) and form.coefficients.any():
+            c = form.coefficients
+            risk = LowRankCovariance(c[None], np.zeros(len(c)))
+            return Quadratic(risk, centre=-form.offset * c / (c @ c))
+        return form.square if isinstance(form, Root) else None
+
+    def evaluate(self, w: Array, market: Market) -> Any:
+        return np.square(self.term.evaluate(w, market))
+
+    def labels(self, market: Market) -> pd.Index | None:
+        return self.term.labels(market)
+
+    def notes(self, w: Array, market: Market) -> list[str]:
+        return self.term.notes(w, market)
+
+
+@dataclass(frozen=True)
+class Scaled(Term):
+    """`by * term`: each element times its own number. A single number becomes one an asset."""
+
+    term: Term
+    by: Any
+
+    def __post_init__(self) -> None:
+        self._freeze("by")
+
+    def __repr__(self) -> str:
+        return f"({self.by!r} * {_operand(self.term)})"
+
+    def labels(self, market: Market) -> pd.Index:
+        found = self.term.labels(market)
+        return market.assets if found is None else found
+
+    def _factors(self, market: Market) -> Array:
+        return market.by_asset(self.by, f"the factors of {self.term!r}", names=self.labels(market))
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        return cp.multiply(self._factors(market), self.term.expression(w, market))
+
+    def fast_form(self, market: Market) -> Rows | None:
+        rows, by = as_rows(self.term.fast_form(market)), self._factors(market)
+        if rows is None:
+            return None
+        return Rows(by * rows.offset, by[:, None] * rows.dense(len(market.assets)))
+
+    def evaluate(self, w: Array, market: Market) -> Any:
+        return self._factors(market) * self.term.evaluate(w, market)
+
+    def notes(self, w: Array, market: Market) -> list[str]:
+        return self.term.notes(w, market)
