@@ -24,8 +24,13 @@ class CovarianceEstimator(Value):
 
     def apply(self, market: Market) -> Market:
         """The market with this estimate in place of its covariance."""
-        what = f"the estimate of {self!r}"
-        return market.revised(risk=checked_covariance(self.matrix(market), market.assets, what))
+        risky = market if market.cash is None else market.subset(assets=market.risky > 0)
+        risk = checked_covariance(self.matrix(risky), risky.assets, f"the estimate of {self!r}")
+        if risky is not market:  # shrinkage must not lend cash a variance
+            matrix = np.zeros((len(market.assets),) * 2)
+            matrix[np.ix_(market.risky > 0, market.risky > 0)] = risk.matrix
+            risk = Covariance(matrix)
+        return market.revised(risk=risk)
 
     def estimate(self, data: Data) -> pd.DataFrame:
         """The covariance, labelled by asset."""

@@ -61,6 +61,10 @@ class ShrunkMean(MeanEstimator):
             self._number("intensity", lambda share: 0 <= share <= 1, "between 0 and 1")
 
     def vector(self, market: Market) -> Array:
+        if market.cash is not None:
+            mean, risky = market.mean_vector.copy(), market.risky > 0
+            mean[risky] = self.vector(market.subset(assets=risky))
+            return mean
         if market.risk.singular:
             raise DataError(
                 "ShrunkMean needs the inverse of the covariance, which is singular. "

@@ -70,7 +70,7 @@ def test_bad_returns_name_their_cause(returns, spoil, message):
             {"mean": {"Oil": 1, "Gas": 2}, "previous": {"Oyl": 1, "Gas": 0}},
             "Oyl.*Did you mean 'Oil'",
         ),
-        ({"mean": {"Oil": 1, "Gas": 2}, "benchmark": {"Oil": 1}}, "Missing.*Gas"),
+        ({"cov": pd.DataFrame(np.eye(2)), "mean": {0: 1}}, "Missing.*1"),
         ({}, "needs returns"),
     ],
 )

@@ -9,21 +9,25 @@ from typing import Any
 
 import pandas as pd
 
+from riskopt.data.columns import Column
 from riskopt.errors import ModelError, listing
 from riskopt.estimators.means import BlackLitterman
 from riskopt.factors.observed import Observed
 from riskopt.models.core.rewriting import DROP, rebuilt
 from riskopt.models.core.strategy import Strategy
-from riskopt.terms.base import Term
+from riskopt.terms.base import Term, combine
 from riskopt.terms.budgets import BudgetGap, GeometricMean
 from riskopt.terms.constraint import Constraint
-from riskopt.terms.linear import Exposure, Groups, Weights
-from riskopt.terms.trading import TradingCost, Turnover
+from riskopt.terms.linear import ByAsset, Exposure, Groups
+from riskopt.terms.trading import Trades, TradingCost, Turnover
 from riskopt.terms.variance import TrackingError
-from riskopt.values import Labelled, Value
+from riskopt.values import Labelled, Listed, Value
 
 # Fields that may hold an unlabelled value for each asset.
-_BY_POSITION = ("coefficients", "budgets", "linear", "impact", "specific", "reference")
+_BY_POSITION = (
+    "coefficients", "budgets", "linear", "impact", "buy", "sell", "short", "by", "specific",
+    "reference",
+)  # fmt: skip
 
 
 class Restriction:
@@ -31,17 +35,25 @@ class Restriction:
 
     Args:
         groups: Each asset's group, where the market has them.
+        columns: The market's columns for all of `universe`, where it has them.
         whole_book: Whether `kept` is all that can be held, as in a backtest's window. A floor on
             an absent asset is then waived, with a note. Otherwise `kept` is one sample of a larger
             book, and what has no meaning for a sample is refused.
     """
 
     def __init__(
-        self, universe: pd.Index, kept: pd.Index, groups: pd.Series | None, *, whole_book: bool
+        self,
+        universe: pd.Index,
+        kept: pd.Index,
+        groups: pd.Series | None,
+        *,
+        whole_book: bool,
+        columns: pd.DataFrame | None = None,
     ) -> None:
         self.universe = list(universe)
         self.absent = set(universe) - set(kept)
         self.groups = groups
+        self.columns = pd.DataFrame() if columns is None else columns
         self.whole_book = whole_book
         self.notes: list[str] = []
 
@@ -58,7 +70,7 @@ class Restriction:
             return value
         if isinstance(value, Term):
             self._require_meaning(value)
-        if isinstance(value, Weights) and value.assets is not None:
+        if isinstance(value, ByAsset) and value.assets is not None:
             return replace(value, assets=self._present(value.assets))
         if isinstance(value, Groups):
             return self._groups(value)
@@ -89,7 +101,7 @@ class Restriction:
         return values
 
     def _without(self, mapping: Labelled, gone: set[Hashable]) -> Labelled:
-        return Labelled(
+        return (Listed if isinstance(mapping, Listed) else Labelled)(
             (name, self._without(item, gone) if isinstance(item, Labelled) else item)
             for name, item in mapping.items()
             if name not in gone
@@ -110,7 +122,7 @@ class Restriction:
     def _require_meaning(self, term: Term) -> None:
         if self.whole_book:
             return
-        if isinstance(term, Turnover | TradingCost):
+        if isinstance(term, Trades | Turnover | TradingCost):
             other = "the previous holdings"
         elif isinstance(term, TrackingError) or getattr(term, "active", False):
             other = "the benchmark"
@@ -121,8 +133,13 @@ class Restriction:
             "assets, while each subset is fully invested in a few. Take it out of the model."
         )
 
+    def _entries(self, column: Column) -> pd.Series:
+        """What the column holds. If it is absent, the solve that follows says so."""
+        return self.columns.get(column.name, pd.Series()).dropna()
+
     def _members(self, term: Groups) -> dict[Hashable, list[Hashable]]:
         given: Any = self.groups if term.members is None else term.members
+        given = self._entries(given) if isinstance(given, Column) else given
         pairs = [] if given is None else list(given.items())
         if all(isinstance(item, tuple) for _, item in pairs):
             return {group: list(assets) for group, assets in pairs}
@@ -135,7 +152,7 @@ class Restriction:
 
     def _groups(self, term: Groups) -> Groups:
         gone, members = self._vanished(term), term.members
-        if members is not None and all(isinstance(item, tuple) for item in members.values()):
+        if term.lists_members:
             members = {g: self._present(assets) for g, assets in members.items() if g not in gone}
         only = None if term.only is None else [name for name in term.only if name not in gone]
         return replace(term, members=members, only=only)
@@ -143,7 +160,7 @@ class Restriction:
     def _elements(self, term: Term) -> tuple[list[Hashable], set[Hashable]] | None:
         """The names of a term's elements and those that vanish, where its arguments tell."""
         first = term.split()[0][0][1]
-        if isinstance(first, Weights):
+        if isinstance(first, ByAsset):
             return list(first.assets or self.universe), self.absent
         if isinstance(first, Groups):
             return list(first.only or self._members(first)), self._vanished(first)
@@ -151,6 +168,9 @@ class Restriction:
 
     def _constraint(self, constraint: Constraint) -> Any:
         term, bound = constraint.term, constraint.bound
+        if isinstance(bound, Term) or len(term.split()[0]) > 1:
+            term = self._zeroed(term)
+            bound = self._zeroed(bound) if isinstance(bound, Term) else bound
         names, gone = self._elements(term) or (self.universe, self.absent)
         bound = self._by_name(bound, names)
         lost = [name for name in names if name in gone]
@@ -160,16 +180,30 @@ class Restriction:
         if isinstance(bound, Labelled):
             self._waive(constraint, {name: bound[name] for name in lost if name in bound})
             bound = self._without(bound, gone)
+        elif isinstance(bound, Column):
+            levels = pd.to_numeric(self._entries(bound), errors="coerce") * bound.scale
+            self._waive(constraint, {name: levels[name] for name in lost if name in levels})
         elif named:
             self._waive(constraint, dict.fromkeys(lost, bound))
         if named and len(lost) == len(names):
             return DROP
         term = self._visit(term)
-        if not isinstance(bound, Term) and all(_is_empty(part) for _, part in term.split()[0]):
-            self._waive(constraint, {"all the assets that it names": bound})
-            return DROP
         bound = self._visit(bound) if isinstance(bound, Term) else bound
+        others, level = bound.split() if isinstance(bound, Term) else ((), bound)
+        if all(_is_empty(part) for _, part in (*term.split()[0], *others)):
+            self._waive(constraint, {"all the assets that it names": level})
+            return DROP
         return replace(constraint, term=term, bound=bound)
+
+    def _zeroed(self, term: Term) -> Term:
+        """With zero for the weight of one absent asset, which still bounds the parts beside it."""
+
+        def lone(part: Term) -> bool:
+            names = part.assets if isinstance(part, ByAsset) else None
+            return names is not None and len(names) == 1 and names[0] in self.absent
+
+        parts, constant = term.split()
+        return combine(tuple((c, Exposure({}) if lone(p) else p) for c, p in parts), constant)
 
     def _waive(self, constraint: Constraint, bounds: dict[Hashable, Any]) -> None:
         """Let go of elements that no weight moves any more, unless that breaks their bounds."""

@@ -15,6 +15,7 @@ from functools import cache
 from typing import Any
 
 from riskopt import estimators, factors, models, terms
+from riskopt.data.columns import Column
 from riskopt.errors import ModelError, suggestion
 from riskopt.models.core.model import Model
 from riskopt.terms.base import Term
@@ -32,6 +33,7 @@ _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
@@ -145,7 +147,8 @@ def _build(node: ast.expr, depth: int, known: Mapping[str, Callable[..., Any]]) 
                 return _call(name, _CONSTRAINT_METHODS[name], [constraint], node, inner)
     raise ModelError(
         f"{type(node).__name__} on line {node.lineno} is not allowed in model text. Use "
-        "riskopt's own names with no prefix, numbers, text, lists, mappings and + - * / <= >= ==."
+        "riskopt's own names with no prefix, numbers, text, lists, mappings, and the signs "
+        "+ - * / ** <= >= ==."
     )
 
 
@@ -186,8 +189,12 @@ def _chain(node: ast.expr, inner: Callable[[ast.expr], Any]) -> Any:
 
 
 def _calculate(op: ast.AST, *operands: Any) -> Any:
-    if not all(isinstance(operand, Term | int | float) for operand in operands):
-        raise ModelError("Arithmetic in model text works on terms and numbers only.")
+    has_term = any(isinstance(operand, Term) for operand in operands)
+    kinds = (Term, Column, int, float, *([dict] if has_term else []))
+    if not all(isinstance(operand, kinds) for operand in operands):
+        raise ModelError("Arithmetic in model text works on terms, columns and numbers only.")
+    if isinstance(op, ast.Pow) and isinstance(operands[0], int | float):
+        raise ModelError("A power of a number is not allowed in model text. Write its value.")
     try:
         result = _ARITHMETIC[type(op)](*operands)
         if isinstance(result, int):

@@ -77,7 +77,9 @@ class SubsetResampling(Wrapper):
 
 def _on_subset(model: Strategy, market: Market, subset: Subset, options: Options) -> Solution:
     part = market.subset(assets=list(subset))
-    restricted = Restriction(market.assets, part.assets, market.groups, whole_book=False).of(model)
+    restricted = Restriction(
+        market.assets, part.assets, market.groups, whole_book=False, columns=market.columns
+    ).of(model)
     try:
         return restricted.run(part, options)
     except RiskoptError as error:
