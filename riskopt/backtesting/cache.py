@@ -13,11 +13,10 @@ import numpy as np
 
 import riskopt
 from riskopt.backtesting.fingerprint import fingerprint
-from riskopt.backtesting.fitting import Fit
+from riskopt.backtesting.fitting import Fit, Rule
 from riskopt.backtesting.universe import Window
 from riskopt.data.writing import write_atomic
 from riskopt.errors import DataError
-from riskopt.models.core.strategy import Strategy
 from riskopt.solvers.options import Options
 from riskopt.values import Array
 
@@ -35,7 +34,7 @@ class Cache:
     def __init__(
         self,
         folder: str | PathLike[str] | None,
-        strategies: Mapping[str, Strategy],
+        strategies: Mapping[str, Rule],
         options: Options,
     ) -> None:
         self.folder = Path(folder or "")
@@ -82,14 +81,14 @@ class Cache:
                 raise ValueError("another format")
             if saved["digest"] != fingerprint(path.stem, json.dumps(body)):
                 raise ValueError("altered")
-            return Fit(np.array(body["weights"], dtype=float), body["facts"], body["notes"])
+            return Fit(**{**body, "weights": np.array(body["weights"], dtype=float)})
         except (OSError, ValueError, KeyError, TypeError):
             self.notes.append(f"The cache file {path.name} was damaged, so it was computed again.")
             return None
 
     def write(self, path: Path | None, fit: Fit) -> None:
         if path is not None:
-            body = {"weights": fit.weights.tolist(), "facts": fit.facts, "notes": fit.notes}
+            body = {**fit._asdict(), "weights": fit.weights.tolist()}
             digest = fingerprint(path.stem, json.dumps(body))
             saved = {"format": _FORMAT, "version": FORMAT_VERSION, "digest": digest, "fit": body}
             write_atomic(path, json.dumps(saved))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -15,15 +15,19 @@ from riskopt.backtesting.universe import Window
 from riskopt.data.labels import aligned
 from riskopt.data.market import Market
 from riskopt.errors import DataError, RiskoptError
+from riskopt.estimators.covariance import CovarianceEstimator
 from riskopt.factors.pca import spectrum
 from riskopt.models.core.restriction import Restriction
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.wrappers.wrapper import solved
 from riskopt.solvers.options import Options
+from riskopt.solvers.solution import Solution
 from riskopt.solvers.threads import one_thread
 from riskopt.values import Array
 
 Kind = TypeVar("Kind", bound=Market)
+Rule: TypeAlias = Strategy | Callable[[Market], Any]
+"""A model, or any function from a Market to weights."""
 
 
 class Fit(NamedTuple):
@@ -32,15 +36,14 @@ class Fit(NamedTuple):
     weights: Array
     facts: dict[str, Any]
     notes: list[str]
+    waived: list[str]
 
 
 Outcome: TypeAlias = Fit | RiskoptError | None
 """None stands for a strategy that asked for its holdings."""
 
 
-def fit_all(
-    window: Window, strategies: Mapping[str, Strategy], options: Options
-) -> dict[str, Outcome]:
+def fit_all(window: Window, strategies: Mapping[str, Rule], options: Options) -> dict[str, Outcome]:
     """Each strategy on one shared market, so that folds and factors are fitted once."""
     with one_thread():
         try:
@@ -50,12 +53,12 @@ def fit_all(
         return {name: _fit(each, market, window, options) for name, each in strategies.items()}
 
 
-def fit_held(window: Window, strategy: Strategy, options: Options, held: Array) -> Outcome:
-    """A strategy that reads its holdings."""
+def fit_held(window: Window, strategy: Rule, options: Options, held: Array | None) -> Outcome:
+    """A strategy that reads its holdings, which are None for the first trade, out of cash."""
     with one_thread():
-        market = _market(Market, window, held[window.columns])
-        unheld = None if held.any() else _market(UnheldMarket, window)
-        return _fit(strategy, market, window, options, unheld)
+        previous = np.zeros(len(window.columns)) if held is None else held[window.columns]
+        unheld = _market(UnheldMarket, window) if held is None else None
+        return _fit(strategy, _market(Market, window, previous), window, options, unheld)
 
 
 def _market(kind: type[Kind], window: Window, previous: Array | None = None) -> Kind:
@@ -64,36 +67,38 @@ def _market(kind: type[Kind], window: Window, previous: Array | None = None) -> 
             f"No asset is eligible. {' '.join(window.notes)} Start later, shorten the window, or "
             "raise max_missing."
         )
-    return kind(
+    is_model = isinstance(window.cov, CovarianceEstimator)
+    market = kind(
         pd.DataFrame(window.values, window.dates, window.universe[window.columns], copy=False),
         previous=previous,
         benchmark=window.benchmark,
         periods_per_year=window.periods_per_year,
         groups=window.groups,
         gaps="common_rows",
+        cash=window.cash,
+        index=window.index,
+        mean=window.mean,
+        cov=None if is_model else window.cov,
+        columns=window.table,
     )
+    return window.cov.apply(market) if is_model else market  # type: ignore[no-any-return]
 
 
 def _fit(
-    strategy: Strategy,
+    strategy: Rule,
     market: Market,
     window: Window,
     options: Options,
     first_trade: UnheldMarket | None = None,
 ) -> Outcome:
-    notes = list(window.notes)
+    waived: list[str] = []
     try:
-        if len(market.assets) < len(window.universe):
-            cut = Restriction(window.universe, market.assets, window.groups, whole_book=True)
-            strategy = cut.of(strategy)
-            notes += cut.notes
-        if first_trade is not None:
-            strategy = out_of_cash(strategy, first_trade)
-        solution = solved(strategy, market, replace(options, started=time.monotonic()))
-        if solution.weights.index.equals(market.assets):
-            w = solution.weights.to_numpy()
+        if isinstance(strategy, Strategy):
+            strategy, waived = _restated(strategy, market, window, first_trade)
+            answer = solved(strategy, market, replace(options, started=time.monotonic()))
         else:
-            w = aligned(solution.weights, market.assets, "the strategy's weights", fill=0.0)
+            answer = strategy(market)
+        w = _weights(answer.weights if isinstance(answer, Solution) else answer, market)
     except HoldingsNeeded:
         return None
     except RiskoptError as error:
@@ -103,9 +108,41 @@ def _fit(
         raise
     weights = np.zeros(len(window.universe))
     weights[window.columns] = w
-    chosen = {k: v for k, v in solution.facts.items() if isinstance(v, int | float | str)}
-    facts = {"optimality": solution.optimality, **_concentration(w, market), **chosen}
-    return Fit(weights, facts, [*notes, *solution.notes])
+    if not isinstance(answer, Solution):
+        facts = {"optimality": "none", **_concentration(w, market)}
+        return Fit(weights, facts, list(market.notes), [])
+    chosen = {k: v for k, v in answer.facts.items() if isinstance(v, int | float | str)}
+    facts = {"optimality": answer.optimality, **_concentration(w, market), **chosen}
+    return Fit(weights, facts, list(answer.notes), waived)
+
+
+def _restated(
+    strategy: Strategy, market: Market, window: Window, first_trade: UnheldMarket | None
+) -> tuple[Strategy, list[str]]:
+    """The model for the assets that are eligible, and notes on what it had to let go of."""
+    waived = []
+    if len(market.assets) < len(window.universe):
+        cut = Restriction(
+            window.universe, market.assets, window.groups, whole_book=True, columns=window.table
+        )
+        strategy = cut.of(strategy)
+        waived += cut.notes
+    if first_trade is not None:
+        strategy, freed = out_of_cash(strategy, first_trade)
+        if freed:
+            waived.append(
+                f"The first trade, out of cash, was freed of {' and '.join(freed)}. To start from "
+                "holdings, give previous."
+            )
+    return strategy, waived
+
+
+def _weights(given: Any, market: Market) -> Array:
+    if isinstance(given, pd.Series) and given.index.equals(market.assets):
+        given = given.to_numpy()
+    if given is None:
+        raise DataError("The strategy returned None. Return weights by asset, or a Solution.")
+    return aligned(given, market.assets, "the strategy's weights", fill=0.0)
 
 
 def _concentration(w: Array, market: Market) -> dict[str, float]:

@@ -16,6 +16,7 @@ from riskopt.models.core.strategy import Strategy
 from riskopt.terms.base import Combination, Term, combine
 from riskopt.terms.constraint import Constraint
 from riskopt.terms.ratios import Ratio
+from riskopt.values import brief
 
 
 class HoldingsNeeded(BaseException):
@@ -57,8 +58,9 @@ class UnheldMarket(Market):
         return part
 
 
-def out_of_cash(strategy: Strategy, market: UnheldMarket) -> Strategy:
-    """The strategy without its turnover limits and trading costs."""
+def out_of_cash(strategy: Strategy, market: UnheldMarket) -> tuple[Strategy, list[str]]:
+    """The strategy without its turnover limits and trading costs, and their names."""
+    names: list[str] = []
 
     def reads_holdings(term: Term) -> bool:
         try:
@@ -74,14 +76,17 @@ def out_of_cash(strategy: Strategy, market: UnheldMarket) -> Strategy:
             term = visit(value.term)
             bound = visit(value.bound) if isinstance(value.bound, Term) else value.bound
             if any(isinstance(side, Term) and reads_holdings(side) for side in (term, bound)):
+                names.append(value.label)
                 return DROP
             return replace(value, term=term, bound=bound)
         if isinstance(value, Combination):
-            parts = tuple((c, part) for c, part in visit(value.parts) if not reads_holdings(part))
+            every = [(c, part, reads_holdings(part)) for c, part in visit(value.parts)]
+            parts = tuple((c, part) for c, part, reads in every if not reads)
+            names.extend(brief(part) for _, part, reads in every if reads and parts)
             return combine(parts, value.constant) if parts else value
         if isinstance(value, Term) and not isinstance(value, Ratio):
             return value
         return rebuilt(value, visit)
 
     freed: Strategy = visit(strategy)
-    return freed
+    return freed, list(dict.fromkeys(names))

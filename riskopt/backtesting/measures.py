@@ -62,3 +62,18 @@ def performance(returns: Array, interest: Array, year: float, alpha: float) -> d
             "mean_over_var": np.where(excess_var > 0, reward / excess_var, np.nan),
             "max_drawdown": (1 - wealth / peaks).max(axis=0),
         }
+
+
+def compound_return(returns: Array, year: float) -> Array:
+    """The steady return over `year` periods that ends at the same wealth."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.expm1(np.log1p(np.maximum(returns, -1)).mean(axis=0) * year))
+
+
+def against(returns: Array, benchmark: Array, year: float) -> tuple[Array, Array]:
+    """Each column's tracking error and information ratio, over `year` periods."""
+    active = returns - benchmark[:, None]
+    error = active.std(axis=0, ddof=1)
+    # A strategy that is the benchmark, but for rounding, has no ratio.
+    ratio = active.mean(axis=0) / np.where(error > 1e-9 * benchmark.std(), error, np.nan)
+    return error * year**0.5, ratio * year**0.5

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from riskopt.backtesting import storage
-from riskopt.backtesting.measures import interest_on, performance
+from riskopt.backtesting.measures import against, compound_return, interest_on, performance
 from riskopt.backtesting.schedule import label, rows_between
 from riskopt.backtesting.significance import sharpe_test
 from riskopt.errors import DataError, ModelError, listing, suggestion
@@ -31,10 +31,12 @@ class Backtest:
             `enb`, `risk_weight_index`, and the solution's facts, such as `intensity`.
         failures: A row for each window that failed: `date`, `strategy`, `error` and `message`.
         window_notes: A row for each note on a window: `date`, `strategy` and `note`.
-        notes: Remarks on the whole run.
+        notes: Remarks on the whole run, with all that was waived or left out in any window.
         risk_free: The rate on each row.
         periods_per_year: Rows in a year, where known.
         settings: The main arguments, and each strategy's text.
+        costs: Like `returns`: the share of wealth paid at the start of each row.
+        benchmark: The return of the index, or else of the market weights, on each row; or None.
     """
 
     returns: pd.DataFrame
@@ -47,6 +49,8 @@ class Backtest:
     risk_free: pd.Series
     periods_per_year: float | None
     settings: dict[str, Any]
+    costs: pd.DataFrame | None = None
+    benchmark: pd.Series | None = None
 
     def __repr__(self) -> str:
         dates = self.returns.index
@@ -71,6 +75,8 @@ class Backtest:
         `mean`, `volatility` and `sharpe` are annual; `var`, `mvar` and the ratios to them are per
         period. Each turnover column names its convention. `enc`, `enb`, `risk_weight_index`,
         `factors` (K) and `intensity` are averages over the portfolios held.
+        `compound_return`, `tracking_error` and `information_ratio` are annual too. The last two
+        are against the benchmark, or with none, against `reference`.
 
         Args:
             alpha: The tail probability of VaR and modified VaR.
@@ -97,6 +103,12 @@ class Backtest:
             table["volatility_reduction"] = 1 - table.volatility / table.volatility[reference]
         failed = self.failures[self.failures["date"].isin(self.returns.index[rows])]
         table["failures"] = failed["strategy"].value_counts().reindex(table.index, fill_value=0)
+        earned = self.returns.to_numpy()[rows]
+        table["compound_return"] = compound_return(earned, year or 1)
+        other = self.returns.get(reference) if self.benchmark is None else self.benchmark
+        rival = np.full(len(earned), np.nan) if other is None else other.to_numpy()[rows]
+        table["tracking_error"], table["information_ratio"] = against(earned, rival, year or 1)
+        table["total_cost"] = np.nan if self.costs is None else self.costs.iloc[rows].sum()
         table.attrs["annualized"] = year is not None
         return table
 

@@ -15,6 +15,7 @@ from riskopt import datasets
 from riskopt.data.labels import positions
 from riskopt.data.market import Market
 from riskopt.errors import DataError
+from riskopt.values import Array
 
 SIMULATED = "simulated"
 FREQUENCIES = {"weekly": "W-FRI", "monthly": "M"}
@@ -99,3 +100,10 @@ def compounded(returns: pd.DataFrame, frequency: str) -> pd.DataFrame:
     periods = returns.index.tz_localize(None).to_period(FREQUENCIES[frequency]).asi8
     grown = (1 + returns).groupby(periods).prod(min_count=1) - 1
     return grown.set_axis(returns.index[np.diff(periods, append=periods[-1] + 1) > 0])
+
+
+def compounded_index(index: Array, dates: pd.Index, frequency: str) -> pd.Series:
+    """An index by week or month; NaN where it lacks any of the rows in one."""
+    both = pd.DataFrame({"index": index, "gaps": np.isnan(index) * 1.0}, dates)
+    both = compounded(both, frequency)
+    return both["index"].where(both["gaps"] == 0)

@@ -42,6 +42,10 @@ def dumps(fields: Mapping[str, Any]) -> str:
             k: _columns(fields[k].assign(date=index.get_indexer(fields[k]["date"]))) for k in _LISTS
         },
     }
+    if fields.get("costs") is not None:
+        document["costs"] = _columns(fields["costs"])
+    if fields.get("benchmark") is not None:
+        document["benchmark"] = jsonable(fields["benchmark"].tolist())
     return json.dumps(document, allow_nan=False)
 
 
@@ -60,7 +64,12 @@ def loads(text: str | bytes) -> dict[str, Any]:
         return {
             **{key: saved[key] for key in _PLAIN},
             **{
-                key: pd.DataFrame(saved[key], index, dtype=float) for key in ("returns", "turnover")
+                key: pd.DataFrame(saved[key], index, dtype=float)
+                for key in ("returns", "turnover", *saved.keys() & {"costs"})
+            },
+            **{
+                key: pd.Series(saved[key], index, float, key)
+                for key in saved.keys() & {"benchmark"}
             },
             "risk_free": pd.Series(saved["risk_free"], index, name="risk_free"),
             "weights": {

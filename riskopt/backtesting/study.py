@@ -13,12 +13,19 @@ from typing import Any
 
 import pandas as pd
 
-from riskopt.backtesting.engine import backtest
+from riskopt.backtesting.engine import backtest, unpacked
 from riskopt.backtesting.result import Backtest
-from riskopt.backtesting.sources import SIMULATED, Source, compounded, data_folders, simulated
+from riskopt.backtesting.sources import (
+    SIMULATED,
+    Source,
+    compounded,
+    compounded_index,
+    data_folders,
+    simulated,
+)
 from riskopt.backtesting.tables import Layout
 from riskopt.backtesting.universe import checked_table
-from riskopt.data.market import Market
+from riskopt.data.references import index_on, with_cash
 from riskopt.data.writing import write_atomic, write_table
 from riskopt.errors import DataError, ModelError, RiskoptError, listing, suggestion
 from riskopt.models.core.strategy import Strategy
@@ -171,20 +178,19 @@ class Study:
         return StudyResult(backtests, summary, tests, [*notes, *left_out])
 
     def _one(self, returns: Any, arguments: dict[str, Any]) -> tuple[Backtest, list[str]]:
-        notes: list[str] = []
-        strategies = self.strategies
-        if isinstance(returns, Market) and returns.has_returns:
-            notes += returns.notes
-            arguments = {"groups": returns.groups, "market_weights": returns.benchmark, **arguments}
-            if self.frequency is None:
-                arguments.setdefault("periods_per_year", returns.periods_per_year)
-            returns = returns.returns
-        elif isinstance(returns, Market):
-            raise DataError("A backtest needs a table of returns, and this data has only moments.")
+        returns, given, remarks = unpacked(returns, **arguments)
+        if self.frequency is not None:
+            given["periods_per_year"] = arguments.get("periods_per_year")
+        arguments, notes, strategies = given, list(remarks), self.strategies
         notes += getattr(returns, "attrs", {}).get("warnings", ())
         table, tidied = checked_table(returns)
         notes += tidied
+        if (rate := arguments.pop("cash_rate", None)) is not None:
+            table, arguments["cash"] = with_cash(table, arguments.get("cash"), rate)
         if self.frequency is not None:
+            if arguments.get("index") is not None:
+                index = index_on(arguments["index"], table.index)
+                arguments["index"] = compounded_index(index, table.index, self.frequency)
             table = compounded(table, self.frequency)
         if arguments.get("market_weights") is None:
             if skipped := [name for name in strategies if name in self.need_market_weights]:
@@ -195,8 +201,9 @@ class Study:
                     )
                 notes.append(f"{listing(skipped)} left out, since no market weights were given.")
             top = arguments.pop("top", None)
-            if top is not None and top < table.shape[1]:
-                table = table.iloc[:, :top]
+            risky = table.columns[table.columns != arguments.get("cash")]
+            if top is not None and top < len(risky):
+                table = table.drop(columns=risky[top:])
                 notes.append(
                     f"With no market weights to rank by, the first {top} columns were used."
                 )

@@ -17,6 +17,7 @@ COLUMNS = (
     "mean", "volatility", "sharpe", "skewness", "excess_kurtosis", "var", "mvar",
     "modified_sharpe", "mean_over_var", "max_drawdown", "turnover_two_way_per_period",
     "turnover_one_way_annual", *AVERAGED, "volatility_reduction", "failures",
+    "compound_return", "tracking_error", "information_ratio", "total_cost",
 )  # fmt: skip
 _KEYS = ["data", "period", "alpha"]
 

@@ -4,16 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from riskopt.backtesting.dated import Inputs
 from riskopt.backtesting.schedule import Period, label
 from riskopt.data.frames import as_history
-from riskopt.data.labels import as_floats, group_of_each, require_unique
+from riskopt.data.labels import as_floats, cash_position, group_of_each, require_unique
+from riskopt.data.references import index_on, require_whole
 from riskopt.errors import DataError, listing
 from riskopt.values import Array
+
+CONSTANT = "a constant return"
+
+
+class Choice(NamedTuple):
+    """A window's assets by position, their market weights, and the others by what befell them."""
+
+    columns: Array
+    benchmark: Array | None
+    left_out: dict[str, pd.Index]
+    notes: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +42,12 @@ class Window:
     groups: pd.Series | None
     periods_per_year: float | None
     notes: tuple[str, ...]
+    cash: Any
+    index: Array | None
+    mean: pd.Series | None
+    cov: Any
+    table: pd.DataFrame | None
+    """The user's columns, for all of the universe."""
 
 
 def checked_table(returns: Any) -> tuple[pd.DataFrame, tuple[str, ...]]:
@@ -59,7 +78,11 @@ class Universe:
     def __init__(
         self,
         returns: pd.DataFrame,
+        periods: list[Period],
+        inputs: Inputs,
         *,
+        cash: Any,
+        index: Any,
         expanding: bool,
         max_missing: float,
         market_weights: Any,
@@ -74,14 +97,58 @@ class Universe:
         self.missing = np.isnan(self.values)
         self.expanding, self.max_missing, self.top = expanding, max_missing, top
         self.draw, self.seed = draw, seed
+        self.inputs, self.cash, self.notes = inputs, cash, list[str]()
+        self.risky = np.ones(len(self.assets), dtype=bool)
+        if cash is not None:
+            self.risky[cash_position(cash, self.assets)] = False
+            if isinstance(groups, Mapping | pd.Series) and cash not in groups:
+                groups = pd.concat([pd.Series(groups), pd.Series({cash: cash})])
+        self.index = None if index is None else index_on(index, self.dates)
+        if self.index is not None:
+            used = slice(0 if expanding else periods[0].first, periods[-1].stop)
+            require_whole(self.index[used], self.dates[used])
         self.groups = None if groups is None else group_of_each(groups, self.assets)
         self.periods_per_year = periods_per_year
         if top is not None and market_weights is None:
             raise DataError("top picks assets by market weight. Give market_weights too.")
         self.sizes = None if market_weights is None else self._sizes(market_weights)
+        self._choices: dict[Period, Choice] = {}
 
     def window(self, period: Period) -> Window:
         """The window before `period.start`."""
+        columns, benchmark, left_out, _ = self.choice(period)
+        rows = slice(0 if self.expanding else period.first, period.start)
+        values, inputs = self.values[rows], self.inputs
+        if len(columns) < len(self.assets):
+            values = np.ascontiguousarray(values[:, columns])
+        cov = None if inputs.cov is None else inputs.cov(period.start)
+        if isinstance(cov, pd.DataFrame):
+            names = self.assets[columns]
+            cov = cov.loc[cov.index.isin(names), cov.columns.isin(names)]
+        return Window(
+            label(self.dates[period.start]),
+            values,
+            self.dates[rows],
+            self.assets,
+            columns,
+            benchmark,
+            self.groups,
+            self.periods_per_year,
+            tuple(f"{what}: {listing(names)}." for what, names in left_out.items()),
+            None if self.risky[columns].all() else self.cash,
+            None if self.index is None else self.index[rows],
+            None if inputs.mean is None else inputs.mean(period.start).iloc[columns],
+            cov,
+            inputs.columns(period.start),
+        )
+
+    def choice(self, period: Period) -> Choice:
+        """Which assets may be held from `period.start`."""
+        if period not in self._choices:
+            self._choices[period] = self._choose(period)
+        return self._choices[period]
+
+    def _choose(self, period: Period) -> Choice:
         rows = slice(period.first, period.start)
         past, gaps = self.values[rows], self.missing[rows]
         if not len(past):
@@ -90,45 +157,36 @@ class Universe:
             )
         trading = ~gaps[-1] & (past[-1] > -1)
         complete = gaps.mean(axis=0) <= self.max_missing if gaps.any() else trading
-        moving = np.fmax.reduce(past) > np.fmin.reduce(past)
+        moving = (np.fmax.reduce(past) - np.fmin.reduce(past) > 1e-14) | ~self.risky
         eligible = trading & complete & moving
         reasons = {
             "no price on the last row": ~trading & ~gaps.all(axis=0),
             "too many missing returns": trading & ~complete,
-            "a constant return": trading & complete & ~moving,
+            CONSTANT: trading & complete & ~moving,
         }
         sizes = None if self.sizes is None else self.sizes[period.start - 1]
         if sizes is not None and self.top is not None:
-            reasons["no market weight"] = eligible & ~(sizes > 0)
-            ranked = np.argsort(-np.where(eligible, sizes, 0), kind="stable")[: self.top]
-            eligible = eligible & (sizes > 0) & np.isin(np.arange(len(sizes)), ranked)
-        notes = [
-            f"Left out, for {reason}: {listing(self.assets[out])}."
-            for reason, out in reasons.items()
-            if out.any()
-        ]
-        columns = np.flatnonzero(eligible)
+            reasons["no market weight"] = eligible & self.risky & ~(sizes > 0)
+            ranks = np.argsort(-np.where(eligible & self.risky, sizes, 0), kind="stable")
+            largest = (sizes > 0) & np.isin(np.arange(len(sizes)), ranks[: self.top])
+            eligible = eligible & (largest | ~self.risky)
+        columns, notes = np.flatnonzero(eligible & self.risky), []
         if self.draw is not None and len(columns) < self.draw:
             notes.append(f"Only {len(columns)} assets were eligible for a draw of {self.draw}.")
         elif self.draw is not None:
             rng = np.random.default_rng([self.seed, period.start])
-            columns = np.sort(rng.choice(columns, self.draw, replace=False))
-        kept = slice(0, period.start) if self.expanding else rows
-        values = self.values[kept]
+            columns = rng.choice(columns, self.draw, replace=False)
+        if len(columns):  # cash alone is no universe
+            columns = np.union1d(columns, np.flatnonzero(eligible & ~self.risky))
         benchmark = None
         if sizes is not None and sizes[columns].sum() > 0:
             benchmark = sizes[columns] / sizes[columns].sum()
-        return Window(
-            label(self.dates[period.start]),
-            values if len(columns) == len(eligible) else np.ascontiguousarray(values[:, columns]),
-            self.dates[kept],
-            self.assets,
-            columns,
-            benchmark,
-            self.groups,
-            self.periods_per_year,
-            tuple(notes),
-        )
+        left_out = {
+            f"Left out, for {reason}": self.assets[out]
+            for reason, out in reasons.items()
+            if out.any()
+        }
+        return Choice(columns, benchmark, left_out, notes)
 
     def _sizes(self, given: Any) -> Array:
         """For each row, the latest market weights dated no later than it; zero where unknown."""
@@ -141,14 +199,17 @@ class Universe:
             )
         require_unique(given.columns, "the market weights")
         require_unique(given.index, "the market weights' dates")
-        unknown = self.assets.difference(given.columns, sort=False)
-        if len(unknown):
+        lacking = self.assets[self.risky].difference(given.columns, sort=False)
+        if len(lacking) == self.risky.sum():
             raise DataError(
-                f"The market weights lack {listing(unknown)}. Give each asset a column, empty "
-                "where it has no weight, or drop it from the returns."
+                f"The market weights lack every asset: they name {listing(given.columns, 3)}, and "
+                f"the returns {listing(self.assets, 3)}. Name them alike."
             )
+        if len(lacking):
+            self.notes.append(f"Not in the market weights, and so zero: {listing(lacking, 5)}.")
         try:
-            latest = given.sort_index()[self.assets].reindex(self.dates, method="ffill")
+            table = given.sort_index().reindex(columns=self.assets)
+            latest = table.reindex(self.dates, method="ffill")
         except (TypeError, ValueError):
             raise DataError(
                 "The market weights and the returns are not indexed alike. Index both by date."

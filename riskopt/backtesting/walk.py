@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riskopt.backtesting import remarks
 from riskopt.backtesting.book import Book
 from riskopt.backtesting.cache import Cache
-from riskopt.backtesting.fitting import Fit, Outcome, fit_all, fit_held
+from riskopt.backtesting.costs import Rates
+from riskopt.backtesting.fitting import Fit, Outcome, Rule, fit_all, fit_held
 from riskopt.backtesting.result import Backtest
 from riskopt.backtesting.schedule import Period, label
 from riskopt.backtesting.universe import Universe, Window
@@ -20,6 +22,9 @@ from riskopt.errors import ModelError, RiskoptError, listing
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.wrappers.wrapper import placed
 from riskopt.solvers.options import Options
+from riskopt.values import Array
+
+_FROZEN = "Held with no return on some rows, which earned nothing"
 
 
 class Walk:
@@ -27,16 +32,20 @@ class Walk:
 
     def __init__(
         self,
-        strategies: dict[str, Strategy],
+        strategies: dict[str, Rule],
         universe: Universe,
         periods: list[Period],
         options: Options,
         cache: Cache,
         books: dict[str, Book],
         interest: pd.Series,
+        rates: Rates,
     ) -> None:
         self.strategies, self.universe, self.periods = strategies, universe, periods
         self.options, self.cache, self.books, self.interest = options, cache, books, interest
+        self.rates = rates
+        self.events: list[tuple[Any, str, pd.Index]] = []
+        self.remarks: dict[str, list[tuple[Any, str, str]]] = {name: [] for name in strategies}
         self.fits: dict[str, list[Fit]] = {name: [] for name in strategies}
         self.failures: list[tuple[Any, str, RiskoptError]] = []
 
@@ -51,7 +60,7 @@ class Walk:
             for found in paths
         ]
 
-        def tasks() -> Iterator[tuple[Window, dict[str, Strategy], Options]]:
+        def tasks() -> Iterator[tuple[Window, dict[str, Rule], Options]]:
             for period, done in zip(self.periods, known, strict=True):
                 wanted = {name: s for name, s in self.strategies.items() if name not in done}
                 if wanted:
@@ -65,6 +74,8 @@ class Walk:
                 for name, outcome in fresh.items():
                     if isinstance(outcome, Fit):
                         self.cache.write(paths[position].get(name), outcome)
+                date, choice = self.universe.dates[period.start], self.universe.choice(period)
+                self.events += [(date, *event) for event in choice.left_out.items()]
                 for name in self.strategies:
                     self._advance(name, period, done.get(name) or fresh[name])
                     if strict and self.failures:
@@ -83,26 +94,28 @@ class Walk:
         book, dates = self.books[name], self.universe.dates
         if outcome is None:
             window = self.universe.window(period)
-            path = self.cache.paths(window, book.held).get(name)
+            path = self.cache.paths(window, book.previous).get(name)
             outcome = self.cache.read(path)
             if outcome is None:
-                outcome = fit_held(window, self.strategies[name], self.options, book.held)
+                outcome = fit_held(window, self.strategies[name], self.options, book.previous)
                 if isinstance(outcome, Fit):
                     self.cache.write(path, outcome)
         assert outcome is not None
+        date, choice = dates[period.start], self.universe.choice(period)
         if isinstance(outcome, RiskoptError):
-            self.failures.append((dates[period.start], name, outcome))
-            outcome = Fit(book.held, {"optimality": "failed"}, [])
-        rows, offset = slice(period.start, period.stop), self.periods[0].start
-        gaps = self.universe.missing[rows]
-        frozen = gaps.any(axis=0) & (outcome.weights != 0)
-        if frozen.any():
-            note = "Held with no return on some rows, which earned nothing: "
-            note += f"{listing(self.universe.assets[frozen])}."
-            outcome = outcome._replace(notes=[*outcome.notes, note])
+            self.failures.append((date, name, outcome))
+            outcome = Fit(book.held, {"optimality": "failed"}, [], [])
+        outcome = outcome._replace(waived=[*choice.notes, *outcome.waived])
+        notes = [f"{what}: {listing(assets)}." for what, assets in choice.left_out.items()]
+        notes += [*outcome.waived, *outcome.notes]
+        frozen = self.universe.missing[period.start : period.stop].any(axis=0)
+        if len(assets := self.universe.assets[frozen & (outcome.weights != 0)]):
+            self.events.append((date, _FROZEN, assets))
+            notes.append(f"{_FROZEN}: {listing(assets)}.")
+        self.remarks[name] += [(date, name, note) for note in notes]
         self.fits[name].append(outcome)
-        interest = self.interest.to_numpy()[period.start - offset : period.stop - offset]
-        ruin = book.hold(outcome.weights, np.where(gaps, 0, self.universe.values[rows]), interest)
+        rates = self.rates.at(period.start, (outcome.weights != 0) | (book.held != 0))
+        ruin = book.hold(outcome.weights, *self._earnings(period), rates)
         if ruin is not None:
             error = ModelError(
                 "The portfolio lost all its wealth, so its positions were closed. Bound its "
@@ -110,16 +123,36 @@ class Walk:
             )
             self.failures.append((dates[period.start + ruin], name, error))
 
+    def _earnings(self, period: Period) -> tuple[Array, Array]:
+        """What each asset, and what is not invested, earns on the rows held."""
+        rows, offset = slice(period.start, period.stop), self.periods[0].start
+        interest = self.interest.to_numpy()[period.start - offset : period.stop - offset]
+        return np.where(self.universe.missing[rows], 0, self.universe.values[rows]), interest
+
+    def _benchmark(self) -> pd.Series | None:
+        """The index; or the market weights, held as the strategies are and at no cost."""
+        universe, rows = self.universe, self.interest.index
+        if universe.index is not None:
+            held = universe.index[self.periods[0].start : self.periods[-1].stop]
+            return pd.Series(held, rows, name="benchmark")
+        if universe.sizes is None:
+            return None
+        drift = next(iter(self.books.values())).drift
+        earned, free = [], np.zeros(len(universe.assets))
+        for period in self.periods:
+            columns, benchmark, *_ = universe.choice(period)
+            book, weights = Book(universe.risky, drift), free.copy()
+            weights[columns] = np.nan if benchmark is None else benchmark
+            book.hold(weights, *self._earnings(period), free)
+            earned += book.returns
+        return pd.Series(np.concatenate(earned), rows, name="benchmark")
+
     def result(self, notes: tuple[str, ...], settings: dict[str, Any]) -> Backtest:
         rows, books = self.interest.index, self.books.items()
         dates = self.universe.dates[[period.start for period in self.periods]]
         failures = [(d, name, type(e).__name__, str(e)) for d, name, e in self.failures]
-        remarks = [
-            (date, name, note)
-            for name, fits in self.fits.items()
-            for date, fit in zip(dates.tolist(), fits, strict=True)
-            for note in fit.notes
-        ]
+        by_window = [row for found in self.remarks.values() for row in found]
+        gathered = [*remarks.on_assets(self.events), *remarks.on_fits(self.fits, dates)]
         return Backtest(
             returns=pd.DataFrame({name: np.concatenate(b.returns) for name, b in books}, rows),
             weights={
@@ -131,9 +164,17 @@ class Walk:
                 n: pd.DataFrame([f.facts for f in fits], dates) for n, fits in self.fits.items()
             },
             failures=pd.DataFrame(failures, columns=["date", "strategy", "error", "message"]),
-            window_notes=pd.DataFrame(remarks, columns=["date", "strategy", "note"]),
-            notes=[*notes, *self.cache.notes],
+            window_notes=pd.DataFrame(by_window, columns=["date", "strategy", "note"]),
+            notes=[*notes, *self.universe.notes, *gathered, *self.cache.notes],
             risk_free=self.interest,
             periods_per_year=self.universe.periods_per_year,
-            settings={**settings, "strategies": {n: repr(s) for n, s in self.strategies.items()}},
+            settings={**settings, "strategies": {n: _text(s) for n, s in self.strategies.items()}},
+            costs=pd.DataFrame({name: np.concatenate(b.costs) for name, b in books}, rows),
+            benchmark=self._benchmark(),
         )
+
+
+def _text(strategy: Rule) -> str:
+    if isinstance(strategy, Strategy):
+        return repr(strategy)
+    return str(getattr(strategy, "__name__", type(strategy).__name__))

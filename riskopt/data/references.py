@@ -10,7 +10,7 @@ import pandas as pd
 
 from riskopt.data.labels import aligned, as_floats, require_unique
 from riskopt.errors import DataError, listing
-from riskopt.values import Array
+from riskopt.values import Array, number
 
 
 def checked_holdings(
@@ -62,3 +62,17 @@ def dated_like(index: Any, returns: Any) -> Any:
     labelled = isinstance(returns, pd.DataFrame | pd.Series)
     rows = returns.index if labelled else pd.RangeIndex(len(returns))
     return pd.Series(index_on(index, rows), rows)
+
+
+def with_cash(returns: pd.DataFrame, name: Any, rate: float) -> tuple[pd.DataFrame, Any]:
+    """The returns with a cash asset that earns `rate` on every row, and its name."""
+    name = "Cash" if name is None else name
+    number(rate, "The cash rate", lambda r: -1 < r < 1, "a return per period, such as 0.0001")
+    if name in returns.columns:
+        raise DataError(
+            f"The data has returns for {name!r} already. Leave out the cash rate, or give the "
+            "cash asset another name."
+        )
+    wider = returns.copy()
+    wider[name] = float(rate)
+    return wider, name

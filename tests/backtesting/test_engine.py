@@ -163,7 +163,7 @@ def test_an_array_works_and_a_market_passes_on_its_notes():
         ({"hold": "fixed"}, ro.ModelError, "drift"),
         ({"costs": 10}, ro.ModelError, "basis points"),
         ({"top": 3}, ro.DataError, "market_weights"),
-        ({"market_weights": {"Sim01": 1}}, ro.DataError, "lack 'Sim02'"),
+        ({"market_weights": {"Other": 1}}, ro.DataError, "lack every asset"),
         ({"risk_free": pd.Series(dtype=float)}, ro.DataError, "missing on 200 rows"),
         ({"n_jobs": 0}, ro.ModelError, "workers"),
     ],

@@ -42,6 +42,10 @@ _SHOWN = {
     "factors": ("Mean factors, K", ".2f"),
     "intensity": ("Mean intensity", ".2f"),
     "volatility_reduction": ("Volatility reduction", ".1%"),
+    "compound_return": ("Compound return, {span}", ".2%"),
+    "tracking_error": ("Tracking error, {span}", ".2%"),
+    "information_ratio": ("Information ratio, {span}", ".3f"),
+    "total_cost": ("Total cost", ".2%"),
     "failures": ("Failed windows", ".0f"),
 }
 
@@ -199,7 +203,7 @@ def show(study: Study, result: StudyResult) -> None:
             )
         if study.layout.correlations:
             print_table(backtest.returns.corr(), "Correlation", ".2f")
-        _show_remarks(backtest)
+        _show_failures(backtest)
     print_notes(result.notes)
 
 
@@ -216,15 +220,12 @@ def _figures(table: pd.DataFrame, wanted: tuple[str, ...], span: str, alpha: flo
     return pd.DataFrame(rows, table.index).T
 
 
-def _show_remarks(backtest: Backtest) -> None:
+def _show_failures(backtest: Backtest) -> None:
     from riskopt.backtesting.schedule import label
 
     for date, name, _, message in backtest.failures.head(_MOST_LISTED).itertuples(index=False):
         print(plain(f"Failed: {name} on {label(date)}: {message}"))
-    counts = backtest.window_notes["note"].value_counts()
-    print_notes(f"{note} ({count} fits)" for note, count in counts.head(_MOST_LISTED).items())
-    for kind, count in (("failures", len(backtest.failures)), ("notes", len(counts))):
-        if count > _MOST_LISTED:
-            print(f"There are {count - _MOST_LISTED} more {kind}; --output saves them all.")
-    if len(counts) or len(backtest.failures):
+    if (more := len(backtest.failures) - _MOST_LISTED) > 0:
+        print(f"There are {more} more failures; --output saves them all.")
+    if len(backtest.failures):
         print()

@@ -14,7 +14,6 @@ from riskopt.report import bets, history
 from riskopt.report.page import Page
 from riskopt.report.pages import parts
 
-_MOST_NOTES = 10
 _DESIGN = {
     "window": "Window",
     "rebalance": "Rebalanced every",
@@ -110,10 +109,6 @@ def _through_time(page: Page, data: str, backtest: Backtest) -> None:
     for name in backtest.weights:
         caption = f"The weights that {name} set at each rebalance."
         page.plot(caption, history.weights_through_time, backtest, name)
-    counts = backtest.window_notes["note"].value_counts()
-    page.notes(f"{data}: {note} ({count} fits)" for note, count in counts[:_MOST_NOTES].items())
-    if len(counts) > _MOST_NOTES:
-        page.notes([f"{data}: {len(counts) - _MOST_NOTES} rarer notes are saved by --output."])
     if len(backtest.failures):
         page.notes([f"{data}: {len(backtest.failures)} fits failed, and kept their holdings."])
         page.subheading("Failed windows")
