@@ -8,8 +8,9 @@ import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
+from inspect import signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -28,6 +29,14 @@ _EQUAL = "equal"
 _MARKET_FILES = ("previous", "benchmark", "groups", "mean", "cov")
 _DATA_HINTS = ("kind", "table", "sheet", "column", "dayfirst")
 _SHARED_HINTS = ("decimal", "encoding")
+_COLUMN_OPTIONS = {
+    "read_weights": "weights_column",
+    "read_shares": "weights_column",
+    "read_groups": "groups_column",
+    "read_means": "mean_column",
+}
+
+T = TypeVar("T")
 
 ModelArgument = Annotated[
     str, typer.Argument(metavar="MODEL", help='A TOML model file, or model text such as "gmv()".')
@@ -65,8 +74,13 @@ class DataOptions:
     mean: Annotated[str | None, _option("Expected returns by asset.", "FILE")] = None
     cov: Annotated[str | None, _option("A covariance. DATA may then be left out.", "FILE")] = None
     units: Annotated[
-        str, typer.Option(help="Of weights, bounds and means: auto, decimal or percent.")
+        str, typer.Option(help="Of weights, bounds and means: auto, decimal, percent or value.")
     ] = "auto"
+    weights_column: Annotated[str | None, _option("The column to read in a file of weights.")] = (
+        None
+    )
+    groups_column: Annotated[str | None, _option("The column to read in --groups.")] = None
+    mean_column: Annotated[str | None, _option("The column to read in --mean.")] = None
 
 
 class _FromModelFile(list[str]):
@@ -146,9 +160,7 @@ def with_bounds(
     from riskopt.data.side_files import read_bounds
     from riskopt.terms import Weights
 
-    bounds = read_bounds(
-        path, units=options.units, decimal=options.decimal, encoding=options.encoding
-    )
+    bounds = read_side(read_bounds, path, options)
     lower, upper = (side[side.abs() < math.inf] for side in (bounds["lower"], bounds["upper"]))
     if len(lower):
         strategy = strategy.subject_to((Weights(lower.index) >= lower).named("lower bounds"))
@@ -157,10 +169,39 @@ def with_bounds(
     return strategy
 
 
+def read_side(reader: Callable[..., T], path: str | Path, options: DataOptions) -> T:
+    """A file other than DATA, read with those of the options that concern it."""
+    takes = signature(reader).parameters
+    given = {name: getattr(options, name) for name in ("units", *_SHARED_HINTS)}
+    given = {name: value for name, value in given.items() if name in takes}
+    if reader.__name__ != "read_weights" and given.get("units") == "value":
+        del given["units"]
+    if reader.__name__ in _COLUMN_OPTIONS:
+        given["column"] = getattr(options, _COLUMN_OPTIONS[reader.__name__])
+    return _spelt(partial(reader, path), given)
+
+
+def _spelt(read: Callable[..., T], given: dict[str, Any]) -> T:
+    """--decimal is one option for all the files, so it gives way where a file shows another."""
+    try:
+        return read(**given)
+    except DataError as error:
+        if given.get("decimal") is None or "decimal must be" in str(error):
+            raise
+        try:
+            found = read(**given | {"decimal": None})
+        except DataError:
+            raise error from None
+        print("Note: --decimal was not used for a file that shows another mark.", file=sys.stderr)
+        return found
+
+
 def _refuse(options: DataOptions, names: Iterable[str], subject: str) -> None:
     for name in names:
         if getattr(options, name) != getattr(DataOptions, name):
-            raise DataError(f"--{name} does not apply to {subject}. Leave it out.")
+            raise DataError(
+                f"--{name.replace('_', '-')} does not apply to {subject}. Leave it out."
+            )
 
 
 def _returns(data: list[str], options: DataOptions) -> tuple[pd.DataFrame, str, tuple[str, ...]]:
@@ -187,7 +228,7 @@ def _returns(data: list[str], options: DataOptions) -> tuple[pd.DataFrame, str, 
         returns, source, notes = market.returns, "simulated returns", market.notes
     else:
         hints = {name: getattr(options, name) for name in _DATA_HINTS + _SHARED_HINTS}
-        returns = read_returns(data, **hints)
+        returns = _spelt(partial(read_returns, data), hints)
         source, notes = returns.attrs["source"], tuple(returns.attrs["warnings"])
     return between(returns, options.start, options.end), source, notes
 
@@ -214,27 +255,32 @@ def _side_files(options: DataOptions) -> dict[str, Any]:
     """The Market's arguments that come from files."""
     from riskopt.data import side_files
 
-    spelling: dict[str, Any] = {"decimal": options.decimal, "encoding": options.encoding}
+    def read(name: str, path: str) -> Any:
+        if name in ("previous", "benchmark"):
+            return path if path == _EQUAL else read_side(side_files.read_weights, path, options)
+        readers: dict[str, Callable[..., Any]] = {
+            "groups": side_files.read_groups,
+            "mean": side_files.read_means,
+            "cov": side_files.read_covariance,
+        }
+        return read_side(readers[name], path, options)
 
-    def weights(path: str) -> Any:
-        if path == _EQUAL:
-            return path
-        return side_files.read_weights(path, units=options.units, **spelling)
-
-    readers: dict[str, Callable[[str], Any]] = {
-        "previous": weights,
-        "benchmark": weights,
-        "groups": partial(side_files.read_groups, encoding=options.encoding),
-        "mean": partial(side_files.read_means, units=options.units, **spelling),
-        "cov": partial(side_files.read_covariance, **spelling),
-    }
     paths = {name: getattr(options, name) for name in _MARKET_FILES}
-    return {name: readers[name](path) for name, path in paths.items() if path is not None}
+    for name in ("groups", "mean"):
+        if paths[name] is None:
+            _refuse(options, [f"{name}_column"], f"a command without --{name}")
+    return {name: read(name, path) for name, path in paths.items() if path is not None}
 
 
 def _with_equal(given: dict[str, Any], assets: pd.Index) -> dict[str, Any]:
+    from riskopt.data.holdings import without_foreign_cash
+
     equal = dict.fromkeys(assets, 1 / len(assets))
-    return {name: equal if isinstance(value, str) else value for name, value in given.items()}
+    return given | {
+        name: equal if isinstance(value, str) else without_foreign_cash(value, assets)
+        for name, value in given.items()
+        if name in ("previous", "benchmark")
+    }
 
 
 def _without(given: dict[str, Any], dropped: pd.Index) -> dict[str, Any]:

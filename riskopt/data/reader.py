@@ -87,14 +87,14 @@ def read_table(path: FilePath, hints: Hints = Hints()) -> pd.DataFrame:
     """A file's numbers by date as they stand, such as market caps, with no change to returns."""
     with naming(path):
         numbers = read_numbers(path, hints)
-    warn([f"{Path(path).name}: {warning}" for warning in numbers.warnings])
+    warn(numbers.warnings, path)
     return numbers.table
 
 
-def warn(doubts: Sequence[str]) -> None:
+def warn(doubts: Sequence[str], path: FilePath | None = None) -> None:
     """Warn whoever called the reader that calls this."""
     for doubt in doubts:
-        warnings.warn(doubt, stacklevel=3)
+        warnings.warn(doubt if path is None else f"{Path(path).name}: {doubt}", stacklevel=3)
 
 
 def _first_dates(prices: pd.DataFrame) -> dict[str, object]:

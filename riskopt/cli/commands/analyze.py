@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from riskopt.cli.display import print_notes, print_table
-from riskopt.cli.inputs import DataArgument, DataOptions, load_market, load_strategy
+from riskopt.cli.inputs import DataArgument, DataOptions, load_market, load_strategy, read_side
 from riskopt.cli.outputs import PAGE, TABLE, ReportOption, require_writable, subject_of
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ def command(
 
 def _portfolio(weights: str, data: list[str], reading: DataOptions) -> tuple[Any, Market]:
     """The weights that the argument stands for, and the market to measure them on."""
-    from riskopt.data.side_files import read_weights
+    from riskopt.data.holdings import read_weights, without_foreign_cash
 
     if weights.lower().endswith(".toml") or (weights.endswith(")") and not isfile(weights)):
         strategy, default_data = load_strategy(weights)
@@ -94,8 +94,8 @@ def _portfolio(weights: str, data: list[str], reading: DataOptions) -> tuple[Any
     market = load_market(data, reading)
     if weights.lower() == _EQUAL:
         return dict.fromkeys(market.assets, 1 / len(market.assets)), market
-    hints = {name: getattr(reading, name) for name in ("units", "decimal", "encoding")}
-    return read_weights(weights, **hints), market
+    held = read_side(read_weights, weights, reading)
+    return without_foreign_cash(held, market.assets), market
 
 
 def _show(whole: dict[str, Analysis], rolling: dict[str, RollingAnalysis]) -> None:

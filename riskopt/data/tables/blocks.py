@@ -86,7 +86,7 @@ def _is_data(grid: Grid, row: int, column: int | None, under_data: bool) -> bool
     if is_number(first):
         return True
     rest = grid.cells(row)[1:]
-    if (first.startswith("#") and not is_missing(first)) or words.key(first) in words.TOTAL:
+    if (first.startswith("#") and not is_missing(first)) or words.key(first) in words.SUMMARY:
         return False
     if any(map(is_number, rest)):
         return (
@@ -137,7 +137,7 @@ def _check_footer(block: Block, footer: list[int]) -> None:
     for row in footer:
         cells = block.grid.cells(row)
         label = at(cells, block.date_column or 0)
-        summary = words.key(label) in words.TOTAL or label.endswith(":")
+        summary = words.key(label) in words.SUMMARY or label.endswith(":")
         garbled = is_missing(label) or any(map(str.isdigit, label))
         if _holds_values(cells) and not summary and (garbled or row == block.rows[-1] + 1):
             raise _stray(block, row)

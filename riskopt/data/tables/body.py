@@ -12,7 +12,7 @@ import pandas as pd
 
 from riskopt.data.tables import words
 from riskopt.data.tables.blocks import Block
-from riskopt.data.tables.dates import is_date, numeric_dates, parse_dates
+from riskopt.data.tables.dates import are_serials, is_date, numeric_dates, parse_dates
 from riskopt.data.tables.grid import Hints, at
 from riskopt.data.tables.headers import captions, header_rows
 from riskopt.data.tables.numbers import (
@@ -194,15 +194,8 @@ class Body:
             return True
         if not all(cell.isdecimal() for cell in cells) or len(cells) < 2:
             return False
-        numbers = np.array(cells, dtype=float)
-        steps = np.diff(numbers)
-        if (steps == 1).all() and (numbers[0] <= 1 or 1800 < numbers[0] < 2200):
-            return True
-        if all(re.fullmatch(r"(1[89]|2[01])\d\d(0\d|1[012])([0-3]\d)?", cell) for cell in cells):
-            return len(cells[0]) == 8 or set(np.abs(steps)) <= {1, 89, 3, 91}
-        ordered = (steps > 0).all() or (steps < 0).all()
-        serials = 20_000 < numbers.min() and numbers.max() < 60_000
-        return bool(ordered and serials and np.median(np.abs(steps)) in (1, 7, 30, 30.5, 31))
+        first, counted = float(cells[0]), (np.diff(np.array(cells, dtype=float)) == 1).all()
+        return bool(counted and (first <= 1 or 1800 < first < 2200)) or are_serials(cells)
 
     def _index_column(self) -> int | None:
         if self.block.date_column is not None:

@@ -12,23 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from riskopt.data.tables import words
 from riskopt.errors import DataError
 
-_MONTH_NAMES = (
-    "jan january januar jän janv janvier ene enero gen gennaio",
-    "feb february februar févr fév février febrero fev febbraio",
-    "mar march mär märz mrz mars marzo mrt",
-    "apr april avr avril abr abril aprile",
-    "may mai mayo mag maggio mei",
-    "jun june juni juin junio giu giugno",
-    "jul july juli juil juillet julio lug luglio",
-    "aug august août ago agosto",
-    "sep sept september septembre septiembre set settembre",
-    "oct october okt oktober octobre octubre ott ottobre out",
-    "nov november novembre noviembre",
-    "dec december dez dezember déc décembre dic diciembre dicembre",
-)
-_MONTHS = {name: i + 1 for i, names in enumerate(_MONTH_NAMES) for name in names.split()}
+_MONTHS = {name: i + 1 for i, names in enumerate(words.MONTHS) for name in names.split()}
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _TIME = re.compile(
     r"(?:t|,? )(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)?"
@@ -56,6 +43,19 @@ def is_date(cell: str) -> bool:
     if _YEAR_FIRST.fullmatch(cell):
         return True
     return 5 < len(cell) < 60 and _parts(_split(cell)[0]) is not None
+
+
+def are_serials(cells: Sequence[str]) -> bool:
+    """Whether whole numbers run as dates do, written as yyyymmdd, yyyymm or Excel's serials."""
+    if len(cells) < 2 or not all(cell.isascii() and cell.isdecimal() for cell in cells):
+        return False
+    numbers = np.array(cells, dtype=float)
+    steps = np.diff(numbers)
+    if all(re.fullmatch(r"(1[89]|2[01])\d\d(0\d|1[012])([0-3]\d)?", cell) for cell in cells):
+        return len(cells[0]) == 8 or set(np.abs(steps)) <= {1, 89, 3, 91}
+    ordered = (steps > 0).all() or (steps < 0).all()
+    serials = 20_000 < numbers.min() and numbers.max() < 60_000
+    return bool(ordered and serials and np.median(np.abs(steps)) in (1, 7, 30, 30.5, 31))
 
 
 def parse_dates(

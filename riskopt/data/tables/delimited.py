@@ -9,10 +9,10 @@ from collections.abc import Collection, Sequence
 
 import pandas as pd
 
+from riskopt.data.tables import words
 from riskopt.data.tables.decoding import as_utf8
 from riskopt.data.tables.grid import Grid, Hints
 from riskopt.data.tables.lines import Lines
-from riskopt.data.tables.numbers import MISSING
 from riskopt.data.tables.source import MOST_COLUMNS, require_size
 from riskopt.data.writing import unguarded
 from riskopt.errors import DataError
@@ -126,7 +126,7 @@ class TextGrid(Grid):
                 # The prefix keeps pandas from taking the ticker NA for a gap.
                 converters=dict.fromkeys(texts, lambda cell: "=" + cell.strip()),
                 decimal=decimal,
-                na_values=MISSING,
+                na_values=words.GAPS,
                 keep_default_na=False,
                 skipinitialspace=padded,
                 skip_blank_lines=False,

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from riskopt.data.tables.source import require_size
 from riskopt.errors import DataError
 
 
@@ -59,6 +62,17 @@ class Grid:
         """One cell, for less than the cost of its row."""
         return at(self.cells(row), column)
 
+    def values(self, row: int) -> Sequence[Any]:
+        """A row's cells, with the types that the format gives them."""
+        return self.cells(row)
+
+    def rebuilt(self, rows: Iterable[Sequence[Any]], place: Callable[[int], str]) -> Grid:
+        """A grid from the same file, with its cells in another order."""
+        grid = SheetGrid(rows, self.sheet)
+        grid.delimiter, grid.guessed_encoding = self.delimiter, self.guessed_encoding
+        vars(grid).update(place=place, label=self.label)
+        return grid
+
     def spelt(self, row: int) -> list[str]:
         """`cells`, with blanks for numbers that the format stores as numbers."""
         return self.cells(row)
@@ -87,6 +101,63 @@ class Grid:
             f"The text is not UTF-8, and was read as {self.guessed_encoding}. If {foreign!r} is "
             "misspelt, give encoding= (--encoding)."
         ]
+
+
+class SheetGrid(Grid):
+    """A sheet's cells."""
+
+    def __init__(self, rows: Iterable[Sequence[Any]], sheet: str) -> None:
+        self.sheet = sheet
+        self._rows: list[Sequence[Any]] = []
+        width = 0
+        for row in rows:
+            end = len(row)
+            while end and row[end - 1] in (None, ""):
+                end -= 1
+            self._rows.append(row[:end])
+            width = max(width, len(row))
+            require_size(len(self._rows), width)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def values(self, row: int) -> Sequence[Any]:
+        return self._rows[row]
+
+    def cells(self, row: int) -> list[str]:
+        return [_text(cell) for cell in self.values(row)]
+
+    def cell(self, row: int, column: int) -> str:
+        cells = self.values(row)
+        return _text(cells[column]) if column < len(cells) else ""
+
+    def spelt(self, row: int) -> list[str]:
+        return [cell.strip() if isinstance(cell, str) else "" for cell in self.values(row)]
+
+    def number(self, row: int, column: int) -> float | None:
+        cells = self.values(row)
+        stored = column < len(cells) and type(cells[column]) in (int, float)
+        return float(cells[column]) if stored else None
+
+    def body(self, rows: Sequence[int], as_text: Collection[int], decimal: str) -> pd.DataFrame:
+        table = pd.DataFrame([self._rows[row] for row in rows], dtype=object)
+        return with_text(table, as_text).infer_objects()
+
+
+def _text(cell: Any) -> str:
+    if cell is None or cell is pd.NA or cell is pd.NaT:
+        return ""
+    if isinstance(cell, float):
+        return "" if cell != cell else str(cell).removesuffix(".0")
+    return str(cell).strip()
+
+
+def with_text(table: pd.DataFrame, columns: Collection[int]) -> pd.DataFrame:
+    """The table, with these columns as trimmed text."""
+    for column in set(columns) & set(table.columns):
+        codes, distinct = pd.factorize(table[column], use_na_sentinel=False)
+        table[column] = np.array([_text(cell) for cell in distinct], dtype=object)[codes]
+    return table
 
 
 def at(cells: Sequence[str], column: int) -> str:

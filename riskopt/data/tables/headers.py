@@ -12,10 +12,10 @@ from riskopt.data.tables.numbers import is_unit
 from riskopt.data.tables.source import pick
 from riskopt.errors import DataError, listing
 
-_FIELD_LABELS = ("price", "attributes", "field", "fields")
 _PREFERRED = {
     "auto": words.ADJUSTED + words.RETURN + words.CLOSE + words.LOG_RETURN,
     "prices": words.ADJUSTED + words.CLOSE,
+    "quotes": words.CLOSE + words.ADJUSTED,
     "returns": words.RETURN,
     "percent": words.RETURN,
     "log": words.LOG_RETURN + words.RETURN,
@@ -101,7 +101,7 @@ def _unmerged(cells: list[str]) -> list[str]:
 
 def _are_fields(label: str, cells: list[str], rows: int) -> bool:
     """LOW and OPEN are also tickers, so a few such words do not make a row of fields."""
-    if label in _FIELD_LABELS and rows > 1:
+    if label in words.FIELD_LABEL and rows > 1:
         return True
     keys = [words.key(cell) for cell in cells if cell]
     known = [key for key in keys if key in words.FIELDS]

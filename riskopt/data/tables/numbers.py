@@ -6,16 +6,10 @@ import math
 import re
 from collections.abc import Iterable
 
+from riskopt.data.tables import words
 from riskopt.errors import DataError
 
-MISSING = (
-    "", "NA", "N/A", "n/a", "n.a.", "NaN", "nan", "null", "NULL", "None", "<NA>", "ND", "NaT",
-    "#N/A", "#N/A N/A", "#NA", "#NV", "#VALUE!", "#DIV/0!", "#NUM!", "#REF!", "#NULL!", "#WERT!",
-    "-", "--", "–", "—", ".", "..", "missing",
-)  # fmt: skip
-_MISSING = {word.casefold() for word in MISSING}
-_CODES = "USD|EUR|GBP|GBp|JPY|CHF|CAD|AUD|NZD|HKD|CNY|INR|SEK|NOK|DKK|PLN|BRL|ZAR|TRY|SGD|KRW|MXN"
-_CURRENCY = re.compile(rf"(?:US|HK|NZ|[ACRS])?\$|[€£¥₹₩₽₺₪元円]|{_CODES}|kr\.?|zł|Fr\.")
+_MISSING = {word.casefold() for word in words.GAPS}
 _SIGNS = str.maketrans("−–’'％０１２３４５６７８９．，－", "--  %0123456789.,-")
 _SHAPE = re.compile(r"[-+]?[.,]?[0-9][0-9., ]*(?:[eE][-+]?[0-9]+)?")
 _PLAIN = re.compile(r"[-+]?[0-9]+(?:\.[0-9]*)?(?:[eE][-+]?[0-9]+)?")
@@ -32,7 +26,7 @@ _LONGEST = 100
 
 def is_missing(cell: str) -> bool:
     """Whether a cell is blank, or a word for "no value"."""
-    return cell.casefold() in _MISSING or cell.startswith("#N/A")
+    return cell.casefold() in _MISSING or cell.startswith(words.GAP_PREFIXES)
 
 
 def is_number(cell: str) -> bool:
@@ -64,7 +58,7 @@ def to_number(cell: str, decimal: str) -> float:
 def is_unit(cell: str) -> bool:
     """Whether a cell could belong to a row of units, such as "USD" or "(%)"."""
     cell = cell.strip("()[]")
-    return cell == "%" or is_missing(cell) or _CURRENCY.fullmatch(cell) is not None
+    return cell == "%" or is_missing(cell) or words.CURRENCY.fullmatch(cell) is not None
 
 
 def has_percent(cell: str) -> bool:
@@ -112,7 +106,9 @@ def _bare(cell: str) -> str | None:
     """The sign, digits and separators of a number; None for anything else."""
     if len(cell) > _LONGEST:
         return None
-    text = " ".join(_CURRENCY.sub("", cell, count=1).translate(_SIGNS).replace("%", "", 1).split())
+    text = " ".join(
+        words.CURRENCY.sub("", cell, count=1).translate(_SIGNS).replace("%", "", 1).split()
+    )
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1].strip()
     elif text.endswith("-"):

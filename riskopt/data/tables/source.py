@@ -124,7 +124,8 @@ def _member(names: list[str], wanted: str | int | None) -> str:
         raise DataError("The archive holds no data file. Fetch it again.")
     if wanted is None and len(files) > 1:
         raise DataError(
-            f"The archive holds several files: {listing(files)}. Choose one with sheet= (--sheet)."
+            f"The archive holds several files: {listing(files)}. Choose one with sheet= "
+            "(--sheet, for DATA), or unpack it."
         )
     return files[0 if wanted is None else pick(wanted, files, "file")]
 

@@ -1,49 +1,165 @@
-"""The words that headers use, compared without case, spaces or punctuation."""
+"""The words and codes of vendors and languages. To teach the readers another, add it here.
+
+Headings are compared by `key`. Where a list offers a choice, its earlier words come first.
+"""
 
 from __future__ import annotations
 
 import re
+from functools import lru_cache
+from unicodedata import normalize
 
 _NOISE = re.compile(r"\([^()]*\)|[\W_]")
 
 
+@lru_cache(maxsize=8192)
 def key(cell: str) -> str:
-    """'adjclose' for 'Adj. Close*', and 'weight' for 'Weight (%)'."""
-    return _NOISE.sub("", cell.casefold())
+    """'adjclose' for 'Adj. Close*', 'weight' for 'Weight (%)', and 'cloture' for 'Clôture'."""
+    return _NOISE.sub("", normalize("NFKD", cell).casefold())
 
 
-def _set(words: str) -> tuple[str, ...]:
-    return tuple(words.split())
+def mentions(cell: str, wanted: tuple[str, ...]) -> bool:
+    """Whether a cell is one of these words, or has one among its own."""
+    return any(key(part) in wanted for part in [cell, *re.split(r"[\W_]+", cell)])
 
 
-DAY = _set(
+def _keys(words: str) -> tuple[str, ...]:
+    return tuple(map(key, words.split()))
+
+
+# The labels of rows
+
+DAY = _keys(
     "date dates datetime timestamp tradedate tradingdate pricedate asof asofdate caldt datadate "
-    "dlycaldt observationdate datum fecha data tarih yyyymmdd yyyymm 日期 日付 дата"
+    "dlycaldt mthcaldt observationdate datum fecha data tarih dato päivämäärä tanggal ngày "
+    "yyyymmdd yyyymm 日期 交易日期 日付 날짜 일자 дата"
 )
-DATE = DAY + _set("time month year period quarter week day")
-COUNTER = _set("index unnamed0 obs row rownames no nr t scenario day")
-TICKER = _set("ticker tickers symbol symbols tic ric permno isin cusip sedol gvkey")
+DATE = DAY + _keys("time month year period quarter week day")
+COUNTER = _keys("index unnamed0 obs row rownames no nr t scenario day")
+# CRSP's number for a stock, which outlasts a change of ticker.
+PERMANENT = _keys("permno lpermno")
+TICKER = _keys("ticker tickers symbol symbols tic ric permno lpermno isin cusip sedol gvkey")
 # These also serve as names of assets, so they mean a column of names only on more evidence.
-NAME = _set("asset assets security instrument id code secid stock fund name company variable")
-TOTAL = _set("total totals sum summe gesamt grandtotal average avg mean median stdev std min max")
+NAME = _keys("asset assets security instrument id code secid stock fund name company variable")
+CODE = _keys(
+    "código codice kod kode wkn kürzel símbolo symbole sembol tscode stkcd 代码 证券代码 股票代码 "
+    "代號 證券代號 コード 銘柄コード 종목코드 тикер код"
+)
+# What a vendor says of each series, in a row above it or a column beside it.
+DESCRIPTOR = _keys(
+    "currency curr ccy crncy währung devise moneda unit units datatype type frequency exchange "
+    "source market country sector"
+)
+FIELD_LABEL = _keys("price attributes field fields")
+TOTAL = _keys(
+    "total totals sum summe gesamt grandtotal subtotal totale totaal totalt suma razem toplam "
+    "合计 总计 合計 합계 итого всего"
+)
+SUMMARY = TOTAL + _keys("average avg mean median stdev std min max")
 
-ADJUSTED = _set(
+# The fields of one asset
+
+ADJUSTED = _keys(
     "adjclose adjustedclose adjusted closeadj adjprice adjustedprice adjclosingprice "
-    "totreturnindexgrossdvds totreturnindexnetdvds totalreturnindex"
+    "totreturnindexgrossdvds totreturnindexnetdvds totalreturnindex 調整後終値 复权收盘价 수정종가"
 )
-RETURN = _set(
-    "ret return returns totalreturn simplereturn dailyreturn monthlyreturn dlyret rendite"
+CRSP_RETURN = _keys("ret dlyret mthret retx dlyretx mthretx")
+RETURN = (
+    _keys("ret return returns totalreturn simplereturn dailyreturn monthlyreturn rendite")
+    + CRSP_RETURN
 )
-LOG_RETURN = _set("logret logreturn logreturns")
-CLOSE = _set(
+LOG_RETURN = _keys("logret logreturn logreturns")
+CRSP_PRICE = _keys("prc dlyprc mthprc")
+CLOSE = _keys(
     "close closelast closeprice closingprice pxlast lastprice last price prices prc nav settle "
-    "schlusskurs schluss kurs zuletzt dernier clôture cierre último 收盘 收盘价 終値"
+    "schlusskurs schluss kurs zuletzt dernier clôture cierre último 收盘 收盘价 終値 dlyprc mthprc "
+    "prccd prccm zamknięcie chiusura fechamento slotkoers slutkurs kapanış закрытие 收盤價 종가 "
+    "cours precio preço prezzo koers цена"
 )
-VALUE = _set("value values")
-_OTHER = _set(
-    "open high low volume vol dividends stocksplits capitalgains change changepct openint vwap "
-    "pxopen pxhigh pxlow pxvolume pxbid pxask openprice highprice lowprice adjopen adjhigh adjlow "
-    "adjvolume bid ask turnover marketcap erster eröffnung hoch tief volumen umsatz stücke"
+VALUE = _keys("value values")
+VOLUME = _keys(
+    "volume vol pxvolume adjvolume turnover openint volumen umsatz stücke wolumen hacim объём "
+    "成交量 成交额 成交金额 出来高 거래량 marketcap mktcap curmktcap shrout"
+)
+_OTHER = _keys(
+    "open high low dividends stocksplits capitalgains change changepct chg pctchg net vwap pxopen "
+    "pxhigh pxlow pxbid pxask openprice highprice lowprice adjopen adjhigh adjlow bid ask erster "
+    "eröffnung hoch tief otwarcie najwyższy najniższy ouverture apertura abertura máximo mínimo "
+    "开盘 开盘价 最高 最高价 最低 最低价 涨跌额 涨跌幅 始値 高値 安値 시가 고가 저가"
 )
 SERIES = frozenset(ADJUSTED + RETURN + LOG_RETURN + CLOSE)
-FIELDS = SERIES.union(VALUE, _OTHER)
+FIELDS = SERIES.union(VALUE, VOLUME, _OTHER)
+# FRED's, Yahoo's and Bloomberg's codes for interest rates, and the names of maturities.
+RATE = re.compile(
+    r"(?i)^(DGS\d|DTB\d|DFII\d|GS\d+$|TB\d+MS|T\d+Y[\dIF]|DFF$|D?(AAA|BAA)\d+Y|D(AAA|BAA)$|IRLTLT"
+    r"|MORTGAGE\d|\^(TNX|IRX|FVX|TYX)|USGG\d|GDBR\d|GUKG\d|US000\d|EUR00\d|US\d+Y|\w+YT=RR)"
+    r"|FEDFUNDS|\b(SOFR|EFFR|SONIA|ESTR|EONIA)\b|LIBOR|EURIBOR|(?<!high[ _-])\b(yields?|YTM)$"
+    r"|^(\d+|one|two|three|five|seven|ten|twenty|thirty)[ _-]?(y|yr|year|mo|month)s?$"
+)
+
+# The columns of a table with a row an asset
+
+WEIGHT = _keys(
+    "weight weights wt w allocation gewicht gewichtung poids peso weighting portfolioweight "
+    "ofnetassets ofportfolio ofaccount percentofaccount pondération ponderación weging vikt waga "
+    "udział ağırlık 权重 權重 構成比 비중 вес доля"
+)
+MARKET_VALUE = _keys(
+    "marketvalue mktvalue mktval currentvalue positionvalue marketcap mktcap marktwert kurswert "
+    "valorisation valordemercado controvalore marktwaarde marknadsvärde wartość 市值 評価額 "
+    "평가금액 стоимость"
+)
+SHARES = _keys(
+    "quantity qty shares sharesheld numberofshares noofshares units unitsheld nominal "
+    "stück stücke stückzahl anzahl menge quantité cantidad títulos quantidade qtde quantità aantal "
+    "antal antall ilość liczba adet 数量 持仓数量 股数 股數 株数 保有数量 수량 보유수량 количество"
+)
+# These head weights too, so the numbers decide.
+MAYBE_VALUE = _keys("value values amount balance wert valor valeur valore waarde")
+MAYBE_SHARES = _keys("position positions pos holding holdings held bestand")
+CASH = _keys(
+    "cash liquidity liquidität kasse barmittel bargeld liquidités espèces trésorerie efectivo "
+    "liquidez caixa liquidità kontanter gotówka nakit 现金 現金 현금"
+)
+MEAN = _keys("mean means mu expectedreturn expectedreturns expreturn return")
+GROUP = _keys(
+    "group groups sector gicssector sektor industry assetclass class category country region "
+    "setor secteur settore branche gruppe groupe grupo 行业 業種 업종 сектор"
+)
+LOWER = _keys("lower lowerbound min minimum minweight lb low lo floor")
+UPPER = _keys("upper upperbound max maximum maxweight ub high hi cap")
+
+# Cells
+
+GAPS = (
+    "", "NA", "N/A", "n/a", "n.a.", "NaN", "nan", "null", "NULL", "None", "<NA>", "ND", "NaT",
+    "#N/A", "#N/A N/A", "#NA", "#NV", "#VALUE!", "#DIV/0!", "#NUM!", "#REF!", "#NULL!", "#WERT!",
+    "#ERROR", "-", "--", "–", "—", ".", "..", "missing",
+)  # fmt: skip
+# Bloomberg and Datastream go on to say why.
+GAP_PREFIXES = ("#N/A", "$$ER")
+FRENCH_GAPS = (-99.99, -999.0)
+CRSP_GAPS = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
+CRSP_LETTERS = tuple(dot + letter for dot in ("", ".") for letter in "ABCDEPST")
+# These stand for gaps only where no true value comes near them.
+LIKELY_GAPS = (*CRSP_GAPS, -99.9, -999.99, -9999.0, -99999.0)
+CURRENCY = re.compile(
+    r"(?:US|HK|NZ|[ACRSU])?\$|[€£¥₹₩₽₺₪元円]|kr\.?|zł|Fr\."
+    r"|USD|EUR|GBP|GBp|JPY|CHF|CAD|AUD|NZD|HKD|CNY|INR|SEK|NOK|DKK|PLN|BRL|ZAR|TRY|SGD|KRW|MXN"
+)
+# What follows a volume such as 3,10M.
+MAGNITUDE = re.compile(r"(?i)[\d.,' ]+([kmbt]|mn|bn|mio|mrd|mln|mld|tys|тыс|млн|万|萬|亿|億|만)\.?")
+MONTHS = (
+    "jan january januar jän janv janvier ene enero gen gennaio janeiro januari sty oca янв",
+    "feb february februar févr fév février febrero fev febbraio fevereiro februari lut şub фев",
+    "mar march mär märz mrz mars marzo mrt março maart мар",
+    "apr april avr avril abr abril aprile kwi nis апр",
+    "may mai mayo mag maggio mei maio maj май мая",
+    "jun june juni juin junio giu giugno junho cze haz июн",
+    "jul july juli juil juillet julio lug luglio julho lip tem июл",
+    "aug august août ago agosto augustus augusti sie ağu авг",
+    "sep sept september septembre septiembre set settembre setembro wrz eyl сен",
+    "oct october okt oktober octobre octubre ott ottobre out outubro paź eki окт",
+    "nov november novembre noviembre novembro lis kas ноя",
+    "dec december dez dezember déc décembre dic diciembre dicembre dezembro gru ara дек",
+)

@@ -4,57 +4,16 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from riskopt.data.tables.grid import Grid
+from riskopt.data.tables.grid import Grid, SheetGrid, with_text
 from riskopt.data.tables.source import pick, require_size
 from riskopt.errors import DataError
-
-
-class SheetGrid(Grid):
-    """A sheet's cells."""
-
-    def __init__(self, rows: Iterable[Sequence[Any]], sheet: str) -> None:
-        self.sheet = sheet
-        self._rows: list[Sequence[Any]] = []
-        width = 0
-        for row in rows:
-            end = len(row)
-            while end and row[end - 1] in (None, ""):
-                end -= 1
-            self._rows.append(row[:end])
-            width = max(width, len(row))
-            require_size(len(self._rows), width)
-
-    def __len__(self) -> int:
-        return len(self._rows)
-
-    def _row(self, row: int) -> Sequence[Any]:
-        return self._rows[row]
-
-    def cells(self, row: int) -> list[str]:
-        return [_text(cell) for cell in self._row(row)]
-
-    def cell(self, row: int, column: int) -> str:
-        cells = self._row(row)
-        return _text(cells[column]) if column < len(cells) else ""
-
-    def spelt(self, row: int) -> list[str]:
-        return [cell.strip() if isinstance(cell, str) else "" for cell in self._row(row)]
-
-    def number(self, row: int, column: int) -> float | None:
-        cells = self._row(row)
-        stored = column < len(cells) and type(cells[column]) in (int, float)
-        return float(cells[column]) if stored else None
-
-    def body(self, rows: Sequence[int], as_text: Collection[int], decimal: str) -> pd.DataFrame:
-        table = pd.DataFrame([self._rows[row] for row in rows], dtype=object)
-        return _with_text(table, as_text).infer_objects()
 
 
 class ParquetGrid(SheetGrid):
@@ -77,7 +36,7 @@ class ParquetGrid(SheetGrid):
     def __len__(self) -> int:
         return len(self._rows) + len(self._table)
 
-    def _row(self, row: int) -> Sequence[Any]:
+    def values(self, row: int) -> Sequence[Any]:
         if row < len(self._rows):
             return self._rows[row]
         return list(self._table.iloc[row - len(self._rows)].tolist())
@@ -90,7 +49,7 @@ class ParquetGrid(SheetGrid):
         return f"Row {row + 1 - len(self._rows)}"
 
     def body(self, rows: Sequence[int], as_text: Collection[int], decimal: str) -> pd.DataFrame:
-        return _with_text(self._table.iloc[np.array(rows) - len(self._rows)].copy(), as_text)
+        return with_text(self._table.iloc[np.array(rows) - len(self._rows)].copy(), as_text)
 
 
 def sheets(raw: bytes, wanted: str | int | None) -> Iterator[Grid]:
@@ -153,18 +112,3 @@ def _opening(what: str, package: str) -> Iterator[None]:
             f"This is not a readable {what} ({error}). If it is damaged, has a password or is in "
             "another format, save it again as .xlsx or CSV."
         ) from error
-
-
-def _text(cell: Any) -> str:
-    if cell is None or cell is pd.NA or cell is pd.NaT:
-        return ""
-    if isinstance(cell, float):
-        return "" if cell != cell else str(cell).removesuffix(".0")
-    return str(cell).strip()
-
-
-def _with_text(table: pd.DataFrame, columns: Collection[int]) -> pd.DataFrame:
-    for column in set(columns) & set(table.columns):
-        codes, distinct = pd.factorize(table[column], use_na_sentinel=False)
-        table[column] = np.array([_text(cell) for cell in distinct], dtype=object)[codes]
-    return table
