@@ -369,6 +369,28 @@ class Market:
             index=None if self._index is None else self._index[rows],
         )
 
+    def sample(self, rows: int, rng: np.random.Generator) -> Market:
+        """A market of random rows: its own with replacement, or normal about given moments."""
+        index = None
+        if self._mean is None and self._risk is None:
+            scenarios = self.scenarios
+            picked = rng.choice(len(scenarios.returns), rows, p=scenarios.probabilities)
+            values = scenarios.returns[picked]
+            index = None if self._index is None else self._index[scenarios.rows][picked]
+        else:
+            mean = self.mean_vector if self._mean is not None or self._history else 0.0
+            values = mean + rng.standard_normal((rows, self.cov_root.shape[0])) @ self.cov_root
+        return Market(
+            pd.DataFrame(values, columns=self.assets),
+            previous=self._previous,
+            benchmark=self._benchmark,
+            periods_per_year=self.periods_per_year,
+            groups=self.groups,
+            columns=self._columns,
+            cash=self.cash,
+            index=index,
+        )
+
     def with_deviations(self, centred: Array) -> Market:
         """A copy with other returns about the same sample means, and their covariance."""
         market = self.subset()
