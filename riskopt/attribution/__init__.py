@@ -3,6 +3,7 @@
 from riskopt.attribution.chicago import Chicago
 from riskopt.attribution.comoments import CoMoments
 from riskopt.attribution.held import attribute
+from riskopt.attribution.realized import RealizedRisk, realized_risk
 from riskopt.attribution.result import RuleRisk
 from riskopt.attribution.rules import (
     CPPI,
@@ -14,7 +15,7 @@ from riskopt.attribution.rules import (
     PriceWeight,
     Rule,
 )
-from riskopt.attribution.schedules import Ramp, Schedule, Step
+from riskopt.attribution.schedules import Ramp, Schedule, Step, Switch
 from riskopt.attribution.simulation import rolling_simpa, simpa
 from riskopt.attribution.simulators import BlockBootstrap, FittedSimulator, Gaussian, Simulator
 from riskopt.attribution.state import State
@@ -22,7 +23,7 @@ from riskopt.attribution.walk import replay
 
 __all__ = [
     "CPPI", "BlockBootstrap", "BuyAndHold", "Chicago", "CoMoments", "ConstantMix", "EqualWeight",
-    "FittedSimulator", "Gaussian", "InverseVolatility", "Optimized", "PriceWeight", "Ramp", "Rule",
-    "RuleRisk", "Schedule", "Simulator", "State", "Step", "attribute", "replay", "rolling_simpa",
-    "simpa",
+    "FittedSimulator", "Gaussian", "InverseVolatility", "Optimized", "PriceWeight", "Ramp",
+    "RealizedRisk", "Rule", "RuleRisk", "Schedule", "Simulator", "State", "Step", "Switch",
+    "attribute", "realized_risk", "replay", "rolling_simpa", "simpa",
 ]  # fmt: skip

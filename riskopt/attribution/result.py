@@ -32,6 +32,8 @@ class RuleRisk:
         weights: The mean weight of each row over the paths and the horizon.
         windows: A row a window: its `total`, `error` and `sqrt_time` risk.
         notes: What the user should know.
+        exposure_shares: `exposures` summed into the table's rows, as shares of their total. This
+            is the last column of the paper's Table 4.
     """
 
     table: pd.DataFrame
@@ -45,6 +47,7 @@ class RuleRisk:
     windows: pd.DataFrame
     notes: tuple[str, ...]
     _replicates: Array = field(repr=False)
+    exposure_shares: pd.Series | None = None
 
     def __repr__(self) -> str:
         return (
@@ -95,6 +98,9 @@ def summarize(
         windows=pd.DataFrame(by_window, labels),
         notes=every_note,
         _replicates=replicates,
+        exposure_shares=pd.Series(
+            run.rows.gather(mean.exposures) / (mean.exposures.sum() or 1), names
+        ),
     )
 
 

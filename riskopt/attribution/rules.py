@@ -146,13 +146,21 @@ class EqualWeight(_Rebalanced):
 
 @dataclass(frozen=True)
 class InverseVolatility(_Rebalanced):
-    """Weights inverse to the volatilities of the last `window` rows, at each `rebalance`."""
+    """Weights inverse to the volatilities of the last `window` rows, at each `rebalance`.
+
+    Args:
+        keep: Hold only this many assets, those of least volatility. The default is all.
+    """
 
     window: int = 240
+    _: KW_ONLY
+    keep: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._count("window", 2)
+        if self.keep is not None:
+            self._count("keep")
 
     def _target(self, state: State) -> Array:
         # Sums of the two parts spare a copy of the real rows for every path.
@@ -166,6 +174,12 @@ class InverseVolatility(_Rebalanced):
                 "inverse volatility is infinite. Lengthen the window, or drop them."
             )
         inverse = spread**-0.5
+        if self.keep is not None:
+            if self.keep > len(state.assets):
+                raise ModelError(
+                    f"{self!r} keeps more than the {len(state.assets)} assets. Lower keep."
+                )
+            np.put_along_axis(inverse, np.argsort(spread, kind="stable")[:, self.keep :], 0, axis=1)
         return np.asarray(inverse / inverse.sum(axis=1, keepdims=True))
 
 

@@ -1,15 +1,15 @@
-"""Rules whose weights depend on the step alone."""
+"""Rules that change with the step."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from riskopt.attribution.rules import Rule, fixed_weights
+from riskopt.attribution.rules import Rule, as_rule, checked_weights, fixed_weights
 from riskopt.attribution.state import State
 from riskopt.errors import ModelError
 from riskopt.values import Array
@@ -82,3 +82,32 @@ class Step(Rule):
 
     def decide(self, state: State) -> Array:
         return fixed_weights(self.before if state.step < self.at else self.after, state)
+
+
+@dataclass(frozen=True)
+class Switch(Rule):
+    """One rule for the first `at` periods, and then another, which starts at its own step 0.
+
+    Example:
+        >>> import riskopt as ro
+        >>> from riskopt.attribution import EqualWeight, InverseVolatility, replay
+        >>> rule = Switch(EqualWeight(), InverseVolatility(60, keep=2), at=60)
+        >>> int((replay(rule, ro.datasets.simulated()).weights.iloc[60] > 0).sum())
+        2
+    """
+
+    before: Any
+    after: Any
+    at: int
+
+    def __post_init__(self) -> None:
+        for field in ("before", "after"):
+            object.__setattr__(self, field, as_rule(getattr(self, field)))
+        self._count("at")
+
+    def decide(self, state: State) -> Array:
+        field, step = (
+            ("before", state.step) if state.step < self.at else ("after", state.step - self.at)
+        )
+        own = replace(state, step=step, memory=state.memory.setdefault(field, {}))
+        return checked_weights(getattr(self, field), own)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from riskopt import attribution
+from riskopt.attribution.realized import RealizedRisk, realized_risk
 from riskopt.attribution.result import RuleRisk
 from riskopt.attribution.rules import Rule, as_rule
 from riskopt.attribution.simulation import rolling_simpa, simpa
@@ -36,7 +37,7 @@ def parse_text(text: str) -> Any:
 
 @dataclass(frozen=True)
 class Study:
-    """A run of SiMPA. Settings that are None take the defaults of the function that runs it."""
+    """A run of SiMPA, or a replay. A setting of None takes the running function's default."""
 
     rules: Mapping[str, Rule]
     risk: Term = field(default_factory=ModifiedES)
@@ -58,6 +59,7 @@ class Study:
     start: str | None = None
     end: str | None = None
     market: Market | None = None
+    replay: bool = False
 
     def run(
         self,
@@ -67,18 +69,12 @@ class Study:
         progress: Callable[[int, int], object] | None = None,
     ) -> dict[str, RuleRisk]:
         """Each rule's risk. The rows are `by`, else the study's groups, else the assets."""
-        if self.horizon is None:
-            raise ModelError(
-                "A rule's risk needs a horizon. Give --horizon, or horizon in the study file, as a "
-                "number of periods."
-            )
         if misplaced := self._given("since") if self.rolling else self._given(*_ROLLING_ONLY):
             raise ModelError(
                 f"{listing(misplaced)} cannot be set {'with' if self.rolling else 'without'} "
                 "rolling. Drop the setting, or change rolling."
             )
-        shared = self._given("horizon", "simulator", "paths", "log", "seed")
-        shared["by"] = by if by is not None else self.groups or "asset"
+        shared = self._shared(by) | self._given("simulator", "paths", "log", "seed")
         if self.rolling:
             shared |= self._given(*_ROLLING_ONLY, "windows")
             return rolling_simpa(
@@ -88,6 +84,27 @@ class Study:
             name: simpa(self.risk, rule, market, since=self.since, **shared)
             for name, rule in self.rules.items()
         }
+
+    def replayed(self, market: Market, by: Any = None) -> RealizedRisk:
+        """Each rule's risk on the real returns."""
+        misplaced = [*self._given("paths", "seed", "windows", *_ROLLING_ONLY)]
+        misplaced += [name for name in ("rolling", "log") if getattr(self, name)]
+        if misplaced := misplaced + ["simulator"] * (self.simulator != Gaussian()):
+            raise ModelError(
+                f"{listing(misplaced)} cannot be set with replay, which simulates nothing. Drop "
+                "the setting, or replay."
+            )
+        return realized_risk(
+            self.risk, self.rules, market, **self._shared(by), **self._given("since")
+        )
+
+    def _shared(self, by: Any) -> dict[str, Any]:
+        if self.horizon is None:
+            raise ModelError(
+                "A rule's risk needs a horizon. Give --horizon, or horizon in the study file, as a "
+                "number of periods."
+            )
+        return {"horizon": self.horizon, "by": by if by is not None else self.groups or "asset"}
 
     def data_path(self, folders: list[Path]) -> Path:
         """The study's data file, in the first of these folders that holds it."""
@@ -119,8 +136,8 @@ def _setting(key: str, value: Any) -> Any:
         raise ModelError(f"{key} must be a table with entries, under the heading [{key}].")
     if key in _TEXT_KEYS and not isinstance(value, str):
         raise ModelError(f"{key} must be text in quotes; got {value!r}.")
-    if key == "rolling" and not isinstance(value, bool):
-        raise ModelError(f"rolling must be true or false; got {value!r}.")
+    if key in ("rolling", "replay") and not isinstance(value, bool):
+        raise ModelError(f"{key} must be true or false; got {value!r}.")
     match key:
         case "rules":
             return {name: as_rule(parse_text(text)) for name, text in value.items()}

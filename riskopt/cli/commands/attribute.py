@@ -50,6 +50,7 @@ class RuleOptions:
     refit: Annotated[int | None, typer.Option(help="Windows between fits.")] = None
     lookback: Annotated[int | None, typer.Option(help="The most rows that a fit sees.")] = None
     windows: Annotated[int | None, typer.Option(help="Stop after so many windows.")] = None
+    replay: Annotated[bool | None, typer.Option(help="Measure on the real returns.")] = None
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if value is not None}
@@ -161,6 +162,9 @@ def compute(
         rule = as_rule(found) if isinstance(found, Rule | Strategy) else BuyAndHold(found)
         study = Study({subject_of(subject): rule})
     study = replace(study, **settings)
+    if study.replay:
+        real = study.replayed(market, by)
+        return Run(Findings(study.risk, real.tables, study=study, summary=real.summary), market)
     results = study.run(market, by, options.jobs, _show_progress)
     tables = {name: result.table for name, result in results.items()}
     return Run(Findings(study.risk, tables, results, study), market)
@@ -228,7 +232,16 @@ def show(findings: Findings, percent: bool) -> None:
     """Print the findings for a person to read."""
     import pandas as pd
 
+    from riskopt.attribution.realized import SUMMARY_FORMATS
+
     print(f"{plain(findings.heading)}\n")
+    if findings.summary is not None:
+        print_table(findings.summary, "Rule", SUMMARY_FORMATS)
+        if len(findings.tables) > 1 and not percent:
+            print_notes(
+                f"{n}: {note}" for n, t in findings.tables.items() for note in t.attrs["notes"]
+            )
+            return
     for name, table in findings.tables.items():
         if len(findings.tables) > 1:
             print(f"== {plain(name)}\n")
@@ -239,7 +252,8 @@ def show(findings: Findings, percent: bool) -> None:
         view = findings.view(name, shares)
         view = pd.concat([view, view.sum().to_frame("Total").T])
         title = str(table.index.name).capitalize()
-        formats = dict.fromkeys(view.columns, ".3f" if shares else ".4%") | {"weight": ".2%"}
+        formats = dict.fromkeys(view.columns, ".3f" if shares else ".4%")
+        formats |= {"weight": ".2%", "exposure": ".2%"}
         print_table(view[table.columns], title, formats)
         if (result := findings.rules.get(name)) is not None:
             # A second table, so that both fit a terminal. Errors have no total.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from riskopt.attribution.findings import Findings
+from riskopt.attribution.realized import SUMMARY_FORMATS
 from riskopt.data.market import Market
 from riskopt.models.core.strategy import Strategy
 from riskopt.report.attribution import attribution_table, performance_against_risk
@@ -12,7 +13,12 @@ from riskopt.report.page import Page
 from riskopt.report.pages import parts
 from riskopt.solvers.solution import Solution
 
-_HEADINGS = {"error": "Monte Carlo error", "sqrt_time": "By √time", "weight": "Mean weight"}
+_HEADINGS = {
+    "error": "Monte Carlo error",
+    "sqrt_time": "By √time",
+    "weight": "Mean weight",
+    "exposure": "Share of exposure",
+}
 
 
 def render(
@@ -33,6 +39,8 @@ def render(
         columns = ["Risk", _HEADINGS["error"], _HEADINGS["sqrt_time"]]
         page.table(pd.DataFrame(rows, columns).T, "Rule", ".3%")
         page.text("By √time scales one period's risk as if the opening weights stood still.")
+    if findings.summary is not None:
+        page.table(findings.summary, "Rule", SUMMARY_FORMATS)
     if solved is not None:
         parts.model_section(page, solved[0])
     elif findings.study is not None:
@@ -62,7 +70,10 @@ def _one(page: Page, findings: Findings, name: str) -> None:
     view = findings.view(name, percent=False)
     view = pd.concat([view, view.drop(columns="error", errors="ignore").sum().to_frame("Total").T])
     view = view.rename(columns=lambda column: _HEADINGS.get(column, column.capitalize()))
-    formats = dict.fromkeys(view, ".4%") | {_HEADINGS["weight"]: ".2%"}
+    formats = dict.fromkeys(view, ".4%") | {
+        _HEADINGS["weight"]: ".2%",
+        _HEADINGS["exposure"]: ".2%",
+    }
     page.table(view, str(table.index.name).capitalize(), formats)
     if table["mean"].any() and table["total"].sum() > 0:
         caption = "Rows above the line earn more than their share of the risk."
