@@ -1,6 +1,7 @@
 """Shared fixtures. Real data is found through RISKOPT_DATA, and is never copied here."""
 
 import os
+import socket
 
 # Test workers already fill the cores, and BLAS threads would only fight them.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -61,6 +62,19 @@ def pension7():
 def returns():
     """Six simulated assets."""
     return ro.datasets.simulated(6, 300, seed=1).returns
+
+
+@pytest.fixture
+def new_user(tmp_path, monkeypatch):
+    """An empty folder, with no real data and no network."""
+
+    def refuse(address, *more, **options):
+        pytest.fail(f"An example tried to connect to {address}.")
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("RISKOPT_DATA", raising=False)
+    monkeypatch.setattr(socket, "create_connection", refuse)
+    return tmp_path
 
 
 class Ran(NamedTuple):

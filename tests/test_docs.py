@@ -4,7 +4,6 @@ import inspect
 import re
 import shlex
 import shutil
-import socket
 import subprocess
 import sys
 import textwrap
@@ -37,19 +36,6 @@ def public_names():
         yield name, value
         if inspect.ismodule(value):
             yield from ((f"{name}.{inner}", getattr(value, inner)) for inner in value.__all__)
-
-
-@pytest.fixture
-def new_user(tmp_path, monkeypatch):
-    """An empty folder, with no real data and no network."""
-
-    def refuse(address, *more, **options):
-        pytest.fail(f"An example tried to connect to {address}.")
-
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("RISKOPT_DATA", raising=False)
-    monkeypatch.setattr(socket, "create_connection", refuse)
-    return tmp_path
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
