@@ -5,13 +5,14 @@ from riskopt.terms.bets import ENB, ENC
 from riskopt.terms.budgets import BudgetGap, GeometricMean
 from riskopt.terms.constraint import Constraint, Highest, Parity
 from riskopt.terms.custom import Custom
-from riskopt.terms.drawdown import CDaR, MaxDrawdown
+from riskopt.terms.downside import DownsideDeviation
+from riskopt.terms.drawdown import CDaR, EDaR, MaxDrawdown, Ulcer
 from riskopt.terms.gaussian import GaussianES, GaussianVaR
 from riskopt.terms.kurtosis import MomentGain
 from riskopt.terms.linear import Exposure, FactorExposure, Groups, Mean, OffSpan, Weights
 from riskopt.terms.modified import ModifiedES, ModifiedVaR, MVaRBets
 from riskopt.terms.positions import Cardinality, SmallestPosition
-from riskopt.terms.ratios import DiversificationRatio, Ratio, Sharpe
+from riskopt.terms.ratios import DiversificationRatio, Ratio, Sharpe, Sortino
 from riskopt.terms.robust import WorstCaseMean, WorstCaseVariance
 from riskopt.terms.scenarios import (
     CVaR,
@@ -23,14 +24,15 @@ from riskopt.terms.scenarios import (
 )
 from riskopt.terms.trading import Leverage, TradingCost, Turnover
 from riskopt.terms.variance import Ridge, TrackingError, Variance, Volatility
+from riskopt.terms.wasserstein import WorstCaseCVaR
 
 __all__ = [
     "ENB", "ENC", "BudgetGap", "CDaR", "CVaR", "Cardinality", "Constraint", "Custom",
-    "DiversificationRatio", "EVaR", "Exposure", "FactorExposure", "GaussianES", "GaussianVaR",
-    "GeometricMean", "Groups",
-    "Highest", "Leverage", "LogGrowth", "MVaRBets", "MaxDrawdown", "Mean",
-    "MeanAbsoluteDeviation", "ModifiedES", "ModifiedVaR", "MomentGain", "OffSpan", "Parity",
-    "Ratio", "Ridge", "Semivariance", "Sharpe", "SmallestPosition", "Term", "TrackingError",
-    "TradingCost", "Turnover", "Variance", "Volatility", "Weights", "WorstCaseMean",
-    "WorstCaseVariance", "WorstLoss",
+    "DiversificationRatio", "DownsideDeviation", "EDaR", "EVaR", "Exposure", "FactorExposure",
+    "GaussianES", "GaussianVaR", "GeometricMean", "Groups", "Highest", "Leverage", "LogGrowth",
+    "MVaRBets", "MaxDrawdown", "Mean", "MeanAbsoluteDeviation", "ModifiedES", "ModifiedVaR",
+    "MomentGain", "OffSpan", "Parity", "Ratio", "Ridge", "Semivariance", "Sharpe",
+    "SmallestPosition", "Sortino", "Term", "TrackingError", "TradingCost", "Turnover", "Ulcer",
+    "Variance", "Volatility", "Weights", "WorstCaseCVaR", "WorstCaseMean", "WorstCaseVariance",
+    "WorstLoss",
 ]  # fmt: skip

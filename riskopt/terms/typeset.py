@@ -129,6 +129,11 @@ def _exposure(term: Any) -> str:
     return rf"c^\top {_w(term)}"
 
 
+def _downside(term: Any) -> str:
+    beyond = _sum([(1, r"r_t^\top w")], -term.target)
+    return rf"\sqrt{{\frac{{1}}{{T}} \sum_t \min\left({beyond}, 0\right)^2}}"
+
+
 _SUMS = ("Exposure", "TradingCost", "WorstCaseMean")
 _VARIANCE = r"w^\top \Sigma w"
 _SIDES = {"gross": r"\|w\|_1", "long": r"\sum_i \max(w_i, 0)", "short": r"\sum_i \max(-w_i, 0)"}
@@ -165,6 +170,13 @@ _FORMULAS: dict[str, Callable[[Any], str]] = {
     "CVaR": _tail("CVaR"),
     "EVaR": _tail("EVaR"),
     "CDaR": _tail("CDaR"),
+    "EDaR": _tail("EDaR"),
+    "WorstCaseCVaR": lambda t: rf"\max_{{W(Q, P) \le {figure(t.radius)}}} {_tail('CVaR')(t)}",
+    "Ulcer": lambda t: _named("Ulcer"),
+    "DownsideDeviation": _downside,
+    "Sortino": lambda t: (
+        r"\frac{" + _sum([(1, r"\mu^\top w")], -t.target) + f"}}{{{_downside(t)}}}"
+    ),
     "GaussianVaR": _tail("VaR"),
     "GaussianES": _tail("ES"),
     "ModifiedVaR": _tail("MVaR"),
