@@ -12,6 +12,7 @@ from riskopt.data.covariance import Covariance, checked_covariance, standardize
 from riskopt.data.labels import aligned_square
 from riskopt.data.market import Data, Market, as_market
 from riskopt.errors import DataError, ModelError
+from riskopt.estimators.means import MeanEstimator
 from riskopt.values import Array, Value
 
 
@@ -50,12 +51,17 @@ class Sample(CovarianceEstimator):
 
 @dataclass(frozen=True)
 class LedoitWolf(CovarianceEstimator):
-    """Shrinkage toward a multiple of the identity (Ledoit and Wolf 2004), by scikit-learn."""
+    """Shrinkage toward a multiple of the identity (Ledoit and Wolf 2004). It divides by T."""
 
     def matrix(self, market: Market) -> Array:
-        from sklearn.covariance import ledoit_wolf
-
-        return np.asarray(ledoit_wolf(market.return_matrix)[0])
+        rows, size = market.scenarios, len(market.assets)
+        sample = market.sample_risk.matrix * (1 - 1 / rows.count)
+        target = np.trace(sample) / size * np.eye(size)
+        distance = ((sample - target) ** 2).sum()
+        norms = np.einsum("ti,ti->t", rows.centred, rows.centred)
+        error = (rows.average(norms**2) - (sample**2).sum()) / rows.count
+        share = np.clip(error / distance, 0, 1) if distance else 0.0
+        return np.asarray(sample + share * (target - sample))
 
 
 @dataclass(frozen=True)
@@ -103,6 +109,11 @@ def as_estimator(estimator: Any) -> CovarianceEstimator:
     """One of ours, or a wrapped scikit-learn estimator."""
     if isinstance(estimator, CovarianceEstimator):
         return estimator
+    if isinstance(estimator, MeanEstimator):
+        raise ModelError(
+            f"{type(estimator).__name__} estimates means, so give it as mean=. For the posterior "
+            "covariance too, use mean=BlackLitterman(..., posterior_covariance=True)."
+        )
     usable = hasattr(estimator, "fit") or hasattr(estimator, "estimate")
     if isinstance(estimator, type) or not usable:
         raise ModelError(

@@ -53,13 +53,14 @@ class FactorModel(CovarianceEstimator):
             fit = self.factors.fit(market)
             loadings, notes, variances = fit.matrix, fit.notes, market.risk.diagonal
         else:
-            loadings, variances = self._leading(market), market.centred.var(axis=0, ddof=1)
+            loadings, variances = self._leading(market), market.sample_risk.diagonal
         specific = np.maximum(variances - (loadings**2).sum(axis=0), 0)
         return market.revised(risk=LowRankCovariance(loadings, specific), notes=notes)
 
     def _leading(self, market: Market) -> Array:
         """The leading principal components, from the smaller of the two Gram matrices."""
-        scaled = market.centred / np.sqrt(len(market.centred) - 1)
+        sample = market.scenarios
+        scaled = sample.centred * np.sqrt(sample.shares(1))[:, None]
         rows, columns = scaled.shape
         if self.factors > min(rows - 1, columns):
             raise DataError(

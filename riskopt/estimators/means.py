@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskopt.data.labels import aligned, as_floats
+from riskopt.data.covariance import Covariance
+from riskopt.data.labels import aligned
 from riskopt.data.market import Data, Market, as_market
 from riskopt.errors import DataError, ModelError
+from riskopt.estimators.views import view_pairs
 from riskopt.values import Array, Labelled, Value
 
 
@@ -76,7 +78,7 @@ class ShrunkMean(MeanEstimator):
         intensity = self.intensity
         if intensity is None:
             distance = spread @ np.linalg.solve(market.cov_matrix, spread)
-            intensity = (size + 2) / (size + 2 + len(market.return_matrix) * distance)
+            intensity = (size + 2) / (size + 2 + market.scenarios.count * distance)
         return np.asarray(mean - intensity * spread)
 
 
@@ -84,15 +86,26 @@ class ShrunkMean(MeanEstimator):
 class BlackLitterman(MeanEstimator):
     """The benchmark's implied means, π = aversion × Σb, moved toward views.
 
-    The posterior is π + τΣP'(τPΣP' + Ω)⁻¹(q − Pπ) (Black and Litterman 1992).
+    The posterior mean is π + τΣP'(τPΣP' + Ω)⁻¹(q − Pπ) (Black and Litterman 1992). The posterior
+    covariance of returns is Σ + τΣ − τΣP'(τPΣP' + Ω)⁻¹PτΣ (He and Litterman 1999).
 
     Args:
         views: Expected returns by asset name; or a list of (portfolio, expected return) pairs,
             such as `[({"A": 1, "B": -1}, 0.02)]`.
         risk_aversion: Of the investor who holds the market's benchmark.
         tau: The prior's uncertainty, as a share of Σ.
-        variances: Ω's diagonal, one for each view in order. The default is that of τPΣP'.
+        variances: Ω's diagonal. The default is that of τPΣP', which is a confidence of 0.5.
         annualized: The views and their variances are in annual terms.
+        confidences: In place of `variances`, a number c from 0 to 1. Alone, a view then moves the
+            weights that share of the way to where certainty would (Idzorek 2005), so its
+            variance is (1 − c)/c × τp'Σp. Like `variances`, it is one number for all the views,
+            a list in their order, or a mapping where the views are one.
+        posterior_covariance: A model also takes the posterior covariance, in place of Σ.
+
+    Example:
+        >>> market = Market(cov=[[0.04, 0], [0, 0.01]], benchmark=[0.5, 0.5])
+        >>> BlackLitterman({0: 0.09}, confidences=0.25).estimate(market).round(4).tolist()
+        [0.06, 0.0125]
     """
 
     views: Any = ()
@@ -101,33 +114,63 @@ class BlackLitterman(MeanEstimator):
     tau: float = 0.05
     variances: Any = None
     annualized: bool = False
+    confidences: Any = None
+    posterior_covariance: bool = False
 
     def __post_init__(self) -> None:
-        self._freeze("views", "variances")
+        self._freeze("views", "variances", "confidences")
         for field in ("risk_aversion", "tau"):
             self._number(field, lambda value: 0 < value < np.inf, "a positive number")
-        paired = isinstance(self.views, tuple) and all(
-            isinstance(view, tuple) and len(view) == 2 for view in self.views
-        )
-        if not (paired or isinstance(self.views, Labelled)):
-            raise ModelError("Give views as {asset: return}, or as [({asset: weight}, return)].")
+        self._choice("posterior_covariance", (True, False))
+        view_pairs(self.views, "views")
+        if self.confidences is not None:
+            if self.variances is not None:
+                raise ModelError("BlackLitterman takes variances or confidences. Leave one out.")
+            shares = self._by_view(self.confidences, "the confidences")
+            if ((shares < 0) | (shares > 1)).any():
+                raise ModelError(f"Confidences run from 0 to 1; got {self.confidences!r}.")
 
     def vector(self, market: Market) -> Array:
         prior = self.risk_aversion * market.risk.times(market.benchmark_vector)
-        views = self.views
-        if isinstance(views, Labelled):
-            views = [({name: 1}, expected) for name, expected in views.items()]
-        if not views:
-            return prior
-        names, year = pd.RangeIndex(len(views)), market.year(self.annualized)
-        picks = np.array([aligned(view, market.assets, "a view", fill=0.0) for view, _ in views])
-        expected = aligned([value for _, value in views], names, "the views") / year
-        cross = self.tau * np.array([market.risk.times(pick) for pick in picks])
+        picks, expected, gain = self._update(market)
+        return np.asarray(prior + (expected - picks @ prior) @ gain)
+
+    def covariance(self, data: Data) -> pd.DataFrame:
+        """The posterior covariance of returns, labelled by asset."""
+        market = as_market(data)
+        picks, _, gain = self._update(market)
+        learned = market.cov_matrix @ picks.T @ gain
+        matrix = (1 + self.tau) * market.cov_matrix - self.tau * (learned + learned.T) / 2
+        return pd.DataFrame(matrix, market.assets, market.assets)
+
+    def apply(self, market: Market) -> Market:
+        risk = Covariance(self.covariance(market).to_numpy()) if self.posterior_covariance else None
+        return super().apply(market).revised(risk=risk)
+
+    def _update(self, market: Market) -> tuple[Array, Array, Array]:
+        """P, q and (τPΣP' + Ω)⁻¹PτΣ, for the views that have any confidence."""
+        views, year = view_pairs(self.views, "views"), market.year(self.annualized)
+        shape = len(views), len(market.assets)
+        picks = np.reshape([aligned(p, market.assets, "a view", fill=0.0) for p, _ in views], shape)
+        expected = self._by_view([value for _, value in views], "the views") / year
+        cross = self.tau * np.reshape([market.risk.times(pick) for pick in picks], shape)
         noise = np.diag(cross @ picks.T)
         if self.variances is not None:
-            given = as_floats(self.variances, "the views' variances")
-            noise = aligned(given, names, "the views' variances") / year**2
+            noise = self._by_view(self.variances, "the views' variances") / year**2
+        elif self.confidences is not None:
+            shares = self._by_view(self.confidences, "the confidences")
+            held = shares > 0
+            picks, expected, cross = picks[held], expected[held], cross[held]
+            noise = noise[held] * (1 / shares[held] - 1)
         spread = cross @ picks.T + np.diag(noise)
-        if (noise < 0).any() or np.linalg.matrix_rank(spread) < len(views):
-            raise ModelError("The views are empty or repeat one another. Give positive variances.")
-        return np.asarray(prior + np.linalg.solve(spread, expected - picks @ prior) @ cross)
+        if (noise < 0).any() or (len(picks) and Covariance(spread).singular):
+            raise ModelError(
+                "The views are empty or repeat one another. Give positive variances, or "
+                "confidences below 1."
+            )
+        return picks, expected, np.linalg.solve(spread, cross)
+
+    def _by_view(self, given: Any, what: str) -> Array:
+        named = isinstance(self.views, Labelled)
+        names = pd.Index(list(self.views)) if named else pd.RangeIndex(len(self.views))
+        return aligned([given] * len(names) if np.isscalar(given) else given, names, what)

@@ -56,6 +56,7 @@ class QuantileFactorModel(CovarianceEstimator):
 
     def _factors(self, market: Market) -> pd.DataFrame:
         def build() -> pd.DataFrame:
+            market.require_equal_rows()
             if self.factors is not None:
                 frame = self.factors.on(market).astype(float)
             else:
