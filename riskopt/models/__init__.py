@@ -20,6 +20,8 @@ from riskopt.models.catalogue.diversified import (
     parity_portfolios,
 )
 from riskopt.models.catalogue.kurtosis import mean_variance_kurtosis
+from riskopt.models.hierarchical.nested import nco
+from riskopt.models.hierarchical.parity import herc, hrp
 from riskopt.models.wrappers.ensemble import quantile_ensemble
 from riskopt.models.wrappers.penalty import ridge
 from riskopt.models.wrappers.selection import cross_validated
@@ -35,6 +37,8 @@ __all__ = [
     "factor_parity",
     "gmv",
     "goldfarb_iyengar",
+    "herc",
+    "hrp",
     "ic_mvar_parity",
     "market_weight",
     "max_diversification",
@@ -43,6 +47,7 @@ __all__ = [
     "mean_variance_kurtosis",
     "min_cvar",
     "min_mvar",
+    "nco",
     "parity_portfolios",
     "quantile_ensemble",
     "ridge",

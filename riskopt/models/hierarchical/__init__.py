@@ -1,0 +1,1 @@
+"""Portfolios built on a tree of the assets: HRP, HERC and NCO."""
