@@ -56,6 +56,7 @@ def analyze_rolling(
         covariance: An estimator. The default is the sample covariance.
     """
     market = as_market(data)
+    market.require_equal_rows()
     dates = market.dates
     number(window, "window", lambda n: isinstance(n, int) and n >= 2, "a count of 2 or more rows")
     number(step, "step", lambda n: isinstance(n, int) and n >= 1, "a count of rows")

@@ -83,8 +83,9 @@ def _marginal(measure: Measure, w: Array, source: Market | CoMoments) -> Parts:
                 f"{measure.label} needs skewness and kurtosis, and the Market has only means and "
                 "a covariance. Give returns or CoMoments, or use GaussianVaR or GaussianES."
             )
-        slopes = SeriesMoments(source.centred, measure.ddof).gradients(w)
-        return Parts(means, slopes, gross_volatility(source.centred, w))
+        rows = source.scenarios
+        slopes = SeriesMoments(rows.centred, measure.ddof, rows).gradients(w)
+        return Parts(means, slopes, gross_volatility(rows.centred, w))
     if measure.modified and isinstance(source, CoMoments):
         slopes = source.gradients(w)
     else:
@@ -108,6 +109,7 @@ def _by_factor(
 
 def _observed(fit: FactorFit, w: Array, marginal: Parts, measure: Measure, market: Market) -> Parts:
     """The residual is whatever the factors' own series leave of each moment."""
+    market.require_equal_rows()
     gains = fit.series * (fit.matrix @ w)
     left = market.return_matrix @ w - gains.sum(axis=1)
     parts = series_parts(np.column_stack([gains, left]), measure.ddof)

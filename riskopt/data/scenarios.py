@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import traceback
 from collections.abc import Mapping
 from functools import cached_property
@@ -19,6 +20,7 @@ class Scenarios:
     """The rows that can happen, each with its probability.
 
     Attributes:
+        given: The probabilities as they were given, one for each of the market's rows, or None.
         rows: Which of the market's rows they are: those of positive probability.
         returns: A row a scenario and a column an asset.
         probabilities: Positive, and summing to one.
@@ -28,6 +30,7 @@ class Scenarios:
     """
 
     def __init__(self, returns: Array, given: Array | None = None) -> None:
+        self.given = given
         mass = np.ones(len(returns)) if given is None else given
         self.rows: Any = slice(None) if mass.all() else np.flatnonzero(mass)
         self.returns: Array = returns[self.rows]
@@ -65,23 +68,23 @@ class Scenarios:
 
 
 def checked_probabilities(given: Any, dates: pd.Index, offered: pd.Index) -> Array:
-    """One for each of `dates`, which are what the policy for gaps left of the `offered` rows."""
+    """One for each of `dates`, which are the `offered` rows once sorted and rid of gaps."""
     if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
         given = given.iloc[:, 0]
     rows = offered if hasattr(given, "__len__") and len(given) == len(offered) else dates
     if isinstance(given, pd.Series) and given.index.equals(rows):
         given = given.to_numpy()
-    if not rows.is_unique and (isinstance(given, pd.Series | Mapping) or len(rows) > len(dates)):
+    if not rows.is_unique and (isinstance(given, pd.Series | Mapping) or not rows.equals(dates)):
         raise DataError(
             "The returns repeat some dates, so the probabilities cannot be matched to rows. Give "
-            "one for each row that is kept, in the same order."
+            "both without dates, or in the same order, oldest first and with no gaps."
         )
     mass = aligned(given, rows, "the probabilities, which are by row of the returns")
     if (mass < 0).any():
         raise DataError(
             f"Negative probabilities at {listing(rows[mass < 0], 3)}. Give zero or more for each."
         )
-    if len(rows) > len(dates):
+    if not rows.equals(dates):
         mass = mass[rows.get_indexer(dates)]
     if np.count_nonzero(mass > 1e-12 * mass.max()) < 2:
         raise DataError(
@@ -97,7 +100,7 @@ def unweighted_reader() -> DataError:
     The name is read off the call stack, so a term that a user wrote is named like one of ours.
     """
     name = "This"
-    for frame, _ in traceback.walk_stack(None):
+    for frame, _ in traceback.walk_stack(inspect.currentframe()):
         owner, function = frame.f_locals.get("self"), frame.f_code.co_name
         if isinstance(owner, Value) and not type(owner).__name__.startswith("_"):
             name = getattr(owner, "function", type(owner).__name__)

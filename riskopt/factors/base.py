@@ -21,7 +21,7 @@ class FactorFit:
         assets: The assets' names.
         matrix: The K×N loadings as an array.
         unmixing: K×N; factor returns are `unmixing @ asset returns`. None for observed factors.
-        series: The T×K factor returns, where the market has returns.
+        series: The T×K factor returns, where the market has equally likely rows.
         total_variance: The sum of the assets' variances.
         residual_root: R such that ‖Rw‖² is the variance of one more bet, the residual.
         notes: What the user should know of the fit.
@@ -76,7 +76,8 @@ def portfolio_factors(
     market: Market, names: pd.Index, loadings: Array, unmixing: Array, notes: tuple[str, ...] = ()
 ) -> FactorFit:
     """The fit of factors that are themselves portfolios of the assets."""
-    series = market.return_matrix @ unmixing.T if market.has_returns else None
+    plain = market.has_returns and market.scenarios.equal
+    series = market.return_matrix @ unmixing.T if plain else None
     total = float(market.risk.diagonal.sum())
     return FactorFit(names, market.assets, loadings, unmixing, series, total, notes=notes)
 

@@ -54,6 +54,7 @@ class ICA(Factors):
         self._choice("algorithm", _ALGORITHMS)
 
     def extract(self, market: Market) -> FactorFit:
+        market.require_equal_rows()
         principal = PCA(self.n).fit(market)
         if principal.series is None or principal.unmixing is None:
             raise DataError(

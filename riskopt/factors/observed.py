@@ -56,9 +56,11 @@ class Observed(Factors):
 
     def extract(self, market: Market) -> FactorFit:
         frame = self.on(market)
-        series = frame.to_numpy(dtype=float)
+        rows = market.scenarios
+        series = frame.to_numpy(dtype=float)[rows.rows]
         betas, residuals = regress(market, series, frame.columns)
-        torsion = minimum_torsion(np.atleast_2d(np.cov(series, rowvar=False)))
+        centred = rows.as_sample(series - rows.average(series))
+        torsion = minimum_torsion(centred.T @ centred / (len(series) - 1))
         left = residuals.T @ residuals / (len(series) - 1)
         total = float(market.sample_risk.diagonal.sum())
         unexplained = self.residual and np.trace(left) > 1e-20 * total
@@ -67,7 +69,7 @@ class Observed(Factors):
             assets=market.assets,
             matrix=torsion.loadings @ betas,
             unmixing=None,
-            series=series @ torsion.unmixing.T,
+            series=series @ torsion.unmixing.T if rows.equal else None,
             total_variance=total,
             residual_root=Covariance(left).root if unexplained else None,
             notes=torsion.notes,
@@ -88,14 +90,18 @@ def _thaw(table: Labelled, dated: bool) -> pd.DataFrame:
 
 
 def regress(market: Market, series: Array, names: pd.Index) -> tuple[Array, Array]:
-    """K×N slopes and T×N residuals of the assets on the factors, with an intercept."""
+    """K×N slopes and T×N residuals of the assets on the factors, with an intercept.
+
+    There is a row for each scenario, and the residuals are scaled as by `Scenarios.as_sample`.
+    """
     rows, count = series.shape
     if rows < count + 2:
         raise DataError(
             f"Too few rows: a regression on {count} factors needs {count + 2}, and there are "
             f"{rows}. Give more rows or fewer factors."
         )
-    centred = series - series.mean(axis=0)
+    sample = market.scenarios
+    centred = sample.as_sample(series - sample.average(series))
     values, vectors = np.linalg.eigh(standardize(centred.T @ centred)[1])
     flat = np.ptp(series, axis=0) == 0
     if flat.any() or values[0] < 1e-10:
@@ -104,5 +110,6 @@ def regress(market: Market, series: Array, names: pd.Index) -> tuple[Array, Arra
             f"The factors {listing(names[involved])} are collinear or constant, so exposures to "
             "them are not defined. Drop one."
         )
-    betas = np.linalg.lstsq(centred, market.centred, rcond=None)[0]
-    return betas, market.centred - centred @ betas
+    returns = sample.as_sample(sample.centred)
+    betas = np.linalg.lstsq(centred, returns, rcond=None)[0]
+    return betas, returns - centred @ betas

@@ -58,9 +58,9 @@ def test_every_public_term_is_here():
     assert missing == {ro.Term, ro.Custom}
 
 
-def from_expression(term, w):
+def from_expression(term, w, market=MARKET):
     weights = cp.Variable(5, bounds=[-1, 1], value=w)
-    tree = term.expression(weights, MARKET)
+    tree = term.expression(weights, market)
     if len(tree.variables()) == 1:
         return tree.value
     goal = cp.Minimize(100 * tree) if tree.is_convex() else cp.Maximize(100 * tree)
@@ -123,3 +123,26 @@ def test_a_bound_on_it_is_solved_alike_by_default_and_through_pyomo(term):
     assert pyomo.backend == "pyomo"
     assert pyomo.objective == pytest.approx(default.objective, rel=1e-6)
     assert default.objective <= model.minimize.value(W, MARKET) * (1 + 1e-7)
+
+
+COUNTS = np.random.default_rng(0).integers(0, 4, len(RETURNS))
+SIDE = {**MARKET.given, "periods_per_year": 252}
+NEED_EQUAL_ROWS = (
+    ro.MaxDrawdown, ro.CDaR, ro.EDaR, ro.Ulcer, ro.MVaRBets, ro.WorstCaseVariance, ro.WorstCaseMean,
+)  # fmt: skip
+
+
+@every_term
+def test_whole_probabilities_equal_repeated_rows_or_are_refused_by_name(term):
+    weighted = ro.Market(RETURNS, probabilities=COUNTS, **SIDE)
+    repeated = ro.Market(RETURNS.iloc[np.repeat(np.arange(len(COUNTS)), COUNTS)], **SIDE)
+    if isinstance(term, NEED_EQUAL_ROWS) and getattr(term, "factors", None) is not SETS:
+        with pytest.raises(ro.DataError, match=f"{type(term).__name__} takes the rows as equally"):
+            term.value(W, weighted)
+        return
+    expected = term.value(W, repeated)
+    np.testing.assert_allclose(term.value(W, weighted), expected, rtol=1e-8)
+    np.testing.assert_allclose(from_expression(term, W, weighted), expected, rtol=1e-6, atol=1e-14)
+    if isinstance(form := term.fast_form(weighted), Smooth):
+        curvature = term.fast_form(repeated).hessian(W)
+        np.testing.assert_allclose(form.hessian(W), curvature, atol=1e-7 * np.abs(curvature).max())

@@ -88,6 +88,11 @@ class PortfolioEstimator(BaseEstimator):  # type: ignore[misc]
     def score(self, X: Data, y: object = None) -> float:
         """The Sharpe ratio of `predict(X)`, per period."""
         earned = self.predict(X)
+        if isinstance(X, Market) and X.probabilities is not None:
+            rows = X.scenarios
+            series = earned.to_numpy()[rows.rows]
+            mean = rows.average(series)
+            return float(mean / np.sqrt(rows.shares(1) @ (series - mean) ** 2))
         return float(earned.mean() / earned.std())
 
     def _built(self) -> Strategy:

@@ -135,9 +135,9 @@ def _seeks_parity(program: Program) -> bool:
     return isinstance(program.objective, BudgetGap) and not program.maximize
 
 
-def _rows(program: Program) -> int:
+def _rows(program: Program) -> float:
     """T, or 1 for a market given by its moments."""
-    return len(program.market.return_matrix) if program.market.has_returns else 1
+    return program.market.scenarios.count if program.market.has_returns else 1
 
 
 def _default_weights(program: Program) -> tuple[float, ...]:
