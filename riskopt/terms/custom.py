@@ -36,6 +36,8 @@ class _FormulaMarket(Market):
         self.__dict__ = market.__dict__
 
     def __getattribute__(self, name: str) -> Any:
+        if name == "returns":
+            self.require_equal_rows()
         found = super().__getattribute__(name)
         if isinstance(found, pd.Series):
             return _Series(found)
