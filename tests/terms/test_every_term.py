@@ -137,7 +137,8 @@ def test_whole_probabilities_equal_repeated_rows_or_are_refused_by_name(term):
     weighted = ro.Market(RETURNS, probabilities=COUNTS, **SIDE)
     repeated = ro.Market(RETURNS.iloc[np.repeat(np.arange(len(COUNTS)), COUNTS)], **SIDE)
     if isinstance(term, NEED_EQUAL_ROWS) and getattr(term, "factors", None) is not SETS:
-        with pytest.raises(ro.DataError, match=f"{type(term).__name__} takes the rows as equally"):
+        name = "ICA" if isinstance(term, ro.MVaRBets) else type(term).__name__
+        with pytest.raises(ro.DataError, match=f"{name} takes the rows as equally"):
             term.value(W, weighted)
         return
     expected = term.value(W, repeated)
