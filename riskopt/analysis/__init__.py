@@ -1,6 +1,7 @@
-"""How diversified a portfolio is. The package `riskopt` exports the two functions."""
+"""How diversified a portfolio is, and the orders that buy it. `riskopt` exports the functions."""
 
 from riskopt.analysis.measures import Analysis, analyze
 from riskopt.analysis.rolling import RollingAnalysis, analyze_rolling
+from riskopt.analysis.trade_list import orders
 
-__all__ = ["Analysis", "RollingAnalysis", "analyze", "analyze_rolling"]
+__all__ = ["Analysis", "RollingAnalysis", "analyze", "analyze_rolling", "orders"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, field
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from riskopt import datasets
+from riskopt.backtesting.input_files import Reader, dated_or, file_or_folder, read_all_columns
 from riskopt.data.labels import positions
 from riskopt.data.market import Market
 from riskopt.errors import DataError
@@ -31,20 +33,41 @@ class Source:
     assets: list[str] | None = None
     market_weights: str | None = None
     groups: str | None = None
+    mean: str | None = None
+    cov: str | None = None
+    columns: str | dict[str, str] | None = None
+    previous: str | None = None
+    index: str | None = None
 
     def load(self, folders: list[Path], size: int | None) -> tuple[Any, dict[str, Any]]:
         """The returns, and the arguments of `backtest` that come from side files."""
+        from riskopt.data import side_files
+        from riskopt.data.index_files import read_index, split_index
         from riskopt.data.reader import read_returns
-        from riskopt.data.side_files import read_groups
 
-        extras: dict[str, Any] = {}
-        if self.market_weights is not None:
-            extras["market_weights"] = read_market_weights(_find(self.market_weights, folders))
-        if self.groups is not None:
-            extras["groups"] = read_groups(_find(self.groups, folders))
+        readers: dict[str, Reader] = {
+            "market_weights": read_market_weights,
+            "groups": side_files.read_groups,
+            "mean": partial(dated_or, by_asset=side_files.read_means, what="means"),
+            "cov": partial(file_or_folder, read=side_files.read_covariance),
+            "previous": side_files.read_weights,
+        }
+        paths = {name: path for name in readers if (path := getattr(self, name)) is not None}
+        extras = {name: readers[name](_find(path, folders)) for name, path in paths.items()}
+        if self.columns is not None:
+            named = {None: self.columns} if isinstance(self.columns, str) else self.columns
+            files = [(name, _find(path, folders)) for name, path in named.items()]
+            extras["columns"] = read_all_columns(files, side_files.read_columns)
+        if self.index is not None:
+            extras["index"] = self.index
+            if any((folder / self.index).exists() for folder in folders):
+                kind = self.reading.get("kind", "auto")
+                extras["index"] = read_index(_find(self.index, folders), kind)
         if self.path == SIMULATED:
             return simulated(size), extras
         returns = read_returns(_find(self.path, folders), **self.reading)
+        if self.index is not None:
+            returns, extras["index"] = split_index(returns, extras["index"])
         if self.assets is not None:
             returns = returns.iloc[:, positions(self.assets, returns.columns, "the study's assets")]
         return returns, extras
@@ -75,22 +98,9 @@ def _find(name: str, folders: list[Path]) -> Path:
 
 def read_market_weights(path: str | PathLike[str]) -> pd.DataFrame | pd.Series:
     """A dated table of capitalisations or weights, or one value for each asset."""
-    from riskopt.data.reader import read_table
     from riskopt.data.side_files import read_weights
 
-    try:
-        table = read_table(path)
-    except DataError as undated:
-        try:
-            return read_weights(path, units="decimal")
-        except DataError as error:
-            raise DataError(
-                f"{path} holds no market weights. As a dated table: {undated} As one value for "
-                f"each asset: {error}"
-            ) from None
-    return (
-        table if isinstance(table.index, pd.DatetimeIndex) else read_weights(path, units="decimal")
-    )
+    return dated_or(path, partial(read_weights, units="decimal"), "market weights")
 
 
 def compounded(returns: pd.DataFrame, frequency: str) -> pd.DataFrame:

@@ -25,6 +25,8 @@ from riskopt.backtesting.sources import (
 )
 from riskopt.backtesting.tables import Layout
 from riskopt.backtesting.universe import checked_table
+from riskopt.data.holdings import without_foreign_cash
+from riskopt.data.index_files import split_index
 from riskopt.data.references import index_on, with_cash
 from riskopt.data.writing import write_atomic, write_table
 from riskopt.errors import DataError, ModelError, RiskoptError, listing, suggestion
@@ -185,8 +187,11 @@ class Study:
         notes += getattr(returns, "attrs", {}).get("warnings", ())
         table, tidied = checked_table(returns)
         notes += tidied
+        table, arguments["index"] = split_index(table, arguments.get("index"))
         if (rate := arguments.pop("cash_rate", None)) is not None:
             table, arguments["cash"] = with_cash(table, arguments.get("cash"), rate)
+        if isinstance(arguments.get("previous"), pd.Series):
+            arguments["previous"] = without_foreign_cash(arguments["previous"], table.columns)
         if self.frequency is not None:
             if arguments.get("index") is not None:
                 index = index_on(arguments["index"], table.index)

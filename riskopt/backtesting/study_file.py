@@ -14,15 +14,17 @@ from riskopt.backtesting.schedule import span_of
 from riskopt.backtesting.sources import FREQUENCIES, Source
 from riskopt.backtesting.study import Study
 from riskopt.backtesting.tables import COLUMNS, WHOLE, Layout
+from riskopt.data.columns import Column
 from riskopt.errors import ModelError, listing, suggestion
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.language.files import model_from_table, read_toml, require_known_keys
+from riskopt.models.language.text import parse
 from riskopt.solvers.options import Multistart
 from riskopt.values import choose, number
 
 _DESIGN = (
     "window", "rebalance", "start", "end", "hold", "costs", "expanding", "risk_free", "top",
-    "max_missing", "periods_per_year", "on_error", "seed", "draw",
+    "max_missing", "periods_per_year", "on_error", "seed", "draw", "cash", "cash_rate",
 )  # fmt: skip
 _OTHERS = ("description", "frequency", "constraints", "search", "data", "strategies", "summary")
 _NEEDS = "needs_market_weights"
@@ -33,7 +35,10 @@ _READING: dict[str, tuple[Any, str]] = {
     "dayfirst": (bool, "true or false"),
 }
 _SOURCE: dict[str, tuple[Any, str]] = {
-    **dict.fromkeys(("path", "market_weights", "groups"), _TEXT),
+    **dict.fromkeys(
+        ("path", "market_weights", "groups", "mean", "cov", "previous", "index"), _TEXT
+    ),
+    "columns": (str | dict, "a path, or a table of paths by name"),
     "assets": (list, "a list of names"),
     **_READING,
 }
@@ -64,6 +69,8 @@ def _study(table: dict[str, Any], folder: Path) -> Study:
     span_of(design["rebalance"], "rebalance", 1)
     if "top" in design:
         number(design["top"], "top", lambda n: isinstance(n, int) and n > 0, "a count of assets")
+    if isinstance(design.get("costs"), str):
+        design["costs"] = _typed(parse(design["costs"]), Column, "costs", "a rate or a Column")
     if "search" in table:
         search = _typed(table["search"], dict, "search", "a table, such as { starts = 50 }")
         require_known_keys(search, ("starts", "patience", "filters"), "search")
@@ -111,6 +118,9 @@ def _source(name: str, entry: Any) -> Source:
     for key, value in {"path": None, **given}.items():
         kind, wanted = _SOURCE[key]
         _typed(value, kind, f"{key} of the data {name!r}", wanted)
+    if isinstance(given.get("columns"), dict):
+        for column, path in given["columns"].items():
+            _typed(path, str, f"the column {column!r} of the data {name!r}", "a path")
     reading = {key: given.pop(key) for key in _READING if key in given}
     return Source(**given, reading=reading)
 

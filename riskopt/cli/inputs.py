@@ -27,6 +27,7 @@ BUILT_IN = ("pension7", "simulated")
 _DATA_ENDINGS = (".csv", ".tsv", ".gz", ".zip", ".xls", ".xlsx", ".parquet")
 _EQUAL = "equal"
 _MARKET_FILES = ("previous", "benchmark", "groups", "mean", "cov")
+OWN_INPUTS = ("columns", "index", "cash", "cash_rate")
 _DATA_HINTS = ("kind", "table", "sheet", "column", "dayfirst")
 _SHARED_HINTS = ("decimal", "encoding")
 _COLUMN_OPTIONS = {
@@ -81,6 +82,12 @@ class DataOptions:
     )
     groups_column: Annotated[str | None, _option("The column to read in --groups.")] = None
     mean_column: Annotated[str | None, _option("The column to read in --mean.")] = None
+    columns: Annotated[
+        list[str] | None, _option("Your own data by asset, for Column(). Repeat for more.", "FILE")
+    ] = None
+    index: Annotated[str | None, _option("An index to track: a file, or a column of DATA.")] = None
+    cash: Annotated[str | None, _option("The riskless asset, a column of DATA.", "NAME")] = None
+    cash_rate: Annotated[float | None, _option("Add cash, with this return a period.")] = None
 
 
 class _FromModelFile(list[str]):
@@ -107,7 +114,7 @@ def load_returns(data: list[str], options: DataOptions) -> pd.DataFrame:
     """The returns in DATA, with their gaps unless --gaps names a policy."""
     from riskopt.data.market import Market
 
-    _refuse(options, _MARKET_FILES, "this command, which takes only returns")
+    _refuse(options, _MARKET_FILES + OWN_INPUTS, "this command, which takes only returns")
     returns, source, notes = _returns(data, options)
     if options.gaps != "raise":
         market = Market(returns, gaps=options.gaps)
@@ -120,7 +127,6 @@ def load_returns(data: list[str], options: DataOptions) -> pd.DataFrame:
 
 def load_market(data: list[str], options: DataOptions) -> Market:
     """The Market that DATA and the options describe."""
-    from riskopt.data.market import Market
     from riskopt.data.summary import with_summary
 
     if isinstance(data, _FromModelFile) and options.cov is not None:
@@ -133,17 +139,44 @@ def load_market(data: list[str], options: DataOptions) -> Market:
     else:
         returns, source, notes = _returns(data, options)
         summary = _announce(returns, _origin([source], options), notes)
-        if options.gaps == "drop_assets":
-            given = _without(given, returns.columns[returns.isna().any()])
-        market = Market(returns, gaps=options.gaps, notes=notes)
-        if given or options.periods_per_year is not None:
-            market = Market(
-                market.returns,
-                periods_per_year=options.periods_per_year,
-                notes=market.notes,
-                **_with_equal(given, market.assets),
-            )
+        market = _from_returns(returns, given, options, notes)
     return with_summary(market, summary)
+
+
+def _from_returns(
+    returns: pd.DataFrame, given: dict[str, Any], options: DataOptions, notes: tuple[str, ...]
+) -> Market:
+    from riskopt.data.index_files import split_index
+    from riskopt.data.market import Market
+    from riskopt.data.references import with_cash
+
+    returns, index = split_index(returns, load_index(options))
+    cash, assets = options.cash, returns.columns
+    if options.gaps == "drop_assets":
+        given = _without(given, assets[returns.isna().any()])
+        assets = assets[returns.notna().all()]
+    if options.cash_rate is not None:
+        returns, cash = with_cash(returns, cash, options.cash_rate)
+        assets = assets.append(returns.columns[-1:])
+    return Market(
+        returns,
+        gaps=options.gaps,
+        periods_per_year=options.periods_per_year,
+        notes=notes,
+        cash=cash,
+        index=index,
+        **_with_equal(given, assets, cash),
+    )
+
+
+def load_index(options: DataOptions) -> Any:
+    """The series in --index; or, if that is no file, the text, which names a column of DATA."""
+    from riskopt.data.index_files import read_index
+
+    if options.index is None or not os.path.isfile(options.index):
+        return options.index
+    hints = {name: getattr(options, name) for name in ("kind", "dayfirst", *_SHARED_HINTS)}
+    return _spelt(partial(read_index, options.index), hints)
 
 
 def describe(market: Market) -> str:
@@ -154,13 +187,21 @@ def describe(market: Market) -> str:
 
 
 def with_bounds(
-    strategy: Strategy, path: str | Path, options: DataOptions = DataOptions()
+    strategy: Strategy,
+    path: str | Path,
+    options: DataOptions = DataOptions(),
+    market: Market | None = None,
 ) -> Strategy:
-    """The strategy under the bounds in a file. Assets that it leaves out are not bounded."""
+    """The strategy under the bounds in a file. Assets that it leaves out are not bounded.
+
+    A file that lists all of the market's assets may list others too.
+    """
     from riskopt.data.side_files import read_bounds
     from riskopt.terms import Weights
 
     bounds = read_side(read_bounds, path, options)
+    if market is not None and market.assets[market.risky > 0].isin(bounds.index).all():
+        bounds = bounds.loc[bounds.index.intersection(market.assets)]
     lower, upper = (side[side.abs() < math.inf] for side in (bounds["lower"], bounds["upper"]))
     if len(lower):
         strategy = strategy.subject_to((Weights(lower.index) >= lower).named("lower bounds"))
@@ -236,6 +277,7 @@ def _returns(data: list[str], options: DataOptions) -> tuple[pd.DataFrame, str, 
 def _unused_hints(options: DataOptions) -> tuple[str, ...]:
     """The options on reading that mean nothing when DATA is not a file."""
     files = any(getattr(options, name) not in (None, _EQUAL) for name in _MARKET_FILES)
+    files = files or bool(options.columns or options.index)
     return _DATA_HINTS if files else _DATA_HINTS + _SHARED_HINTS
 
 
@@ -253,6 +295,8 @@ def _origin(data: list[str], options: DataOptions) -> str:
 
 def _side_files(options: DataOptions) -> dict[str, Any]:
     """The Market's arguments that come from files."""
+    import pandas as pd
+
     from riskopt.data import side_files
 
     def read(name: str, path: str) -> Any:
@@ -269,13 +313,17 @@ def _side_files(options: DataOptions) -> dict[str, Any]:
     for name in ("groups", "mean"):
         if paths[name] is None:
             _refuse(options, [f"{name}_column"], f"a command without --{name}")
-    return {name: read(name, path) for name, path in paths.items() if path is not None}
+    given = {name: read(name, path) for name, path in paths.items() if path is not None}
+    if options.columns:
+        tables = [read_side(side_files.read_columns, path, options) for path in options.columns]
+        given["columns"] = pd.concat(tables, axis=1)
+    return given
 
 
-def _with_equal(given: dict[str, Any], assets: pd.Index) -> dict[str, Any]:
+def _with_equal(given: dict[str, Any], assets: pd.Index, cash: Any) -> dict[str, Any]:
     from riskopt.data.holdings import without_foreign_cash
 
-    equal = dict.fromkeys(assets, 1 / len(assets))
+    equal = {name: (name != cash) / max(len(assets) - (cash in assets), 1) for name in assets}
     return given | {
         name: equal if isinstance(value, str) else without_foreign_cash(value, assets)
         for name, value in given.items()
@@ -305,11 +353,17 @@ def _moments(pension7: bool, given: dict[str, Any], options: DataOptions) -> Mar
     from riskopt.data.market import Market
 
     subject = "pension7" if pension7 else "--mean and --cov"
-    _refuse(options, ("start", "end", "gaps", *_unused_hints(options)), f"the moments in {subject}")
+    _refuse(
+        options,
+        ("start", "end", "gaps", "index", "cash_rate", *_unused_hints(options)),
+        f"the moments in {subject}",
+    )
     periods = options.periods_per_year
     if pension7:
         base = datasets.pension7()
         given = {"mean": base.mean, "cov": base.cov, **given}
         periods = base.periods_per_year if periods is None else periods
     assets = given["cov" if "cov" in given else "mean"].index
-    return Market(periods_per_year=periods, **_with_equal(given, assets))
+    return Market(
+        periods_per_year=periods, cash=options.cash, **_with_equal(given, assets, options.cash)
+    )

@@ -330,12 +330,14 @@ class Market:
         *,
         mean: Array | None = None,
         risk: Covariance | None = None,
+        previous: Array | None = None,
         notes: tuple[str, ...] = (),
     ) -> Market:
-        """A copy with other, already aligned, moments."""
+        """A copy with other, already aligned, moments or holdings."""
         market = copy.copy(self)
         market._mean = self._mean if mean is None else mean
         market._risk = self._risk if risk is None else risk
+        market._previous = self._previous if previous is None else previous
         market.notes = (*self.notes, *notes)
         return market
 

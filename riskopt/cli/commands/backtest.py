@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from riskopt.cli.display import plain, print_notes, print_table
-from riskopt.cli.inputs import DataOptions, load_returns
+from riskopt.cli.inputs import DataOptions, load_index, load_returns, read_side
 from riskopt.cli.outputs import PAGE, ReportOption, require_writable
 from riskopt.errors import DataError
 
@@ -22,6 +23,13 @@ if TYPE_CHECKING:
 
 _MOST_LISTED = 5
 _MOST_ACROSS = 8
+# Options on reading, and the files that they serve.
+_HINTS = {
+    "units": ("mean", "previous"),
+    "weights_column": ("previous",),
+    "groups_column": ("groups",),
+    "mean_column": ("mean",),
+}
 # For each column of the summary: its heading, and the format of its figures.
 _SHOWN = {
     "mean": ("Mean, {span}", ".2%"),
@@ -89,6 +97,8 @@ def command(
     """Backtest a study's strategies, and show their summary and tests.
 
     --start and --end limit the rows that are held; windows still reach back before them.
+    --mean and --columns NAME=FILE take a table with a row a date, too; --cov and --columns take
+    a folder with a file a date.
 
     \b
     Example:
@@ -125,7 +135,6 @@ def run_study(
 ) -> StudyResult:
     """The study's results, under the command line's options."""
     from riskopt.backtesting.sources import SIMULATED, read_market_weights
-    from riskopt.data.side_files import read_groups
 
     changes: dict[str, Any] = {
         "start": reading.start,
@@ -138,11 +147,12 @@ def run_study(
     }
     if running.market_weights is not None:
         changes["market_weights"] = read_market_weights(running.market_weights)
-    if reading.groups is not None:
-        changes["groups"] = read_groups(reading.groups, encoding=reading.encoding)
+    changes |= _own_inputs(reading)
     if reading.benchmark is not None:
         raise DataError("A backtest's benchmark changes with its assets. Use --market-weights.")
-    rest = replace(reading, start=None, end=None, periods_per_year=None, groups=None)
+    used = {name for name, value in changes.items() if value is not None and name in vars(reading)}
+    used |= {hint for hint, files in _HINTS.items() if used.intersection(files)}
+    rest = replace(reading, **{name: getattr(DataOptions, name) for name in used})
     returns: Any = SIMULATED if data else None
     if data and data != [SIMULATED]:
         returns = {Path(data[0]).stem: load_returns(data, rest)}
@@ -156,6 +166,37 @@ def run_study(
     with _progress_bar() as progress:
         given = {key: value for key, value in changes.items() if value is not None}
         return study.run(returns, data_dir=running.data_dir, progress=progress, **given)
+
+
+def _own_inputs(reading: DataOptions) -> dict[str, Any]:
+    """The arguments of a study that the user's own files give."""
+    from riskopt.backtesting.input_files import dated_or, file_or_folder, read_all_columns
+    from riskopt.data import side_files
+
+    def reader(read: Callable[..., Any]) -> Callable[[Any], Any]:
+        return partial(read_side, read, options=reading)
+
+    def columns(entries: list[str]) -> dict[str, Any]:
+        pairs = [
+            e.split("=", 1) if "=" in e and not Path(e).exists() else (None, e) for e in entries
+        ]
+        files = [(name, Path(path)) for name, path in pairs]
+        return read_all_columns(files, reader(side_files.read_columns))
+
+    readers: dict[str, Callable[[Any], Any]] = {
+        "groups": reader(side_files.read_groups),
+        "previous": reader(side_files.read_weights),
+        "mean": partial(dated_or, by_asset=reader(side_files.read_means), what="means"),
+        "cov": partial(file_or_folder, read=reader(side_files.read_covariance)),
+        "columns": columns,
+    }
+    found = {
+        name: read(given) for name, read in readers.items() if (given := getattr(reading, name))
+    }
+    if reading.units == "percent" and getattr(found.get("mean"), "ndim", 1) > 1:
+        raise DataError("A dated --mean is read as it stands. Write decimals, or the sign: 5%.")
+    own = {"index": load_index(reading), "cash": reading.cash, "cash_rate": reading.cash_rate}
+    return found | own
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from json import dumps, loads
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,6 +18,7 @@ from riskopt.cli.inputs import (
     with_bounds,
 )
 from riskopt.cli.outputs import PAGE, TABLE, ReportOption, require_writable, subject_of
+from riskopt.cli.trading import OrderOptions, as_json, load_account, show_orders
 
 if TYPE_CHECKING:
     from riskopt.solvers.solution import Solution
@@ -42,40 +44,54 @@ def command(
     certify: Annotated[bool, typer.Option("--certify", help="Ask SCIP for a proof.")] = False,
     seed: Annotated[int, typer.Option(help="Seeds the global search.")] = 0,
     time_limit: Annotated[float | None, typer.Option(help="In seconds.")] = None,
+    trading: OrderOptions,
     reading: DataOptions,
 ) -> None:
     """Solve a model, and show its weights, constraints and optimality.
+
+    With --prices or --held it also lists orders in whole lots, and a table in --output holds those.
 
     \b
     Example:
       riskopt solve "enb_constrained(4, long_only=True)" pension7
       riskopt solve models/gmv.toml prices.csv --output weights.csv
       riskopt solve "min_cvar()" prices.csv --bounds limits.csv --report portfolio.html
+      riskopt solve models/gmv.toml prices.csv --held broker.csv --output trades.xlsx
     """
     from riskopt.data.writing import write_atomic, write_table
 
     strategy, default_data = load_strategy(model)
     sources = [*(data or default_data), bounds, reading.mean, reading.cov, reading.groups]
+    sources += [*(reading.columns or ()), reading.index, trading.prices, trading.held]
     require_writable(output, (".json", *TABLE), sources)
     require_writable(report, PAGE)
-    if bounds is not None:
-        strategy = with_bounds(strategy, bounds, reading)
+    account = load_account(trading, reading)
     market = load_market(data or default_data, reading)
+    if account is not None:
+        market = account.within(market)
+    if bounds is not None:
+        strategy = with_bounds(strategy, bounds, reading, market)
     solution = strategy.solve(
         market, backend=backend, solver=solver, seed=seed, certify=certify, time_limit=time_limit
     )
+    table, text = solution.weights.rename_axis("asset").to_frame(), solution.to_json()
+    if account is not None:
+        table = account.orders(solution, strategy, market)
+        text = dumps(loads(text) | {"orders": as_json(table, account.value)}, indent=2)
     if output is not None and output.suffix.lower() == ".json":
-        write_atomic(output, solution.to_json() + "\n")
+        write_atomic(output, text + "\n")
     elif output is not None:
-        write_table(output, solution.weights.rename_axis("asset").to_frame())
+        write_table(output, table)
     if report is not None:
         from riskopt.report.pages.solve import render
 
         write_atomic(report, render(subject_of(model), strategy, market, solution))
     if json:
-        print(solution.to_json())
-    else:
-        show(solution)
+        print(text)
+        return
+    show(solution)
+    if account is not None:
+        show_orders(table, account.value)
 
 
 def show(solution: Solution) -> None:

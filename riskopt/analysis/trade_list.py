@@ -1,0 +1,135 @@
+"""From weights to a list of trades in whole lots."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskopt.analysis.breaches import breaches
+from riskopt.analysis.lots import nearest_lots
+from riskopt.data.labels import aligned, as_floats, require_unique
+from riskopt.data.market import Data, as_market
+from riskopt.errors import DataError, ModelError, listing
+from riskopt.models.core.strategy import Strategy
+from riskopt.solvers.solution import Solution
+from riskopt.values import Array, number
+
+_DUST = 1e-8  # a smaller share of the value is a solver's rounding, not a position or a trade
+
+
+def orders(
+    weights: Any,
+    prices: Any,
+    *,
+    value: float,
+    held: Any = None,
+    lot: Any = 1,
+    model: Strategy | None = None,
+    market: Data | None = None,
+) -> pd.DataFrame:
+    """The whole lots nearest to the weights that `value` can pay for.
+
+    Nearest is by the sum of squared differences in weight. A holding that is at its weight
+    already stays as it is. Weights that sum to more than 1 may borrow the difference.
+
+    Args:
+        weights: By asset, or a Solution.
+        prices: By asset, or a table by date, of which the last row is taken.
+        value: What the whole portfolio is worth, with its cash, in the prices' currency.
+        held: The shares now held. One that the weights leave out is sold.
+        lot: Shares in a lot: one number, or by asset.
+        model: With `market`, the model whose constraints are checked after the rounding.
+        market: Its cash asset, if it has one, is held as money and needs no price.
+
+    Returns:
+        A row an asset, with `shares`, `trade` and `weight`. `attrs["cash"]` is the money left.
+        With a model, `attrs["broken"]` has a sentence for each constraint that the rounding breaks.
+
+    Example:
+        >>> table = orders({"A": 0.5, "B": 0.5}, {"A": 30, "B": 45}, value=1000, held={"A": 20})
+        >>> table["trade"].tolist(), table.attrs["cash"]
+        ([-4, 11], 25.0)
+    """
+    number(value, "value", lambda money: 0 < money < math.inf, "a positive amount of money")
+    if model is not None and market is None:
+        raise ModelError("A model's constraints are checked on its data. Give market too.")
+    data = None if market is None else as_market(market)
+    solution = weights if isinstance(weights, Solution) else None
+    wanted = _series(weights if solution is None else solution.weights, "the weights")
+    owned = _series({} if held is None else held, "the shares held")
+    names = pd.Index(list(dict.fromkeys([*wanted.index, *owned.index[owned != 0]])), name="asset")
+    if data is not None and data.cash is not None:
+        names = names.drop(data.cash, errors="ignore")
+    w, before = (given.reindex(names, fill_value=0.0).to_numpy() for given in (wanted, owned))
+    w = np.where(np.abs(w) > _DUST, w, 0.0)
+    price = _positive(_last(prices), names, w != 0, "price")
+    lots = _positive(lot, names, w != 0, "lot")
+    shares = _shares(w * value, price, lots, before, value)
+    table = pd.DataFrame({"shares": shares, "trade": shares - before}, names)
+    if (table == table.round()).all(axis=None):
+        table = table.astype("int64")
+    table["weight"] = shares * price / value
+    left = value - math.fsum(shares * price)
+    table.attrs["cash"] = 0.0 if abs(left) < 1e-12 * value else float(left)
+    if model is not None and data is not None:
+        rounded = table["weight"].reindex(data.assets, fill_value=0.0).to_numpy()
+        table.attrs["broken"] = breaches(model, data, rounded, left / value, solution)
+    return table
+
+
+def _shares(money: Array, price: Array, lots: Array, before: Array, value: float) -> Array:
+    moved = (money != 0) & (np.abs(money - before * price) > _DUST * value)
+    shares = np.where(moved | (money == 0), 0.0, before)
+    budget = value if money.sum() <= value * (1 + 1e-6) else money.sum()
+    units = (price * lots)[moved]
+    spare = budget * (1 + 1e-13) - shares @ price
+    shares[moved] = nearest_lots(money[moved], units, spare) * lots[moved]
+    if moved.any() and not shares.any():
+        enough = (units / np.abs(money[moved]) * value).min()
+        raise DataError(
+            f"A value of {value:,.2f} is too small for one lot at these weights: the cheapest lot "
+            f"costs {units.min():,.2f}. Raise the value to {enough:,.2f} or more, or lower the lot."
+        )
+    return shares
+
+
+def _series(given: Any, what: str) -> pd.Series:
+    if not isinstance(given, pd.Series | Mapping):
+        raise DataError(f"Give {what} by asset name, as a Series or a mapping.")
+    names = pd.Index(list(given.keys()), tupleize_cols=False)
+    return pd.Series(aligned(given, names, what), names)
+
+
+def _last(prices: Any) -> Any:
+    if not isinstance(prices, pd.DataFrame):
+        return prices
+    if prices.empty:
+        raise DataError("The table of prices is empty. Give a price for each asset.")
+    return prices.sort_index().iloc[-1]
+
+
+def _positive(given: Any, names: pd.Index, needed: Array, what: str) -> Array:
+    """A number above zero for each asset; 1 stands in where none is given or needed."""
+    if isinstance(given, Real) and what == "lot":
+        given = pd.Series(given, names)
+    if not isinstance(given, pd.Series | Mapping):
+        raise DataError(f"Give each asset's {what} by name, as a Series or a mapping.")
+    given = pd.Series(given)
+    require_unique(given.index, f"the {what}s")
+    found = as_floats(given.reindex(names), f"the {what}s")
+    if (lacking := needed & np.isnan(found)).any():
+        raise DataError(
+            f"There is no {what} for {listing(names[lacking])}. Give one for each asset that is "
+            "to be held. For cash, give the Market that names it."
+        )
+    if (bad := (found <= 0) | np.isinf(found)).any():
+        raise DataError(
+            f"The {what} of {listing(names[bad])} is {found[bad][0]:g}, and must be above zero. "
+            "Correct it, or leave the asset out."
+        )
+    return np.where(np.isnan(found), 1.0, found)

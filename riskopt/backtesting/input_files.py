@@ -1,0 +1,86 @@
+"""A backtest's own inputs from files: by asset, by date, or a folder with a file a date."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from riskopt.errors import DataError, listing
+
+Reader: TypeAlias = Callable[[Any], Any]
+_DATE = re.compile(r"(?<!\d)(\d{4})-?(\d\d)-?(\d\d)(?!\d)")
+
+
+def dated_or(path: str | PathLike[str], by_asset: Reader, what: str) -> Any:
+    """A table with a row a date, as its numbers stand; or else what `by_asset` reads."""
+    from riskopt.data.reader import read_table
+
+    try:
+        table = read_table(path)
+    except DataError as undated:
+        try:
+            return by_asset(path)
+        except DataError as error:
+            raise DataError(
+                f"{path} holds no {what}. As a dated table: {undated} As one value for each "
+                f"asset: {error}"
+            ) from None
+    return table if isinstance(table.index, pd.DatetimeIndex) else by_asset(path)
+
+
+def file_or_folder(path: str | PathLike[str], read: Reader) -> Any:
+    """What `read` gives; for a folder, that of each file, by the date in its name."""
+    if not Path(path).is_dir():
+        return read(path)
+    found: dict[pd.Timestamp, Any] = {}
+    for file in sorted(f for f in Path(path).iterdir() if not f.name.startswith((".", "~$"))):
+        parts = _DATE.search(file.name)
+        date = pd.to_datetime("-".join(parts.groups()), errors="coerce") if parts else pd.NaT
+        if pd.isna(date) or date in found:
+            raise DataError(
+                f"Each file in {path} needs a date of its own in its name, as in 2024-01-31.csv. "
+                f"Rename {file.name}, or move it out."
+            )
+        found[date] = read(file)
+    if not found:
+        raise DataError(f"The folder {path} is empty. Put in a file for each date.")
+    return found
+
+
+def read_all_columns(files: Iterable[tuple[str | None, Path]], read: Reader) -> dict[str, Any]:
+    """`columns` for a backtest. A named file is one column; any other has a column a heading."""
+    columns: dict[str, Any] = {}
+    for name, path in files:
+        if name is None or path.is_dir():
+            found = _by_heading(file_or_folder(path, read))
+            found = found if name is None else {name: _one(found, name, path)}
+        else:
+            table = dated_or(path, read, f"values of {name!r}")
+            dated = isinstance(table.index, pd.DatetimeIndex)
+            found = {name: table if dated else _one(dict(table.items()), name, path)}
+        if repeated := columns.keys() & found.keys():
+            raise DataError(f"More than one file has the column {listing(repeated)}. Keep one.")
+        columns |= found
+    return columns
+
+
+def _by_heading(tables: Any) -> dict[str, Any]:
+    if isinstance(tables, pd.DataFrame):
+        return dict(tables.items())
+    headings = dict.fromkeys(name for table in tables.values() for name in table)
+    gap = pd.Series(dtype=float)
+    return {
+        name: pd.DataFrame({date: table.get(name, gap) for date, table in tables.items()}).T
+        for name in headings
+    }
+
+
+def _one(columns: dict[str, Any], name: str, path: Path) -> Any:
+    if name not in columns and len(columns) > 1:
+        raise DataError(f"{path} has the columns {listing(columns)}. Head one of them {name!r}.")
+    return columns.get(name, next(iter(columns.values())))

@@ -1,0 +1,73 @@
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import riskopt as ro
+
+PRICES = pd.Series({"A": 30.0, "B": 45.0, "C": 7.0})
+HALVES = {"A": 0.5, "B": 0.5}
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_no_affordable_list_is_nearer(seed):
+    rng = np.random.default_rng(seed)
+    price = pd.Series(np.round(np.exp(rng.uniform(2.5, 6, 4)), 2))
+    weights = pd.Series(rng.dirichlet(np.ones(4)))
+    table = ro.orders(weights, price, value=1000)
+    every = np.array(list(product(*(range(int(1000 / p) + 1) for p in price)))) * price.to_numpy()
+    errors = ((every[every.sum(axis=1) <= 1000] / 1000 - weights.to_numpy()) ** 2).sum(axis=1)
+    assert ((table.weight - weights) ** 2).sum() == pytest.approx(errors.min(), rel=1e-6)
+    assert table.attrs["cash"] == pytest.approx(1000 - table.shares @ price)
+    assert table.attrs["cash"] >= 0
+
+
+def test_a_cheap_asset_pays_for_a_dear_one():
+    assert ro.orders(HALVES, {"A": 600, "B": 0.01}, value=1000).shares.tolist() == [1, 40_000]
+
+
+def test_trades_start_from_the_shares_held_and_sell_what_is_not_wanted():
+    table = ro.orders(HALVES, PRICES, value=9000, held={"A": 120, "C": 5}, lot={"A": 50, "B": 10})
+    assert table.shares.to_dict() == {"A": 150, "B": 100, "C": 0}
+    assert table.trade.to_dict() == {"A": 30, "B": 100, "C": -5}
+    assert table.attrs["cash"] == 0
+
+
+def test_a_holding_at_its_weight_is_not_traded():
+    table = ro.orders({"A": 0.315, "B": 0.685}, PRICES, value=1000, held={"A": 10.5})
+    assert table.trade.tolist() == [0, 15]
+
+
+def test_short_sales_pay_for_purchases_and_leverage_borrows():
+    assert ro.orders({"A": 1.5, "B": -0.5}, PRICES, value=900).shares.tolist() == [45, -10]
+    assert ro.orders({"A": 1.5}, PRICES, value=900).attrs["cash"] == -450
+
+
+def test_it_says_which_constraints_the_rounding_breaks():
+    market = ro.Market(cov=pd.DataFrame(np.diag([1.0, 4, 0]), *[["A", "B", "Bills"]] * 2), cash="Bills")
+    model = ro.models.gmv(long_only=True).subject_to(
+        (ro.Weights("A") <= 0.41).named("cap"), (ro.Weights("Bills") <= 0.2).named("invested")
+    )
+    # The weights are 0.41 and 0.39, so 13.7 and 8.7 shares.
+    table = ro.orders(model.solve(market), PRICES, value=1000, model=model, market=market)
+    assert table.shares.to_dict() == {"A": 14, "B": 9}
+    assert table.attrs["broken"] == ["cap: 0.42 for 'A' against a bound of 0.41."]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"prices": {"A": 0, "B": 45}}, "price of 'A' is 0.*Correct"),
+        ({"prices": {"A": 30}}, "no price for 'B'"),
+        ({"value": 20}, "too small for one lot.*Raise the value to 60"),
+        ({"lot": 100}, "too small for one lot"),
+        ({"lot": 0}, "lot of"),
+        ({"value": -1}, "positive amount"),
+        ({"held": {"A": np.nan}}, "NaN"),
+        ({"model": ro.models.gmv()}, "Give market"),
+    ],
+)
+def test_bad_input(change, message):
+    with pytest.raises(ro.RiskoptError, match=message):
+        ro.orders(**{"weights": HALVES, "prices": PRICES, "value": 1000, **change})
