@@ -9,12 +9,20 @@ from . import (
     report,
     solvers,
 )
-from .analysis import analyze, analyze_rolling
+from .analysis import analyze, analyze_rolling, orders
 from .attribution import attribute
 from .backtesting import backtest
+from .data.holdings import read_prices, read_shares
 from .data.market import Market
 from .data.reader import read_returns
-from .data.side_files import read_bounds, read_covariance, read_groups, read_means, read_weights
+from .data.side_files import (
+    read_bounds,
+    read_columns,
+    read_covariance,
+    read_groups,
+    read_means,
+    read_weights,
+)
 from .errors import (
     DataError,
     InfeasibleError,
@@ -32,9 +40,11 @@ from .solvers.solution import Solution
 from .terms import (
     ENB,
     ENC,
+    BorrowingCost,
     BudgetGap,
     Cardinality,
     CDaR,
+    Column,
     Constraint,
     Custom,
     CVaR,
@@ -62,12 +72,15 @@ from .terms import (
     Parity,
     Ratio,
     Ridge,
+    RiskShare,
+    RobustVolatility,
     Semivariance,
     Sharpe,
     SmallestPosition,
     Sortino,
     Term,
     TrackingError,
+    Trades,
     TradingCost,
     Turnover,
     Ulcer,
@@ -84,10 +97,12 @@ __version__: str
 __all__ = [
     "ENB",
     "ENC",
+    "BorrowingCost",
     "BudgetGap",
     "CDaR",
     "CVaR",
     "Cardinality",
+    "Column",
     "Constraint",
     "Custom",
     "DataError",
@@ -120,7 +135,9 @@ __all__ = [
     "PortfolioEstimator",
     "Ratio",
     "Ridge",
+    "RiskShare",
     "RiskoptError",
+    "RobustVolatility",
     "Semivariance",
     "Sharpe",
     "SmallestPosition",
@@ -129,6 +146,7 @@ __all__ = [
     "Sortino",
     "Term",
     "TrackingError",
+    "Trades",
     "TradingCost",
     "Turnover",
     "Ulcer",
@@ -153,12 +171,16 @@ __all__ = [
     "frontier",
     "load_model",
     "models",
+    "orders",
     "parse",
     "read_bounds",
+    "read_columns",
     "read_covariance",
     "read_groups",
     "read_means",
+    "read_prices",
     "read_returns",
+    "read_shares",
     "read_weights",
     "report",
     "solvers",

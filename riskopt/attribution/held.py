@@ -9,38 +9,52 @@ import pandas as pd
 
 from riskopt.attribution.comoments import CoMoments
 from riskopt.attribution.measures import (
+    MOMENTS,
     Measure,
     Parts,
     gross_volatility,
+    is_active,
     measure_of,
     normal_slopes,
     series_parts,
 )
 from riskopt.attribution.tables import Rows, as_table, asset_rows, in_percent, own_rows, with_total
+from riskopt.attribution.tracking import volatility_parts
 from riskopt.data.labels import aligned
 from riskopt.data.market import Data, Market, as_market
-from riskopt.errors import DataError
+from riskopt.errors import DataError, ModelError
+from riskopt.estimators.covariance import as_estimator
+from riskopt.estimators.factor_model import FactorModel
 from riskopt.estimators.moments import SeriesMoments
 from riskopt.factors.base import FactorFit, Factors
 from riskopt.solvers.solution import Solution
 from riskopt.terms.base import Term
+from riskopt.terms.modified import ModifiedES, ModifiedVaR
 from riskopt.values import Array
 
 
 def attribute(
-    term: Term, weights: Any, data: Data | CoMoments, *, by: Any = "asset", percent: bool = False
+    term: Term,
+    weights: Any,
+    data: Data | CoMoments,
+    *,
+    by: Any = "asset",
+    percent: bool = False,
+    covariance: Any = None,
 ) -> pd.DataFrame:
     """Split a portfolio's risk by asset, group or factor, and by moment (Bouamara et al. 2022).
 
     From returns it costs O(TN): no co-kurtosis matrix is formed.
 
     Args:
-        term: Volatility, GaussianVaR, GaussianES, ModifiedVaR or ModifiedES.
+        term: Volatility, TrackingError, GaussianVaR, GaussianES, ModifiedVaR or ModifiedES.
         weights: The weights by asset, or a Solution.
         data: Returns, a Market, or CoMoments.
-        by: "asset"; "group" for the Market's groups; a mapping from asset to group; or factors
-            such as `PCA(3)`. What the factors leave unexplained is the row "residual".
+        by: "asset"; "group" for the Market's groups; a mapping from asset to group; factors
+            such as `PCA(3)`; or for a volatility or tracking error, a FactorModel, which is then
+            the covariance too. What the factors leave unexplained is the row "residual".
         percent: Scale the table to sum to 100.
+        covariance: An estimator. The default is the market's covariance.
 
     Returns:
         Columns `mean`, `volatility`, `skewness`, `kurtosis` and their `total`, which sums to the
@@ -51,10 +65,18 @@ def attribute(
     """
     source = data if isinstance(data, CoMoments) else as_market(data)
     market = source.market if isinstance(source, CoMoments) else source
-    measure = measure_of(term, market)
+    if covariance is not None:
+        if isinstance(term, ModifiedVaR | ModifiedES):
+            raise ModelError(f"{term!r} reads the rows, not a covariance. Leave covariance out.")
+        source = market = as_estimator(covariance).apply(market)
     given = weights.weights if isinstance(weights, Solution) else weights
     w = aligned(given, market.assets, "the weights")
     notes = market.notes
+    if is_active(term) or isinstance(by, FactorModel):
+        rows, shares = volatility_parts(term, w, market, by)
+        cells = np.outer(rows.gather(shares), [moment == "volatility" for moment in MOMENTS]) + 0.0
+        return as_table(with_total(in_percent(cells) if percent else cells), rows.names, notes)
+    measure = measure_of(term, market)
     with np.errstate(over="ignore", invalid="ignore"):  # as_table refuses what overflowed
         if isinstance(by, Factors):
             fit = by.fit(market)

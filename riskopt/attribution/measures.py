@@ -13,7 +13,7 @@ from riskopt.estimators.cornish_fisher import ESExpansion, VaRExpansion, domain_
 from riskopt.estimators.moments import SeriesMoments
 from riskopt.terms.gaussian import GaussianES, GaussianVaR
 from riskopt.terms.modified import ModifiedES, ModifiedVaR
-from riskopt.terms.variance import Volatility
+from riskopt.terms.variance import TrackingError, Volatility
 from riskopt.values import Array
 
 MOMENTS = ("mean", "volatility", "skewness", "kurtosis")
@@ -116,16 +116,26 @@ class Measure:
         return bool(self.expansion.multiplier(*shape) < -self.expansion.quantile(*shape))
 
 
+def is_active(term: object) -> bool:
+    """Whether the term is a volatility measured from a benchmark."""
+    return isinstance(term, TrackingError) or (isinstance(term, Volatility) and term.active)
+
+
 def measure_of(term: object, market: Market | None = None) -> Measure:
     """The measure that a term states. Without a market, it cannot be annualised."""
     if isinstance(term, ModifiedVaR | ModifiedES):
         return Measure(repr(term), term.expansion(term.alpha), True, term.ddof)
     if isinstance(term, GaussianVaR | GaussianES):
         return Measure(repr(term), term.expansion(term.alpha))
+    if is_active(term):
+        raise ModelError(
+            f"{term!r} is split for weights that are held, and not for a trading rule. Leave out "
+            "the horizon, or use Volatility()."
+        )
     if not isinstance(term, Volatility):
         raise ModelError(
-            f"{term!r} cannot be split by moment. Use Volatility(), GaussianVaR(), GaussianES(), "
-            "ModifiedVaR() or ModifiedES()."
+            f"{term!r} cannot be split by moment. Use Volatility(), TrackingError(), "
+            "GaussianVaR(), GaussianES(), ModifiedVaR() or ModifiedES()."
         )
     if market is not None:
         return Measure(repr(term), scale=market.year(term.annualized) ** 0.5)

@@ -29,11 +29,11 @@ class Rows(NamedTuple):
         np.add.at(sums, self.codes, values)
         return sums
 
-    def with_residual(self) -> Rows:
+    def with_residual(self, name: str = RESIDUAL) -> Rows:
         """One more position, in a row of its own."""
-        if RESIDUAL in self.names:
-            raise DataError(f"The row name {RESIDUAL!r} is kept for what is left over. Rename it.")
-        names = pd.Index([*self.names, RESIDUAL], name=self.names.name, tupleize_cols=False)
+        if name in self.names:
+            raise DataError(f"The row name {name!r} is kept for what is left over. Rename it.")
+        names = pd.Index([*self.names, name], name=self.names.name, tupleize_cols=False)
         return Rows(names, np.append(self.codes, len(self.names)))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskopt.attribution.tables import RESIDUAL, Rows, asset_rows, own_rows
+from riskopt.attribution.tables import Rows, asset_rows, own_rows
 from riskopt.data.market import Market
 from riskopt.errors import ModelError
 from riskopt.estimators.factor_model import FactorModel
@@ -18,11 +18,6 @@ from riskopt.terms.variance import TrackingError, Volatility
 from riskopt.values import Array
 
 INDEX = "index"
-
-
-def is_active(term: object) -> bool:
-    """Whether the term is a volatility measured from a benchmark."""
-    return isinstance(term, TrackingError) or (isinstance(term, Volatility) and term.active)
 
 
 def volatility_parts(term: Term, w: Array, market: Market, by: Any) -> tuple[Rows, Array]:
@@ -61,4 +56,4 @@ def _by_risk_model(
     names, loadings, factor_cov, specific = model.parts(market)
     exposures = loadings @ active
     parts = np.append(exposures * (factor_cov @ exposures), specific @ active**2 + missed)
-    return own_rows(pd.Index(names), "factor").with_residual(RESIDUAL), parts
+    return own_rows(pd.Index(names), "factor").with_residual(), parts

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from riskopt.data.columns import as_loadings
-from riskopt.data.covariance import LowRankCovariance, checked_covariance
+from riskopt.data.covariance import Covariance, LowRankCovariance, checked_covariance
 from riskopt.data.market import Market
 from riskopt.errors import DataError, ModelError
 from riskopt.estimators.covariance import CovarianceEstimator
@@ -47,7 +47,8 @@ class FactorModel(CovarianceEstimator):
 
     def apply(self, market: Market) -> Market:
         if isinstance(self.factors, Labelled):
-            return market.revised(risk=self._given(market))
+            betas, factor_cov, specific = self._given(market)
+            return market.revised(risk=LowRankCovariance(factor_cov.root @ betas, specific))
         notes: tuple[str, ...] = ()
         if isinstance(self.factors, Factors):
             fit = self.factors.fit(market)
@@ -73,17 +74,24 @@ class FactorModel(CovarianceEstimator):
             return np.asarray(top @ scaled)
         return np.asarray(top * np.sqrt(np.maximum(values[-self.factors :, None], 0)))
 
-    def _given(self, market: Market) -> LowRankCovariance:
-        columns = self.factors.values()
-        loadings = np.array(
-            [market.by_asset(column, "the loadings", cash=0.0) for column in columns]
-        )
-        if self.factor_cov is not None:
-            given = self.factor_cov
-            given = as_frame(given) if isinstance(given, Labelled) else given
-            names = pd.Index(list(self.factors))
-            loadings = checked_covariance(given, names, "factor_cov").root @ loadings
+    def parts(self, market: Market) -> tuple[list[Any], Array, Array, Array]:
+        """The factors' names, B with a row a factor, F and d."""
+        if isinstance(self.factors, Labelled):
+            loadings, factor_cov, specific = self._given(market)
+            return list(self.factors), loadings, factor_cov.matrix, specific
+        risk = self.apply(market).risk
+        assert isinstance(risk, LowRankCovariance)
+        loadings, unit = risk.loadings, np.eye(len(risk.loadings))
+        if isinstance(self.factors, Factors):
+            return list(self.factors.fit(market).names), loadings, unit, risk.specific
+        return [f"PC{k + 1}" for k in range(self.factors)], loadings[::-1], unit, risk.specific
+
+    def _given(self, market: Market) -> tuple[Array, Covariance, Array]:
+        betas = [market.by_asset(beta, "the loadings", cash=0.0) for beta in self.factors.values()]
+        given = np.eye(len(betas)) if self.factor_cov is None else self.factor_cov
+        given = as_frame(given) if isinstance(given, Labelled) else given
+        factor_cov = checked_covariance(given, pd.Index(list(self.factors)), "factor_cov")
         specific = market.by_asset(self.specific, "the specific variances", cash=0.0)
         if (specific < 0).any():
             raise DataError("Some specific variances are negative. Give zero or more for each.")
-        return LowRankCovariance(loadings, specific)
+        return np.array(betas), factor_cov, specific

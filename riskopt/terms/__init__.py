@@ -1,8 +1,9 @@
 """What can be minimised, maximised or bounded. The package `riskopt` exports the same names."""
 
+from riskopt.data.columns import Column
 from riskopt.terms.base import Term
 from riskopt.terms.bets import ENB, ENC
-from riskopt.terms.budgets import BudgetGap, GeometricMean
+from riskopt.terms.budgets import BudgetGap, GeometricMean, RiskShare
 from riskopt.terms.constraint import Constraint, Highest, Parity
 from riskopt.terms.custom import Custom
 from riskopt.terms.downside import DownsideDeviation
@@ -22,17 +23,17 @@ from riskopt.terms.scenarios import (
     Semivariance,
     WorstLoss,
 )
-from riskopt.terms.trading import Leverage, TradingCost, Turnover
-from riskopt.terms.variance import Ridge, TrackingError, Variance, Volatility
+from riskopt.terms.trading import BorrowingCost, Leverage, Trades, TradingCost, Turnover
+from riskopt.terms.variance import Ridge, RobustVolatility, TrackingError, Variance, Volatility
 from riskopt.terms.wasserstein import WorstCaseCVaR
 
 __all__ = [
-    "ENB", "ENC", "BudgetGap", "CDaR", "CVaR", "Cardinality", "Constraint", "Custom",
-    "DiversificationRatio", "DownsideDeviation", "EDaR", "EVaR", "Exposure", "FactorExposure",
-    "GaussianES", "GaussianVaR", "GeometricMean", "Groups", "Highest", "Leverage", "LogGrowth",
-    "MVaRBets", "MaxDrawdown", "Mean", "MeanAbsoluteDeviation", "ModifiedES", "ModifiedVaR",
-    "MomentGain", "OffSpan", "Parity", "Ratio", "Ridge", "Semivariance", "Sharpe",
-    "SmallestPosition", "Sortino", "Term", "TrackingError", "TradingCost", "Turnover", "Ulcer",
-    "Variance", "Volatility", "Weights", "WorstCaseCVaR", "WorstCaseMean", "WorstCaseVariance",
-    "WorstLoss",
+    "ENB", "ENC", "BorrowingCost", "BudgetGap", "CDaR", "CVaR", "Cardinality", "Column",
+    "Constraint", "Custom", "DiversificationRatio", "DownsideDeviation", "EDaR", "EVaR", "Exposure",
+    "FactorExposure", "GaussianES", "GaussianVaR", "GeometricMean", "Groups", "Highest", "Leverage",
+    "LogGrowth", "MVaRBets", "MaxDrawdown", "Mean", "MeanAbsoluteDeviation", "ModifiedES",
+    "ModifiedVaR", "MomentGain", "OffSpan", "Parity", "Ratio", "Ridge", "RiskShare",
+    "RobustVolatility", "Semivariance", "Sharpe", "SmallestPosition", "Sortino", "Term",
+    "TrackingError", "Trades", "TradingCost", "Turnover", "Ulcer", "Variance", "Volatility",
+    "Weights", "WorstCaseCVaR", "WorstCaseMean", "WorstCaseVariance", "WorstLoss",
 ]  # fmt: skip

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from riskopt.data.columns import Column
 from riskopt.terms.base import Combination, Term
 from riskopt.terms.constraint import Constraint, Highest, Parity
 
@@ -75,6 +76,8 @@ def _bound(constraint: Constraint) -> str:
     if isinstance(bound, Highest):
         top = "K" if isinstance(bound, Parity) else r"\text{its highest}"
         return f"{top} - {figure(bound.within)}" if bound.within else top
+    if isinstance(bound, Column):
+        return _by_asset(bound)
     if not isinstance(bound, Mapping | tuple):
         return figure(bound)
     if len(bound) > _MOST_LISTED:
@@ -99,7 +102,24 @@ def _operand(term: Term) -> str:
 
 def _w(term: Any, index: str = "") -> str:
     """The weights, or their distance from the benchmark's."""
+    if type(term).__name__ == "Trades":
+        return "(w - w^0)"
     return f"(w{index} - b{index})" if term.active else f"w{index}"
+
+
+def _by_asset(given: object) -> str:
+    return _sum([(given.scale, text(given.name))]) if isinstance(given, Column) else "c"
+
+
+def _trading_cost(term: Any) -> str:
+    pieces = {
+        "linear": r"a^\top |w - w^0|",
+        "impact": r"c^\top |w - w^0|^{3/2}",
+        "buy": r"p^\top \max(w - w^0, 0)",
+        "sell": r"s^\top \max(w^0 - w, 0)",
+        "fixed": r"\sum_{i:\, w_i \ne w^0_i} f_i",
+    }
+    return " + ".join(body for name, body in pieces.items() if getattr(term, name, 0) != 0) or "0"
 
 
 def _named(name: str, below: str = "", given: object = None) -> str:
@@ -126,7 +146,11 @@ def _exposure(term: Any) -> str:
     few = isinstance(given, Mapping) and len(given) <= _MOST_LISTED
     if few and all(isinstance(c, int | float) for c in given.values()):
         return _sum([(c, _w(term, f"_{{{text(name)}}}")) for name, c in given.items()])
-    return rf"c^\top {_w(term)}"
+    return (
+        rf"{{{_by_asset(given)}}}^\top {_w(term)}"
+        if isinstance(given, Column)
+        else rf"c^\top {_w(term)}"
+    )
 
 
 def _downside(term: Any) -> str:
@@ -144,8 +168,20 @@ _FORMULAS: dict[str, Callable[[Any], str]] = {
     "Mean": lambda t: rf"\mu^\top {_w(t)}",
     "Groups": lambda t: rf"\sum_{{i \in \text{{group}}}} {_w(t, '_i')}",
     "FactorExposure": lambda t: f"B {_w(t)}",
-    "Variance": lambda t: _VARIANCE,
-    "Volatility": lambda t: rf"\sqrt{{{_VARIANCE}}}",
+    "Variance": lambda t: rf"{_w(t)}^\top \Sigma {_w(t)}",
+    "Volatility": lambda t: rf"\sqrt{{{_w(t)}^\top \Sigma {_w(t)}}}",
+    "RobustVolatility": lambda t: (
+        rf"\sqrt{{{_VARIANCE} + {figure(t.uncertainty)}\,(\sigma^\top |w|)^2}}"
+    ),
+    "RiskShare": lambda t: (
+        rf"\frac{{w_i (\Sigma w)_i}}{{{_VARIANCE}}}"
+        if t.groups is None
+        else rf"\sum_{{i \in \text{{group}}}} \frac{{w_i (\Sigma w)_i}}{{{_VARIANCE}}}"
+    ),
+    "Squared": lambda t: rf"\left({formula(t.term)}\right)^2",
+    "Scaled": lambda t: rf"{_by_asset(t.by)} \odot \left({formula(t.term)}\right)",
+    "Trades": _weights,
+    "BorrowingCost": lambda t: r"f^\top \max(-w, 0)",
     "TrackingError": lambda t: r"\sqrt{(w - b)^\top \Sigma (w - b)}",
     "Ridge": lambda t: r"\|w - b\|_2^2" if t.active else r"\|w\|_2^2",
     "Sharpe": lambda t: (
@@ -155,7 +191,7 @@ _FORMULAS: dict[str, Callable[[Any], str]] = {
     "DiversificationRatio": lambda t: rf"\frac{{\sigma^\top w}}{{\sqrt{{{_VARIANCE}}}}}",
     "Leverage": lambda t: _SIDES[t.side],
     "Turnover": lambda t: r"\|w - w^0\|_1",
-    "TradingCost": lambda t: r"a^\top |w - w^0| + c^\top |w - w^0|^{3/2}",
+    "TradingCost": _trading_cost,
     "Cardinality": lambda t: r"\|w\|_0",
     "SmallestPosition": lambda t: r"\min_{i:\, w_i \ne 0} |w_i|",
     "ENC": lambda t: _named("ENC", figure(t.order)),

@@ -45,7 +45,9 @@ def test_short_sales_pay_for_purchases_and_leverage_borrows():
 
 
 def test_it_says_which_constraints_the_rounding_breaks():
-    market = ro.Market(cov=pd.DataFrame(np.diag([1.0, 4, 0]), *[["A", "B", "Bills"]] * 2), cash="Bills")
+    market = ro.Market(
+        cov=pd.DataFrame(np.diag([1.0, 4, 0]), *[["A", "B", "Bills"]] * 2), cash="Bills"
+    )
     model = ro.models.gmv(long_only=True).subject_to(
         (ro.Weights("A") <= 0.41).named("cap"), (ro.Weights("Bills") <= 0.2).named("invested")
     )

@@ -17,7 +17,11 @@ RETURNS = ro.datasets.simulated(5, 80, seed=2).returns
 NAMES = list(RETURNS)
 GROUPS = dict(zip(NAMES, "xyxzy", strict=True))
 MARKET = ro.Market(
-    RETURNS, previous=[0.4, 0, 0.2, 0.2, 0.2], benchmark=[0.1, 0.2, 0.3, 0.2, 0.2], groups=GROUPS
+    RETURNS,
+    previous=[0.4, 0, 0.2, 0.2, 0.2],
+    benchmark=[0.1, 0.2, 0.3, 0.2, 0.2],
+    groups=GROUPS,
+    columns={"c": [0.01, 0.03, 0.02, 0.05, 0.04]},
 )
 W = np.array([0.31, 0.07, 0.22, 0.27, 0.13])
 BETAS = pd.DataFrame(np.arange(10.0).reshape(5, 2) / 10, NAMES, ["f", "g"])
@@ -47,6 +51,11 @@ TERMS = [
     ro.BudgetGap(), ro.BudgetGap({"x": 1, "y": 2, "z": 1}, groups=GROUPS),
     ro.GeometricMean(dict(zip(NAMES, range(5), strict=True))),
     ro.MomentGain(dict.fromkeys(NAMES, 0.2)),
+    ro.Trades(), ro.TradingCost(buy=ro.Column("c"), sell=0.02),
+    ro.BorrowingCost(ro.Column("c")), ro.Variance(active=True), ro.Volatility(active=True),
+    ro.RobustVolatility(0.1), ro.RiskShare({"x": NAMES[:2]}), ro.Exposure(-2 * ro.Column("c")),
+    ro.TrackingError() ** 2, (ro.Mean() - 0.01) ** 2, ro.Turnover() ** 2,
+    2 * (ro.Column("c") * (ro.Weights() - 0.1)),
     ro.Mean() - 2.5 * ro.Variance() + 0.1, -ro.Weights() / 2 + ro.Mean(),
 ]  # fmt: skip
 every_term = pytest.mark.parametrize("term", TERMS, ids=lambda term: repr(term)[:40])
