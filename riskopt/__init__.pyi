@@ -9,7 +9,7 @@ from . import (
     report,
     solvers,
 )
-from .analysis import analyze, analyze_rolling, orders
+from .analysis import analyze, analyze_rolling, estimation_error, orders
 from .attribution import attribute
 from .backtesting import backtest
 from .data.holdings import read_prices, read_shares
@@ -70,6 +70,7 @@ from .terms import (
     MVaRBets,
     OffSpan,
     Parity,
+    PowerMean,
     Ratio,
     Ridge,
     RiskShare,
@@ -133,6 +134,7 @@ __all__ = [
     "OffSpan",
     "Parity",
     "PortfolioEstimator",
+    "PowerMean",
     "Ratio",
     "Ridge",
     "RiskShare",
@@ -166,6 +168,7 @@ __all__ = [
     "backtesting",
     "bench",
     "datasets",
+    "estimation_error",
     "estimators",
     "factors",
     "frontier",

@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from riskopt.analysis.measures import analyze
-from riskopt.data.market import Data, as_market
-from riskopt.errors import DataError, RiskoptError
+from riskopt.analysis.measures import Analysis, analyze
+from riskopt.data.market import Data, Market, as_market
+from riskopt.data.windows import rolling
+from riskopt.errors import DataError
 from riskopt.factors.base import Factors
 from riskopt.factors.pca import PCA
-from riskopt.values import number
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,32 +55,22 @@ def analyze_rolling(
         orders: The orders of ENB and ENC.
         covariance: An estimator. The default is the sample covariance.
     """
-    market = as_market(data)
-    market.require_equal_rows()
-    dates = market.dates
-    number(window, "window", lambda n: isinstance(n, int) and n >= 2, "a count of 2 or more rows")
-    number(step, "step", lambda n: isinstance(n, int) and n >= 1, "a count of rows")
-    if window > len(dates):
-        raise DataError(f"The window of {window} rows is longer than the data's {len(dates)}.")
-    # Moments given for the whole span would not roll, so only the returns go into a window.
-    market = as_market(market.returns).revised(notes=market.notes)
-    results = {}
-    for end in range(len(dates), window - 1, -step)[::-1]:
-        date, held = dates[end - 1], weights
+
+    def measure(part: Market) -> Analysis | None:
+        held = weights
         if isinstance(weights, pd.DataFrame):
-            if (earlier := _up_to(weights, date)).empty:
-                continue
+            if (earlier := _up_to(weights, part.dates[-1])).empty:
+                return None
             held = earlier.iloc[-1]
-        try:
-            part = market.subset(slice(end - window, end))
-            results[date] = analyze(held, part, factors, orders=orders, covariance=covariance)
-        except RiskoptError as error:
-            raise type(error)(f"In the window that ends at {date}: {error}") from error
+        return analyze(held, part, factors, orders=orders, covariance=covariance)
+
+    market = as_market(data)
+    results = rolling(measure, market, window, step)
     if not results:
         raise DataError("All the weights are dated after the data ends. Check their index.")
 
     def through_time(rows: list[pd.Series]) -> pd.DataFrame:
-        return pd.DataFrame(rows, pd.Index(list(results), name=dates.name))
+        return pd.DataFrame(rows, pd.Index(list(results), name=market.dates.name))
 
     return RollingAnalysis(
         through_time([result.measures for result in results.values()]),

@@ -1,5 +1,6 @@
 """Estimators of covariances and means, for `Model(covariance=, mean=)`, and of probabilities."""
 
+from riskopt.estimators.bets import ENBShrinkage
 from riskopt.estimators.correlations import Denoised, Gerber
 from riskopt.estimators.covariance import (
     EWMA,
@@ -13,12 +14,14 @@ from riskopt.estimators.means import BlackLitterman, EqualSharpe, MeanEstimator,
 from riskopt.estimators.pooling import entropy_pooling
 from riskopt.estimators.quantiles import QuantileFactorModel
 from riskopt.estimators.regimes import RegimeSwitching
+from riskopt.estimators.smoothing import TwoSidedEWMA
 
 __all__ = [
     "EWMA",
     "BlackLitterman",
     "CovarianceEstimator",
     "Denoised",
+    "ENBShrinkage",
     "EqualSharpe",
     "FactorModel",
     "Gerber",
@@ -28,6 +31,7 @@ __all__ = [
     "RegimeSwitching",
     "Sample",
     "ShrunkMean",
+    "TwoSidedEWMA",
     "entropy_pooling",
     "nearest_covariance",
 ]

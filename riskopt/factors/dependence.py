@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from riskopt.data.market import Data, as_market
+from riskopt.data.market import Data, Market, as_market
+from riskopt.data.windows import rolling
 from riskopt.errors import DataError
 from riskopt.factors.ascent import log_cosh
 from riskopt.factors.ica import ICA
@@ -39,6 +40,32 @@ def dependence(data: Data, n: int | str | None = "velicer") -> pd.DataFrame:
             "nonlinear_correlation": correlation[np.triu_indices_from(correlation, 1)].mean(),
         }
     return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def dependence_rolling(
+    data: Data, n: int | str | None = "velicer", *, window: int, step: int = 126
+) -> pd.DataFrame:
+    """`dependence` on a rolling window of rows, dated by each window's last (Figures 2 and EC.4).
+
+    Returns:
+        A row a date. `table["mutual_information"]` and `table["nonlinear_correlation"]` have the
+        columns "PCA" and "ICA". `table["factors"]` is K, and `table["explained"]` their share of
+        the variance.
+
+    Example:
+        >>> import riskopt as ro
+        >>> table = dependence_rolling(ro.datasets.simulated(6, 600), 2, window=400, step=100)
+        >>> table["mutual_information"].shape
+        (3, 2)
+    """
+
+    def measure(part: Market) -> dict[tuple[str, str], float]:
+        found, shares = dependence(part, n).unstack().to_dict(), PCA(n).fit(part).explained
+        return {**found, ("factors", ""): len(shares), ("explained", ""): shares.sum()}
+
+    market = as_market(data)
+    table = pd.DataFrame.from_dict(rolling(measure, market, window, step), orient="index")
+    return table.rename_axis(market.dates.name)
 
 
 def _entropy(points: Array) -> float:

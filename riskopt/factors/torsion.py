@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from riskopt.data.covariance import standardize
-from riskopt.data.market import Market
-from riskopt.errors import DataError, listing
-from riskopt.factors.base import FactorFit, Factors, portfolio_factors
+from riskopt.data.market import Data, Market, as_market
+from riskopt.errors import DataError, ModelError, listing
+from riskopt.factors.base import FactorFit, Factors, portfolio_factors, require_factors
 from riskopt.values import Array
 
 _MOST_ITERATIONS = 2000
@@ -48,6 +48,33 @@ class MinimumTorsion(Factors):
             )
         found = minimum_torsion(market.cov_matrix, self.exact)
         return portfolio_factors(market, market.assets, found.loadings, found.unmixing, found.notes)
+
+
+def normalized_tracking_error(data: Data, factors: Factors = MinimumTorsion()) -> float:
+    """How far bets Z lie from the assets F: √(mean of Var((Zₖ − Fₖ) / σₖ)), Meucci's (12).
+
+    Bets have no size or order of their own, so each is scaled, and paired with an asset, to track
+    best. That gives √(mean of 1 − ρₖ²), from 0 to 1, which `MinimumTorsion()` minimises.
+
+    Example:
+        >>> import riskopt as ro
+        >>> round(normalized_tracking_error(ro.Market(cov=[[1, 0.6], [0.6, 1]])) ** 2, 6)
+        0.1
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    require_factors(factors, "normalized_tracking_error")
+    market = as_market(data)
+    fit, variances = factors.fit(market), market.risk.diagonal
+    if fit.unmixing is None or len(fit.names) != len(variances) or not variances.all():
+        raise ModelError(
+            f"The tracking error needs one bet made from each of the {len(variances)} assets, and "
+            "all must vary. Keep every component. For factors of your own, give their returns as "
+            "the data."
+        )
+    explained = fit.matrix**2 / variances
+    paired = explained[linear_sum_assignment(explained, maximize=True)]
+    return float(max(1 - paired.mean(), 0) ** 0.5)
 
 
 def minimum_torsion(cov: Array, exact: bool = True) -> Torsion:

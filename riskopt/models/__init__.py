@@ -18,6 +18,7 @@ from riskopt.models.catalogue.diversified import (
     factor_parity,
     ic_mvar_parity,
     parity_portfolios,
+    risk_based,
 )
 from riskopt.models.catalogue.kurtosis import mean_variance_kurtosis
 from riskopt.models.hierarchical.nested import nco
@@ -51,6 +52,7 @@ __all__ = [
     "parity_portfolios",
     "quantile_ensemble",
     "ridge",
+    "risk_based",
     "shrink",
     "subset_resampling",
 ]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -12,6 +13,14 @@ from riskopt.backtesting.result import Backtest
 from riskopt.errors import ModelError
 from riskopt.report.canvas import by_name, logarithmic_if_wide, panels
 from riskopt.report.shapes import bars, composition, composition_height, lines
+from riskopt.values import choose
+
+_SHOWN = {
+    "share": ("bets", "Share of variance by bet"),
+    "exposure": ("bets", "Exposure to each bet"),
+    "risk_share": ("assets", "Share of variance by asset"),
+    "weight": ("assets", "Weights"),
+}
 
 
 def diversification(analysis: Analysis | RollingAnalysis | Mapping[str, Analysis]) -> Figure:
@@ -21,17 +30,42 @@ def diversification(analysis: Analysis | RollingAnalysis | Mapping[str, Analysis
         analysis: The result of `analyze`, or several by name on the same factors. The result of
             `analyze_rolling` gives the distribution through time.
     """
-    heading = "Share of variance by bet"
     if isinstance(analysis, RollingAnalysis):
-        shares = analysis.bets["share"]
-        if len(shares) == 1:
-            return bars(shares.T, heading, "bets")
-        figure, (axes,) = panels(composition_height(shares))
-        composition(figure, axes, shares, heading, held=False)
-        return figure
+        return bets_through_time(analysis)
     results = by_name(analysis, Analysis, "the result of analyze()")
     table = pd.concat({name: r.bets["share"] for name, r in results.items()}, axis=1, sort=False)
-    return bars(table, heading, "bets")
+    return bars(table, _SHOWN["share"][1], "bets")
+
+
+def bets_through_time(
+    analysis: RollingAnalysis, show: str = "share", *, ranked: bool = False
+) -> Figure:
+    """Where the risk lies at each date (Meucci et al. 2015, Figures 2 and 4 to 7).
+
+    Args:
+        analysis: The result of `analyze_rolling`.
+        show: By bet, "share" or "exposure"; by asset, "risk_share" or "weight".
+        ranked: Sort each date's values, greatest first, and name them by rank.
+
+    Example:
+        >>> import riskopt as ro
+        >>> rolling = ro.analyze_rolling([0.25] * 4, ro.datasets.simulated(4), window=250)
+        >>> figure = bets_through_time(rolling, "risk_share")
+    """
+    if not isinstance(analysis, RollingAnalysis):
+        got = type(analysis).__name__
+        raise ModelError(f"This plot takes the result of analyze_rolling(); got {got}.")
+    choose(show, "show", _SHOWN)
+    noun, heading = _SHOWN[show]
+    table = getattr(analysis, noun)[show]
+    if ranked:
+        ranks = [f"Rank {k + 1}" for k in range(table.shape[1])]
+        table = pd.DataFrame(-np.sort(-table.to_numpy()), table.index, ranks)
+    if len(table) == 1:
+        return bars(table.T, heading, noun)
+    figure, (axes,) = panels(composition_height(table))
+    composition(figure, axes, table, heading, held=False)
+    return figure
 
 
 def enb_through_time(

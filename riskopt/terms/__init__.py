@@ -13,6 +13,7 @@ from riskopt.terms.kurtosis import MomentGain
 from riskopt.terms.linear import Exposure, FactorExposure, Groups, Mean, OffSpan, Weights
 from riskopt.terms.modified import ModifiedES, ModifiedVaR, MVaRBets
 from riskopt.terms.positions import Cardinality, SmallestPosition
+from riskopt.terms.power_mean import PowerMean
 from riskopt.terms.ratios import DiversificationRatio, Ratio, Sharpe, Sortino
 from riskopt.terms.robust import WorstCaseMean, WorstCaseVariance
 from riskopt.terms.scenarios import (
@@ -32,7 +33,7 @@ __all__ = [
     "Constraint", "Custom", "DiversificationRatio", "DownsideDeviation", "EDaR", "EVaR", "Exposure",
     "FactorExposure", "GaussianES", "GaussianVaR", "GeometricMean", "Groups", "Highest", "Leverage",
     "LogGrowth", "MVaRBets", "MaxDrawdown", "Mean", "MeanAbsoluteDeviation", "ModifiedES",
-    "ModifiedVaR", "MomentGain", "OffSpan", "Parity", "Ratio", "Ridge", "RiskShare",
+    "ModifiedVaR", "MomentGain", "OffSpan", "Parity", "PowerMean", "Ratio", "Ridge", "RiskShare",
     "RobustVolatility", "Semivariance", "Sharpe", "SmallestPosition", "Sortino", "Term",
     "TrackingError", "Trades", "TradingCost", "Turnover", "Ulcer", "Variance", "Volatility",
     "Weights", "WorstCaseCVaR", "WorstCaseMean", "WorstCaseVariance", "WorstLoss",

@@ -201,6 +201,7 @@ _FORMULAS: dict[str, Callable[[Any], str]] = {
         rf"\sum_i \left(\frac{{w_i (\Sigma w)_i}}{{{_VARIANCE}}} - \beta_i\right)^2"
     ),
     "GeometricMean": lambda t: r"\prod_i w_i^{\beta_i}",
+    "PowerMean": lambda t: _named("PowerMean", f"{figure(t.gamma)}, {figure(t.delta)}"),
     "WorstCaseVariance": lambda t: rf"\max_{{\Sigma \in \mathcal{{U}}}} {_VARIANCE}",
     "WorstCaseMean": lambda t: r"\mu^\top w - \gamma^\top |w|",
     "CVaR": _tail("CVaR"),

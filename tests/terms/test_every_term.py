@@ -50,6 +50,7 @@ TERMS = [
     ro.Cardinality(), ro.SmallestPosition(),
     ro.BudgetGap(), ro.BudgetGap({"x": 1, "y": 2, "z": 1}, groups=GROUPS),
     ro.GeometricMean(dict(zip(NAMES, range(5), strict=True))),
+    ro.PowerMean(0, 1), ro.PowerMean(0.4, -1), ro.PowerMean(1, 2), ro.PowerMean(3),
     ro.MomentGain(dict.fromkeys(NAMES, 0.2)),
     ro.Trades(), ro.TradingCost(buy=ro.Column("c"), sell=0.02),
     ro.BorrowingCost(ro.Column("c")), ro.Variance(active=True), ro.Volatility(active=True),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -14,7 +15,7 @@ from riskopt.estimators.means import MeanEstimator
 from riskopt.factors.base import Factors
 from riskopt.factors.ica import ICA
 from riskopt.factors.pca import PCA
-from riskopt.models.catalogue.classic import no_shorts
+from riskopt.models.catalogue.classic import equal_weight, no_shorts
 from riskopt.models.core.model import Model
 from riskopt.terms.base import Term
 from riskopt.terms.bets import ENB, ENC
@@ -22,9 +23,10 @@ from riskopt.terms.budgets import BudgetGap, GeometricMean
 from riskopt.terms.constraint import Highest, Parity
 from riskopt.terms.linear import OffSpan
 from riskopt.terms.modified import ModifiedVaR, MVaRBets
+from riskopt.terms.power_mean import PowerMean
 from riskopt.terms.ratios import Sharpe
 from riskopt.terms.variance import Variance, Volatility
-from riskopt.values import choose
+from riskopt.values import choose, same
 
 _SPANS = ("assets", "factors")
 _MOST_FACTORS_TO_LIST = 16
@@ -65,6 +67,25 @@ def erc(
     return Model(
         minimize=Variance(), constraints=[(gap <= 0).named("parity")], covariance=covariance
     )
+
+
+def risk_based(gamma: float = 1, delta: float = 0, *, covariance: Any = None) -> Model:
+    """The long-only portfolio with wᵢ^γ σᵢ^−δ ∂σ/∂wᵢ the same for all the assets that it holds.
+
+    This family (Jurczenko et al. 2013; Flint and Landman 2020, (35)) has minimum variance at
+    (0, 0), maximum diversification at (0, 1), risk parity at (1, 0) and equal weights at γ = inf.
+    It maximises `PowerMean(gamma, delta) / Volatility()`, and still does under added constraints.
+
+    Example:
+        >>> import riskopt as ro
+        >>> weights = risk_based(3).solve(ro.Market(cov=[[0.01, 0], [0, 0.16]])).weights
+        >>> weights.round(3).tolist()
+        [0.667, 0.333]
+    """
+    if same(gamma, np.inf):
+        return replace(equal_weight(long_only=True), covariance=covariance)
+    ratio = PowerMean(gamma, delta) / Volatility()
+    return Model(maximize=ratio, constraints=no_shorts(True), covariance=covariance)
 
 
 def enc_constrained(
