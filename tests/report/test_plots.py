@@ -113,7 +113,8 @@ def test_a_long_attribution_table_still_sums_to_100():
 @pytest.mark.parametrize("name", report.__all__)
 @pytest.mark.parametrize("given", [None, {}, "text", pd.DataFrame({"a": ["x"]})])
 def test_the_wrong_kind_of_input_is_refused(name, given):
-    with pytest.raises(ro.ModelError):
+    takes_data = name == "parity_by_rotation"
+    with pytest.raises(ro.DataError if takes_data else ro.ModelError):
         getattr(report, name)(given)
 
 
