@@ -1,0 +1,122 @@
+"""Columns, cash, an index and a broker's shares, from files."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import riskopt as ro
+
+RETURNS = ro.datasets.simulated(3, 100, seed=6).returns.set_axis(list("ABC"), axis=1)
+BROKER = "Symbol,Quantity,Last Price,Market Value\nA,100,30,3000\nOLD,10,50,500\nCash,,,6500\n"
+STUDY = """window = 60
+rebalance = 20
+{}
+[strategies]
+own = {{ maximize = "Exposure(Column('alpha'))", constraints = ["Weights() >= 0"] }}
+gmv = "gmv()"
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    RETURNS.to_csv("returns.csv")
+    (100 * (1 + RETURNS @ [0.5, 0.3, 0.2]).cumprod()).rename("Index").to_csv("index.csv")
+    for name, text in {
+        "broker.csv": BROKER,
+        "prices.csv": "ticker,price\nA,30\nB,45\nC,7\nOLD,50\n",
+        "table.csv": "ticker,alpha,carbon\nA,0.03,300\nB,0.02,100\nC,0.01,0\nZ,0.5,\n",
+        "alpha.csv": "date,A,B,C\n2015-01-02,0.3,0.2,0.1\n2015-04-27,0.1,0.2,0.3\n",
+    }.items():
+        (tmp_path / name).write_text(text)
+    return tmp_path
+
+
+def solved(cli, *arguments):
+    ran = cli("solve", *arguments, "--json")
+    assert ran.status == 0, ran.err
+    return json.loads(ran.out)
+
+
+def test_columns_and_cash(cli):
+    model = """Model(maximize=Exposure(Column("alpha")), constraints=[
+        Weights() >= 0, Weights("Cash") >= 0.2, Exposure(Column("carbon")) <= 160])"""
+    found = solved(cli, model, "returns.csv", "--columns", "table.csv", "--cash-rate", "0.0001")
+    assert found["weights"] == pytest.approx({"A": 0.4, "B": 0.4, "C": 0, "Cash": 0.2}, abs=1e-7)
+
+
+def test_an_index_from_a_file_or_a_column(cli):
+    model = "Model(minimize=TrackingError())"
+    found = solved(cli, model, "returns.csv", "--index", "index.csv", "--start", "2015-02")
+    assert list(found["weights"].values()) == pytest.approx([0.5, 0.3, 0.2], abs=1e-6)
+    assert list(solved(cli, model, "returns.csv", "--index", "C")["weights"]) == ["A", "B"]
+
+
+def test_a_file_of_bounds_may_cover_more_assets(cli, folder):
+    (folder / "bounds.csv").write_text("asset,upper\nA,0.1\nB,\nC,0.2\nZ,0.3\n")
+    found = solved(cli, "gmv()", "returns.csv", "--bounds", "bounds.csv")["weights"]
+    assert found["A"] <= 0.1 + 1e-9
+    assert found["C"] <= 0.2 + 1e-9
+
+
+@pytest.mark.parametrize(("name", "read"), [("t.csv", pd.read_csv), ("t.xlsx", pd.read_excel)])
+def test_from_a_brokers_shares_to_a_trade_list(cli, name, read):
+    model = """Model(minimize=Variance(), constraints=[
+        Trades("A") == 0, (Weights("B") == 0.4).named("pinned")])"""
+    files = ("--held", "broker.csv", "--prices", "prices.csv", "-o", name)
+    ran = cli("solve", model, "returns.csv", *files)
+    assert ran.status == 0, ran.err
+    # Of 10,000, B is to have 88.9 shares and C 428.6.
+    assert read(name, index_col=0).trade.to_dict() == {"A": 0, "B": 89, "C": 427, "OLD": -10}
+    assert "Rounding breaks pinned: 0.4005 for 'B'" in ran.out
+    assert "'OLD' will be sold" in ran.out
+    assert solved(cli, model, "returns.csv", *files[:4])["orders"]["cash"] == pytest.approx(6)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--value", "100"], "Give --prices"),
+        (["--prices", "prices.csv"], "Give --value"),
+        (["--prices", "prices.csv", "--value", "1"], "too small for one lot"),
+        (["--held", "broker.csv"], "no price for 'B'"),
+        (["--held", "broker.csv", "--previous", "equal"], "Give one of them"),
+        (["--held", "broker.csv", "-o", "broker.csv"], "also an input"),
+        (["--index", "nowhere.csv"], "neither a file nor"),
+        (["--index", "returns.csv"], "one series"),
+        (["--cash", "A", "--cash-rate", "0"], "already"),
+    ],
+)
+def test_errors_name_the_remedy(cli, arguments, message):
+    ran = cli("solve", "gmv()", "returns.csv", *arguments)
+    assert ran.status == 1
+    assert message in ran.err
+
+
+@pytest.mark.parametrize("on_the_command_line", [True, False])
+def test_a_backtest_on_dated_files(cli, folder, on_the_command_line):
+    (folder / "risk").mkdir()
+    for date, variances in (("20150102", [1, 1, 2]), ("2015-05-22", [2, 1, 1])):
+        pd.DataFrame(np.diag(variances) / 1e4, *[list("ABC")] * 2).to_csv(f"risk/cov_{date}.csv")
+    given = ["returns.csv", "--columns", "alpha=alpha.csv", "--cov", "risk", "--index", "C"]
+    own = '[data.returns]\npath = "returns.csv"\ncov = "risk"\nindex = "C"\n'
+    own += 'columns = { alpha = "alpha.csv" }'
+    (folder / "s.toml").write_text(STUDY.format("" if on_the_command_line else own))
+    ran = cli(
+        "backtest", "s.toml", *given * on_the_command_line, "--start", "2015-04-27", "-o", "o"
+    )
+    assert ran.status == 0, ran.err
+    assert "Information ratio" in ran.out
+    weights = pd.read_csv("o/returns/weights.csv", index_col=0).drop(columns="date")
+    np.testing.assert_allclose(weights, [[1, 0], [0.5, 0.5]], atol=1e-7)
+
+
+def test_a_backtest_prints_what_it_left_out_and_can_hold_it_as_cash(cli, folder):
+    RETURNS.assign(Bills=1e-4).to_csv("cash.csv")
+    (folder / "s.toml").write_text(STUDY.format("constraints = [\"Weights('Bills') == 0.2\"]"))
+    arguments = ("backtest", "s.toml", "cash.csv", "--columns", "table.csv")
+    assert "was waived for 'Bills'" in cli(*arguments).out
+    assert "waived" not in cli(*arguments, "--cash", "Bills", "-o", "o").out
+    np.testing.assert_allclose(pd.read_csv("o/cash/weights.csv").Bills, 0.2)
