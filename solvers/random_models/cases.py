@@ -1,0 +1,194 @@
+"""A seed gives a route, a market and a model. Every bound is set where the witness meets it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+import riskopt as ro
+from riskopt.values import Array
+from solvers.random_models.formulas import ENTRIES, Formula, Random
+from solvers.random_models.samples import Sample, draw_sample
+
+LINEAR = ("linear", "polyhedral")
+CONES = (*LINEAR, "quadratic", "cone")
+CONVEX = (*CONES, "exponential")
+
+
+class Route(NamedTuple):
+    """Arguments of `solve`, how often they are drawn, and what they take."""
+
+    arguments: dict[str, Any]
+    share: float
+    objectives: tuple[str, ...] = CONVEX
+    bounds: tuple[str, ...] = CONVEX
+    hard: tuple[str, ...] = ("ratio",)
+
+
+ROUTES = {
+    "default": Route({}, 40, hard=("ratio", "integer", "searched")),
+    "cvxpy": Route({"backend": "cvxpy"}, 8, hard=("ratio", "integer", "searched")),
+    "pyomo": Route({"backend": "pyomo"}, 10, hard=("ratio", "integer", "searched")),
+    "clarabel": Route({"solver": "clarabel"}, 6),
+    "osqp": Route({"solver": "osqp"}, 5, (*LINEAR, "quadratic"), LINEAR, ()),
+    "scs": Route({"solver": "scs"}, 5),
+    "highs": Route({"solver": "highs"}, 5, LINEAR, LINEAR, ("integer",)),
+    "daqp": Route({"solver": "daqp"}, 4, ("quadratic",), ("linear",), ()),
+    "ipopt": Route({"solver": "ipopt"}, 7, hard=("ratio", "searched")),
+    "slsqp": Route({"solver": "slsqp"}, 5, hard=("ratio", "searched")),
+    "scip": Route({"solver": "scip"}, 4, CONES, CONES, ("ratio", "integer")),
+    "certify": Route({"certify": True}, 1, CONES, ("linear",), ("searched",)),
+}
+
+
+class Rule(NamedTuple):
+    """A constraint. Its bound is in the formula's units, and a price in the objective's."""
+
+    formula: Formula
+    sense: str
+    bound: Any
+    kind: str = "linear"
+    labels: list[str] | None = None
+    price: float | None = None
+
+    def breach(self, x: Array) -> float:
+        excess = self.formula(x) - self.bound
+        worst = np.max({"<=": excess, ">=": -excess, "==": np.abs(excess)}[self.sense])
+        return np.inf if np.isnan(worst) else max(float(worst), 0.0)
+
+
+@dataclass(frozen=True)
+class Case:
+    """The loss is Σ coefficient × formula. The model maximises its negative if `sign` is −1."""
+
+    seed: int
+    route: str
+    sample: Sample
+    parts: list[tuple[float, Formula]]
+    sign: int
+    kind: str
+    rules: list[Rule]
+
+    @property
+    def kinds(self) -> set[str]:
+        return {self.kind, *(rule.kind for rule in self.rules)}
+
+    @property
+    def family(self) -> str:
+        return next((k for k in ("searched", "integer", "ratio") if k in self.kinds), "convex")
+
+    @property
+    def scale(self) -> float:
+        """The model's objective over `loss`."""
+        return self.sign * self.parts[0][1].scale
+
+    @property
+    def budget(self) -> float | None:
+        quirks = self.sample.quirks
+        return None if "no budget" in quirks else float("neutral" not in quirks)
+
+    def loss(self, x: Array) -> float:
+        fines = sum(rule.price * rule.breach(x) for rule in self.rules if rule.price)
+        return float(sum(c * part(x) for c, part in self.parts) + fines)
+
+    def breach(self, x: Array) -> float:
+        hard = [r.breach(x) / max(1, np.abs(r.bound).max()) for r in self.rules if not r.price]
+        return max([0.0 if self.budget is None else abs(x.sum() - self.budget), *hard])
+
+    def model(self) -> ro.Model:
+        first, *rest = [c * self.scale / part.scale * part.term for c, part in self.parts]
+        constraints = []
+        for rule in self.rules:
+            bound = np.multiply(rule.bound, rule.formula.scale).tolist()
+            bound = dict(zip(rule.labels, bound, strict=True)) if rule.labels else bound
+            price = rule.price and rule.price * abs(self.scale) / rule.formula.scale
+            constraints.append(ro.Constraint(rule.formula.term, rule.sense, bound, price=price))
+        return ro.Model(
+            **{"minimize" if self.sign > 0 else "maximize": sum(rest, first)},
+            constraints=constraints,
+            budget=self.budget and self.budget * self.sample.wealth,
+        )
+
+
+def draw_case(seed: int) -> Case:
+    rng = np.random.default_rng(seed)
+    shares = np.array([route.share for route in ROUTES.values()])
+    name = str(rng.choice(list(ROUTES), p=shares / shares.sum()))
+    route = ROUTES[name]
+    hard = [kind for kind in route.hard if rng.random() < (1 if name == "certify" else 0.15)]
+    sample = draw_sample(rng, 4 if name == "certify" else 5 if hard else 7)
+
+    def draw(kinds: tuple[str, ...]) -> tuple[Formula, str, str]:
+        fitting = [entry for entry in ENTRIES if entry.kind in kinds and entry.needs(sample)]
+        fitting = fitting or [entry for entry in ENTRIES if entry.kind == "linear"]
+        entry = fitting[rng.integers(len(fitting))]
+        wanted = str(rng.choice(["low", "high"])) if entry.wanted == "any" else entry.wanted
+        return entry.make(sample, rng), entry.kind, wanted
+
+    leads = hard and rng.random() < {"ratio": 0.75, "searched": 0.4, "integer": 0.1}[hard[0]]
+    first, kind, wanted = draw((hard.pop(0),) if leads else route.objectives)
+    sign = 1 if wanted == "low" else -1
+    parts = [(float(sign), first)]
+    if kind in CONVEX and first.convex is not None and rng.random() < 0.3:
+        second, _, wanted = draw(("linear", *route.objectives))
+        if second.convex is not None:
+            parts.append((rng.choice([0.1, 1, 3]) * (1 if wanted == "low" else -1), second))
+
+    rules = [*_limits(sample, rng, route), *_habits(sample, rng)]
+    extra = [(kind,) for kind in hard] + [route.bounds] * int(rng.choice([0, 0, 1, 1, 2]))
+    for kinds in extra:
+        bounded, its_kind, wanted = draw(kinds)
+        level = float(bounded(sample.witness))
+        slack = 0 if its_kind == "integer" else _slack(rng) * abs(level)
+        sense, level = ("<=", level + slack) if wanted == "low" else (">=", level - slack)
+        soft = kind in CONES and its_kind in CONES and rng.random() < 0.08
+        rules.append(Rule(bounded, sense, level, its_kind, price=0.5 if soft else None))
+    return Case(seed, name, sample, parts, sign, kind, rules)
+
+
+def _slack(rng: Random) -> float:
+    return float(rng.choice([0, 0.01, 0.1, 0.3]))
+
+
+def _limits(s: Sample, rng: Random, route: Route) -> list[Rule]:
+    """Rules that keep the weights finite. The first is never dropped."""
+    weights = Formula(ro.Weights(), s.wealth, lambda x: x)
+    cap = Rule(weights, "<=", s.witness.max() + _slack(rng))
+    if s.is_long:
+        capped = "no budget" in s.quirks or rng.random() < 0.4
+        return [Rule(weights, ">=", 0.0), *([cap] if capped else [])]
+    if "polyhedral" in route.bounds and rng.random() < 0.4:
+        gross = Formula(ro.Leverage(), s.wealth, cp.norm1)
+        return [Rule(gross, "<=", np.abs(s.witness).sum() + _slack(rng), "polyhedral")]
+    return [Rule(weights, ">=", s.witness.min() - _slack(rng)), cap]
+
+
+def _habits(s: Sample, rng: Random) -> list[Rule]:
+    """What users write without thinking: rows that repeat the budget, or each other."""
+
+    def rows(term: ro.Term, matrix: Array, sense: str, labels: list[str] | None = None) -> Rule:
+        slack = {"==": 0, "<=": 1, ">=": -1}[sense] * _slack(rng)
+        linear = Formula(term, s.wealth, lambda x: matrix @ x)
+        return Rule(linear, sense, matrix @ s.witness + slack, labels=labels)
+
+    rules = []
+    if rng.random() < 0.3:
+        groups = sorted(set(s.groups.tolist()))
+        members = (s.groups == np.array(groups)[:, None]) * 1.0
+        rules.append(rows(ro.Groups(), members, str(rng.choice(["==", "==", "<=", ">="])), groups))
+    if rng.random() < 0.2:
+        pinned = np.sort(rng.permutation(s.size)[: rng.choice([1, 1, 2, s.size - 1, s.size])])
+        names = [s.names[i] for i in pinned]
+        rule = rows(ro.Weights(names), np.eye(s.size)[pinned], "==", names)
+        both = [rule._replace(sense="<="), rule._replace(sense=">=")]
+        rules += both if rng.random() < 0.4 else [rule]
+    if rng.random() < 0.1:
+        rules.append(rows(ro.Exposure(1), np.ones(s.size), str(rng.choice(["==", "<=", ">="]))))
+    if rng.random() < 0.12:
+        loadings = rng.normal(size=s.size)
+        for times in (1, float(rng.choice([1, -2, 100]))):
+            rules.append(rows(ro.Exposure(s.by_name(times * loadings)), times * loadings, "=="))
+    return rules

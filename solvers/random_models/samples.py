@@ -1,0 +1,109 @@
+"""A tiny market with the quirks of real ones, and a portfolio that every constraint will admit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+import riskopt as ro
+from riskopt.values import Array
+
+# The usual size of a return: daily, monthly, of a money market, and in percent.
+UNITS = (0.01, 0.01, 0.01, 0.05, 1e-4, 1.0)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Formulas read `rows`, the returns over `unit`, and weights over `wealth`: both near 1."""
+
+    rows: Array
+    unit: float
+    wealth: float
+    witness: Array
+    previous: Array
+    benchmark: Array
+    groups: Array
+    quirks: frozenset[str]
+
+    @property
+    def size(self) -> int:
+        return self.rows.shape[1]
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list("ABCDEFGH"[: self.size])
+
+    @cached_property
+    def mean(self) -> Array:
+        return self.rows.mean(axis=0)
+
+    @cached_property
+    def root(self) -> Array:
+        """Its square is the sample covariance."""
+        return (self.rows - self.mean) / np.sqrt(len(self.rows) - 1)
+
+    @property
+    def is_long(self) -> bool:
+        return "short" not in self.quirks
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the weights are shares of one."""
+        return self.wealth == 1 and not self.quirks & {"neutral", "no budget"}
+
+    @property
+    def is_risky(self) -> bool:
+        """Whether every portfolio has a risk well above zero."""
+        return not self.quirks & {"few rows", "cash-like", "near-duplicate"}
+
+    def by_name(self, values: Array) -> dict[str, float]:
+        return dict(zip(self.names, values.tolist(), strict=True))
+
+    def market(self) -> ro.Market:
+        return ro.Market(
+            pd.DataFrame(self.unit * self.rows, columns=self.names),
+            previous=self.wealth * self.previous,
+            benchmark=self.wealth * self.benchmark,
+            groups=self.by_name(self.groups),
+            periods_per_year=252,
+        )
+
+
+def draw_sample(rng: np.random.Generator, most_assets: int) -> Sample:
+    chances = {
+        "few rows": 0.1, "near-duplicate": 0.12, "cash-like": 0.12, "short": 0.35,
+        "neutral": 0.05, "no budget": 0.04, "sparse": 0.35, "equal": 0.08, "no trade": 0.1,
+    }  # fmt: skip
+    quirks = {name for name, chance in chances.items() if rng.random() < chance}
+    size = int(rng.integers(4 if "few rows" in quirks else 3, most_assets + 1))
+    count = int(rng.integers(3, size + 1) if "few rows" in quirks else rng.integers(12, 31))
+    rows = rng.standard_t(5, (count, 1)) * rng.uniform(0, 1, size)
+    rows = (rows + rng.standard_t(5, (count, size))) * rng.uniform(0.3, 1.5, size)
+    rows += rng.normal(0.1, 0.1, size) - rows.mean(axis=0)
+    if "near-duplicate" in quirks:
+        rows[:, 1] = rows[:, 0] + 10.0 ** -rng.integers(2, 6) * rng.normal(size=count)
+    if "cash-like" in quirks:
+        rows[:, -1] = 0.01 + 10.0 ** -rng.integers(2, 5) * rng.normal(size=count)
+
+    witness = np.ones(size) / size if "equal" in quirks else rng.dirichlet(np.full(size, 3.0))
+    if "sparse" in quirks:
+        witness[rng.permutation(size)[: rng.integers(1, size - 1)]] = 0
+    witness /= witness.sum()
+    if "neutral" in quirks:
+        quirks.add("short")
+    if "short" in quirks:
+        long, short = rng.permutation(np.flatnonzero(witness))[:2]
+        amount = rng.uniform(0.3, 0.8)
+        witness[long] += amount
+        witness[short] -= 1 + amount if "neutral" in quirks else amount
+    groups = np.array(list("xyzuv"))[rng.permutation(size) % rng.integers(2, min(size, 6))]
+    previous, benchmark = rng.dirichlet(np.ones(size), 2)
+    previous = witness if "no trade" in quirks else previous
+    unit = float(rng.choice(UNITS))
+    wealth = float(rng.choice([1, 100, 1e4], p=[0.92, 0.05, 0.03]))
+    # A loss of 100% or more would be refused as data.
+    rows = np.maximum(rows, -0.9 / unit) if unit < 1 else rows
+    return Sample(rows, unit, wealth, witness, previous, benchmark, groups, frozenset(quirks))

@@ -1,0 +1,69 @@
+"""A quick run of solvers/random_models, and proof that its judge sees each kind of fault."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import riskopt as ro
+from solvers.random_models import judge
+from solvers.random_models.cases import ROUTES, draw_case
+from solvers.random_models.formulas import ENTRIES
+from solvers.random_models.samples import draw_sample
+
+
+@pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry.make.__name__)
+def test_a_formula_is_its_terms_value(entry):
+    rng = np.random.default_rng(0)
+    samples = [s for s in (draw_sample(rng, 6) for _ in range(12)) if entry.needs(s)]
+    assert samples
+    for s in samples:
+        formula = entry.make(s, rng)
+        found = formula.term.value(s.wealth * s.witness, s.market()) / formula.scale
+        assert found == pytest.approx(formula(s.witness), rel=1e-7, abs=1e-12)
+
+
+def test_the_cases_reach_every_route_and_family():
+    cases = [draw_case(seed) for seed in range(300)]
+    assert {case.route for case in cases} == set(ROUTES)
+    assert {case.family for case in cases} == {"convex", "ratio", "integer", "searched"}
+
+
+@pytest.mark.parametrize("family", ["convex", "ratio", "integer"])
+def test_the_judge_sees_a_wrong_answer(family):
+    """The answers are spoilt by a step of 5% toward the witness, or to it where that is needed."""
+    cases = (case for case in map(draw_case, range(300)) if case.family == family)
+    case, right = next(
+        (case, right)
+        for case in cases
+        if case.route == "default"
+        and case.loss(case.sample.witness)
+        > (right := judge.solve(case)).objective / case.scale + 0.1
+    )
+    best = right.weights.to_numpy() / case.sample.wealth
+    worse = best + (1 if family == "integer" else 0.05) * (case.sample.witness - best)
+
+    def outcome(x, **changes):
+        stated = {"objective": case.scale * case.loss(x), "bound": None} | changes
+        spoilt = replace(right, weights=0 * right.weights + case.sample.wealth * x, **stated)
+        return judge.examine(case, spoilt).outcome
+
+    assert outcome(best) == "global"
+    assert outcome(worse) == "beaten global"
+    assert outcome(worse, optimality="best_found") == "best_found"
+    bound = case.scale * case.loss(worse)
+    assert outcome(worse, optimality="best_found", bound=bound) == "false bound"
+    assert outcome(best, objective=bound) == "wrong objective"
+    assert outcome(best + 1e-4) == "broken constraint"
+
+
+@pytest.mark.parametrize(
+    ("error", "outcome"),
+    [(ro.InfeasibleError("", proved=True), "called infeasible"), (KeyError(), "foreign exception")],
+)
+def test_the_judge_sees_a_wrong_error(error, outcome, monkeypatch):
+    def fail(case):
+        raise error
+
+    monkeypatch.setattr(judge, "solve", fail)
+    assert judge.judge(draw_case(0)).outcome == outcome
