@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from os import PathLike
+from types import FunctionType
 from typing import Any
 
 from riskopt.backtesting.book import Book
@@ -191,5 +192,5 @@ def _named(strategies: Any) -> dict[str, Rule]:
 
 def _is_rule(strategy: Any) -> bool:
     # One of riskopt's own functions builds a model, and was given without being called.
-    ours = str(getattr(strategy, "__module__", "")).startswith("riskopt.models.catalogue")
+    ours = isinstance(strategy, FunctionType | type) and strategy.__module__.startswith("riskopt.")
     return isinstance(strategy, Strategy) or (callable(strategy) and not ours)
