@@ -23,6 +23,7 @@ from riskopt.models.catalogue.diversified import (
 from riskopt.models.catalogue.kurtosis import mean_variance_kurtosis
 from riskopt.models.hierarchical.nested import nco
 from riskopt.models.hierarchical.parity import herc, hrp
+from riskopt.models.language.text import CATALOGUE
 from riskopt.models.wrappers.ensemble import quantile_ensemble
 from riskopt.models.wrappers.penalty import ridge
 from riskopt.models.wrappers.selection import cross_validated
@@ -56,3 +57,5 @@ __all__ = [
     "shrink",
     "subset_resampling",
 ]
+
+CATALOGUE.update({name: globals()[name] for name in __all__})

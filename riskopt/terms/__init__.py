@@ -1,11 +1,12 @@
 """What can be minimised, maximised or bounded. The package `riskopt` exports the same names."""
 
 from riskopt.data.columns import Column
-from riskopt.terms.base import Term
+from riskopt.terms.base import OPERATORS, Term
 from riskopt.terms.bets import ENB, ENC
 from riskopt.terms.budgets import BudgetGap, GeometricMean, RiskShare
 from riskopt.terms.constraint import Constraint, Highest, Parity
 from riskopt.terms.custom import Custom
+from riskopt.terms.derived import Scaled, Squared
 from riskopt.terms.downside import DownsideDeviation
 from riskopt.terms.drawdown import CDaR, EDaR, MaxDrawdown, Ulcer
 from riskopt.terms.gaussian import GaussianES, GaussianVaR
@@ -38,3 +39,5 @@ __all__ = [
     "TrackingError", "Trades", "TradingCost", "Turnover", "Ulcer", "Variance", "Volatility",
     "Weights", "WorstCaseCVaR", "WorstCaseMean", "WorstCaseVariance", "WorstLoss",
 ]  # fmt: skip
+
+OPERATORS.update({"*": Scaled, "**": Squared, "/": Ratio})

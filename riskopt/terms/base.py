@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import cvxpy as cp
 import numpy as np
@@ -15,13 +15,14 @@ from riskopt.data.columns import Column
 from riskopt.data.labels import aligned
 from riskopt.data.market import Data, Market, as_market
 from riskopt.errors import ModelError, SolverError
+from riskopt.terms.constraint import Constraint
 from riskopt.terms.forms import Affine, Aims, Form, Rows, Smooth, Weighted, as_rows
+from riskopt.terms.typeset import displayed, formula
 from riskopt.values import Array, Value, number
 
-if TYPE_CHECKING:
-    from riskopt.terms.constraint import Constraint
-
 Parts = tuple[tuple[float, "Term"], ...]
+# The subclasses that `*`, `**` and `/` build. They need Term, so the package enters them.
+OPERATORS: dict[str, Callable[..., Term]] = {}
 
 
 class Term(Value):
@@ -91,9 +92,7 @@ class Term(Value):
 
     def __mul__(self, factor: Any) -> Term:
         if isinstance(factor, Column | Mapping | pd.Series):
-            from riskopt.terms.derived import Scaled
-
-            return Scaled(self, factor)
+            return OPERATORS["*"](self, factor)
         if isinstance(factor, Term):
             raise ModelError("Terms cannot be multiplied together. Write the product with Custom.")
         factor = number(factor, "A term's coefficient")
@@ -103,14 +102,12 @@ class Term(Value):
     __rmul__ = __mul__
 
     def __pow__(self, power: float) -> Term:
-        from riskopt.terms.derived import Squared
-
         if not isinstance(power, Real) or power not in (1, 2):
             raise ModelError(
                 "A term can be squared, and takes no other power. Write one with "
                 "Custom(lambda w, market: cp.power(term.expression(w, market), p))."
             )
-        return self if power == 1 else Squared(self)
+        return self if power == 1 else OPERATORS["**"](self)
 
     def __neg__(self) -> Term:
         return self * -1
@@ -126,9 +123,7 @@ class Term(Value):
 
     def __truediv__(self, other: Term | float) -> Term:
         if isinstance(other, Term):
-            from riskopt.terms.ratios import Ratio
-
-            return Ratio(self, other)
+            return OPERATORS["/"](self, other)
         return self * (1 / number(other, "A divisor", bool, "a number other than zero"))
 
     def __le__(self, bound: Any) -> Constraint:
@@ -151,13 +146,9 @@ class Term(Value):
     __gt__ = __lt__
 
     def _repr_latex_(self) -> str:
-        from riskopt.terms.typeset import latex
-
-        return latex(self)
+        return displayed(formula(self))
 
     def _compare(self, sense: str, bound: Any) -> Constraint:
-        from riskopt.terms.constraint import Constraint
-
         return Constraint(self, sense, bound)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,14 @@ import pandas as pd
 from riskopt.data.columns import Column
 from riskopt.data.market import Market
 from riskopt.errors import ModelError
-from riskopt.terms.base import Term
+from riskopt.terms.typeset import constraint_parts, displayed
 from riskopt.values import Array, Labelled, Value, brief, number, same
+
+Term: TypeAlias = Any  # terms build constraints, so this file cannot import their class
+
+
+def _is_term(bound: object) -> bool:
+    return hasattr(type(bound), "expression")
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,7 @@ class Constraint(Value):
         if isinstance(self.bound, Highest):
             if self.sense != ">=":
                 raise ModelError(f"{self.bound!r} is a lower bound. Write term >= {self.bound!r}.")
-        elif not isinstance(self.bound, Term | Column | Labelled | tuple):
+        elif not (_is_term(self.bound) or isinstance(self.bound, Column | Labelled | tuple)):
             number(self.bound, f"The bound on {self.term!r}", lambda _: True, "a number")
         if self.name is not None and not (isinstance(self.name, str) and self.name.strip()):
             raise ModelError(f"A constraint's name must be some text; got {self.name!r}.")
@@ -76,7 +82,7 @@ class Constraint(Value):
     def sides(self, market: Market, name: str) -> tuple[Term, pd.Index | None, Array | Highest]:
         """All that moves with the weights, the names of its elements, and a bound for each."""
         term, bound = self.term, self.bound
-        if isinstance(bound, Term):
+        if _is_term(bound):
             term, bound = term - bound, 0.0
         labels = term.labels(market)
         if isinstance(bound, Highest):
@@ -107,9 +113,8 @@ class Constraint(Value):
         return f"({text}){calls}" if calls else text
 
     def _repr_latex_(self) -> str:
-        from riskopt.terms.typeset import latex
-
-        return latex(self)
+        comparison, remark = constraint_parts(self)
+        return displayed(rf"{comparison} \qquad {remark}" if remark else comparison)
 
     def __bool__(self) -> bool:
         if self.sense == "==":

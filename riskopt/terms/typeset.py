@@ -1,4 +1,7 @@
-"""Terms and constraints as LaTeX, in the part of it that MathJax and KaTeX share."""
+"""Terms and constraints as LaTeX, in the part of it that MathJax and KaTeX share.
+
+Terms import this file, so it knows their classes by name.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +11,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from riskopt.data.columns import Column
-from riskopt.terms.base import Combination, Term
-from riskopt.terms.constraint import Constraint, Highest, Parity
 
 _MOST_LISTED = 4
 _LONGEST_TEXT = 60
@@ -21,17 +22,12 @@ _SPECIAL = {c: "\\" + c for c in "#$%&_{}"} | {
 _SPLIT = re.compile(f"([{re.escape(''.join(_SPECIAL))}])")
 
 
-def latex(value: Term | Constraint) -> str:
-    """A term or a constraint, between dollars."""
-    if isinstance(value, Constraint):
-        comparison, remark = constraint_parts(value)
-        body = rf"{comparison} \qquad {remark}" if remark else comparison
-    else:
-        body = formula(value)
+def displayed(body: str) -> str:
+    """LaTeX between dollars."""
     return rf"$\displaystyle {body}$"
 
 
-def constraint_parts(constraint: Constraint) -> tuple[str, str]:
+def constraint_parts(constraint: Any) -> tuple[str, str]:
     """The comparison, and a remark with the constraint's name and price."""
     remarks = [] if constraint.name is None else [text(constraint.name)]
     if constraint.price is not None:
@@ -40,10 +36,8 @@ def constraint_parts(constraint: Constraint) -> tuple[str, str]:
     return comparison, "(" + r";\ ".join(remarks) + ")" if remarks else ""
 
 
-def formula(term: Term) -> str:
+def formula(term: Any) -> str:
     """A term's formula. A user's own term is shown by its name."""
-    if isinstance(term, Combination):
-        return _sum([(c, _operand(part)) for c, part in term.parts], term.constant)
     kind = type(term)
     write = _FORMULAS.get(kind.__name__) if kind.__module__.startswith("riskopt.") else None
     if write is None:
@@ -69,12 +63,11 @@ def figure(value: float) -> str:
     return rf"{digits} \times 10^{{{int(power)}}}" if power else digits
 
 
-def _bound(constraint: Constraint) -> str:
+def _bound(constraint: Any) -> str:
     bound = constraint.bound
-    if isinstance(bound, Term):
+    if hasattr(bound, "expression"):
         return formula(bound)
-    if isinstance(bound, Highest):
-        top = "K" if isinstance(bound, Parity) else r"\text{its highest}"
+    if top := {"Parity": "K", "Highest": r"\text{its highest}"}.get(type(bound).__name__):
         return f"{top} - {figure(bound.within)}" if bound.within else top
     if isinstance(bound, Column):
         return _by_asset(bound)
@@ -95,7 +88,7 @@ def _sum(parts: list[tuple[float, str]], constant: float = 0) -> str:
     return joined.removeprefix("+ ") or "0"
 
 
-def _operand(term: Term) -> str:
+def _operand(term: Any) -> str:
     body = formula(term)
     return rf"\left({body}\right)" if type(term).__name__ in _SUMS else body
 
@@ -163,6 +156,7 @@ _VARIANCE = r"w^\top \Sigma w"
 _SIDES = {"gross": r"\|w\|_1", "long": r"\sum_i \max(w_i, 0)", "short": r"\sum_i \max(-w_i, 0)"}
 # By class name. r_t is a row of returns, b the benchmark, w^0 the holdings, β the risk budgets.
 _FORMULAS: dict[str, Callable[[Any], str]] = {
+    "Combination": lambda t: _sum([(c, _operand(part)) for c, part in t.parts], t.constant),
     "Weights": _weights,
     "Exposure": _exposure,
     "Mean": lambda t: rf"\mu^\top {_w(t)}",

@@ -14,7 +14,7 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
-from riskopt import estimators, factors, models, terms
+from riskopt import estimators, factors, terms
 from riskopt.data.columns import Column
 from riskopt.errors import ModelError, suggestion
 from riskopt.models.core.model import Model
@@ -25,6 +25,8 @@ from riskopt.values import Value
 MOST_CHARACTERS = 2_000_000
 MOST_DEPTH = 100
 MOST_OPERATIONS = 500
+# The functions of `riskopt.models`. Some of them read text, so that package enters them here.
+CATALOGUE: dict[str, Callable[..., Any]] = {}
 
 _NOT_FOR_TEXT = {"Custom", "Term", "CovarianceEstimator", "MeanEstimator", "parity_portfolios"}
 _CONSTANTS = {"inf": math.inf, "true": True, "false": False}
@@ -51,13 +53,13 @@ _CONSTRAINT_METHODS: dict[str, Callable[..., Constraint]] = {
 @cache
 def vocabulary() -> dict[str, Callable[..., Any]]:
     """Every name that model text may call."""
-    names: dict[str, Callable[..., Any]] = {"Model": Model}
-    for package in (terms, factors, estimators, models):
-        for name in set(package.__all__) - _NOT_FOR_TEXT:
+    names = {"Model": Model, **CATALOGUE}
+    for package in (terms, factors, estimators):
+        for name in package.__all__:
             item = getattr(package, name)
-            if package is models or (isinstance(item, type) and issubclass(item, Value)):
+            if isinstance(item, type) and issubclass(item, Value):
                 names[name] = item
-    return names
+    return {name: item for name, item in names.items() if name not in _NOT_FOR_TEXT}
 
 
 def parse(text: str, names: Mapping[str, Callable[..., Any]] | None = None) -> Any:

@@ -9,6 +9,7 @@ from typing import Any, Self
 from riskopt.data.market import Market
 from riskopt.errors import ModelError, RiskoptError
 from riskopt.models.core.strategy import Strategy
+from riskopt.models.language.text import parse
 from riskopt.models.wrappers.blending import annotated
 from riskopt.models.wrappers.folds import LOSSES, fitted, folds_of, least, losses
 from riskopt.models.wrappers.wrapper import Wrapper, placed, solved
@@ -124,8 +125,6 @@ def cross_validated(
     elif tried is not None and callable(model):
         candidates = tuple(map(model, tried))
     elif tried is not None and isinstance(model, str) and PLACEHOLDER in model:
-        from riskopt.models.language.text import parse
-
         candidates = tuple(parse(model.replace(PLACEHOLDER, repr(value))) for value in tried)
     else:
         raise ModelError(
