@@ -135,11 +135,11 @@ def test_added_constraints_apply_to_both_steps(pension7):
 
 
 def test_the_best_sharpe_signs_may_have_a_negative_budget(pension7):
-    market = ro.Market(mean=0.07 - pension7.mean * [1.2, 1.1, 1, 1, 0.5, 1, 1], cov=pension7.cov)
+    market = ro.Market(mean=-pension7.mean, cov=pension7.cov)
     every = models.parity_portfolios(PCA(), market)
     best = max(ro.Sharpe().value(w, market) for _, w in every.iterrows())
     spread, vectors = principal(market)
-    assert best < np.abs(market.mean @ vectors / spread).sum() / 7**0.5
+    assert best < 0.99 * np.abs(market.mean @ vectors / spread).sum() / 7**0.5
     assert models.factor_parity(PCA(), "max_sharpe").solve(market).objective == pytest.approx(best)
 
 
