@@ -20,7 +20,7 @@ def nearest_lots(targets: Array, units: Array, budget: float) -> Array:
     """
     counts = np.round(targets / units)
     room = np.where(targets < 0, np.inf, counts)
-    deficit = counts @ units - budget
+    deficit = float(counts @ units - budget)
     if deficit <= 0 or not len(units):
         return np.asarray(counts + 0.0)
     over = counts * units - targets

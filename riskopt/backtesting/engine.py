@@ -169,7 +169,7 @@ def unpacked(data: Any, **arguments: Any) -> tuple[Any, dict[str, Any], tuple[st
     if not data.has_returns:
         raise DataError("A backtest needs a table of returns, and the Market has only moments.")
     data.require_equal_rows()
-    own = data.given | {"periods_per_year": data.periods_per_year}
+    own: dict[str, Any] = {**data.given, "periods_per_year": data.periods_per_year}
     own["market_weights"] = own.pop("benchmark")
     if own["columns"] is not None and arguments.get("columns") is not None:
         arguments["columns"] = {**own["columns"], **arguments["columns"]}

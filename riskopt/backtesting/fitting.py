@@ -81,7 +81,7 @@ def _market(kind: type[Kind], window: Window, previous: Array | None = None) -> 
         cov=None if is_model else window.cov,
         columns=window.table,
     )
-    return window.cov.apply(market) if is_model else market  # type: ignore[no-any-return]
+    return window.cov.apply(market) if is_model else market
 
 
 def _fit(

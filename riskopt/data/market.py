@@ -5,15 +5,15 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
-from numbers import Real
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from riskopt.data.columns import Column, checked_columns
+from riskopt.data.assets import Assets
+from riskopt.data.columns import checked_columns
 from riskopt.data.covariance import Covariance, SampleCovariance, checked_covariance
-from riskopt.data.labels import aligned, as_floats, cash_position, group_of_each, require_unique
+from riskopt.data.labels import aligned, as_floats, cash_position, require_unique
 from riskopt.data.references import checked_holdings
 from riskopt.data.returns import History, checked_returns, infer_periods_per_year
 from riskopt.data.scenarios import Scenarios, checked_probabilities, unweighted_reader
@@ -23,7 +23,7 @@ from riskopt.values import Array
 T = TypeVar("T")
 
 
-class Market:
+class Market(Assets):
     """Returns or their moments, with holdings and a benchmark, validated once and aligned by name.
 
     Args:
@@ -49,9 +49,7 @@ class Market:
     """
 
     _probabilities: Array | None = None
-    _columns: pd.DataFrame | None = None
     _index: Array | None = None
-    cash: Any = None
 
     def __init__(
         self,
@@ -77,7 +75,7 @@ class Market:
             raise DataError("An index is followed row by row. Give the Market returns too.")
         if self._history is None and isinstance(cov, Mapping):
             cov = pd.DataFrame(cov)
-        self.assets: pd.Index = self._history.assets if self._history else _names(mean, cov)
+        self.assets = self._history.assets if self._history else _names(mean, cov)
         self.notes = (*notes, *(self._history.notes if self._history else ()))
         if probabilities is not None:
             labelled = isinstance(returns, pd.DataFrame | pd.Series)
@@ -134,11 +132,6 @@ class Market:
     def benchmark(self) -> pd.Series | None:
         """The benchmark's weights, if given."""
         return self._series(self._benchmark)
-
-    @property
-    def columns(self) -> pd.DataFrame | None:
-        """Your own data, a row an asset, if given."""
-        return None if self._columns is None else self._columns.copy()
 
     @property
     def index(self) -> pd.Series | None:
@@ -204,11 +197,6 @@ class Market:
     def has_index(self) -> bool:
         return self._index is not None
 
-    @cached_property
-    def risky(self) -> Array:
-        """1 for each asset, but 0 for cash."""
-        return np.asarray(~self.assets.isin([] if self.cash is None else [self.cash]), dtype=float)
-
     @property
     def given(self) -> dict[str, Any]:
         """The arguments that describe the assets and the index, labelled; None where not given."""
@@ -222,40 +210,6 @@ class Market:
             "cash": self.cash,
             "index": self.index,
         }
-
-    def by_asset(
-        self,
-        values: Any,
-        what: str,
-        *,
-        names: pd.Index | None = None,
-        cash: float | None = None,
-        fill: float | None = None,
-        finite: bool = True,
-    ) -> Array:
-        """A number for each asset, or each of `names`, from a number, a table, a list or a Column.
-
-        Where a table leaves them out, the cash asset takes `cash` and the others `fill`.
-        """
-        names = self.assets if names is None else names
-        if isinstance(values, Real):
-            return np.full(len(names), float(values))
-        of_assets = names is self.assets or bool(names.isin(self.assets).all())
-        if isinstance(values, Column):
-            if not of_assets:
-                raise DataError(f"{values!r} is by asset, and {what} is not. Give it a mapping.")
-            entries = values.entries(self._columns, names, None if cash is None else self.cash)
-            numbers = aligned(entries, names, repr(values), fill=cash, finite=finite)
-            return np.asarray(numbers * values.scale if values.scale else np.zeros(len(names)))
-        if self.cash in names:
-            values = self._with_cash(values, cash)
-        return aligned(values, names, what, fill=fill, finite=finite, wider=of_assets)
-
-    def group_of_each(self, groups: Any) -> pd.Series:
-        """Every asset's group. Cash that has none is in a group of its own name."""
-        if isinstance(groups, Column):
-            groups = groups.entries(self._columns, self.assets, self.cash)
-        return group_of_each(self._with_cash(groups, self.cash), self.assets)
 
     @property
     def dates(self) -> pd.Index:
@@ -407,23 +361,6 @@ class Market:
                 "Give it a table of returns."
             )
         return self._history
-
-    def _with_cash(self, table: Any, entry: Any) -> Any:
-        """A table by name, with `entry` for cash unless it has one."""
-        if self.cash is None or entry is None or not isinstance(table, pd.Series | Mapping):
-            return table
-        require_unique(pd.Index(list(table.keys()), tupleize_cols=False), "the values by asset")
-        if self.cash in table and not pd.isna(table[self.cash]):
-            return table
-        return {**dict(table.items()), self.cash: entry}
-
-    def _padded(self, cov: Any) -> Any:
-        """A covariance with zeros for cash, unless it has its own."""
-        if self.cash is None or not isinstance(cov, pd.DataFrame) or self.cash in cov:
-            return cov
-        padded = cov.copy()
-        padded.loc[self.cash] = padded[self.cash] = 0.0
-        return padded
 
     def _series(self, vector: Array | None) -> pd.Series | None:
         return None if vector is None else pd.Series(vector, self.assets, copy=True)

@@ -71,7 +71,7 @@ class Restriction:
         if isinstance(value, Term):
             self._require_meaning(value)
         if isinstance(value, ByAsset) and value.assets is not None:
-            return replace(value, assets=self._present(value.assets))
+            return replace(value, assets=self._present(value.assets))  # type: ignore[type-var]
         if isinstance(value, Groups):
             return self._groups(value)
         if isinstance(value, BudgetGap | GeometricMean) and value.groups is not None:
