@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from sklearn.base import clone
+from sklearn.covariance import ShrunkCovariance, shrunk_covariance
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.utils.estimator_checks import check_estimator
 
 import riskopt as ro
 from riskopt import models
@@ -44,3 +46,52 @@ def test_a_models_own_fields_can_be_set_and_others_cannot(returns):
     assert estimator.fit(returns).weights_.sum() == pytest.approx(2)
     with pytest.raises(ro.ModelError, match="Did you mean 'covariance'"):
         estimator.set_params(covarience=None)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "name"),
+    [
+        (ro.PortfolioEstimator(models.gmv, covariance=ShrunkCovariance()), "covariance__shrinkage"),
+        (ro.PortfolioEstimator(models.gmv(covariance=ShrunkCovariance())), "covariance__shrinkage"),
+        (
+            ro.PortfolioEstimator(models.gmv(covariance=ShrunkCovariance())),
+            "model__covariance__shrinkage",
+        ),
+    ],
+)
+def test_grid_search_over_a_nested_parameter(returns, estimator, name):
+    search = GridSearchCV(estimator, {name: [0.7]}, cv=2, error_score="raise").fit(returns)
+    ray = np.linalg.solve(shrunk_covariance(returns.cov(), 0.7), np.ones(6))
+    np.testing.assert_allclose(search.best_estimator_.weights_, ray / ray.sum(), atol=1e-9)
+    assert search.best_estimator_.get_params()["covariance__shrinkage"] == 0.7
+    assert estimator.get_params()["covariance__shrinkage"] == 0.1
+
+
+def test_nested_parameters_reach_our_own_values_and_a_functions_defaults(returns):
+    tail = ro.PortfolioEstimator(models.min_cvar(0.05), minimize__alpha=0.3).fit(returns)
+    np.testing.assert_allclose(tail.weights_, models.min_cvar(0.3).solve(returns).weights)
+    bets = ro.PortfolioEstimator(models.enb_constrained).set_params(factors__n=3)
+    assert bets.get_params()["factors"] == ro.factors.PCA(3)
+    assert clone(bets).set_params(**bets.get_params()).get_params() == bets.get_params()
+    with pytest.raises(ro.ModelError, match="minimize, a CVaR, has no.*Did you mean 'alpha'"):
+        tail.set_params(minimize__alpah=0.1)
+    with pytest.raises(ro.ModelError, match="covariance is None"):
+        tail.set_params(covariance__shrinkage=0.1)
+
+
+NOT_FOR_PORTFOLIOS = {
+    **dict.fromkeys(
+        ("check_fit_idempotent", "check_fit_check_is_fitted", "check_n_features_in"),
+        "Its data, all near 100, is refused as prices.",
+    ),
+    "check_fit2d_predict1d": "A vector is one period's returns.",
+    "check_array_api_input": "The solvers take NumPy arrays.",
+}
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_scikit_learns_own_checks():
+    results = check_estimator(ro.PortfolioEstimator(), on_fail=None)
+    failed = {r["check_name"]: r["exception"] for r in results if r["status"] != "passed"}
+    assert len(results) >= 35
+    assert {name: failed[name] for name in failed.keys() - NOT_FOR_PORTFOLIOS.keys()} == {}

@@ -2,26 +2,40 @@
 
 from __future__ import annotations
 
-import dataclasses
-import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
+from sklearn.utils import check_array
 
 from riskopt.data.frames import as_history
-from riskopt.data.labels import aligned, as_floats
+from riskopt.data.labels import aligned
 from riskopt.data.market import Data, Market
-from riskopt.errors import DataError, ModelError, listing, suggestion
+from riskopt.errors import DataError, ModelError
 from riskopt.models.catalogue.classic import gmv
+from riskopt.models.core.parameters import built, defaults, nested, resolved
 from riskopt.models.core.strategy import Strategy
 
 
 class _UnfittedError(ModelError, NotFittedError):  # type: ignore[misc]
     pass
+
+
+class _InputError(DataError, ValueError, TypeError):
+    pass
+
+
+@contextmanager
+def _checking() -> Iterator[None]:
+    """Raise bad data as both ours and what scikit-learn's tools catch."""
+    try:
+        yield
+    except DataError as error:
+        raise _InputError(str(error)) from error
 
 
 class PortfolioEstimator(BaseEstimator):  # type: ignore[misc]
@@ -32,6 +46,7 @@ class PortfolioEstimator(BaseEstimator):  # type: ignore[misc]
         solve_options: Passed to `solve`.
         **parameters: What `GridSearchCV` may vary. For a function, its arguments. For a model,
             its own fields, such as `covariance`, and the bounds of its constraints, by name.
+            Two underscores reach inside one, as in `covariance__shrinkage`.
 
     Attributes:
         weights_: The fitted weights.
@@ -52,35 +67,50 @@ class PortfolioEstimator(BaseEstimator):  # type: ignore[misc]
         self._parameters = parameters
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The arguments that rebuild this estimator."""
-        return {"model": self.model, "solve_options": self.solve_options, **self._parameters}
+        """The arguments that rebuild this estimator; with `deep`, those inside them too."""
+        own = {"model": self.model, "solve_options": self.solve_options, **self._parameters}
+        return {**dict(nested(defaults(self.model) | self._parameters)), **own} if deep else own
 
     def set_params(self, **parameters: Any) -> Self:
         """Change the model, or any of its parameters."""
-        self.model = parameters.pop("model", self.model)
-        self.solve_options = parameters.pop("solve_options", self.solve_options)
-        self._parameters = {**self._parameters, **parameters}
-        _require_known(self._parameters, _tunable(self.model))
+        model = parameters.pop("model", self.model)
+        options = parameters.pop("solve_options", self.solve_options)
+        self.model, self._parameters = resolved(model, self._parameters | parameters)
+        self.solve_options = options
         return self
 
+    @_checking()
     def fit(self, X: Data, y: object = None) -> Self:
         """Solve the model on these returns."""
-        self.solution_ = self._built().solve(X, **(self.solve_options or {}))
+        model = built(self.model, self._parameters)
+        self.solution_ = model.solve(_table(X, 2), **(self.solve_options or {}))
         self.weights_ = self.solution_.weights
         self.n_features_in_ = len(self.weights_)
+        vars(self).pop("feature_names_in_", None)
+        if all(isinstance(name, str) for name in self.weights_.index):
+            self.feature_names_in_ = self.weights_.index.to_numpy(object)
         return self
 
+    @_checking()
     def predict(self, X: Data) -> pd.Series:
         """The fitted portfolio's return in each row."""
         if not hasattr(self, "weights_"):
             raise _UnfittedError("This estimator has no weights yet. Call fit first.")
         table = X.returns if isinstance(X, Market) else X
         labelled = isinstance(table, pd.DataFrame)
-        given = pd.DataFrame(table if labelled else np.atleast_2d(as_floats(table, "the returns")))
+        if not labelled:
+            one_row = np.ndim(np.asarray(table, dtype=object)) == 1
+            table = _table([np.asarray(table)] if one_row else table, 0)
+            if table.shape[1] != self.n_features_in_:
+                raise DataError(
+                    f"X has {table.shape[1]} features, but {type(self).__name__} is expecting "
+                    f"{self.n_features_in_} features as input. Give a column for each asset."
+                )
+        given = pd.DataFrame(table)
         # By position, since a prediction keeps the order of its rows.
         values, rows, assets, _ = as_history(given.reset_index(drop=True))
         if not np.isfinite(values).all():
-            raise DataError("The returns to predict on have gaps. Drop those rows.")
+            raise DataError("The returns to predict on have gaps (NaN or inf). Drop those rows.")
         weights = self.weights_ if labelled else self.weights_.to_numpy()
         earned = pd.Series(values @ aligned(weights, assets, "the fitted weights"), rows)
         return earned.reindex(range(len(given))).set_axis(given.index).rename("portfolio")
@@ -95,39 +125,12 @@ class PortfolioEstimator(BaseEstimator):  # type: ignore[misc]
             return float(mean / np.sqrt(rows.shares(1) @ (series - mean) ** 2))
         return float(earned.mean() / earned.std())
 
-    def _built(self) -> Strategy:
-        model, parameters = self.model, dict(self._parameters)
-        _require_known(parameters, _tunable(model))
-        if not isinstance(model, Strategy):
-            try:
-                inspect.signature(model).bind(**parameters)
-            except TypeError as error:
-                raise ModelError(f"The model cannot be built: {error}. Pass it by name.") from error
-            return model(**parameters)
-        rules = getattr(model, "constraints", ())
-        if any(rule.name in parameters for rule in rules):
-            parameters["constraints"] = tuple(
-                dataclasses.replace(rule, bound=parameters.pop(rule.name, rule.bound))
-                for rule in rules
-            )
-        return dataclasses.replace(model, **parameters) if parameters else model  # type: ignore[type-var]
 
-
-def _tunable(model: Any) -> list[str] | None:
-    """The names that can be set; None when a function takes any."""
-    if isinstance(model, Strategy):
-        names = [rule.name for rule in getattr(model, "constraints", ()) if rule.name]
-        return [*names, *vars(model)]
-    if not callable(model):
-        raise ModelError("model must be a model, or a function that builds one.")
-    given = inspect.signature(model).parameters.values()
-    return None if any(p.kind is p.VAR_KEYWORD for p in given) else [p.name for p in given]
-
-
-def _require_known(parameters: Mapping[str, Any], known: list[str] | None) -> None:
-    for name in parameters:
-        if known is not None and name not in known:
-            raise ModelError(
-                f"The model has no parameter {name!r}.{suggestion(name, known)} "
-                f"It has {listing(known)}."
-            )
+def _table(X: Any, least_rows: int) -> Any:
+    """Labelled data as it is, and anything else as an array that scikit-learn has checked."""
+    if isinstance(X, Market | pd.DataFrame | pd.Series):
+        return X
+    try:
+        return check_array(X, ensure_all_finite="allow-nan", ensure_min_samples=least_rows)
+    except (TypeError, ValueError) as error:
+        raise _InputError(f"The returns are not a table of numbers: {error}") from error
