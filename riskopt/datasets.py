@@ -2,5 +2,6 @@
 
 from riskopt.data.builtin import pension7, simulated
 from riskopt.data.french import french
+from riskopt.data.or_library import or_library
 
-__all__ = ["french", "pension7", "simulated"]
+__all__ = ["french", "or_library", "pension7", "simulated"]

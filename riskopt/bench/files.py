@@ -12,6 +12,7 @@ from riskopt.bench.solver import INSTALLED, as_solvers
 from riskopt.bench.suite import SETTINGS, Suite
 from riskopt.data.builtin import pension7, simulated
 from riskopt.data.market import Market
+from riskopt.data.or_library import is_or_library, or_library
 from riskopt.data.reader import read_returns
 from riskopt.errors import DataError, ModelError, RiskoptError, suggestion
 from riskopt.models.core.strategy import Strategy
@@ -113,6 +114,9 @@ def _find(source: str, folders: list[Path]) -> Path:
 
 
 def _read(path: Path, table: Mapping[str, Any]) -> Market:
+    if is_or_library(path):
+        require_known_keys(table, ("source", "assets"), "a source from the OR-Library")
+        return or_library(path)
     returns = read_returns(path, **{key: table[key] for key in _READER_KEYS if key in table})
     # TOML reads 2003 as a number and 2003-01-31 as a date.
     start, end = (str(table[key]) if key in table else None for key in ("start", "end"))
@@ -127,7 +131,7 @@ def _read(path: Path, table: Mapping[str, Any]) -> Market:
 
 def _part(market: Market, assets: int | None = None, rows: int | None = None) -> Market:
     """The first assets and the last rows."""
-    length, width = market.return_matrix.shape
+    length, width = len(market.dates) if market.has_returns else 0, len(market.assets)
     for wanted, held, what in ((assets, width, "assets"), (rows, length, "rows")):
         if wanted is not None and wanted > held:
             raise DataError(f"{wanted} {what} are asked for, and there are {held}. Ask for fewer.")

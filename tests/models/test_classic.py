@@ -11,13 +11,7 @@ BACKENDS = pytest.mark.parametrize("backend", ["auto", "cvxpy", "pyomo"])
 
 
 def orlib(folder, number):
-    size, *rest = (folder / f"orlib/port{number}.txt").read_text().split()
-    size, numbers = int(size), np.array(rest, dtype=float)
-    mean, spread = numbers[: 2 * size].reshape(-1, 2).T
-    correlation = np.eye(size)
-    for i, j, value in numbers[2 * size :].reshape(-1, 3):
-        correlation[int(i) - 1, int(j) - 1] = correlation[int(j) - 1, int(i) - 1] = value
-    market = ro.Market(mean=mean, cov=correlation * np.outer(spread, spread))
+    market = ro.datasets.or_library(folder / f"orlib/port{number}.txt")
     return market, np.loadtxt(folder / f"orlib/portef{number}.txt")
 
 
