@@ -44,6 +44,11 @@ class Chicago(Simulator):
 
     def fit(self, data: Data) -> FittedChicago:
         market = as_market(data)
+        if market.cash is not None and not np.ptp(market.return_matrix[:, market.risky == 0]):
+            raise DataError(
+                f"Chicago cannot fit the constant returns of {market.cash!r}. Use Gaussian() or "
+                "BlockBootstrap(), or leave that asset out."
+            )
         logs = _logs(market.return_matrix, market.assets)
         if len(logs) < _LEAST_ROWS:
             raise DataError(

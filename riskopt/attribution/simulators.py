@@ -90,7 +90,7 @@ class BlockBootstrap(Simulator):
 class _FittedBootstrap(FittedSimulator):
     def __init__(self, market: Market, block: int) -> None:
         # Only the rows are drawn from, whatever moments the market was given.
-        self._market, self._block = Market(market.returns), block
+        self._market, self._block = Market(market.returns, cash=market.cash), block
 
     def draw(self, horizon: int, paths: int, rng: np.random.Generator) -> Array:
         returns = self._market.return_matrix

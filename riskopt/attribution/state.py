@@ -108,6 +108,8 @@ class State:
             previous=self.held[path],
             benchmark=self._market.benchmark,
             groups=self._market.groups,
+            columns=self._market.columns,
+            cash=self._market.cash,
             periods_per_year=self._market.periods_per_year,
         )
 

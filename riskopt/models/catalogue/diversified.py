@@ -54,6 +54,8 @@ def erc(
             meet the budgets: all are tried up to 12 assets, and a heuristic is used above.
     """
     rules = no_shorts(long_only)
+    if getattr(risk, "active", False):
+        raise ModelError(f"{risk!r} does not scale with the weights. Leave out active=True.")
     if not isinstance(risk, Volatility | Variance):
         if not long_only or not isinstance(risk, Term):
             raise ModelError("risk takes a term such as CVaR(), and only with long_only=True.")
