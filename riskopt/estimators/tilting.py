@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
-from scipy.special import logsumexp
 
 from riskopt.errors import InfeasibleError, SolverError, listing
 from riskopt.values import Array
@@ -90,6 +89,7 @@ class _Pool:
         self.logs, self.conditions, self.tails = logs, conditions, tails
         self.caps: dict[int, float] = {}
         self._cuts: dict[tuple[int, float], Condition] = {}
+        self._guess = np.zeros(0)
 
     def solve(self, caps: dict[int, float]) -> Tilt:
         """At these thresholds. A floor on CVaR holds at every threshold, so gets cuts as needed."""
@@ -97,8 +97,9 @@ class _Pool:
         capped = [Condition(view.name, view.excess(at, view.high)) for view, at in views]
         while True:
             cuts = [cut for (index, _), cut in self._cuts.items() if index not in caps]
-            found, known = _tilt(self.logs, [*capped, *self.conditions, *cuts]), len(self._cuts)
-            p = np.exp(found.logs)
+            found = _tilt(self.logs, [*capped, *self.conditions, *cuts], self._guess)
+            p, known = np.exp(found.logs), len(self._cuts)
+            self._guess = found.multipliers if found.met else self._guess
             for index, view in enumerate(self.tails):
                 if found.met and index not in caps and view.beyond(view.low, p) < -_TOLERANCE:
                     at = view.quantile(p)
@@ -135,13 +136,21 @@ def _ceiling(logs: Array) -> float:
     return float(1 - logs.min())
 
 
-def _tilt(logs: Array, conditions: Sequence[Condition]) -> Tilt:
+def _tilt(logs: Array, conditions: Sequence[Condition], guess: Array) -> Tilt:
     """Newton's method on the dual, which has a variable for each condition."""
     from scipy.optimize import lsq_linear
 
     values = np.array([each.values for each in conditions]).reshape(len(conditions), len(logs))
     lowest = np.array([-np.inf if each.exact else 0.0 for each in conditions])
-    multipliers, entropy = np.zeros(len(conditions)), 0.0
+
+    def dual(multipliers: Array) -> float:
+        exponents = logs - multipliers @ values
+        return float(-exponents.max() - np.log(np.exp(exponents - exponents.max()).sum()))
+
+    multipliers = np.zeros(len(conditions))
+    if len(guess) == len(conditions) and dual(np.maximum(guess, lowest)) > 0:
+        multipliers = np.maximum(guess, lowest)
+    entropy = dual(multipliers)
     for _ in range(_MOST_STEPS):
         tilted = logs - multipliers @ values + entropy
         if entropy > _ceiling(logs):
@@ -160,7 +169,7 @@ def _tilt(logs: Array, conditions: Sequence[Condition]) -> Tilt:
         step = lsq_linear(upper, aim, (lowest - multipliers, np.inf), "bvls", tol=1e-15).x
         for _ in range(100):
             trial = np.maximum(multipliers + step, lowest)
-            reached = -float(logsumexp(logs - trial @ values))
+            reached = dual(trial)
             if reached >= entropy + 0.1 * misses @ step - 1e-14 * (1 + np.abs(trial).sum()):
                 break
             step /= 2

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from calls import LIBRARIES
+from model_calls import MODELS
 
 
 def timed(call: Callable[[Any], Any], sample: Any) -> dict[str, Any]:
@@ -39,7 +40,7 @@ def timed(call: Callable[[Any], Any], sample: Any) -> dict[str, Any]:
 def main(library: str) -> None:
     replies = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # what a library prints must not reach the replies
-    calls = LIBRARIES[library]()
+    calls = LIBRARIES[library]() | MODELS[library]()
     warnings.simplefilter("ignore")  # printing them would count against the library
     versions = {name: version(name) for name in (library, "cvxpy", "clarabel", "numpy")}
     print(json.dumps({"jobs": list(calls), "versions": versions}), file=replies, flush=True)
