@@ -16,6 +16,8 @@ nav:
       - catalogue.md
       - diversification.md
       - estimation-risk.md
+      - hierarchical.md
+      - views.md
       - solvers.md
   - Data and results:
       - data.md

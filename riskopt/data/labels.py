@@ -21,7 +21,13 @@ def require_unique(names: pd.Index, what: str) -> None:
 
 def positions(names: Iterable[Hashable], known: pd.Index, what: str) -> Array:
     """Where each of `names` stands in `known`."""
-    wanted = pd.Index(list(names), tupleize_cols=False)
+    names = list(names)
+    if 0 < len(names) == len({name for name in names if isinstance(name, str)}):
+        # Plain text needs none of pandas' conversions, which cost more than a small solve.
+        places = {name: place for place, name in enumerate(known.tolist())}
+        if all(name in places for name in names):
+            return np.array([places[name] for name in names])
+    wanted = pd.Index(names, tupleize_cols=False)
     require_unique(wanted, what)
     found: Array = known.get_indexer(wanted)
     if (found < 0).any():

@@ -132,13 +132,13 @@ class BlackLitterman(MeanEstimator):
 
     def vector(self, market: Market) -> Array:
         prior = self.risk_aversion * market.risk.times(market.benchmark_vector)
-        picks, expected, gain = self._update(market)
+        picks, expected, gain = market.cached(self, lambda: self._update(market))
         return np.asarray(prior + (expected - picks @ prior) @ gain)
 
     def covariance(self, data: Data) -> pd.DataFrame:
         """The posterior covariance of returns, labelled by asset."""
         market = as_market(data)
-        picks, _, gain = self._update(market)
+        picks, _, gain = market.cached(self, lambda: self._update(market))
         learned = market.cov_matrix @ picks.T @ gain
         matrix = (1 + self.tau) * market.cov_matrix - self.tau * (learned + learned.T) / 2
         return pd.DataFrame(matrix, market.assets, market.assets)
