@@ -138,8 +138,6 @@ def _ceiling(logs: Array) -> float:
 
 def _tilt(logs: Array, conditions: Sequence[Condition], guess: Array) -> Tilt:
     """Newton's method on the dual, which has a variable for each condition."""
-    from scipy.optimize import lsq_linear
-
     values = np.array([each.values for each in conditions]).reshape(len(conditions), len(logs))
     lowest = np.array([-np.inf if each.exact else 0.0 for each in conditions])
 
@@ -161,12 +159,8 @@ def _tilt(logs: Array, conditions: Sequence[Condition], guess: Array) -> Tilt:
         misses = values @ p
         if (np.abs(np.maximum(misses, lowest - multipliers)) <= _TOLERANCE).all():
             return Tilt(tilted, multipliers, entropy, True, [])
-        centred = values - misses[:, None]
-        curvature = (centred * p) @ centred.T
-        # The ridge lets views repeat one another.
-        upper = linalg.cholesky(curvature + 1e-13 * (1 + curvature.trace()) * np.eye(len(misses)))
-        aim = linalg.solve_triangular(upper, misses, trans="T")
-        step = lsq_linear(upper, aim, (lowest - multipliers, np.inf), "bvls", tol=1e-15).x
+        step, free = -multipliers, (misses > 0) | (multipliers > lowest + _TOLERANCE)
+        step[free] = _newton_step(values[free], p, (lowest - multipliers)[free])
         for _ in range(100):
             trial = np.maximum(multipliers + step, lowest)
             reached = dual(trial)
@@ -175,6 +169,19 @@ def _tilt(logs: Array, conditions: Sequence[Condition], guess: Array) -> Tilt:
             step /= 2
         multipliers, entropy = trial, reached
     raise _unsettled()
+
+
+def _newton_step(values: Array, p: Array, least: Array) -> Array:
+    from scipy.optimize import lsq_linear
+
+    sizes = np.sqrt(values**2 @ p) + 1e-15
+    scaled = values / sizes[:, None]
+    misses = scaled @ p
+    centred = scaled - misses[:, None]
+    # The ridge lets views repeat one another.
+    upper = linalg.cholesky((centred * p) @ centred.T + 1e-12 * np.eye(len(misses)))
+    aim = linalg.solve_triangular(upper, misses, trans="T")
+    return np.asarray(lsq_linear(upper, aim, (least * sizes, np.inf), "bvls", tol=1e-15).x / sizes)
 
 
 def _unsettled() -> SolverError:

@@ -32,7 +32,7 @@ CONVENTIONS = {
     "weighted_cvar": "Least CVaR, with probabilities that halve every 500 rows.",
     "black_litterman": "The posterior mean and covariance, with Idzorek's confidences.",
     "denoised": "With noise='fit'. skfolio takes a local minimum of the misfit, riskopt the least.",
-    "gerber": "The peers' volatilities divide by T, so riskopt's threshold and result are rescaled.",
+    "gerber": "skfolio's variances divide by T, so riskopt's threshold and result are rescaled.",
     "downside": "The peers divide by T−1, which moves no weight.",
     "sortino": "Likewise.",
     "ulcer": "",
@@ -123,8 +123,8 @@ def main() -> None:
             rows += rows_of(job, samples[1:], replies, given.clock)
     print(markdown(HEADER, rows))
     print(
-        f"Median {given.clock} times on {samples[0].shape[1]} assets. The difference is the largest "
-        f"in any entry of any answer, over the largest entry. {hardware()}\n"
+        f"Median {given.clock} times on {samples[0].shape[1]} assets. The difference is the "
+        f"largest in any entry of any answer, over the largest entry. {hardware()}\n"
     )
     print("\n".join(f"- {job}: {CONVENTIONS[job]}" for job in given.jobs if CONVENTIONS[job]))
 

@@ -132,6 +132,13 @@ def cvar(s: Sample, rng: Random) -> Formula:
 
 
 @formula("polyhedral", "low")
+def worst_case_cvar(s: Sample, rng: Random) -> Formula:
+    alpha = _alpha(rng)
+    term = ro.WorstCaseCVaR(alpha, 0.1 * alpha * s.unit)
+    return Formula(term, _gain(s), lambda x: _tail(-s.rows @ x, alpha) + 0.1 * cp.norm_inf(x))
+
+
+@formula("polyhedral", "low")
 def worst_loss(s: Sample, rng: Random) -> Formula:
     return Formula(ro.WorstLoss(), _gain(s), lambda x: cp.max(-s.rows @ x))
 

@@ -175,6 +175,12 @@ def test_repr_and_pickle_rebuild_it(model):
     assert ro.parse(repr(capped)) == pickle.loads(pickle.dumps(capped)) == capped
 
 
+def test_a_model_file_sets_the_covariance_and_constraints(tmp_path):
+    path = tmp_path / "model.toml"
+    path.write_text('model = "hrp()"\ncovariance = "LedoitWolf()"\nconstraints = ["ENC() >= 9"]')
+    assert ro.load_model(path) == hrp(covariance=LedoitWolf()).subject_to(ro.ENC() >= 9)
+
+
 def test_they_run_in_wrappers_and_in_backtests_with_late_assets():
     blend = ro.models.shrink(hrp(), equal_weight(), 0.5).solve(RETURNS).weights
     np.testing.assert_allclose(blend, (hrp().solve(RETURNS).weights + 1 / 13) / 2)

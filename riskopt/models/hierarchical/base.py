@@ -105,7 +105,7 @@ class Hierarchical(Strategy):
         program, parts = self._posed(market, options)
         solution = solve(program, options)
         square = program.objective.evaluate(solution.weights.to_numpy(), program.market)
-        facts: dict[str, Any] = {"distance": square**0.5}
+        facts: dict[str, Any] = {"distance": round(square**0.5, 14)}
         if self.cuts:
             facts["clusters"] = self.count(self.tree(market))
         notes = [

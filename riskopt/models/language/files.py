@@ -134,9 +134,9 @@ def _model(table: Mapping[str, Any]) -> Strategy:
         model: Strategy = Model(**{aims[0]: parse(table[aims[0]])}, **settings)
     else:
         model = parse_model(table["model"])
-        if settings and not isinstance(model, Model):
-            raise ModelError(f"{' and '.join(settings)} must go on the model inside {model!r}.")
-        model = replace(model, **settings) if isinstance(model, Model) else model
+        if foreign := [key for key in settings if key not in vars(model)]:
+            raise ModelError(f"{' and '.join(foreign)} must go on the model inside {model!r}.")
+        model = replace(model, **settings) if settings else model  # type: ignore[type-var]
     return model.subject_to(*constraints)
 
 
