@@ -102,8 +102,8 @@ def unweighted_reader() -> DataError:
     name = "This"
     for frame, _ in traceback.walk_stack(inspect.currentframe()):
         owner, function = frame.f_locals.get("self"), frame.f_code.co_name
-        if isinstance(owner, Value) and not type(owner).__name__.startswith("_"):
-            name = getattr(owner, "function", type(owner).__name__)
+        if isinstance(owner, Value) and (written := repr(owner).partition("(")[0])[:1].isalpha():
+            name = written
             break
         if str(frame.f_globals.get("__name__")).startswith("riskopt.") and owner is None:
             name = function if function[0].isalpha() else name
