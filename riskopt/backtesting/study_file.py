@@ -33,6 +33,7 @@ _READING: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("kind", "column", "decimal", "encoding"), _TEXT),
     **dict.fromkeys(("table", "sheet"), (str | int, "a name or a number")),
     "dayfirst": (bool, "true or false"),
+    "missing": (str | int | float | list, "a code for a gap, or a list of them"),
 }
 _SOURCE: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(

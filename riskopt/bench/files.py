@@ -26,7 +26,7 @@ from riskopt.values import number
 
 _SUITE_KEYS = ("models", "data", "solvers", *SETTINGS, "description")
 _SOURCE_KEYS = {"pension7": (), "simulated": ("assets", "rows", "factors", "seed")}
-_READER_KEYS = ("kind", "table", "sheet", "column", "dayfirst", "decimal", "encoding")
+_READER_KEYS = ("kind", "table", "sheet", "column", "dayfirst", "decimal", "encoding", "missing")
 _FILE_KEYS = ("assets", "rows", *_READER_KEYS, "start", "end", "gaps", "periods_per_year")
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import inspect
+import os
 import sys
 import warnings
 from collections.abc import Callable
@@ -17,6 +18,8 @@ import typer
 import riskopt
 from riskopt.cli import commands
 from riskopt.errors import RiskoptError
+
+_OUR_FAULT = 70  # EX_SOFTWARE
 
 
 def _with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -81,14 +84,32 @@ def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run the command line. Any error of ours is one message and exit status 1."""
+    """Run the command line. An error is one message and exit status 1, or 70 for a bug."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy console must not fail on an asset's name
             stream.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            build_app()(arguments, prog_name="riskopt")
+            try:
+                build_app()(arguments, prog_name="riskopt")
+            finally:
+                sys.stdout.flush()
+        except BrokenPipeError:  # the reader has had enough, as `head` does
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(1)
         except RiskoptError as error:
             print(f"Error: {error}", file=sys.stderr)
             sys.exit(1)
+        except MemoryError:
+            print("Error: Out of memory. Use fewer assets or rows.", file=sys.stderr)
+            sys.exit(1)
+        except Exception as error:
+            if os.environ.get("RISKOPT_DEBUG"):
+                raise
+            print(
+                f"Error: riskopt itself failed ({type(error).__name__}: {error}). Please report "
+                "it, with the details that RISKOPT_DEBUG=1 prints.",
+                file=sys.stderr,
+            )
+            sys.exit(_OUR_FAULT)

@@ -28,7 +28,7 @@ _DATA_ENDINGS = (".csv", ".tsv", ".gz", ".zip", ".xls", ".xlsx", ".parquet")
 _EQUAL = "equal"
 _MARKET_FILES = ("previous", "benchmark", "groups", "mean", "cov")
 OWN_INPUTS = ("columns", "index", "cash", "cash_rate")
-_DATA_HINTS = ("kind", "table", "sheet", "column", "dayfirst")
+_DATA_HINTS = ("kind", "table", "sheet", "column", "dayfirst", "missing")
 _SHARED_HINTS = ("decimal", "encoding")
 _COLUMN_OPTIONS = {
     "read_weights": "weights_column",
@@ -63,7 +63,7 @@ class DataOptions:
     periods_per_year: Annotated[float | None, _option("If dates do not show it.")] = None
     table: Annotated[str | None, _option("A table's title or number, if DATA has several.")] = None
     sheet: Annotated[str | None, _option("A workbook's sheet, or a file in a zip.")] = None
-    column: Annotated[str | None, _option("The field to read, such as Open.")] = None
+    column: Annotated[str | None, _option("The field to read, such as Open; * for all.")] = None
     dayfirst: Annotated[
         bool | None, typer.Option("--dayfirst/--monthfirst", help="How to read 01/02/2024.")
     ] = None
@@ -82,6 +82,9 @@ class DataOptions:
     )
     groups_column: Annotated[str | None, _option("The column to read in --groups.")] = None
     mean_column: Annotated[str | None, _option("The column to read in --mean.")] = None
+    missing: Annotated[
+        list[str] | None, _option("A code that DATA has for a gap; may be repeated.", "CODE")
+    ] = None
     columns: Annotated[
         list[str] | None, _option("Your own data by asset, for Column(). Repeat for more.", "FILE")
     ] = None
@@ -249,7 +252,7 @@ def _returns(data: list[str], options: DataOptions) -> tuple[pd.DataFrame, str, 
     """The returns from --start to --end, where they came from, and notes on them."""
     from riskopt import datasets
     from riskopt.data.reader import read_returns
-    from riskopt.data.span import between
+    from riskopt.data.span import Span
 
     if not data:
         raise DataError(f"No data was given. Name a file, or one of {', '.join(BUILT_IN)}.")
@@ -266,12 +269,11 @@ def _returns(data: list[str], options: DataOptions) -> tuple[pd.DataFrame, str, 
     if data == ["simulated"]:
         _refuse(options, _unused_hints(options), "simulated data")
         market = datasets.simulated()
-        returns, source, notes = market.returns, "simulated returns", market.notes
-    else:
-        hints = {name: getattr(options, name) for name in _DATA_HINTS + _SHARED_HINTS}
-        returns = _spelt(partial(read_returns, data), hints)
-        source, notes = returns.attrs["source"], tuple(returns.attrs["warnings"])
-    return between(returns, options.start, options.end), source, notes
+        returns = Span(options.start, options.end).of(market.returns)
+        return returns, "simulated returns", market.notes
+    hints = {name: getattr(options, name) for name in _DATA_HINTS + _SHARED_HINTS}
+    returns = _spelt(partial(read_returns, data, start=options.start, end=options.end), hints)
+    return returns, returns.attrs["source"], tuple(returns.attrs["warnings"])
 
 
 def _unused_hints(options: DataOptions) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ import pandas as pd
 from riskopt.data.gaps import FIRST_PRICES
 from riskopt.data.labels import as_floats, require_unique
 from riskopt.data.tables.dates import is_date, parse_dates
-from riskopt.data.tables.numbers import to_number
+from riskopt.data.tables.numbers import to_numbers
 from riskopt.errors import DataError, listing
 from riskopt.values import Array
 
@@ -55,13 +55,13 @@ def _floats(table: pd.DataFrame) -> Array:
         return np.array(values, dtype=float)
     values, faults = np.empty(table.shape), {}
     for i, (name, column) in enumerate(table.items()):
-        try:
-            if column.dtype.kind in "fiu":
-                values[:, i] = column.to_numpy(dtype=float, na_value=np.nan)
-            else:
-                values[:, i] = [to_number(str(cell), ".") for cell in column.tolist()]
-        except ValueError as error:
-            faults[name] = error.args[0]
+        if column.dtype.kind in "fiu":
+            values[:, i] = column.to_numpy(dtype=float, na_value=np.nan)
+            continue
+        cells = list(map(str, column.tolist()))
+        values[:, i], _, refused = to_numbers(cells, ".")
+        if refused.any():
+            faults[name] = cells[refused.argmax()]
     if faults:
         raise DataError(
             f"The returns' columns {listing(faults)} are not numeric: one holds "
@@ -79,7 +79,7 @@ def _oldest_first(history: History) -> History:
         return history
     if not times.is_unique and not times.is_monotonic_decreasing:
         return history
-    empty = np.isnan(values[[0, -1]]).all(axis=1)
+    empty = [np.isnan(values[row]).all() for row in (0, -1)]
     if times.is_monotonic_decreasing and empty[0] and not empty[1]:
         raise DataError(
             "The rows run newest first and the newest is empty, as when pct_change() is taken of "

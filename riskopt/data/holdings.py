@@ -25,7 +25,7 @@ from riskopt.data.tables.source import FilePath, file_bytes, naming
 from riskopt.data.tables.units import LARGEST_WEIGHT, UNITS, decimals, require_finite
 from riskopt.errors import DataError, listing
 
-__all__ = ["read_shares", "read_weights"]
+__all__ = ["read_prices", "read_shares", "read_weights"]
 
 _HEADINGS = words.WEIGHT + words.MARKET_VALUE + words.SHARES
 

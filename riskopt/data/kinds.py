@@ -11,13 +11,12 @@ import pandas as pd
 from riskopt.data.returns import infer_periods_per_year
 from riskopt.data.summary import day
 from riskopt.data.tables import words
-from riskopt.data.tables.layout import Numbers
+from riskopt.data.tables.found import Numbers
 from riskopt.errors import DataError, listing
 from riskopt.values import Array
 
 KINDS = ("auto", "prices", "returns", "percent", "log")
 _RECENT = 1000
-_SPLITS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10])
 
 
 class _Profile(NamedTuple):
@@ -40,7 +39,10 @@ def settled_kind(numbers: Numbers, kind: str) -> str:
         return kind
     if numbers.french:
         if re.search("Number of Firms|Firm Size|Market Cap|Sum of|Average of", numbers.title):
-            raise DataError(f"The table {numbers.title!r} does not hold returns. Choose another.")
+            raise DataError(
+                f"The table {numbers.title!r} does not hold returns. Choose another with table= "
+                "(--table)."
+            )
         return "percent"
     heading = words.key(numbers.heading)
     if heading in words.ADJUSTED + words.CLOSE:
@@ -63,13 +65,10 @@ def settled_kind(numbers: Numbers, kind: str) -> str:
 
 
 def simple_returns(numbers: Numbers, kind: str) -> pd.DataFrame:
-    """Simple decimal returns. `numbers.table` is used up, and doubts join `numbers.warnings`."""
+    """Simple decimal returns. `numbers.table` is used up."""
     table = numbers.table
     if kind == "prices":
-        returns = _from_prices(table)
-        if words.key(numbers.heading) not in words.ADJUSTED:
-            numbers.warnings += _split_warnings(returns)
-        return returns
+        return _from_prices(table)
     if kind == "log":
         with np.errstate(over="ignore"):
             returns = np.expm1(table)
@@ -79,10 +78,9 @@ def simple_returns(numbers: Numbers, kind: str) -> pd.DataFrame:
     _refuse(
         table,
         returns.to_numpy() < -1,
-        "is a loss of more than everything. Correct it, or give the right kind= (--kind)",
+        "is a loss of more than everything. Correct it, or give the right kind= (--kind); if it "
+        "marks a gap, give it as missing= (--missing)",
     )
-    if kind == "percent":
-        numbers.warnings += _unit_warnings(returns)
     return returns
 
 
@@ -131,7 +129,8 @@ def _unit(table: pd.DataFrame, moving: Array, sizes: Array) -> str:
         odd = table.columns[(table < -1).any()]
         raise DataError(
             f"Most values are small, as decimal returns are, but {listing(odd)} fall below -1. "
-            "Correct those, or give kind='percent' or kind='log' (--kind)."
+            "Correct those, name a code for a gap with missing= (--missing), or give "
+            "kind='percent' or kind='log' (--kind)."
         )
     raise DataError(
         f"The unit is ambiguous: a typical value of {size:.2g} could be {size:.0%} or {size:.2g}%. "
@@ -142,8 +141,8 @@ def _unit(table: pd.DataFrame, moving: Array, sizes: Array) -> str:
 def _mixed(table: pd.DataFrame, levels: Array) -> DataError:
     return DataError(
         f"The columns {listing(table.columns[levels])} look like prices, and "
-        f"{listing(table.columns[~levels])} like returns. Keep one kind in a file, or give "
-        "kind= (--kind)."
+        f"{listing(table.columns[~levels])} like returns. Keep one kind in a file, or read "
+        "one column with column= (--column)."
     )
 
 
@@ -159,59 +158,22 @@ def _refuse(table: pd.DataFrame, wrong: Array, reason: str) -> None:
 def _from_prices(table: pd.DataFrame) -> pd.DataFrame:
     """Each price against the asset's last one, so a holiday has no return and loses no move."""
     prices = table.to_numpy()
-    _refuse(
-        table,
-        prices <= 0,
-        "is not a positive price. Leave a missing price blank; for returns, give kind= (--kind)",
-    )
+    if (lowest := np.fmin.reduce(prices, axis=None)) <= 0:
+        wrong = prices <= 0
+        codes = np.unique(prices[wrong])
+        remedy = "If the values are returns, give kind='returns' or 'percent' (--kind)"
+        if len(codes) == 1 and (lowest == 0 or lowest <= -1):
+            remedy = f"If it marks a gap, give missing={lowest:g} (--missing)"
+        _refuse(table, wrong, f"is not a positive price. {remedy}")
     if len(prices) < 2:
         raise DataError("One row of prices gives no return. Give at least two.")
     # In place and by parts: fresh memory for a large table costs more than the arithmetic.
-    prices.flags.writeable = True
+    try:
+        prices.flags.writeable = True
+    except ValueError:  # the memory is Arrow's
+        prices = prices.copy(order="F")
     for start in range(0, prices.shape[1], 32):
         part = prices[:, start : start + 32]
         earlier = pd.DataFrame(part).ffill().to_numpy() if np.isnan(part).any() else part
         part[1:] = part[1:] / earlier[:-1] - 1
     return pd.DataFrame(prices[1:], table.index[1:], table.columns, copy=False)
-
-
-def _split_warnings(returns: pd.DataFrame) -> list[str]:
-    values = returns.to_numpy()
-    jumps = (values < -0.31) | (values > 0.9)
-    found = []
-    for column in np.flatnonzero(jumps.any(axis=0)):
-        moves = np.abs(np.log1p(values[:, column].clip(-1 + 1e-15)))
-        rows = np.flatnonzero(jumps[:, column])
-        others = moves[~jumps[:, column] & ~np.isnan(moves)]
-        usual = others.mean() if len(others) else 0.0
-        for row in rows[moves[rows] > 8 * usual]:
-            # The day's own move comes on top of a split. Falls of a third are common enough
-            # without one that they count only when the next days are calm.
-            calm = np.nansum(moves[row + 1 : row + 6]) <= 10 * usual
-            slack = np.where(_SPLITS < 0.5, 0.02 * calm, 0.08)
-            if moves[row] > _SPLITS[-1] or (np.abs(moves[row] - _SPLITS) < slack).any():
-                found.append((-moves[row], column, row))
-    if not found:
-        return []
-    assets = len({column for _, column, _ in found})
-    examples = "; ".join(
-        f"{returns.columns[column]!r} {values[row, column]:+.0%} at {day(returns.index[row])}"
-        for _, column, row in sorted(found)[:5]
-    )
-    more = f"; and {len(found) - 5} more, in {assets} assets in all" if len(found) > 5 else ""
-    return [
-        f"Some price jumps look like unadjusted splits: {examples}{more}. They were kept as "
-        "returns. If they are splits, use adjusted prices."
-    ]
-
-
-def _unit_warnings(returns: pd.DataFrame) -> list[str]:
-    values = returns.to_numpy()
-    size = np.nanmean(np.abs(values), axis=0)
-    small = (size < np.median(size) / 30) & ((values < 0).mean(axis=0) > 0.25)
-    if not small.any():
-        return []
-    return [
-        f"The returns of {listing(returns.columns[small])} are tiny beside the others. They were "
-        "read as percent too; check that they are not decimals."
-    ]

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from riskopt.data.doubts import doubts_on, rate_warnings
 from riskopt.data.gaps import record_first_prices
 from riskopt.data.kinds import KINDS, settled_kind, simple_returns
+from riskopt.data.span import Span
 from riskopt.data.summary import day, frequency, summarize
 from riskopt.data.tables.grid import Hints
-from riskopt.data.tables.layout import read_numbers
+from riskopt.data.tables.layout import read_numbers, stem
 from riskopt.data.tables.source import FilePath, naming, require_size
 from riskopt.errors import DataError, listing
 
@@ -38,6 +41,9 @@ def read_returns(
     dayfirst: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
+    start: str | int | None = None,
+    end: str | int | None = None,
 ) -> pd.DataFrame:
     """Simple decimal returns, a column an asset and oldest first, from a file as it was saved.
 
@@ -50,35 +56,43 @@ def read_returns(
         kind: "prices", "returns" (decimal), "percent" or "log". "auto" tells the first three apart.
         table: In a file of several tables, words from a title or a number from 1.
         sheet: A workbook's sheet or a zip's file, by name or by number from 1.
-        column: The field to read, such as "Open". The default prefers the adjusted close.
+        column: The field to read, such as "Open". The default prefers the adjusted close, and "*"
+            reads every column as an asset.
         dayfirst: Whether 01/02/2024 is 1 February.
         decimal: The decimal mark, "." or ",".
         encoding: The code page of text that is not Unicode, such as "cp1250".
+        missing: A code that the file has for a gap, such as 0 or "closed"; or several.
+        start: The first date to keep, as 2003, "2003-06" or "2003-06-30".
+        end: The last date to keep. Warnings concern only the rows that are kept.
     """
     if kind not in KINDS:
         raise DataError(f"kind must be one of {listing(KINDS)}; got {kind!r}.")
-    hints = Hints(table, sheet, column, dayfirst, decimal, encoding)
+    hints = Hints(table, sheet, column, dayfirst, decimal, encoding, missing)
+    span = Span(start, end)
     paths = [path] if isinstance(path, str) or not isinstance(path, Sequence) else list(path)
     if not paths:
         raise DataError("No file was given. Name at least one.")
     frames, sources, doubts = [], [], []
-    first_prices: dict[str, object] = {}
+    starts: list[pd.Index] = []
     for each in paths:
         with naming(each):
             numbers = read_numbers(each, hints, kind)
             settled = settled_kind(numbers, kind)
             if settled == "prices":
-                first_prices |= _first_dates(numbers.table)
+                starts.append(_first_dates(numbers.table))
+                numbers.warnings += rate_warnings(numbers.table) if kind == "auto" else []
             frames.append(simple_returns(numbers, settled))
         name = Path(each).name
         choices = f" ({'; '.join(numbers.choices)})" if numbers.choices else ""
         sources.append(f"{_KIND_NAMES[settled]} in {name}{choices}")
-        doubts += [f"{name}: {warning}" for warning in numbers.warnings]
-    returns = frames[0] if len(frames) == 1 else _joined(frames, paths, doubts)
+        doubts += [
+            f"{name}: {warning}" for warning in doubts_on(numbers, frames[-1], settled, span)
+        ]
+    returns = span.of(frames[0] if len(frames) == 1 else _joined(frames, paths, doubts))
     source = ", ".join(sources[:3]) + (f" and {len(paths) - 3} more files" * (len(paths) > 3))
     returns.attrs.update(source=source, warnings=doubts, summary=summarize(returns, source, doubts))
-    if len(first_prices) == returns.shape[1]:
-        record_first_prices(returns, first_prices)
+    if len(starts) == len(paths):
+        record_first_prices(returns, dict(zip(returns.columns, chain(*starts), strict=True)))
     warn(doubts)
     return returns
 
@@ -87,7 +101,7 @@ def read_table(path: FilePath, hints: Hints = Hints()) -> pd.DataFrame:
     """A file's numbers by date as they stand, such as market caps, with no change to returns."""
     with naming(path):
         numbers = read_numbers(path, hints)
-    warn(numbers.warnings, path)
+    warn([*numbers.warnings, *dict.fromkeys(text for _, text in numbers.by_date)], path)
     return numbers.table
 
 
@@ -97,12 +111,18 @@ def warn(doubts: Sequence[str], path: FilePath | None = None) -> None:
         warnings.warn(doubt if path is None else f"{Path(path).name}: {doubt}", stacklevel=3)
 
 
-def _first_dates(prices: pd.DataFrame) -> dict[str, object]:
-    first = prices.index[np.isnan(prices.to_numpy()).argmin(axis=0)]
-    return dict(zip(prices.columns, first, strict=True))
+def _first_dates(prices: pd.DataFrame) -> pd.Index:
+    values = prices.to_numpy()
+    first, late = np.zeros(values.shape[1], dtype=int), np.isnan(values[0])
+    first[late] = np.isnan(values[:, late]).argmin(axis=0)
+    return prices.index[first]
 
 
 def _joined(frames: list[pd.DataFrame], paths: list[FilePath], doubts: list[str]) -> pd.DataFrame:
+    if {tuple(frame.columns) for frame in frames} == {(frames[0].columns[0],)}:
+        # One heading for every file names a field, not an asset.
+        frames = [f.set_axis([stem(p)], axis=1) for f, p in zip(frames, paths, strict=True)]
+        doubts.append("The files have one heading, so their assets were named after them.")
     owners: dict[str, FilePath] = {}
     spacings: dict[str, FilePath] = {}
     for frame, path in zip(frames, paths, strict=True):

@@ -87,17 +87,25 @@ def _without_gaps(history: History, policy: str, attrs: Mapping[Any, Any]) -> Hi
                 f"with the most gaps: {listing(assets[np.argsort(-missing.sum(axis=0))], 3)}."
             )
         return History(values, dates[kept], assets, (*notes, note))
-    if policy == "drop_assets":
-        if gapped.all():
-            raise DataError("Every asset has gaps, so no assets are left. Use gaps='common_rows'.")
+    if policy == "drop_assets" and not gapped.all():
         note = f"Dropped the assets with missing returns: {listing(assets[gapped])}."
         return History(values[:, ~gapped], dates, assets[~gapped], (*notes, note))
-    raise DataError(
-        f"Missing (NaN) returns in {listing(assets[gapped])}. A gap is not a zero, so choose: "
-        f"Market(returns, gaps='common_rows') keeps {complete.sum()} of {len(values)} rows, and "
-        f"gaps='drop_assets' keeps {(~gapped).sum()} of {len(assets)} assets "
-        "(--gaps on the command line)."
-    )
+    choices = []
+    if complete.sum() >= 2:
+        choices.append(
+            f"Market(returns, gaps='common_rows') keeps {complete.sum()} of {len(values)} rows"
+        )
+    if not gapped.all():
+        choices.append(f"gaps='drop_assets' keeps {(~gapped).sum()} of {len(assets)} assets")
+    cause = f"Missing (NaN) returns in {listing(assets[gapped])}. A gap is not a zero"
+    if policy == "drop_assets":
+        cause = "Every asset has gaps, so no assets are left"
+    if not choices:
+        raise DataError(
+            f"{cause}, and the assets share too few rows. Leave out those with the most gaps: "
+            f"{listing(assets[np.argsort(-missing.sum(axis=0))], 3)}."
+        )
+    raise DataError(f"{cause}. Choose: {', and '.join(choices)} (--gaps on the command line).")
 
 
 def _refuse_prices(history: History, positive: Array) -> None:

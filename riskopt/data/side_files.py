@@ -13,8 +13,8 @@ from riskopt.data.labels import aligned_square, require_unique
 from riskopt.data.reader import warn
 from riskopt.data.tables import words
 from riskopt.data.tables.grid import Hints, at
-from riskopt.data.tables.listings import is_fraction, read_records
-from riskopt.data.tables.numbers import is_missing, is_number, is_word
+from riskopt.data.tables.listings import read_records
+from riskopt.data.tables.numbers import is_fraction, is_missing, is_number, is_word
 from riskopt.data.tables.records import Records
 from riskopt.data.tables.source import FilePath, file_bytes, naming
 from riskopt.data.tables.units import LARGEST_MEAN, LARGEST_WEIGHT, decimals, require_finite

@@ -132,3 +132,5 @@ def test_covariance(saved, text):
 def test_a_correlation_matrix_warns(saved):
     with pytest.warns(UserWarning, match="correlation"):
         ro.read_covariance(saved(",A,B\nA,1,0.3\nB,0.3,1\n"))
+    with pytest.warns(UserWarning, match="correlation"):
+        ro.read_covariance(saved(",A,B\nA,100,30\nB,30,100\n"))

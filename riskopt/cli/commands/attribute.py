@@ -11,7 +11,14 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import typer
 
 from riskopt.cli.display import plain, print_notes, print_table
-from riskopt.cli.inputs import BUILT_IN, DataArgument, DataOptions, load_market, load_strategy
+from riskopt.cli.inputs import (
+    BUILT_IN,
+    DataArgument,
+    DataOptions,
+    load_market,
+    load_strategy,
+    read_side,
+)
 from riskopt.cli.outputs import PAGE, TABLE, ReportOption, require_writable, subject_of
 from riskopt.errors import DataError, ModelError
 
@@ -184,8 +191,7 @@ def _load_subject(subject: str, reading: DataOptions) -> tuple[Any, list[str]]:
             return load_strategy(subject)
         return study_from_table(table, subject), []
     if isfile(subject):
-        hints = {name: getattr(reading, name) for name in ("units", "decimal", "encoding")}
-        return read_weights(subject, **hints), []
+        return read_side(read_weights, subject, reading), []
     if "(" not in subject:
         raise ModelError(
             f"There is no file {subject}. Give a file of weights, a TOML file, or text such as "

@@ -7,23 +7,27 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from riskopt.data.tables import words
-from riskopt.data.tables.dates import is_date
+from riskopt.data.tables.dates import are_serials, first_of_dates, is_date
 from riskopt.data.tables.grid import Grid, at
-from riskopt.data.tables.numbers import is_missing, is_number, is_word
+from riskopt.data.tables.numbers import is_fraction, is_missing, is_number, is_word
 from riskopt.errors import DataError
 
+_MOST_TITLES = 20
 _SAMPLE_ROWS = 300
 _SAMPLE_COLUMNS = 30
 
 
 @dataclass
 class Block:
-    """One table: the rows above it, and its rows of data."""
+    """One table: the rows above it, its rows of data, and any undated row at either end."""
 
     grid: Grid
     date_column: int | None
     head: list[list[str]]
     rows: list[int] = field(default_factory=list)
+    strays: list[int] = field(default_factory=list)
+    sideways: int = 0
+    """In a table with a row an asset, the column of the first date."""
 
     @property
     def title(self) -> str:
@@ -36,6 +40,8 @@ class Block:
 
 def find_blocks(grid: Grid) -> list[Block] | None:
     """Every table in the grid, from the top; None when it has none."""
+    if sideways := _on_its_side(grid):
+        return [sideways]
     column = _date_column(grid)
     if grid.header_rows is not None:
         head = [grid.cells(row) for row in range(grid.header_rows)]
@@ -60,6 +66,31 @@ def find_blocks(grid: Grid) -> list[Block] | None:
     while len(blocks) > 1 and _is_preamble(blocks[0]):
         blocks.pop(0)
     return [block for block in blocks if block.rows] or None
+
+
+def _on_its_side(grid: Grid) -> Block | None:
+    """A table with dates along the top and a row an asset, whatever stands before the dates."""
+    for top in range(min(len(grid) - 1, _MOST_TITLES)):
+        cells = grid.cells(top)
+        start = first_of_dates(cells)
+        if start is None or is_date(cells[0]):
+            if any(map(is_fraction, cells[1:])) and any(map(is_date, cells[:_SAMPLE_COLUMNS])):
+                return None
+            continue
+        below = [grid.cells(row) for row in range(top + 1, min(top + _MOST_TITLES, len(grid)))]
+        labels = [next(filter(None, row)) for row in below if any(map(is_number, row[start:]))]
+        # Bloomberg and Datastream also state each series' first date in a row above it.
+        if labels and not any(map(is_date, labels)) and not are_serials(labels):
+            rows = [row for row in range(top + 1, len(grid)) if _is_series(grid, row, cells, start)]
+            return Block(grid, None, [cells], rows, sideways=start) if rows else None
+    return None
+
+
+def _is_series(grid: Grid, row: int, header: list[str], start: int) -> bool:
+    cells = grid.cells(row)
+    label = next(filter(None, cells), "")
+    summary = words.key(label) in words.SUMMARY or label.startswith("# ")
+    return cells != header and not summary and any(map(is_number, cells[start:]))
 
 
 def _date_column(grid: Grid) -> int | None:
@@ -122,14 +153,15 @@ def _check_header(block: Block, above: list[int]) -> None:
     if block.date_column is None or not above or not _holds_values(cells := block.head[-1]):
         return
     label = at(cells, block.date_column)
-    if words.key(label) in words.DATE + words.TICKER + words.NAME:
+    if words.key(label) in words.DATE + words.TICKER + words.NAME + words.DESCRIPTOR:
         return
     codes = all(cell.isdecimal() for cell in cells if is_number(cell))
     headed = len(block.head) > 1 and sum(map(bool, block.head[-2])) >= sum(map(bool, cells))
     if label[:1].isdigit() or (
         headed and (not codes or words.FIELDS.isdisjoint(map(words.key, block.head[-2])))
     ):
-        raise _stray(block, above[-1])
+        _skip(block, above[-1])
+        block.head.pop()
 
 
 def _check_footer(block: Block, footer: list[int]) -> None:
@@ -140,11 +172,23 @@ def _check_footer(block: Block, footer: list[int]) -> None:
         summary = words.key(label) in words.SUMMARY or label.endswith(":")
         garbled = is_missing(label) or any(map(str.isdigit, label))
         if _holds_values(cells) and not summary and (garbled or row == block.rows[-1] + 1):
-            raise _stray(block, row)
+            _skip(block, row)
+
+
+def _skip(block: Block, row: int) -> None:
+    """One row at each end may lack a date, as a live quote does. A mistyped date is an error."""
+    label = block.grid.cell(row, block.date_column or 0)
+    undated = re.fullmatch(r"\D*(\d\d?:\d\d(:\d\d)?\D*)?", label)
+    second = block.rows and any(stray > block.rows[-1] for stray in block.strays)
+    if block.date_column is None or not undated or second:
+        raise _stray(block, row)
+    block.strays.append(row)
 
 
 def _holds_values(cells: list[str]) -> bool:
     """Numbers beside a short label. A sentence with a comma in it is not that."""
+    if not cells:
+        return False
     numbers = sum(map(is_number, cells[1:]))
     sentence = len(cells[0]) > 25 or re.match(r"\D+(: |\s\D+\s)|©|Copyright|#\s", cells[0])
     return numbers > 0 and numbers >= sum(map(is_word, cells[1:])) and not sentence

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Iterator
 from decimal import Decimal
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -17,14 +17,16 @@ from riskopt.data.tables.grid import Hints, at
 from riskopt.data.tables.headers import captions, header_rows
 from riskopt.data.tables.numbers import (
     decimal_mark,
-    has_percent,
     is_number,
     is_word,
     not_a_number,
-    to_number,
+    to_numbers,
 )
 from riskopt.errors import DataError
 from riskopt.values import Array
+
+LABELS = words.TICKER + words.NAME + words.CODE
+_STORED = (int, float, Decimal)
 
 
 class Body:
@@ -33,13 +35,15 @@ class Body:
     def __init__(self, block: Block, hints: Hints) -> None:
         self.block, self.grid, self._hints = block, block.grid, hints
         self._sample = [self.grid.cells(row) for row in block.rows[:5]]
-        self.header = self._lined_up(header_rows(block.head))
+        self.header = block.head if block.sideways else self._lined_up(header_rows(block.head))
         width = max(map(len, [*self._sample, *self.header[-1:]]))
         key = block.date_column or 0
         self.captions = captions(self.header, [c for c in range(width) if c != key] or [0], key)
         self.keys = [words.key(at(self.captions, column)) for column in range(width)]
         self.index_column = self._index_column()
-        self._as_text = {c for c, k in enumerate(self.keys) if k in words.TICKER + words.NAME}
+        self._skip_undated_ends()
+        self._as_text = {c for c, k in enumerate(self.keys) if k in LABELS}
+        self._as_text |= set(range(block.sideways))
         self._as_text |= {self.index_column} if self.index_column is not None else set()
         self.decimal = hints.decimal or decimal_mark(self._spelt(), self.grid.delimiter)
         self.table = self._parsed()
@@ -47,14 +51,10 @@ class Body:
             isinstance(kind, np.dtype) and kind.kind in "fiu" for kind in self.table.dtypes
         ]
         self.percent_signs: set[bool] = set()
+        self.gap_codes = hints.gap_codes
 
     def place(self, position: int) -> str:
         return self.grid.place(self.block.rows[position])
-
-    def has_dates_on_top(self) -> bool:
-        """Whether the table lies on its side, with a row an asset."""
-        cells = [cell for cell in self.captions[1:] if cell]
-        return len(cells) > 1 and all(map(is_date, cells))
 
     def is_blank(self, column: int) -> bool:
         cells = self.table[column]
@@ -72,7 +72,10 @@ class Body:
     def counts_rows(self, column: int) -> bool:
         """Whether a column holds whole numbers that number the rows or repeat part of the date."""
         key = at(self.keys, column)
-        if not self.numeric[column] or key not in ("", "id", *words.COUNTER, *words.DATE):
+        firsts = [at(cells, column) for cells in self._sample]
+        if firsts in (list("01234"), list("12345")) and self.numeric[column]:
+            return bool((np.diff(self.table[column]) == 1).all())
+        if key not in ("", "id", *words.COUNTER, *words.DATE) or not self.numeric[column]:
             return False
         values = self.table[column].to_numpy(dtype=float)
         whole = bool(np.isfinite(values).all() and (values % 1 == 0).all())
@@ -89,27 +92,35 @@ class Body:
             raise DataError(f"{self.place(row)} names no asset. Give its name, or remove the row.")
         return np.asarray(np.array([self.grid.label(n) for n in distinct], dtype=object)[codes])
 
+    def sample(self, columns: list[int], rows: Array) -> Array:
+        """Some numbers, to tell the columns by. A cell that is not one is NaN, and no error."""
+        part = self.table.iloc[rows, columns]
+        plain = np.array([self.numeric[column] for column in columns])
+        values = np.empty(part.shape)
+        values[:, plain] = part.loc[:, plain].to_numpy(dtype=float)
+        for i in np.flatnonzero(~plain):
+            values[:, i] = self._spelt_numbers(part.iloc[:, i])[0]
+        return values
+
+    def is_abbreviated(self, column: int) -> bool:
+        """Whether a column holds figures such as 3,10M, which no price is written as."""
+        cells = [] if self.numeric[column] else list(islice(self._texts(column), 50))
+        return 2 * sum(bool(words.MAGNITUDE.fullmatch(cell)) for cell in cells) > len(cells)
+
     def numbers(self, columns: list[int], names: list[str]) -> Array:
         """The numbers in some columns, NaN for gaps. This is the last use of the grid's cells."""
         self.grid.release()
-        others = set(self.table.columns).difference(columns)
-        if len(others) < 5 and all(self.numeric[column] for column in columns):
-            table = self.table.copy(deep=False)  # far quicker than to select thousands of columns
-            for column in others:
-                del table[column]
-            values: Array = table.to_numpy(dtype=float, copy=True)
-            plain = values.T
+        plain = np.array([self.numeric[column] for column in columns])
+        if plain.all() and columns == list(range(columns[0], columns[-1] + 1)):
+            values: Array = self.table.iloc[:, columns[0] : columns[-1] + 1].to_numpy(dtype=float)
         else:
             values = np.empty((len(self.table), len(columns)), order="F")
             for i, (column, name) in enumerate(zip(columns, names, strict=True)):
-                stored = self.numeric[column]
-                values[:, i] = self.table[column] if stored else self._spelt_numbers(column, name)
-            plain = values.T[[self.numeric[column] for column in columns]]
-        if any(np.nan_to_num(column).any() for column in plain):
+                values[:, i] = self.table[column] if plain[i] else self._checked(column, name)
+        if any(np.nan_to_num(values[:, i]).any() for i in np.flatnonzero(plain)):
             self.percent_signs.add(False)
-        infinite = np.isinf(values)
-        if infinite.any():
-            row, i = np.argwhere(infinite)[0]
+        if np.isinf([np.fmin.reduce(values, None), np.fmax.reduce(values, None)]).any():
+            row, i = np.argwhere(np.isinf(values))[0]
             raise DataError(
                 f"{self.place(row)} has an infinite value for {names[i]!r}. Correct it, or leave "
                 "it blank."
@@ -162,7 +173,7 @@ class Body:
     def _dates_in_parts(self) -> tuple[pd.Index, pd.TimedeltaIndex]:
         """Dates from the columns year, month and perhaps day."""
         columns = [self.keys.index(key) for key in ("year", "month", "day") if key in self.keys]
-        parts = [map(str, self.table[column]) for column in columns]
+        parts = [[str(cell).removesuffix(".0") for cell in self.table[c]] for c in columns]
         return parse_dates(list(map("-".join, zip(*parts, strict=True))), None, self.place)
 
     def _parsed(self) -> pd.DataFrame:
@@ -198,10 +209,14 @@ class Body:
         return bool(counted and (first <= 1 or 1800 < first < 2200)) or are_serials(cells)
 
     def _index_column(self) -> int | None:
+        if self.block.sideways:
+            return next((c for c in range(self.block.sideways) if at(self._sample[0], c)), 0)
         if self.block.date_column is not None:
-            return self.block.date_column
-        if self.has_dates_on_top():
-            return 0
+            # CRSP puts the dates on which a name holds beside the date of the row.
+            headed = (self.keys.index(word) for word in words.DAY if word in self.keys)
+            dated = (c for c in headed if all(is_date(at(cells, c)) for cells in self._sample))
+            first = self.block.date_column
+            return first if at(self.keys, first) in words.DATE else next(dated, first)
         for word in words.DATE:
             if word in self.keys:
                 column = self.keys.index(word)
@@ -215,6 +230,16 @@ class Body:
             return first
         return 0 if len(self.keys) > 1 and self._first_column_labels() else None
 
+    def _skip_undated_ends(self) -> None:
+        """Where dates are bare numbers, a row without one has so far passed for data."""
+        rows, column = self.block.rows, self.index_column
+        if column is None or self.block.sideways or len(rows) < 4:
+            return
+        if are_serials([self.grid.cell(row, column) for row in rows[1:3]]):
+            for end in (0, -1):
+                if not any(map(str.isdigit, self.grid.cell(rows[end], column))):
+                    self.block.strays.append(rows.pop(end))
+
     def _spelt(self) -> Iterator[str]:
         for row in self.block.rows:
             cells = self.grid.spelt(row)
@@ -223,27 +248,35 @@ class Body:
     def _texts(self, column: int) -> Iterator[str]:
         return (str(cell).strip() for cell in self.table[column].dropna())
 
-    def _spelt_numbers(self, column: int, name: str) -> list[float]:
-        values = []
-        for row, cell in enumerate(self.table[column].tolist()):
-            if cell is None or cell is pd.NA:
-                value = math.nan
-            elif type(cell) in (int, float, Decimal):
-                value = float(cell)
-            else:
-                try:
-                    value = to_number(str(cell), self.decimal)
-                except ValueError:
-                    raise self._unreadable(row, str(cell), name) from None
-            if value and value == value:
-                self.percent_signs.add(isinstance(cell, str) and has_percent(cell))
-            values.append(value)
-        return values
+    def _spelt_numbers(self, column: pd.Series) -> tuple[Array, Array, Array]:
+        """As `to_numbers`, for cells that may also be numbers already."""
+        cells = column.to_numpy(dtype=object)
+        stored = np.fromiter((type(cell) in _STORED for cell in cells), bool, len(cells))
+        if not stored.any():
+            return to_numbers(list(map(str, cells)), self.decimal)
+        values, percent, refused = np.empty(len(cells)), stored & False, stored & False
+        values[stored] = cells[stored]
+        spelt = to_numbers(list(map(str, cells[~stored])), self.decimal)
+        values[~stored], percent[~stored], refused[~stored] = spelt
+        return values, percent, refused
 
-    def _unreadable(self, row: int, cell: str, name: str) -> DataError:
-        if is_date(cell):
-            return DataError(
-                f"{self.place(row)} has the date {cell!r} among its values. Keep one column of "
-                "dates, or save each series with its own dates in its own file."
+    def _checked(self, column: int, name: str) -> Array:
+        values, percent, refused = self._spelt_numbers(self.table[column])
+        cells = self.table[column].to_numpy(dtype=object)
+        for row in np.flatnonzero(refused).tolist():
+            if (cell := str(cells[row]).strip()) in self.gap_codes:
+                continue
+            if is_date(cell):
+                raise DataError(
+                    f"{self.place(row)} has the date {cell!r} among its values. Keep one column "
+                    "of dates, or put one before each series."
+                )
+            raise not_a_number(
+                cell,
+                f"{self.place(row)}, column {name!r},",
+                self.decimal,
+                [text for text in cells if isinstance(text, str)],
+                f"; if it marks a gap, give missing={cell[:60]!r} (--missing)",
             )
-        return not_a_number(cell, f"{self.place(row)}, column {name!r},", self.decimal)
+        self.percent_signs.update(np.unique(percent[np.abs(values) > 0]).tolist())
+        return values

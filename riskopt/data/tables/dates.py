@@ -7,6 +7,8 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import date, datetime, timedelta
+from functools import lru_cache
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +40,7 @@ class _Parts(NamedTuple):
     short_year: bool = False
 
 
+@lru_cache(maxsize=2**15)
 def is_date(cell: str) -> bool:
     """Whether a cell has a date's shape. Dates that are bare numbers do not show by shape."""
     if _YEAR_FIRST.fullmatch(cell):
@@ -46,7 +49,7 @@ def is_date(cell: str) -> bool:
 
 
 def are_serials(cells: Sequence[str]) -> bool:
-    """Whether whole numbers run as dates do, written as yyyymmdd, yyyymm or Excel's serials."""
+    """Whether whole numbers run as dates do, as yyyymmdd, yyyymm, serials or Unix times."""
     if len(cells) < 2 or not all(cell.isascii() and cell.isdecimal() for cell in cells):
         return False
     numbers = np.array(cells, dtype=float)
@@ -54,8 +57,22 @@ def are_serials(cells: Sequence[str]) -> bool:
     if all(re.fullmatch(r"(1[89]|2[01])\d\d(0\d|1[012])([0-3]\d)?", cell) for cell in cells):
         return len(cells[0]) == 8 or set(np.abs(steps)) <= {1, 89, 3, 91}
     ordered = (steps > 0).all() or (steps < 0).all()
+    if ordered and len(cells[0]) in (10, 13, 16, 19) and cells[0][0] == "1":
+        minutes = np.median(steps) / 10 ** (len(cells[0]) - 10) / 60
+        return bool(minutes % 1 == 0)
     serials = 20_000 < numbers.min() and numbers.max() < 60_000
     return bool(ordered and serials and np.median(np.abs(steps)) in (1, 7, 30, 30.5, 31))
+
+
+def first_of_dates(cells: Sequence[str]) -> int | None:
+    """Where a row's dates start, if they fill the rest of it: the header of a row an asset."""
+    filled = [i for i, cell in enumerate(cells) if cell and i > 0]
+    dated = list(takewhile(lambda i: is_date(cells[i]), reversed(filled)))
+    if len(dated) < 2:
+        dated = list(takewhile(lambda i: cells[i].isdecimal(), reversed(filled)))
+        if len(dated) < 4 or not are_serials([cells[i] for i in dated]):
+            return None
+    return dated[-1] if 2 * len(dated) >= len(filled) else None
 
 
 def parse_dates(
@@ -82,7 +99,7 @@ def parse_dates(
                 month, day = day, month
             last = calendar.monthrange(year, month)[1]
             stamps.append(datetime(year, month, last if day is None else day) + time)
-        except ValueError as error:
+        except (ValueError, OverflowError) as error:
             raise DataError(
                 f"{place(i)} has {cells[i]!r}, which is not a date ({error}). Correct it."
             ) from None
@@ -163,12 +180,27 @@ def _day_comes_first(loose: list[tuple[int, _Parts]], cells: Sequence[str]) -> b
             "Write them one way, such as 2024-01-31."
         )
     differing = next((cells[i] for i, part in loose if part.month != part.day), None)
-    if differing and not day_first and not month_first:
+    if not differing or day_first or month_first:
+        return day_first is not None
+    triples = {(part.year, part.month, part.day or 0) for _, part in loose}
+    even = _is_even(triples), _is_even({(year, day, month) for year, month, day in triples})
+    if even[0] == even[1]:
         raise DataError(
             f"The date {differing!r} is ambiguous: the day or the month could come first, and no "
             "other date shows which. Give dayfirst=True or False (--dayfirst or --monthfirst)."
         )
-    return day_first is not None
+    return even[1]
+
+
+def _is_even(triples: set[tuple[int, int, int]]) -> bool:
+    """Whether dates are a fixed step apart, or months apart, or the days of a working week."""
+    if any(0 in triple for triple in triples):
+        return False
+    days = np.array(sorted(date(*triple) for triple in triples), dtype="datetime64[D]")
+    steps = np.diff(days).astype(int)
+    if len(steps) < 2 or np.ptp(steps) <= 7 * (steps.min() > 20):
+        return True
+    return bool(np.is_busday(days).all() and np.busday_count(days[:-1], days[1:]).max() <= 2)
 
 
 def _refuse_short_year_first(

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import csv
 import re
-import warnings
 from collections.abc import Collection, Sequence
 
+import numpy as np
 import pandas as pd
 
 from riskopt.data.tables import words
@@ -16,11 +16,13 @@ from riskopt.data.tables.lines import Lines
 from riskopt.data.tables.source import MOST_COLUMNS, require_size
 from riskopt.data.writing import unguarded
 from riskopt.errors import DataError
+from riskopt.values import Array
 
 _DECLARED = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
 _SPACED = re.compile(r'"[^"]*"|\S+')
 _SHORT = 80
+_CELLS_AT_ONCE = 2_000_000
 
 
 class TextGrid(Grid):
@@ -116,26 +118,41 @@ class TextGrid(Grid):
         sample = (self._lines[row] for row in rows[:: max(1, len(rows) // 50)])
         # It slows pandas down, and without it a padded cell is merely read as text.
         padded = b'"' in self._lines.data or any(f"{self._mark} " in line for line in sample)
-        with warnings.catch_warnings():
-            # Columns of mixed cells are read one cell at a time afterwards.
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            table = pd.read_csv(
-                # A made-up header tells pandas the width.
-                self._lines.stream(self._mark.join(map(str, range(width))), rows),
-                sep=self._mark,
-                # The prefix keeps pandas from taking the ticker NA for a gap.
-                converters=dict.fromkeys(texts, lambda cell: "=" + cell.strip()),
-                decimal=decimal,
-                na_values=words.GAPS,
-                keep_default_na=False,
-                skipinitialspace=padded,
-                skip_blank_lines=False,
-            )
-        if not isinstance(table.index, pd.RangeIndex):
-            raise pd.errors.ParserError("a quote stands inside a cell")
-        table.columns = pd.RangeIndex(width)
-        for column in texts:
-            table[column] = table[column].str[1:]
+        numbers = np.empty((len(rows), width), order="F")
+        spelt: dict[int, list[tuple[slice, Array]]] = {}
+        # By parts, into one array: fresh memory for a large table costs more than the parsing.
+        with pd.read_csv(
+            # A made-up header tells pandas the width.
+            self._lines.stream(self._mark.join(map(str, range(width))), rows),
+            sep=self._mark,
+            # The prefix keeps pandas from taking the ticker NA for a gap.
+            converters=dict.fromkeys(texts, lambda cell: "=" + cell.strip()),
+            decimal=decimal,
+            na_values=words.GAPS,
+            keep_default_na=False,
+            skipinitialspace=padded,
+            skip_blank_lines=False,
+            low_memory=False,
+            chunksize=max(_CELLS_AT_ONCE // width, 500),
+        ) as parts:
+            done = 0
+            for part in parts:
+                span, done = slice(done, done + len(part)), done + len(part)
+                if not isinstance(part.index, pd.RangeIndex) or done > len(rows):
+                    raise pd.errors.ParserError("a quote stands inside a cell")
+                for column, (_, cells) in enumerate(part.items()):
+                    if cells.dtype.kind in "fiu":
+                        numbers[span, column] = cells.to_numpy()
+                    else:
+                        cells = cells.str[1:] if column in texts else cells
+                        spelt.setdefault(column, []).append((span, cells.to_numpy(dtype=object)))
+        table = pd.DataFrame(numbers[:done], copy=False)
+        for column, pieces in spelt.items():
+            whole = sum(len(cells) for _, cells in pieces) == done
+            mixed = np.empty(done, object) if whole else numbers[:done, column].astype(object)
+            for span, cells in pieces:
+                mixed[span] = cells
+            table.isetitem(column, pd.Series(mixed, dtype=object, copy=False))
         return table
 
     def _malformed(self, rows: Sequence[int], reason: str) -> DataError:

@@ -24,6 +24,15 @@ class Hints:
     dayfirst: bool | None = None
     decimal: str | None = None
     encoding: str | None = None
+    missing: Any = None
+
+    @property
+    def gap_codes(self) -> list[str]:
+        """`missing`, which is one code or several, as text."""
+        if self.missing is None:
+            return []
+        several = isinstance(self.missing, Iterable) and not isinstance(self.missing, str)
+        return [str(code).strip() for code in (self.missing if several else [self.missing])]
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -40,12 +49,14 @@ class Grid:
         delimiter: What divides the cells of a text file.
         guessed_encoding: The code page of a text file that did not show its own.
         header_rows: How many rows hold names, where the format says so.
+        doubts: Warnings from putting its cells in order.
     """
 
     sheet = ""
     delimiter = ""
     guessed_encoding = ""
     header_rows: int | None = None
+    doubts: Sequence[str] = ()
 
     def __len__(self) -> int:
         raise NotImplementedError
@@ -140,7 +151,10 @@ class SheetGrid(Grid):
         return float(cells[column]) if stored else None
 
     def body(self, rows: Sequence[int], as_text: Collection[int], decimal: str) -> pd.DataFrame:
-        table = pd.DataFrame([self._rows[row] for row in rows], dtype=object)
+        cells = np.full((len(rows), max(len(self._rows[row]) for row in rows)), None)
+        for i, row in enumerate(rows):
+            cells[i, : len(self._rows[row])] = self._rows[row]
+        table = pd.DataFrame(cells, dtype=object)
         return with_text(table, as_text).infer_objects()
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from riskopt.data.tables import words
 from riskopt.data.tables.grid import Grid, Hints, at
 from riskopt.data.tables.numbers import (
+    is_fraction,
     is_missing,
     is_number,
     is_unit,
@@ -81,11 +82,6 @@ def _find(
                 "comma in it, put it in quotes."
             )
     return Records(grid, hints, header, rows)
-
-
-def is_fraction(cell: str) -> bool:
-    """Whether a cell is a number that could not be a name, as 0700 could."""
-    return is_number(cell) and not cell.isdecimal()
 
 
 def _has_number(cells: list[str]) -> bool:

@@ -153,7 +153,8 @@ class Records:
                         to_number(at(cells, column), decimal) if stored is None else stored
                     )
                 except ValueError:
-                    raise not_a_number(at(cells, column), self.grid.place(row), decimal) from None
+                    cell, place = at(cells, column), self.grid.place(row)
+                    raise not_a_number(cell, place, decimal, self.texts(column), "") from None
         return values
 
     @cached_property
