@@ -17,12 +17,12 @@ from riskopt.data.market import Market
 from riskopt.errors import InfeasibleError, RiskoptError, SolverError, UnboundedError
 from riskopt.models.catalogue.classic import min_cvar
 from riskopt.models.core.strategy import Strategy
-from riskopt.solvers.answer import UnsupportedError
+from riskopt.solvers.methods.table import first_method
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import TOLERANCE, Program
-from riskopt.solvers.routes import plan
 from riskopt.solvers.solution import Solution
-from riskopt.solvers.solve import prepare
+from riskopt.solvers.solve import find, prepare
+from riskopt.solvers.verdict.candidate import UnsupportedError
 from riskopt.values import Array
 
 Row = dict[str, Any]
@@ -116,7 +116,7 @@ def _of_solution(task: Task, solution: Solution, seconds: float) -> Row:
         return {"status": "failed", "message": fallbacks[0]}
     inside = np.nan if solution.solver_seconds is None else min(solution.solver_seconds, seconds)
     return {
-        **_judged(program, solution.weights.to_numpy()),
+        **_judged(program, *solution.point),
         "build_seconds": seconds - inside,
         "solve_seconds": inside,
         "iterations": None if solution.iterations is None else int(solution.iterations),
@@ -132,18 +132,21 @@ def _of_error(task: Task, error: RiskoptError, seconds: float) -> Row:
     if status == "failed" and seconds < task.time_limit / 2:
         # The check keeps bad weights from users. Solve again without it, to see how bad they are.
         with suppress(RiskoptError), np.errstate(all="ignore"):  # the row has the error already
-            job, _ = prepare(task.model.bind(task.market, task.options()), task.options())
-            answer = next(plan(job)).run()
-            if answer is not None and job.stated.violation(answer.weights) > TOLERANCE:
-                row.update(_judged(job.stated, answer.weights))
+            ready, _ = prepare(task.model.bind(task.market, task.options()), task.options())
+            found = first_method(ready.task).run(ready.task, find)
+            if (
+                found is not None
+                and ready.stated.violation(found.weights, found.variables) > TOLERANCE
+            ):
+                row.update(_judged(ready.stated, found.weights, found.variables))
     return row
 
 
-def _judged(program: Program, w: Array) -> Row:
-    violation = program.violation(w)
+def _judged(program: Program, w: Array, named: dict[str, Array]) -> Row:
+    violation = program.violation(w, named)
     return {
         "status": SOLVED if violation <= TOLERANCE else "inaccurate",
-        "objective": program.value(w),
+        "objective": program.value(w, named),
         "violation": violation,
         "direction": program.direction,
         "scale": program.scale,

@@ -15,7 +15,6 @@ from riskopt.data.market import Data, as_market
 from riskopt.data.writing import write_atomic
 from riskopt.errors import ModelError
 from riskopt.models.core.strategy import Strategy
-from riskopt.solvers.job import Job
 from riskopt.solvers.options import Options
 from riskopt.solvers.solve import prepare
 
@@ -44,11 +43,12 @@ def export(model: Strategy, data: Data, path: str | PathLike[str]) -> pd.DataFra
     if not isinstance(model, Strategy):
         raise ModelError(f"{model!r} is not a model. Give one such as gmv(), or Model(...).")
     options = Options("pyomo")
-    job, settled = prepare(model.bind(as_market(data), options), options)
-    problem = lifted(job.native, "")
-    assets = job.program.market.assets
+    prepared, settled = prepare(model.bind(as_market(data), options), options, held=True)
+    task = prepared.task
+    problem = lifted(task.native.pyomo, "")
+    assets = task.program.market.assets
     names = [_safe(f"w{position}_{asset}") for position, asset in enumerate(assets)]
-    weights = [problem.w[asset] for asset in job.native.assets]
+    weights = [problem.w[asset] for asset in task.native.pyomo.assets]
     table = pd.DataFrame({"variable": names}, assets.rename("asset"))
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder) / f"problem.{kind}"
@@ -56,18 +56,18 @@ def export(model: Strategy, data: Data, path: str | PathLike[str]) -> pd.DataFra
             table["position"] = _write_nl(problem, weights, draft)
             table["variable"] = "v" + table["position"].astype("string")
         else:
-            _make_quadratic(problem, job, kind)
+            _make_quadratic(problem, task.structure.convex, kind)
             _write_named(problem, dict(zip(map(id, weights), names, strict=True)), draft, kind)
         write_atomic(target, draft.read_bytes())
     key = {
         "format": "riskopt.export",
         "version": FORMAT_VERSION,
         "model": repr(model),
-        "sense": "maximize" if job.program.maximize else "minimize",
-        "objective": repr(job.program.objective),
-        "objective_scale": job.program.scale,
+        "sense": "maximize" if task.program.maximize else "minimize",
+        "objective": repr(task.program.objective),
+        "objective_scale": task.program.scale,
         "weights": json.loads(table.assign(asset=list(map(str, assets))).to_json(orient="records")),
-        "notes": [*job.program.market.notes, *settled.notes],
+        "notes": [*task.program.market.notes, *settled.notes],
     }
     write_atomic(f"{target}.json", json.dumps(key, indent=2) + "\n")
     return table
@@ -78,7 +78,7 @@ def _safe(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9]+", "_", text)[:_LONGEST_NAME].rstrip("_")
 
 
-def _make_quadratic(problem: Any, job: Job, kind: str) -> None:
+def _make_quadratic(problem: Any, convex: bool, kind: str) -> None:
     """Restate norms and squares over a linear term as cones. Raise if other functions remain."""
     import pyomo.environ as pyo
     from pyomo.core.expr import polynomial_degree
@@ -94,7 +94,7 @@ def _make_quadratic(problem: Any, job: Job, kind: str) -> None:
         size = problem.sizes.add()
         limit = size * (size if atom == "sqrt" else part.expr.args[1])
         # A convex problem presses the size down onto the squares. Another may not.
-        problem.cone.add(squares <= limit if job.convex else squares == limit)
+        problem.cone.add(squares <= limit if convex else squares == limit)
         part.set_value(size)
     rows = problem.component_data_objects(pyo.Constraint, active=True)
     bodies = [problem.objective.expr, *(row.body for row in rows)]

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import ctypes
+import os
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -47,3 +51,19 @@ def _cell(value: Any, spec: str) -> str:
     if isinstance(value, float):
         return "" if value != value else format(value, f"z{spec}" if spec[0] == "." else spec)
     return "" if value is None else plain(value)
+
+
+@contextmanager
+def stdout_on_stderr() -> Iterator[None]:
+    """Solvers write their logs to the output stream, where they would spoil --json and pipes."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
 
 from riskopt.errors import ModelError
-from riskopt.solvers.answer import BEST_FOUND
+from riskopt.solvers import interrupts, progress
 from riskopt.solvers.options import Multistart, Options
+from riskopt.solvers.presolve.exact_bets import on_parity_ray
 from riskopt.solvers.program import Program
-from riskopt.solvers.program.structure import Structure
+from riskopt.solvers.program.structure import Edits, Structure
 from riskopt.solvers.solution import Solution
 from riskopt.solvers.solve import finish, prepare
+from riskopt.solvers.verdict.candidate import BEST_FOUND
 from riskopt.values import choose
 
 
@@ -30,13 +33,14 @@ class Compiled:
     def __init__(self, program: Program, backend: str, seed: int = 0) -> None:
         backend = str(backend).lower()
         choose(backend, "compile's backend", ("cvxpy", "pyomo"))
-        self._job, self._settled = prepare(program, Options(backend, seed=seed))
-        self._programs = self._job.stated, self._job.program
-        job = self._job
-        job.held = True
-        self.native: Any = job.native.model if backend == "pyomo" else job.formulation.problem
-        self.w: Any = self.native.w if backend == "pyomo" else job.formulation.w
-        self.objective_scale = job.program.scale
+        self._prepared, self._settled = prepare(program, Options(backend, seed=seed), held=True)
+        task = self._prepared.task
+        compiled = self._compiled = task.native
+        self.native: Any = (
+            compiled.pyomo.model if backend == "pyomo" else compiled.formulation.problem
+        )
+        self.w: Any = self.native.w if backend == "pyomo" else compiled.formulation.w
+        self.objective_scale = task.program.scale
 
     def solve(
         self,
@@ -46,50 +50,52 @@ class Compiled:
         certify: bool = False,
         time_limit: float | None = None,
         search: Multistart | None = None,
+        options: Mapping[str, Any] | None = None,
+        gap: float | None = None,
+        verbose: bool = False,
     ) -> Solution:
         """Solve `native` as it now stands. The arguments are those of `Model.solve`."""
-        job = self._job
-        backend, hints = job.options.backend, job.options.hints
-        job.options = Options(backend, solver, seed, certify, time_limit, search, hints=hints)
-        removed = self._read_pyomo_edits() if backend == "pyomo" else self._read_cvxpy_edits()
-        job.stated, job.program = (
+        prepared, task = self._prepared, self._prepared.task
+        settings = Options.given(
+            backend=task.options.backend, hints=task.options.hints, solver=solver, seed=seed,
+            certify=certify, time_limit=time_limit, search=search, options=options, gap=gap,
+            verbose=verbose,
+        )  # fmt: skip
+        edits, removed = self._pyomo_edits() if settings.backend == "pyomo" else self._cvxpy_edits()
+        stated, working = (
             whole.keeping(row for row in whole.rows if row.name not in removed)
-            for whole in self._programs
+            for whole in (prepared.stated, task.program)
         )
-        job.structure = Structure(job.program)
-        solution = finish(job, self._settled)
-        if job.edited:
+        task = replace(task, structure=Structure(working, edits), options=settings)
+        with progress.shown(verbose), interrupts.honoured():
+            solution = finish(replace(prepared, stated=stated, task=task), self._settled)
+        if edits.made:
             solution.notes.append("The native problem was edited, and was solved with the edits.")
-        if job.new_objective:
+        if edits.new_objective:
             solution.notes.append("`objective` is the model's own, not the edited one.")
-            solution = replace(solution, bound=None)
-        if job.edited and job.on_ray:
+        if edits.made and on_parity_ray in prepared.presolved.steps:
             solution.notes.append(
                 "Only the parity signs that were best before the edits were tried."
             )
             solution = replace(solution, optimality=BEST_FOUND, bound=None)
         return solution
 
-    def _read_pyomo_edits(self) -> set[str]:
-        job = self._job
-        native = job.native
+    def _pyomo_edits(self) -> tuple[Edits, set[str]]:
+        """What was done, and the names of the rows that are gone."""
+        native = self._compiled.pyomo
         if self.native is not native.model:
             raise ModelError("Edit the Pyomo model in place; do not assign another to `.native`.")
-        job.edited, job.new_objective = native.edited, native.new_objective
-        job.convex_edits, job.integer_edits = native.linear_edits, native.has_integers
-        return native.removed
+        edits = Edits(native.edited, native.linear_edits, native.new_objective, native.has_integers)
+        return edits, native.removed
 
-    def _read_cvxpy_edits(self) -> set[str]:
-        job, problem = self._job, self.native
-        formulation = job.formulation
+    def _cvxpy_edits(self) -> tuple[Edits, set[str]]:
+        formulation, problem = self._compiled.formulation, self.native
         if not isinstance(problem, cp.Problem):
             raise ModelError("`.native` must stay a cvxpy.Problem in the variable `.w`.")
         formulation.problem, original = problem, formulation.original
-        job.edited = problem is not original
-        job.new_objective = problem.objective is not original.objective
-        job.convex_edits = all(c.is_dcp() for c in formulation.added) and (
-            not job.new_objective or problem.objective.is_dcp()
-        )
-        job.integer_edits = problem.is_mixed_integer()
+        new_objective = problem.objective is not original.objective
+        added = [*formulation.added, *([problem.objective] if new_objective else [])]
+        convex = all(part.is_dcp() for part in added)
+        edits = Edits(problem is not original, convex, new_objective, problem.is_mixed_integer())
         present = {constraint.id for constraint in problem.constraints}
-        return {name for name, row in formulation.rows.items() if row.id not in present}
+        return edits, {name for name, row in formulation.rows.items() if row.id not in present}

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from riskopt.errors import listing
-from riskopt.solvers.job import Job
+from riskopt.solvers.methods.base import Task
+from riskopt.solvers.methods.table import first_method
 from riskopt.solvers.options import Options
+from riskopt.solvers.presolve.exact_bets import recognise
 from riskopt.solvers.presolve.pending import bound_without_solving
-from riskopt.solvers.program import Program, Row, require_reachable
-from riskopt.solvers.routes import plan
-from riskopt.solvers.solve import find
+from riskopt.solvers.program import Program, Row
+from riskopt.solvers.program.rows import require_reachable
+from riskopt.solvers.solve import presolved
 from riskopt.values import brief
 
 
@@ -46,13 +48,10 @@ def explain(program: Program) -> Explanation:
             program = program.swapping(row, row.at(1.0 if bound is None else bound))
         elif row.price is None:
             require_reachable(row)
-    job = Job(program, Options(), find)
-    route, culprits = next(plan(job)), job.structure.culprits
-    kind = _problem_class(job)
-    searched = route.method.startswith("multistart")
-    sure = "best_found, unless certify=True gives a proof" if searched else "global"
-    if route.solver == "newton":
-        sure = "global, if the budgets can be met and all sign patterns tried"
+    # As if held, so that rows which contradict each other are described too.
+    task = presolved(program, Options(), held=True).task
+    route, culprits = first_method(task).route(task), task.structure.culprits
+    kind = _problem_class(task)
     through = "" if route.backend in ("auto", "direct") else f" through {route.backend}"
     aim = "Maximise" if program.maximize else "Minimise"
     lines = [
@@ -61,16 +60,16 @@ def explain(program: Program) -> Explanation:
         f"Class: {kind}",
         *([f"Not convex because of: {listing(culprits)}"] if culprits else []),
         *steps,
-        f"Route: {route.method} ({route.solver}{through})",
-        f"Optimality: {sure}",
+        f"Route: {route.text} ({route.solver}{through})",
+        f"Optimality: {route.outlook}",
     ]
     text = Explanation("\n".join(lines))
     text.problem_class, text.convex, text.nonconvex = (
         kind,
-        job.convex and not program.is_integer,
+        task.structure.convex and not task.structure.integer,
         culprits,
     )
-    text.route, text.solver = route.method, route.solver
+    text.route, text.solver = route.text, route.solver
     return text
 
 
@@ -79,15 +78,16 @@ def _describe(row: Row) -> str:
     return text if row.price is None else f"{text}, soft at a price of {row.price:g}"
 
 
-def _problem_class(job: Job) -> str:
-    integers = "mixed-integer " if job.program.is_integer else ""
-    if job.is_ratio:
+def _problem_class(task: Task) -> str:
+    structure = task.structure
+    integers = "mixed-integer " if structure.integer else ""
+    if structure.is_ratio:
         return f"{integers}fractional program, convex after the ratio transform"
-    if job.exact is not None:
+    if recognise(structure) is not None:
         return "non-convex program with an exact convex form"
-    if not job.convex:
+    if not structure.convex:
         return f"non-convex {integers}program"
-    problem = job.formulation.problem
+    problem = task.native.formulation.problem
     sides = [arg for constraint in problem.constraints for arg in constraint.args]
     linear_rows = all(len(c.args) == 2 for c in problem.constraints) and all(
         s.is_pwl() for s in sides

@@ -4,19 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from html import escape
-from typing import TYPE_CHECKING
+from typing import Any
 
 import pandas as pd
-
-if TYPE_CHECKING:
-    from riskopt.solvers.solution import Solution
 
 _MOST_ROWS = 20
 # Jupyter would otherwise typeset whatever lies between two dollars in the names.
 _NO_MATH = "tex2jax_ignore mathjax_ignore"
 
 
-def table(solution: Solution) -> str:
+def table(solution: Any) -> str:
     """The verdict, the weights, the constraints and the notes."""
     weights = solution.weights
     remarks = [f"Note: {note}" for note in solution.notes]
@@ -39,7 +36,7 @@ def table(solution: Solution) -> str:
     )
 
 
-def optimality(solution: Solution) -> str:
+def optimality(solution: Any) -> str:
     """How sure the solution is, with the evidence."""
     evidence = ""
     if solution.search is not None and solution.optima is not None and len(solution.optima):
@@ -49,7 +46,7 @@ def optimality(solution: Solution) -> str:
         )
     if solution.gap:
         evidence += f"; proved bound {solution.bound:.8g}, gap {solution.gap:.2g}"
-    return solution.optimality + evidence
+    return f"{solution.optimality}{evidence}"
 
 
 def constraint_figures(constraints: pd.DataFrame) -> pd.DataFrame:

@@ -5,11 +5,17 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 from riskopt.errors import ModelError
 from riskopt.values import Array, Value, choose, number
+
+GAP = 1e-5
+"""An answer is "global" when evidence shows that none is better by this share of the objective."""
+TREE_SECONDS = 60.0
+"""What another solver's branch and bound gets when there is no time limit."""
+_GRACE = 0.25  # seconds
 
 
 @dataclass(frozen=True)
@@ -47,8 +53,11 @@ class Options:
     certify: bool = False
     time_limit: float | None = None
     search: Multistart | None = None
+    _: KW_ONLY
+    gap: float | None = None
+    verbose: bool = False
     retry: bool = True
-    """Whether a failed route is followed by the next."""
+    """Whether a failed method is followed by the next."""
     diagnose: bool = True
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     """Passed to the named solver, over riskopt's own settings."""
@@ -68,6 +77,38 @@ class Options:
             number(self.time_limit, "time_limit", lambda s: s > 0, "a positive number of seconds")
         if self.search is not None and not isinstance(self.search, Multistart):
             raise ModelError("search takes riskopt.solvers.Multistart(...).")
+        if self.gap is not None:
+            number(
+                self.gap, "gap", lambda share: 0 <= share < 1, "a share from 0 to 1, such as 0.01"
+            )
+
+    @classmethod
+    def given(cls, *, options: Mapping[str, Any] | None = None, **arguments: Any) -> Options:
+        """From the keywords of `solve`."""
+        if options is not None and not (
+            isinstance(options, Mapping) and all(isinstance(name, str) for name in options)
+        ):
+            raise ModelError(f"options takes a mapping from names to values; got {options!r}.")
+        if options and arguments.get("solver") is None:
+            raise ModelError(
+                "options are one solver's settings, so name it too, as in solver='clarabel'."
+            )
+        return cls(solver_options=dict(options or {}), **arguments)
+
+    @property
+    def settings(self) -> tuple[object, ...]:
+        """All that a finished answer depends on, as a key for caches."""
+        chosen = self.backend, self.solver, self.seed, self.certify, self.search, self.gap
+        return (*chosen, self.time_limit, repr(sorted(self.solver_options.items())))
+
+    @property
+    def automatic(self) -> bool:
+        """Whether the user has left the route to us."""
+        return self.backend == "auto" and self.solver is None
+
+    @property
+    def expired(self) -> bool:
+        return time.monotonic() > self.deadline
 
     @property
     def deadline(self) -> float:
@@ -78,6 +119,19 @@ class Options:
     def seconds_left(self) -> float:
         """Never zero, because solvers read zero as no limit."""
         return max(self.deadline - time.monotonic(), 1e-3)
+
+    def restarted(self, **changes: Any) -> Options:
+        """The same options, with the clock started again."""
+        return replace(self, started=time.monotonic(), **changes)
+
+    def for_outside_tree(self) -> Options:
+        """Branch and bound may never end, so it always gets a limit; and leaves time to polish."""
+        seconds = TREE_SECONDS if self.time_limit is None else 0.9 * self.seconds_left
+        return self.restarted(time_limit=seconds)
+
+    def with_grace(self) -> Options:
+        """For the short last step that gives a point its digits, even as the time runs out."""
+        return self if self.seconds_left > _GRACE else self.restarted(time_limit=_GRACE)
 
     def extras(self, solver: str) -> dict[str, Any]:
         """`solver_options`, if they are meant for this solver."""

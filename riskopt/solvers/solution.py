@@ -13,9 +13,11 @@ import numpy as np
 import pandas as pd
 
 from riskopt.errors import DataError
+from riskopt.solvers import html
 from riskopt.values import Array, freeze
 
 FORMAT_VERSION = 1
+CUT_SHORT = "cut_short"
 _BINDING = 1e-6
 
 
@@ -46,9 +48,11 @@ class Solution:
         notes: Fallbacks, warnings and remarks on the data.
         search: A row for each start of a global search, or None.
         optima: A row for each distinct optimum that the search found, best first, or None.
-        facts: Numbers chosen along the way, such as the count of `factors`.
+        facts: Numbers chosen along the way, such as the count of `factors`. `cut_short` is among
+            them when a time limit ended the solve, so that another run may differ.
         iterations: The solver's iterations, where it counts them.
         solver_seconds: Time inside the solver, where it is known. It is not saved.
+        variables: Each `Variable` by name: a float, or a Series.
     """
 
     weights: pd.Series
@@ -64,14 +68,20 @@ class Solution:
     iterations: int | None = None
     solver_seconds: float | None = None
     _outcomes: Sequence[Outcome] = ()
+    variables: dict[str, Any] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"variables": {}, **state})  # an older pickle has none
 
     @property
     def gap(self) -> float | None:
-        """The distance to the proved bound: relative to the objective, unless either is zero."""
-        if self.bound is None:
-            return None
-        size = abs(self.objective) if self.objective and self.bound else 1.0
-        return abs(self.objective - self.bound) / size
+        """The distance to the proved bound, as a share of the objective; 1 if only that is zero."""
+        return None if self.bound is None else relative_gap(self.objective, self.bound)
+
+    @property
+    def point(self) -> tuple[Array, dict[str, Array]]:
+        """The weights and the variables as arrays, for riskopt's own layers."""
+        return self.weights.to_numpy(), {n: np.asarray(v) for n, v in self.variables.items()}
 
     @cached_property
     def constraints(self) -> pd.DataFrame:
@@ -106,9 +116,7 @@ class Solution:
         return "\n".join([head, weights, *(f"Note: {note}" for note in self.notes)])
 
     def _repr_html_(self) -> str:
-        from riskopt.solvers.html import table
-
-        return table(self)
+        return html.table(self)
 
     def to_json(self) -> str:
         """The solution as JSON, with `weights` by asset. `from_json` reads it back."""
@@ -128,6 +136,10 @@ class Solution:
             "constraints": constraints,
             "search": _dump_table(self.search),
             "optima": _dump_table(self.optima),
+            "variables": {
+                name: {"labels": v.index, "values": v.to_numpy()} if isinstance(v, pd.Series) else v
+                for name, v in self.variables.items()
+            },
         }
         return json.dumps(jsonable(document), indent=2, allow_nan=False)
 
@@ -155,6 +167,12 @@ class Solution:
                 search=_load_table(document["search"]),
                 optima=_load_table(document["optima"]),
                 _outcomes=outcomes,
+                variables={
+                    name: pd.Series(v["values"], list(freeze(v["labels"])), float, name)
+                    if isinstance(v, dict)
+                    else v
+                    for name, v in document.get("variables", {}).items()
+                },
                 **{key: document[key] for key in _PLAIN_FIELDS},
             )
         except (ValueError, KeyError, TypeError, AttributeError) as error:
@@ -167,6 +185,11 @@ class Solution:
 _PLAIN_FIELDS = (
     "objective", "optimality", "bound", "backend", "solver", "notes", "facts", "iterations",
 )  # fmt: skip
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """|objective − bound| as a share of the objective, or of the bound where that is zero."""
+    return abs(objective - bound) / (abs(objective) or abs(bound) or 1.0)
 
 
 def jsonable(value: Any) -> Any:

@@ -6,7 +6,7 @@ from riskopt.terms.bets import ENB, ENC
 from riskopt.terms.budgets import BudgetGap, GeometricMean, RiskShare
 from riskopt.terms.constraint import Constraint, Highest, Parity
 from riskopt.terms.custom import Custom
-from riskopt.terms.derived import Scaled, Squared
+from riskopt.terms.derived import Scaled, Squared, Total
 from riskopt.terms.downside import DownsideDeviation
 from riskopt.terms.drawdown import CDaR, EDaR, MaxDrawdown, Ulcer
 from riskopt.terms.gaussian import GaussianES, GaussianVaR
@@ -26,18 +26,67 @@ from riskopt.terms.scenarios import (
     WorstLoss,
 )
 from riskopt.terms.trading import BorrowingCost, Leverage, Trades, TradingCost, Turnover
+from riskopt.terms.variables import Variable
 from riskopt.terms.variance import Ridge, RobustVolatility, TrackingError, Variance, Volatility
 from riskopt.terms.wasserstein import WorstCaseCVaR
 
 __all__ = [
-    "ENB", "ENC", "BorrowingCost", "BudgetGap", "CDaR", "CVaR", "Cardinality", "Column",
-    "Constraint", "Custom", "DiversificationRatio", "DownsideDeviation", "EDaR", "EVaR", "Exposure",
-    "FactorExposure", "GaussianES", "GaussianVaR", "GeometricMean", "Groups", "Highest", "Leverage",
-    "LogGrowth", "MVaRBets", "MaxDrawdown", "Mean", "MeanAbsoluteDeviation", "ModifiedES",
-    "ModifiedVaR", "MomentGain", "OffSpan", "Parity", "PowerMean", "Ratio", "Ridge", "RiskShare",
-    "RobustVolatility", "Semivariance", "Sharpe", "SmallestPosition", "Sortino", "Term",
-    "TrackingError", "Trades", "TradingCost", "Turnover", "Ulcer", "Variance", "Volatility",
-    "Weights", "WorstCaseCVaR", "WorstCaseMean", "WorstCaseVariance", "WorstLoss",
+    "ENB",
+    "ENC",
+    "BorrowingCost",
+    "BudgetGap",
+    "CDaR",
+    "CVaR",
+    "Cardinality",
+    "Column",
+    "Constraint",
+    "Custom",
+    "DiversificationRatio",
+    "DownsideDeviation",
+    "EDaR",
+    "EVaR",
+    "Exposure",
+    "FactorExposure",
+    "GaussianES",
+    "GaussianVaR",
+    "GeometricMean",
+    "Groups",
+    "Highest",
+    "Leverage",
+    "LogGrowth",
+    "MVaRBets",
+    "MaxDrawdown",
+    "Mean",
+    "MeanAbsoluteDeviation",
+    "ModifiedES",
+    "ModifiedVaR",
+    "MomentGain",
+    "OffSpan",
+    "Parity",
+    "PowerMean",
+    "Ratio",
+    "Ridge",
+    "RiskShare",
+    "RobustVolatility",
+    "Semivariance",
+    "Sharpe",
+    "SmallestPosition",
+    "Sortino",
+    "Term",
+    "Total",
+    "TrackingError",
+    "Trades",
+    "TradingCost",
+    "Turnover",
+    "Ulcer",
+    "Variable",
+    "Variance",
+    "Volatility",
+    "Weights",
+    "WorstCaseCVaR",
+    "WorstCaseMean",
+    "WorstCaseVariance",
+    "WorstLoss",
 ]  # fmt: skip
 
 OPERATORS.update({"*": Scaled, "**": Squared, "/": Ratio})

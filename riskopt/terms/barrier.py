@@ -9,6 +9,7 @@ import numpy as np
 
 from riskopt.data.market import Market
 from riskopt.terms.budgets import _Budgeted
+from riskopt.terms.forms import Smooth
 from riskopt.values import Array
 
 
@@ -21,24 +22,25 @@ class LogBarrier(_Budgeted):
         held = np.flatnonzero(budgets)
         return -(len(budgets) * budgets[held]) @ cp.log(w[held])
 
-    def evaluate(self, w: Array, market: Market) -> float:
+    def fast_form(self, market: Market) -> LogSum:
         budgets = self.asset_budgets(market)
-        return float(-len(budgets) * budgets[budgets > 0] @ np.log(w[budgets > 0]))
+        return LogSum(len(budgets) * budgets)
 
 
-def barrier_optimum(matrix: Array, pull: Array, total: float) -> tuple[Array, float] | None:
-    """The least w'Mw − Σ pullᵢ log wᵢ with Σw = `total`, and its slope in `total`.
+@dataclass(frozen=True)
+class LogSum(Smooth):
+    """−Σ pullᵢ log wᵢ."""
 
-    Newton's method, with steps that keep the weights positive. None if it does not settle.
-    """
-    w, ones = total * pull / pull.sum(), np.ones(len(pull))
-    for _ in range(60):
-        gradient = 2 * matrix @ w - pull / w
-        hessian = 2 * matrix + np.diag(pull / (w * w))
-        downhill, level = np.linalg.solve(hessian, np.column_stack([gradient, ones])).T
-        multiplier = downhill.sum() / level.sum()
-        shrinks = (downhill - multiplier * level) / w
-        w = w * (1 - shrinks / max(1.0, shrinks.max() / 0.8))
-        if np.abs(shrinks).max() < 1e-9:
-            return w, float(multiplier)
-    return None
+    pull: Array
+
+    def _safe(self, w: Array) -> Array:
+        return np.where(self.pull > 0, w, 1.0)
+
+    def value(self, w: Array) -> float:
+        return float(-self.pull @ np.log(self._safe(w)))
+
+    def gradient(self, w: Array) -> Array:
+        return np.asarray(-self.pull / self._safe(w))
+
+    def hessian(self, w: Array) -> Array:
+        return np.diag(self.pull / self._safe(w) ** 2)

@@ -15,6 +15,7 @@ from riskopt.factors.pca import PCA
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Aims, Smooth
 from riskopt.terms.shares import EffectiveNumber, normalized_budgets, sign_patterns
+from riskopt.terms.variance import Ridge
 from riskopt.values import Array
 
 
@@ -64,8 +65,8 @@ class ENB(Term):
             variances = cp.hstack([variances, cp.sum_squares(fit.residual_root / unit @ w)])
         return self.measure(market).expression(variances)
 
-    def fast_form(self, market: Market) -> Smooth:
-        return _Bets(self.factors.fit(market), self.measure(market))
+    def fast_form(self, market: Market) -> Bets:
+        return Bets(self.factors.fit(market), self.measure(market))
 
     def limits(self, market: Market) -> tuple[float, float]:
         return float(self.budgets is None), len(self.factors.fit(market).bets)
@@ -79,11 +80,11 @@ class ENB(Term):
         return list(self.factors.fit(market).notes)
 
 
-class _Bets(Smooth):
+class Bets(Smooth):
     """The effective number of variances, each the sum of some squared exposures."""
 
     def __init__(self, fit: FactorFit, measure: EffectiveNumber) -> None:
-        self.measure = measure
+        self.fit, self.measure = fit, measure
         residual = [] if fit.residual_root is None else [fit.residual_root]
         self.matrix = np.vstack([fit.matrix, *residual])
         self.bet = np.minimum(np.arange(len(self.matrix)), len(fit.matrix))
@@ -128,8 +129,24 @@ class PowerSum(Term):
         return float(-held @ np.log(held) if self.order == 1 else (held**self.order).sum())
 
 
+class OfCore(Term):
+    """A monotone function of a convex or concave core, so that a floor on it is a convex row."""
+
+    def core(self) -> tuple[Term, bool]:
+        """The core, and whether the term rises with it."""
+        raise NotImplementedError
+
+    def core_at(self, level: float) -> tuple[float, float]:
+        """The core's value where the term has this level, and its slope in the level."""
+        raise NotImplementedError
+
+    def of_core(self, core: float) -> float:
+        """The term's level where the core has this value."""
+        raise NotImplementedError
+
+
 @dataclass(frozen=True)
-class ENC(Term):
+class ENC(OfCore):
     """Effective number of constituents: (Σ|w|ᵅ)^(1/(1−α)), or exp(−Σ w log w) at order 1.
 
     A lower bound on it is convex. Orders of 1 or less are defined for long-only weights alone.
@@ -145,5 +162,17 @@ class ENC(Term):
         return cp.exp(core if self.order == 1 else cp.log(core) / (1 - self.order))
 
     def evaluate(self, w: Array, market: Market) -> float:
-        core = np.float64(PowerSum(self.order).evaluate(w, market))
-        return float(np.exp(core) if self.order == 1 else core ** (1 / (1 - self.order)))
+        return self.of_core(PowerSum(self.order).evaluate(w, market))
+
+    def core(self) -> tuple[Term, bool]:
+        return Ridge() if self.order == 2 else PowerSum(self.order), self.order <= 1
+
+    def core_at(self, level: float) -> tuple[float, float]:
+        if self.order == 1:
+            return float(np.log(level)), 1 / level
+        return level ** (1 - self.order), (1 - self.order) * level**-self.order
+
+    def of_core(self, core: float) -> float:
+        if self.order == 1:
+            return float(np.exp(core))
+        return float(np.maximum(core, 0.0) ** (1 / (1 - self.order)))

@@ -44,10 +44,11 @@ class _Budgeted(Term):
 
     def asset_budgets(self, market: Market) -> Array:
         """Each asset's share; a group's budget is split equally among its members."""
-        membership, shares = self.targets(market)
-        if membership is None:
-            return shares
-        return np.asarray(shares / membership.sum(axis=1) @ membership)
+        return _spread(*self.targets(market))
+
+
+def _spread(membership: Array | None, shares: Array) -> Array:
+    return shares if membership is None else shares / membership.sum(axis=1) @ membership
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,8 @@ class BudgetGap(_Budgeted):
             parts = membership @ parts
         return cp.sum_squares(parts / cp.sum_squares(market.cov_root / unit**0.5 @ w) - budgets)
 
-    def fast_form(self, market: Market) -> _Gap:
-        return _Gap(market.cov_matrix, *self.targets(market))
+    def fast_form(self, market: Market) -> ShareGap:
+        return ShareGap(market.cov_matrix, *self.targets(market))
 
     def limits(self, market: Market) -> tuple[float, float]:
         return 0, np.inf
@@ -133,13 +134,17 @@ class RiskShare(Term):
 
 
 @dataclass(frozen=True)
-class _Gap(Smooth):
+class ShareGap(Smooth):
     cov: Array
     membership: Array | None
     budgets: Array
 
     def _grouped(self, by_asset: Array) -> Array:
         return by_asset if self.membership is None else self.membership @ by_asset
+
+    @property
+    def asset_budgets(self) -> Array:
+        return _spread(self.membership, self.budgets)
 
     def misses(self, w: Array) -> Array:
         parts = w * (self.cov @ w)

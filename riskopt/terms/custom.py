@@ -51,19 +51,26 @@ class Custom(Term):
     Args:
         formula: Takes the weights (a cvxpy vector in the order of `market.assets`) and the
             Market, and returns a cvxpy scalar or vector.
+        uses: Your own `Variable`s. The formula then takes a cvxpy variable for each, in order.
 
     Example:
         `Custom(lambda w, market: cp.sum_largest(w, 5)) <= 0.4`
     """
 
-    formula: Callable[[Any, Market], Any]
+    formula: Callable[..., Any]
+    uses: Any = ()
 
     def __post_init__(self) -> None:
         if not callable(self.formula):
             raise ModelError("Custom takes a function: Custom(lambda w, market: ...).")
+        uses = tuple(self.uses) if isinstance(self.uses, list | tuple) else (self.uses,)
+        if not all(isinstance(used, Term) for used in uses):
+            raise ModelError(f"Custom's uses takes a list of Variables; got {self.uses!r}.")
+        object.__setattr__(self, "uses", uses)
 
     def __repr__(self) -> str:
-        return f"Custom({getattr(self.formula, '__name__', type(self.formula).__name__)})"
+        name = getattr(self.formula, "__name__", type(self.formula).__name__)
+        return f"Custom({name}, uses={list(self.uses)!r})" if self.uses else f"Custom({name})"
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Custom:
         return self
@@ -71,11 +78,12 @@ class Custom(Term):
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle  # plain pickle cannot carry a lambda
 
-        return _unpickle, (cloudpickle.dumps(self.formula),)
+        return _unpickle, (cloudpickle.dumps(self.formula), self.uses)
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        used = [term.expression(w, market) for term in self.uses]
         try:
-            found = self.formula(w, _FormulaMarket(market))
+            found = self.formula(w, _FormulaMarket(market), *used)
         except RiskoptError:
             raise
         except Exception as error:
@@ -98,7 +106,7 @@ class Custom(Term):
         return None if found == 1 else market.assets if found == size else pd.RangeIndex(found)
 
 
-def _unpickle(payload: bytes) -> Custom:
+def _unpickle(payload: bytes, uses: tuple[Term, ...] = ()) -> Custom:
     import cloudpickle
 
-    return Custom(cloudpickle.loads(payload))
+    return Custom(cloudpickle.loads(payload), uses)

@@ -1,4 +1,4 @@
-"""Terms that the operators make of another: its square, and its product with values by asset."""
+"""Terms that are made of another: its square, its product with values by asset, its total."""
 
 from __future__ import annotations
 
@@ -97,6 +97,46 @@ class Scaled(Term):
 
     def evaluate(self, w: Array, market: Market) -> Any:
         return self._factors(market) * self.term.evaluate(w, market)
+
+    def notes(self, w: Array, market: Market) -> list[str]:
+        return self.term.notes(w, market)
+
+
+@dataclass(frozen=True)
+class Total(Term):
+    """The sum of a term's elements.
+
+    Example:
+        >>> import riskopt as ro
+        >>> pair = ro.Total(ro.Weights(["Sim01", "Sim02"]))
+        >>> pair.value([0.5, 0.25, 0.25], ro.datasets.simulated(3))
+        0.75
+    """
+
+    term: Term
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.term, Term):
+            raise ModelError(f"Total takes a term, such as a Variable; got {self.term!r}.")
+
+    @property
+    def is_integer(self) -> bool:  # type: ignore[override]
+        return any(part.is_integer for _, part in self.term.split()[0])
+
+    def labels(self, market: Market) -> None:
+        self.term.labels(market)  # which refuses parts that do not match
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        return cp.sum(self.term.expression(w, market))
+
+    def fast_form(self, market: Market) -> Form | None:
+        form = self.term.fast_form(market)
+        if not isinstance(form, Rows):
+            return form
+        return Affine(form.dense(len(market.assets)).sum(axis=0), float(form.offset.sum()))
+
+    def evaluate(self, w: Array, market: Market) -> float:
+        return float(np.sum(self.term.evaluate(w, market)))
 
     def notes(self, w: Array, market: Market) -> list[str]:
         return self.term.notes(w, market)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import ClassVar, NamedTuple, TypeAlias
 
 import cvxpy as cp
 import numpy as np
@@ -15,6 +15,9 @@ from riskopt.values import Array
 
 class Smooth:
     """A twice differentiable scalar function of the weights."""
+
+    cone_a_row: ClassVar[bool] = False
+    """Whether a conic solver needs a cone for every row of the data, and so is the slower."""
 
     def value(self, w: Array) -> float:
         raise NotImplementedError
@@ -161,6 +164,13 @@ def as_rows(form: Form | None) -> Rows | None:
     if isinstance(form, Affine):
         return Rows(np.array([form.offset]), form.coefficients[None])
     return form if isinstance(form, Rows) else None
+
+
+def leaves(form: Form | None, factor: float = 1.0) -> list[tuple[float, Form | None]]:
+    """A form as a flat list of (coefficient, plain form), without its constants."""
+    if not isinstance(form, Weighted):
+        return [(factor, form)]
+    return [leaf for c, part in form.parts for leaf in leaves(part, factor * c)]
 
 
 class Aims(NamedTuple):

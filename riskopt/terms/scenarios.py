@@ -121,6 +121,7 @@ class _Entropic(Smooth):
 
     rows: Scenarios
     alpha: float
+    cone_a_row = True
 
     def _tilt(self, w: Array) -> tuple[Array, float]:
         return entropic_weights(-(self.rows.returns @ w), self.alpha, self.rows.probabilities)
@@ -206,6 +207,7 @@ class LogGrowth(Term):
 class _Growth(Smooth):
     returns: Array
     shares: Array
+    cone_a_row = True
 
     def value(self, w: Array) -> float:
         return float(self.shares @ np.log1p(self.returns @ w))

@@ -157,6 +157,8 @@ _SIDES = {"gross": r"\|w\|_1", "long": r"\sum_i \max(w_i, 0)", "short": r"\sum_i
 # By class name. r_t is a row of returns, b the benchmark, w^0 the holdings, β the risk budgets.
 _FORMULAS: dict[str, Callable[[Any], str]] = {
     "Combination": lambda t: _sum([(c, _operand(part)) for c, part in t.parts], t.constant),
+    "Variable": lambda t: text(t.name),
+    "Total": lambda t: rf"\sum \left({formula(t.term)}\right)",
     "Weights": _weights,
     "Exposure": _exposure,
     "Mean": lambda t: rf"\mu^\top {_w(t)}",

@@ -99,7 +99,9 @@ def test_the_exact_form_is_recognised_when_typed_by_hand(pension7, aim, rule):
 
 def test_a_bound_on_the_weights_breaks_the_exact_form(pension7):
     solution = models.enb_constrained(5).subject_to(ro.Weights() <= 0.7).solve(pension7)
-    assert (solution.optimality, solution.bound) == ("best_found", None)
+    assert solution.search is not None
+    relaxed = models.gmv().subject_to(ro.Weights() <= 0.7).solve(pension7)
+    assert relaxed.objective * (1 - 1e-9) <= solution.bound <= solution.objective
 
 
 def test_explain_names_the_class_the_culprit_and_the_route(pension7, returns):

@@ -36,7 +36,7 @@ def test_pension7_long_only(pension7, order, target, expected):
         model = models.enb_constrained(target, order=order, long_only=True)
         solution = model.solve(pension7, seed=seed)
         assert volatility(solution) == pytest.approx(expected, abs=1e-5)
-        assert solution.optimality == "best_found"
+        assert 100 * solution.bound**0.5 <= expected + 1e-6
 
 
 @pytest.mark.parametrize("order", [1, 2])

@@ -57,6 +57,7 @@ TERMS = [
     ro.RobustVolatility(0.1), ro.RiskShare({"x": NAMES[:2]}), ro.Exposure(-2 * ro.Column("c")),
     ro.TrackingError() ** 2, (ro.Mean() - 0.01) ** 2, ro.Turnover() ** 2,
     2 * (ro.Column("c") * (ro.Weights() - 0.1)),
+    ro.Total(ro.Column("c") * ro.Weights(active=True)),
     ro.Mean() - 2.5 * ro.Variance() + 0.1, -ro.Weights() / 2 + ro.Mean(),
 ]  # fmt: skip
 every_term = pytest.mark.parametrize("term", TERMS, ids=lambda term: repr(term)[:40])
@@ -65,7 +66,7 @@ every_term = pytest.mark.parametrize("term", TERMS, ids=lambda term: repr(term)[
 def test_every_public_term_is_here():
     public = [getattr(terms, name) for name in terms.__all__]
     missing = {kind for kind in public if issubclass(kind, ro.Term)} - {type(t) for t in TERMS}
-    assert missing == {ro.Term, ro.Custom}
+    assert missing == {ro.Term, ro.Custom, ro.Variable}  # those have tests of their own
 
 
 def from_expression(term, w, market=MARKET):

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext, suppress
 from json import dumps, loads
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from riskopt.cli.display import print_notes, print_table
+from riskopt.cli.display import print_notes, print_table, stdout_on_stderr
 from riskopt.cli.inputs import (
     DataArgument,
     DataOptions,
@@ -19,6 +20,7 @@ from riskopt.cli.inputs import (
 )
 from riskopt.cli.outputs import PAGE, TABLE, ReportOption, require_writable, subject_of
 from riskopt.cli.trading import OrderOptions, as_json, load_account, show_orders
+from riskopt.errors import ModelError
 
 if TYPE_CHECKING:
     from riskopt.solvers.solution import Solution
@@ -41,9 +43,21 @@ def command(
     ] = None,
     backend: Annotated[str, typer.Option(help="auto, cvxpy or pyomo.")] = "auto",
     solver: Annotated[str | None, typer.Option(help="Such as clarabel, osqp or ipopt.")] = None,
-    certify: Annotated[bool, typer.Option("--certify", help="Ask SCIP for a proof.")] = False,
+    certify: Annotated[bool, typer.Option("--certify", help="Go on to a proof.")] = False,
     seed: Annotated[int, typer.Option(help="Seeds the global search.")] = 0,
-    time_limit: Annotated[float | None, typer.Option(help="In seconds.")] = None,
+    time_limit: Annotated[float | None, typer.Option(help="In seconds, for all of it.")] = None,
+    gap: Annotated[
+        float | None, typer.Option(help="The relative gap at which branch and bound may stop.")
+    ] = None,
+    option: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--option", "--options", metavar="NAME=VALUE", help="A setting of --solver. Repeat it."
+        ),
+    ] = None,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", help="Show each step, and the solver's log.")
+    ] = False,
     trading: OrderOptions,
     reading: DataOptions,
 ) -> None:
@@ -71,9 +85,12 @@ def command(
         market = account.within(market)
     if bounds is not None:
         strategy = with_bounds(strategy, bounds, reading, market)
-    solution = strategy.solve(
-        market, backend=backend, solver=solver, seed=seed, certify=certify, time_limit=time_limit
-    )
+    with stdout_on_stderr() if verbose else nullcontext():
+        solution = strategy.solve(
+            market, backend=backend, solver=solver, seed=seed, certify=certify,
+            time_limit=time_limit, options=dict(map(_setting, option or ())), gap=gap,
+            verbose=verbose,
+        )  # fmt: skip
     table, text = solution.weights.rename_axis("asset").to_frame(), solution.to_json()
     if account is not None:
         table = account.orders(solution, strategy, market)
@@ -92,6 +109,17 @@ def command(
     show(solution)
     if account is not None:
         show_orders(table, account.value)
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    """A solver wants 1e-4 as a number, 50 as a count and true as a switch."""
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals and value):
+        raise ModelError(f"--option takes NAME=VALUE, such as max_iter=50; got {text!r}.")
+    for kind in (int, float):
+        with suppress(ValueError):
+            return name, kind(value)
+    return name, {"true": True, "false": False}.get(value.lower(), value)
 
 
 def show(solution: Solution) -> None:

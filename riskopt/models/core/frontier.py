@@ -12,9 +12,10 @@ import pandas as pd
 from riskopt.data.market import Data, as_market
 from riskopt.errors import InfeasibleError, ModelError, UnboundedError, listing, suggestion
 from riskopt.models.core.strategy import Strategy
+from riskopt.solvers import progress
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import Program, Row, bind_row
-from riskopt.solvers.program.structure import bends
+from riskopt.solvers.program.shapes import bends
 from riskopt.solvers.solve import solve
 from riskopt.terms.base import Term
 from riskopt.terms.constraint import Constraint
@@ -50,19 +51,31 @@ def frontier(
     Example:
         `frontier(models.gmv(long_only=True), returns, ENB(PCA(5)), [2, 2.5, 3])`
     """
-    settings = Options(**options)
+    settings = Options.given(**options)
+    with progress.shown(settings.verbose):
+        return _swept(model, data, sweep, bounds, settings)
+
+
+def _swept(
+    model: Strategy,
+    data: Data,
+    sweep: str | Constraint | Term,
+    bounds: Iterable[float] | int,
+    settings: Options,
+) -> pd.DataFrame:
     program, row = _with_swept_row(model.bind(as_market(data), settings), sweep)
     if isinstance(bounds, int):
-        bounds = _spread(program, row, bounds, options)
+        bounds = _spread(program, row, bounds, settings)
     levels = [float(number(bound, "Each bound")) for bound in bounds]
     hints: tuple[Array, ...] = ()
     records = []
     # A bound that a first step settles moves with the swept one, so nothing compiled can be kept.
     reuse = None if any(other.pending for other in program.rows) else {"row": row.name}
-    for level in levels:
-        point = replace(Options(**options), reuse=reuse, hints=hints, diagnose=False)
+    for count, level in enumerate(levels):
+        point = replace(settings.restarted(), reuse=reuse, hints=hints, diagnose=False)
         try:
-            solution = solve(program.swapping(row, row.at(level)), point)
+            with progress.stage(f"point {count + 1} of {len(levels)}", count / len(levels)):
+                solution = solve(program.swapping(row, row.at(level)), point)
         except InfeasibleError as error:
             status = "infeasible" if error.proved else "none_found"
             records.append([*[np.nan] * 3, status, str(error), *[np.nan] * program.size])
@@ -93,7 +106,7 @@ def _with_swept_row(program: Program, sweep: str | Constraint | Term) -> tuple[P
     return program.keeping([*program.rows, row]), row
 
 
-def _spread(program: Program, row: Row, count: int, options: dict[str, Any]) -> list[float]:
+def _spread(program: Program, row: Row, count: int, options: Options) -> list[float]:
     """From the term's value at the unconstrained optimum to just short of its extreme."""
     number(count, "The number of bounds", lambda n: n >= 2, "2 or more")
     if row.labels is not None or row.sense == "==":
@@ -102,13 +115,12 @@ def _spread(program: Program, row: Row, count: int, options: dict[str, Any]) -> 
         )
     free = program.keeping(other for other in program.rows if other is not row)
     try:
-        ends = [
-            float(row.value(solve(side, Options(**options)).weights.to_numpy())[0])
-            for side in (free, free.seeking(row.term, maximize=row.sense == ">="))
-        ]
+        sides = free, free.seeking(row.term, maximize=row.sense == ">=")
+        found = [solve(side, options.restarted()) for side in sides]
     except UnboundedError as error:
         raise ModelError(
             f"This frontier has no end, so give the bounds as a list. {error}"
         ) from error
+    ends = [float(row.value(*each.point)[0]) for each in found]
     # At the very extreme only one portfolio is feasible, which solvers cannot tell from none.
     return list(np.linspace(ends[0], ends[1] - 1e-6 * (ends[1] - ends[0]), count))

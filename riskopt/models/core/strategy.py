@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Self
+from collections.abc import Mapping
+from typing import Any, Self
 
 from riskopt.data.market import Data, Market, as_market
 from riskopt.errors import ModelError
+from riskopt.solvers import progress
 from riskopt.solvers.compiled import Compiled
 from riskopt.solvers.explain import Explanation, explain
 from riskopt.solvers.options import Multistart, Options
@@ -29,6 +31,9 @@ class Strategy(Value):
         certify: bool = False,
         time_limit: float | None = None,
         search: Multistart | None = None,
+        options: Mapping[str, Any] | None = None,
+        gap: float | None = None,
+        verbose: bool = False,
     ) -> Solution:
         """Find the weights, and check them against every constraint.
 
@@ -38,11 +43,18 @@ class Strategy(Value):
             solver: A solver's name, in any letter case. The default suits the problem.
             seed: Seeds the global search.
             certify: Ask SCIP to prove a searched answer. It gets a minute if no limit is set.
-            time_limit: In seconds. A search then returns the best that it has found.
+            time_limit: In seconds, for the whole call. The best portfolio by then is returned.
             search: Settings for the global search.
+            options: Settings for the named `solver`, under its own names.
+            gap: The relative gap at which branch and bound may stop, such as 0.01.
+            verbose: Print each step, and the solver's log.
         """
-        options = Options(backend, solver, seed, certify, time_limit, search)
-        return self.run(as_market(data), options)
+        settings = Options.given(
+            backend=backend, solver=solver, seed=seed, certify=certify, time_limit=time_limit,
+            search=search, options=options, gap=gap, verbose=verbose,
+        )  # fmt: skip
+        with progress.shown(verbose):
+            return self.run(as_market(data), settings)
 
     def subject_to(self, *constraints: Constraint) -> Self:
         """The same strategy with more constraints."""

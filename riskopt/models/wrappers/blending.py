@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from riskopt.errors import InfeasibleError, SolverError, listing
-from riskopt.solvers.answer import BEST_FOUND, GLOBAL, Answer
 from riskopt.solvers.program import TOLERANCE, Program, Row
+from riskopt.solvers.program.shapes import has_integers
 from riskopt.solvers.program.structure import is_convex
 from riskopt.solvers.solution import Solution
-from riskopt.solvers.verdict.check import report
+from riskopt.solvers.verdict.candidate import BEST_FOUND, GLOBAL, Answer
+from riskopt.solvers.verdict.report import report
 from riskopt.values import Array
 
 _MOST_NOTES = 8
@@ -22,8 +23,7 @@ _MOST_NOTES = 8
 
 def must_hold(row: Row) -> bool:
     """Whether a blend is refused when it breaks this hard row: so it is for a convex one."""
-    whole = any(part.is_integer for _, part in row.term.split()[0])
-    return row.pending is None and not whole and is_convex(row)
+    return row.pending is None and not has_integers(row.term, row.market) and is_convex(row)
 
 
 def blended(
@@ -66,15 +66,15 @@ def blended(
             "portfolios that meet it need not."
         )
     proved = not broken and all(part.optimality == GLOBAL for part in parts)
-    answer = Answer(weights, "direct", "blend", GLOBAL if proved else BEST_FOUND)
-    answer.notes = [*remarks, *_common_notes(parts)]
+    # A blend is not meant to optimise the objective, so it has its parts' label and no bound.
+    label, remarks = GLOBAL if proved else BEST_FOUND, [*remarks, *_common_notes(parts)]
+    answer = Answer(weights, "direct", "blend", notes=tuple(remarks), optimality=label)
     with np.errstate(all="ignore"):
         solution = report(program, answer)
     solution.facts.update({**_mean_facts(parts), **(facts or {})})
     if broken:
         solution.facts["broken"] = broken
-    # A blend is not meant to optimise the objective, so no bound on that is claimed.
-    return replace(solution, bound=None)
+    return solution
 
 
 def annotated(solution: Solution, notes: Iterable[str], facts: Mapping[str, Any]) -> Solution:

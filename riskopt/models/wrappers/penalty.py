@@ -14,13 +14,11 @@ from riskopt.models.wrappers.blending import annotated
 from riskopt.models.wrappers.folds import LOSSES, contribution_gaps, fitted
 from riskopt.models.wrappers.selection import best_of
 from riskopt.models.wrappers.wrapper import Wrapper, solved, stated
-from riskopt.solvers.answer import Answer
 from riskopt.solvers.options import Options
-from riskopt.solvers.program import TOLERANCE, Program, bind_row, magnitude
+from riskopt.solvers.program import Program, bind_row, magnitude
 from riskopt.solvers.solution import Solution
 from riskopt.solvers.solve import solve
-from riskopt.solvers.verdict.check import report, verify
-from riskopt.terms.barrier import LogBarrier, barrier_optimum
+from riskopt.terms.barrier import LogBarrier
 from riskopt.terms.base import Term
 from riskopt.terms.budgets import BudgetGap
 from riskopt.terms.linear import Weights
@@ -82,22 +80,13 @@ class RidgePenalty(Wrapper):
             _, solution, notes = best_of(candidates, grid, market, options, self.folds, self.score)
             return annotated(solution, notes, {})
         if single:
-            solution = self._solve(program, options)
+            solution = solve(_penalised(program, self.weight, self.barrier), options)
         else:
             solution = self._inside(self.model).run(market, options)
         unused = not parity and not same(self.barrier, "cv")
         notes = ["barrier is for a long-only erc() model, so it was not used."] if unused else []
         facts = {"ridge": self.weight, **({"barrier": self.barrier} if parity else {})}
         return annotated(solution, notes, facts)
-
-    def _solve(self, program: Program, options: Options) -> Solution:
-        penalised = _penalised(program, self.weight, self.barrier)
-        if _seeks_parity(program) and options.backend == "auto" and options.solver is None:
-            answer = _parity_by_newton(program, self.weight, self.barrier)
-            if answer is not None:
-                verify(penalised, answer)
-                return report(penalised, answer)
-        return solve(penalised, options)
 
     def _inside(self, model: Strategy) -> Strategy:
         """The model with this penalty on each problem in it."""
@@ -159,25 +148,6 @@ def _penalised(program: Program, weight: float, barrier: Any) -> Program:
     if weight:
         objective = objective + program.direction * weight / _rows(program) * Ridge()
     return replace(program, objective=objective)
-
-
-def _parity_by_newton(program: Program, weight: float, barrier: float) -> Answer | None:
-    """The optimum under the budget alone, if it meets the other constraints too.
-
-    Cross-validation solves some eighty of these, and a conic solver takes ten times as long.
-    """
-    assert isinstance(program.objective, BudgetGap)
-    pull = barrier * program.size * program.objective.asset_budgets(program.market)
-    budget = program.budget
-    simple = all(row.affine is not None and row.price is None for row in program.rows)
-    if budget is None or budget.bound[0] < 0 or not simple or not pull.all():
-        return None
-    matrix = program.market.cov_matrix + weight / _rows(program) * np.eye(program.size)
-    found = barrier_optimum(matrix, pull, budget.bound[0])
-    if found is None or program.violation(found[0]) > TOLERANCE / 100:
-        return None
-    duals = {row.name: np.zeros(len(row.bound)) for row in program.rows}
-    return Answer(found[0], "direct", "newton", duals={**duals, budget.name: np.array([found[1]])})
 
 
 def ridge(

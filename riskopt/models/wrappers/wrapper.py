@@ -13,7 +13,7 @@ from riskopt.models.core.model import Model
 from riskopt.models.core.strategy import Strategy
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import Program
-from riskopt.solvers.solution import Solution
+from riskopt.solvers.solution import CUT_SHORT, Solution
 from riskopt.terms.constraint import Constraint
 from riskopt.terms.variance import Variance
 from riskopt.values import same
@@ -63,9 +63,14 @@ class Wrapper(Strategy):
 
 def solved(strategy: Strategy, market: Market, options: Options) -> Solution:
     """The strategy's solution, found once for this market however many wrappers ask for it."""
-    settings = (options.backend, options.solver, options.seed, options.certify, options.search)
-    key = ("solution", strategy, settings, options.time_limit)
-    return market.cached(key, lambda: strategy.run(market, options))
+    # What a clock has cut short is shared within one call, and is never served to another.
+    kept = market.cached(("solution", strategy, options.settings), dict[float | None, Solution])
+    found = kept.get(None) or kept.get(options.started)
+    if found is None:
+        found = strategy.run(market, options)
+        finished = CUT_SHORT not in found.facts and not options.expired
+        kept[None if finished else options.started] = found
+    return found
 
 
 def stated(strategy: Strategy, market: Market, options: Options) -> Program:

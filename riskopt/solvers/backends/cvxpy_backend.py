@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any
@@ -12,12 +11,17 @@ import cvxpy as cp
 import numpy as np
 
 from riskopt.errors import InfeasibleError, SolverError, UnboundedError
-from riskopt.solvers.answer import BEST_FOUND, GLOBAL, Answer, UnsupportedError
+from riskopt.solvers.backends import cones
 from riskopt.solvers.backends.formulation import Formulation
 from riskopt.solvers.backends.quiet import silenced
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import TOLERANCE
+from riskopt.solvers.threads import muted_warnings
+from riskopt.solvers.verdict.candidate import Candidate, UnsupportedError
+from riskopt.solvers.verdict.evidence import Evidence, Stated, reach_of
 
+CONIC_SOLVERS = ("clarabel", "scs")
+"""Those that take any cone, in cvxpy's own layout."""
 _SETTINGS: dict[str, dict[str, Any]] = {
     "clarabel": {
         **dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-11),
@@ -33,12 +37,17 @@ _SETTINGS: dict[str, dict[str, Any]] = {
 }
 # Pressed to 1e-11, Clarabel sometimes passes a good answer and then breaks down. That is cheap to
 # retry on a small problem; retries and large problems stop sooner.
-CLARABEL_SAFE = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-8}
+_CLARABEL_SAFE = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-8}
 _LARGE = 200
 _TIME_LIMITS = {
     **dict.fromkeys(("clarabel", "osqp", "highs"), "time_limit"),
     "scs": "time_limit_secs",
     "gurobi": "TimeLimit",
+}
+_TREE_BOUNDS: dict[str, Callable[[Any], float]] = {
+    "highs": lambda stats: stats.mip_dual_bound,
+    "scip": lambda stats: stats["model"].getDualbound(),
+    "gurobi": lambda stats: stats.ObjBound,
 }
 
 
@@ -51,21 +60,28 @@ def installed() -> frozenset[str]:
     return frozenset(name.lower() for name in defines.INSTALLED_SOLVERS if name in convex)
 
 
+def careful(step: float) -> dict[str, Any]:
+    """Clarabel's settings for a retry."""
+    return {**_CLARABEL_SAFE, "max_step_fraction": step}
+
+
 def settings(solver: str, options: Options, problem: cp.Problem) -> dict[str, Any]:
     """Tolerances tight enough for the check, and the time left."""
     chosen = dict(_SETTINGS.get(solver, {}))
     if solver == "clarabel" and max(v.size for v in problem.variables()) > _LARGE:
-        chosen |= {} if problem.is_qp() else CLARABEL_SAFE
+        chosen |= {} if problem.is_qp() else _CLARABEL_SAFE
     if solver == "scip":
         seconds = min(options.seconds_left, 1e9)
         return {
             "scip_params": {
                 "numerics/feastol": 1e-8,
-                "limits/gap": 1e-7,
+                "limits/gap": 1e-7 if options.gap is None else options.gap,
                 "limits/time": seconds,
                 **options.extras(solver),
             }
         }
+    if solver == "highs" and options.gap is not None:
+        chosen["mip_rel_gap"] = options.gap
     if options.time_limit is not None and solver in _TIME_LIMITS:
         chosen[_TIME_LIMITS[solver]] = options.seconds_left
     return {**chosen, **options.extras(solver)}
@@ -73,13 +89,12 @@ def settings(solver: str, options: Options, problem: cp.Problem) -> dict[str, An
 
 @contextmanager
 def calling(solver: str) -> Iterator[None]:
-    """Turn cvxpy's failures into ours. Its warnings restate the status, which is read after."""
+    """Turn cvxpy's failures into ours."""
     try:
-        with warnings.catch_warnings(), silenced() if solver == "scip" else nullcontext():
-            warnings.simplefilter("ignore", UserWarning)
+        with muted_warnings(), silenced() if solver == "scip" else nullcontext():
             yield
     except cp.SolverError as error:
-        if "failed" in str(error):
+        if "cannot" not in str(error) and "not installed" not in str(error):
             raise SolverError(f"{solver} failed, from numerical trouble or a limit") from error
         raise UnsupportedError(
             f"{solver} cannot take this kind of problem. Leave solver unset, or name one such as "
@@ -87,53 +102,71 @@ def calling(solver: str) -> Iterator[None]:
         ) from error
 
 
-def require_solved(problem: cp.Problem, solver: str) -> None:
-    """Raise what the problem's status calls for."""
-    if problem.status == cp.INFEASIBLE:
-        raise InfeasibleError("No portfolio meets the constraints.", proved=True)
-    if problem.status == cp.UNBOUNDED:
-        raise UnboundedError("The objective improves without limit.")
-    if not _is_optimal(problem, solver) and not _has_incumbent(problem, solver):
-        raise SolverError(f"{solver} stopped with status {problem.status!r}")
+def solve_problem(
+    problem: cp.Problem,
+    solver: str,
+    options: Options,
+    w: cp.Variable | None = None,
+    scale: float = 1.0,
+    constant: cp.Variable | None = None,
+) -> tuple[Evidence, ...]:
+    """Leave a point in the problem's variables, or raise. The evidence is on `scale` × objective.
 
-
-def _is_optimal(problem: cp.Problem, solver: str) -> bool:
-    if problem.status == cp.OPTIMAL_INACCURATE and solver == "scip":
-        return bool(problem.solver_stats.extra_stats["scip_status"] == "gaplimit")
-    almost = problem.status == cp.OPTIMAL_INACCURATE and solver == "clarabel"
-    return bool(problem.status == cp.OPTIMAL or almost)
-
-
-def _has_incumbent(problem: cp.Problem, solver: str) -> bool:
-    """Whether branch and bound reached a limit with a portfolio in hand."""
-    stopped = problem.status in (cp.OPTIMAL_INACCURATE, cp.USER_LIMIT)
-    return stopped and (solver == "scip" or bool(problem.is_mixed_integer()))
-
-
-def solve_problem(problem: cp.Problem, solver: str, options: Options) -> None:
-    """Solve any cvxpy problem, or raise."""
+    Whatever the status, a point is for the verdict to judge. See `cones.swapped` for `constant`.
+    """
+    chosen = settings(solver, options, problem)
     with calling(solver):
-        problem.solve(solver=solver.upper(), **settings(solver, options, problem))
-    require_solved(problem, solver)
+        data, chain, inverse = problem.get_problem_data(solver.upper(), solver_opts=chosen)
+        stuffed = data["param_prob"]
+        if constant is not None:
+            data["A"], data["b"] = cones.swapped(stuffed, constant, data["A"], data["b"])
+        warm = bool(problem.parameters())
+        raw = chain.solve_via_data(problem, data, warm, options.verbose, chosen)
+        inner = chain.solver.invert(raw, inverse[-1])
+        if inner.status == cp.INFEASIBLE:
+            raise InfeasibleError("No portfolio meets the constraints.", proved=True)
+        if inner.status == cp.UNBOUNDED:
+            raise UnboundedError("The objective improves without limit.")
+        if inner.status not in cp.settings.SOLUTION_PRESENT:
+            raise SolverError(f"{solver} stopped with status {inner.status!r}")
+        problem.unpack_results(raw, chain, inverse)
+    if _is_tree(problem, solver):
+        if solver not in _TREE_BOUNDS:
+            return ()
+        bound = _TREE_BOUNDS[solver](problem.solver_stats.extra_stats) + inverse[-1]["offset"]
+        return (Stated(scale * float(bound)),) if abs(bound) < 1e19 else ()
+    reach = 1.0 if w is None or w.value is None else reach_of(w.value)
+    return cones.conditions(stuffed, inner, constant, reach, scale)
 
 
-def solve_convex(formulation: Formulation, solver: str, options: Options) -> Answer:
-    """The optimum of a convex formulation."""
-    problem = formulation.problem
-    solve_problem(problem, solver, options)
-    require_added(formulation, solver)
-    if formulation.w.value is None:
+def _is_tree(problem: cp.Problem, solver: str) -> bool:
+    """SCIP branches on any problem, and what cvxpy reports as its duals are not."""
+    return solver == "scip" or bool(problem.is_mixed_integer())
+
+
+def solve_convex(formulation: Formulation, solver: str, options: Options) -> Candidate:
+    """A convex formulation, with or without integers."""
+    problem, w = formulation.problem, formulation.w
+    if all(variable is not w for variable in problem.variables()):
         raise UnboundedError("Nothing in the model involves the weights. Add a budget or bounds.")
-    proved = _is_optimal(problem, solver)
-    return Answer(
+    evidence = solve_problem(problem, solver, options, w, formulation.program.scale)
+    return candidate_of(formulation, problem, solver, evidence)
+
+
+def candidate_of(
+    formulation: Formulation, solved: cp.Problem, solver: str, evidence: tuple[Evidence, ...]
+) -> Candidate:
+    """What a solve has left in the formulation's variables."""
+    require_added(formulation, solver)
+    return Candidate(
         np.array(formulation.w.value),
         "cvxpy",
         solver,
-        GLOBAL if proved else BEST_FOUND,
-        notes=[] if proved else [f"{solver} reached its limit before it had a proof."],
-        duals=formulation.duals(),
-        iterations=problem.solver_stats.num_iters,
-        solver_seconds=problem.solver_stats.solve_time,
+        evidence,
+        formulation.variables(),
+        {} if _is_tree(solved, solver) else formulation.duals(),
+        iterations=solved.solver_stats.num_iters,
+        solver_seconds=solved.solver_stats.solve_time,
     )
 
 

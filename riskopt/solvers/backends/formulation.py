@@ -8,6 +8,7 @@ import numpy as np
 from riskopt.solvers.presolve.scaling import Balancer
 from riskopt.solvers.program import Program, Row
 from riskopt.terms.base import Term
+from riskopt.terms.variables import with_variables
 from riskopt.values import Array
 
 
@@ -17,13 +18,20 @@ class Trees:
     def __init__(self, program: Program, box: tuple[Array, Array] | None = None) -> None:
         self.program = program
         self.w = cp.Variable(program.size, name="w", bounds=None if box is None else list(box))
+        market = program.market
+        self.named = {name: each.compiled(market) for name, each in program.variables.items()}
+        self._market = with_variables(market, self.named)
         self._balance = Balancer(self.w, program.points)
         self.helpers = self._balance.helpers
         self.fines: list[cp.Expression] = []
         """What soft rows add to the scaled objective."""
 
     def of(self, term: Term) -> cp.Expression:
-        return self._balance(term.expression(self.w, self.program.market))
+        return self._balance(term.expression(self.w, self._market))
+
+    def variables(self) -> dict[str, Array]:
+        """The named variables after a solve."""
+        return {name: np.array(each.value, dtype=float) for name, each in self.named.items()}
 
     def slack(self, row: Row) -> cp.Expression:
         """By how much a soft row is broken, in the row's scaled units. It is paid for."""

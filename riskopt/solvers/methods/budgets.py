@@ -8,47 +8,69 @@ from itertools import product
 import numpy as np
 
 from riskopt.errors import InfeasibleError
-from riskopt.solvers.answer import BEST_FOUND, Answer
+from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.program import TOLERANCE, Program, Row
-from riskopt.terms.budgets import BudgetGap, budgeted_weights
+from riskopt.solvers.verdict.candidate import BEST_FOUND, GLOBAL, Candidate, Find
+from riskopt.solvers.verdict.evidence import Stated
+from riskopt.terms.budgets import ShareGap, budgeted_weights
 from riskopt.values import Array
 
 MOST_TO_ENUMERATE = 12
 
 
-def seeks_parity(program: Program) -> bool:
-    """Whether the objective is the gap to the risk budgets."""
-    plain = isinstance(program.objective, BudgetGap) and not program.maximize
-    return plain and program.budget is not None and not program.has_soft_rows
+class LongOnlyParity(Method):
+    """The least gap to the risk budgets. The portfolio that has none is at the term's limit."""
+
+    first_try = True
+
+    def accepts(self, task: Task) -> bool:
+        program = task.program
+        plain = task.direct and isinstance(program.form, ShareGap) and not program.maximize
+        return plain and program.budget is not None and not program.has_soft_rows
+
+    def route(self, task: Task) -> Route:
+        text = "Newton's method for exact risk budgets"
+        return Route("direct", "newton", text, "global, if the budgets can be met")
+
+    def run(self, task: Task, find: Find) -> Candidate | None:
+        program, gap = task.program, task.program.form
+        assert isinstance(gap, ShareGap)
+        w = _on_budget(program, budgeted_weights(gap.cov, gap.asset_budgets, np.ones(program.size)))
+        if program.variables or program.violation(w) > TOLERANCE / 100:
+            return None
+        duals = {row.name: np.zeros(len(row.bound)) for row in program.rows}
+        return Candidate(w, "direct", "newton", duals=duals)
 
 
-def solve_long_only(program: Program) -> Answer | None:
-    """The portfolio with no gap, which no other can beat; None if a constraint excludes it."""
-    assert isinstance(program.objective, BudgetGap)
-    budgets = program.objective.asset_budgets(program.market)
-    ray = budgeted_weights(program.market.cov_matrix, budgets, np.ones(program.size))
-    w = _on_budget(program, ray)
-    if program.violation(w) > TOLERANCE / 100:
-        return None
-    duals = {row.name: np.zeros(len(row.bound)) for row in program.rows}
-    return Answer(w, "direct", "newton", duals=duals)
+class ParitySigns(Method):
+    """Exact budgets by asset leave one portfolio for each pattern of signs (Bai et al. 2016)."""
+
+    def accepts(self, task: Task) -> bool:
+        return task.direct and _parity_row(task.program) is not None and not task.program.variables
+
+    def route(self, task: Task) -> Route:
+        outlook = GLOBAL if task.program.size <= MOST_TO_ENUMERATE else BEST_FOUND
+        return Route("direct", "newton", "Newton's method on each sign pattern tried", outlook)
+
+    def run(self, task: Task, find: Find) -> Candidate:
+        return _best_signs(task)
 
 
-def parity_row(program: Program) -> Row | None:
-    """The row that demands exact budgets by asset, which leaves one portfolio a sign pattern."""
+def _parity_row(program: Program) -> Row | None:
     for row in program.hard if program.budget is not None else ():
-        by_asset = isinstance(row.term, BudgetGap) and row.term.groups is None
+        by_asset = isinstance(row.form, ShareGap) and row.form.membership is None
         if by_asset and row.sense != ">=" and row.bound[0] == 0:
             return row
     return None
 
 
-def solve_signs(program: Program) -> Answer:
-    """The best of the 2^(N−1) parity portfolios (Bai et al. 2016), or of those a descent meets."""
-    row, market, size = parity_row(program), program.market, program.size
+def _best_signs(task: Task) -> Candidate:
+    """The best of all 2^(N−1) parity portfolios, or of those that a descent meets."""
+    program, size = task.program, task.program.size
+    row = _parity_row(program)
     assert row is not None
-    assert isinstance(row.term, BudgetGap)
-    budgets, cov = row.term.asset_budgets(market), market.cov_matrix
+    assert isinstance(row.form, ShareGap)
+    budgets, cov = row.form.asset_budgets, row.form.cov
     others = program.keeping(other for other in program.rows if other is not row)
 
     def rank(ray: Array) -> tuple[float, float]:
@@ -68,7 +90,7 @@ def solve_signs(program: Program) -> Answer:
         least = np.linalg.lstsq(cov, np.ones(size), rcond=None)[0]
         best = min(rays(iter([np.ones(size), np.where(least < 0, -1.0, 1.0)])), key=rank)
         score, improved = rank(best), True
-        while improved:
+        while improved and not task.options.expired:
             improved = False
             for flip in 1 - 2 * np.eye(size):
                 ray = budgeted_weights(cov, budgets, np.where(best < 0, -flip, flip), best)
@@ -76,14 +98,14 @@ def solve_signs(program: Program) -> Answer:
                     best, score, improved = ray, found, True
     if rank(best)[0] > TOLERANCE:
         raise InfeasibleError("No parity portfolio meets the other constraints.", proved=exhaustive)
-    answer = Answer(_on_budget(program, best), "direct", "newton")
-    if not exhaustive:
-        answer.optimality = BEST_FOUND
-        answer.notes.append(
-            f"{size} assets have too many sign patterns to list. A heuristic began at the signs of "
-            "the minimum-variance portfolio, and flipped one at a time while that helped."
-        )
-    return answer
+    w = _on_budget(program, best)
+    if exhaustive:
+        return Candidate(w, "direct", "newton", (Stated(rank(best)[1]),))
+    note = (
+        f"{size} assets have too many sign patterns to list. A heuristic began at the signs of "
+        "the minimum-variance portfolio, and flipped one at a time while that helped."
+    )
+    return Candidate(w, "direct", "newton", notes=(note,))
 
 
 def _on_budget(program: Program, ray: Array) -> Array:

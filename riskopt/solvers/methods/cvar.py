@@ -6,13 +6,13 @@ import time
 
 import numpy as np
 
-from riskopt.solvers.answer import Answer
+from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.options import Options
+from riskopt.solvers.presolve.linear_rows import LinearRows
 from riskopt.solvers.program import Program
-from riskopt.solvers.program.linear_rows import LinearRows
-from riskopt.solvers.program.structure import Structure
+from riskopt.solvers.verdict.candidate import Candidate, Find
 from riskopt.terms.forms import Affine
-from riskopt.terms.scenarios import CVaR, tail_weights, unit_of
+from riskopt.terms.scenarios import CVaR, unit_of
 from riskopt.values import Array
 
 
@@ -30,14 +30,23 @@ def _objective(program: Program) -> tuple[float, CVaR, Array] | None:
     return (*tails[0], linear) if len(tails) == 1 else None
 
 
-def accepts(structure: Structure) -> bool:
-    return structure.linear_rows and _objective(structure.program) is not None
+class TailDual(Method):
+    """CVaR and linear terms, under linear rows."""
+
+    def accepts(self, task: Task) -> bool:
+        return task.direct and task.structure.linear_rows and _objective(task.program) is not None
+
+    def route(self, task: Task) -> Route:
+        return Route("direct", "highs", "scenario generation on the dual of CVaR")
+
+    def run(self, task: Task, find: Find) -> Candidate | None:
+        return solve(task.program, task.options)
 
 
-def solve(program: Program, options: Options) -> Answer | None:
-    """max Σ bound × dual, for R'q + (rows)'dual = linear, Σq = 1 and 0 ≤ q ≤ 1/(αT).
+def solve(program: Program, options: Options) -> Candidate | None:
+    """max Σ bound × dual, for R'q + (rows)'dual = linear, Σq = 1 and 0 ≤ q ≤ p/α.
 
-    The weights are the multipliers of that program's rows. None unless the two values meet.
+    The weights are the multipliers of that program's rows.
     """
     import highspy
 
@@ -46,8 +55,11 @@ def solve(program: Program, options: Options) -> Answer | None:
     assert found is not None
     coefficient, term, linear = found
     unit = unit_of(program.market)
-    returns = program.market.return_matrix / unit
-    cap, linear = 1 / (term.alpha * len(returns)), linear / (coefficient * unit)
+    returns = program.market.scenarios.returns / unit
+    most, linear = (
+        program.market.scenarios.probabilities / term.alpha,
+        linear / (coefficient * unit),
+    )
     highs = highspy.Highs()
     for name, value in (("output_flag", False), ("presolve", "off")):
         highs.setOptionValue(name, value)
@@ -55,7 +67,7 @@ def solve(program: Program, options: Options) -> Answer | None:
     sides, empty = np.append(linear, 1.0), np.zeros(0, np.int32)
     highs.addRows(size + 1, sides, sides, 0, empty, empty, np.zeros(0))
 
-    def add(columns: Array, gains: Array, low: float, high: float) -> None:
+    def add(columns: Array, gains: Array, low: float, high: Array | float) -> None:
         count, (which, entries) = len(columns), np.nonzero(columns)
         starts = np.searchsorted(which, np.arange(count)).astype(np.int32)
         bounds = np.full(count, low), np.full(count, high)
@@ -69,16 +81,19 @@ def solve(program: Program, options: Options) -> Answer | None:
     floors, caps = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))
     add(normals[floors], lower[floors], 0, np.inf)
     add(normals[caps], upper[caps], -np.inf, 0)
-    guess = options.hints[0] if options.hints else 1 / returns.var(axis=0) ** 2
-    entering = np.argsort(returns @ guess)[: int(2 / cap) + 10]
-    waiting, iterations = np.ones(len(returns), dtype=bool), 0
+    guess = options.hints[0] if options.hints else 1 / (returns.var(axis=0) + 1e-12) ** 2
+    worst = np.argsort(returns @ guess)
+    entering = worst[: np.searchsorted(np.cumsum(most[worst]), 2) + 10]
+    waiting, entered, iterations = np.ones(len(returns), dtype=bool), [], 0
     while len(entering):
         waiting[entering] = False
-        add(np.column_stack([returns[entering], np.ones(len(entering))]), 0.0 * entering, 0, cap)
+        entered += list(entering)
+        scenarios = np.column_stack([returns[entering], np.ones(len(entering))])
+        add(scenarios, 0.0 * entering, 0, most[entering])
         highs.run()
         iterations += highs.getInfo().simplex_iteration_count
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            if not waiting.any() or time.monotonic() > options.deadline:
+            if not waiting.any() or options.expired:
                 return None
             entering = np.flatnonzero(waiting)  # too few scenarios may leave the book unbounded
             continue
@@ -86,15 +101,22 @@ def solve(program: Program, options: Options) -> Answer | None:
         multipliers = -np.array(solution.row_dual)
         w, losses = multipliers[:size], returns @ -multipliers[:size]
         entering = np.flatnonzero(waiting & (losses > multipliers[size] + 1e-10))
-    value = tail_weights(losses, term.alpha) @ losses + linear @ w
-    if abs(value + highs.getObjectiveValue()) > 1e-8 * max(abs(value), 1e-2):
-        return None
     columns, duals = np.array(solution.col_value), np.zeros(len(lower))
     duals[floors] += columns[: len(floors)]
     duals[caps] += columns[len(floors) : len(floors) + len(caps)]
     duals *= coefficient * unit
     # A basic column's bound is that weight's value by definition.
     w = np.where(duals[:size] > 0, rows.lower, np.where(duals[:size] < 0, rows.upper, w))
-    answer = Answer(w, "direct", "highs", duals=rows.duals(duals[:size], duals[size:]))
-    answer.iterations, answer.solver_seconds = iterations, time.perf_counter() - began
-    return answer
+    # Any such q gives a linear function that lies below CVaR everywhere.
+    q = columns[len(floors) + len(caps) :].clip(0, most[entered])
+    slope = coefficient * unit * (linear - q / q.sum() @ returns[entered])
+    constant = program.direction * program.value(np.zeros(size))
+    return Candidate(
+        w,
+        "direct",
+        "highs",
+        (rows.conditions(w, slope @ w + constant, slope, duals[size:]),),
+        duals=rows.duals(duals[:size], duals[size:]),
+        iterations=iterations,
+        solver_seconds=time.perf_counter() - began,
+    )

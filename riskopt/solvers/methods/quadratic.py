@@ -5,17 +5,18 @@ from __future__ import annotations
 import time
 from typing import NamedTuple
 
-import daqp
 import numpy as np
 from scipy.linalg import lapack
 
-from riskopt.solvers.answer import Answer
-from riskopt.solvers.backends.daqp import daqp_limits
+from riskopt.solvers.backends import daqp
+from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.options import Options
+from riskopt.solvers.presolve import ratio
+from riskopt.solvers.presolve.linear_rows import LinearRows
 from riskopt.solvers.program import Program
-from riskopt.solvers.program.linear_rows import LinearRows
-from riskopt.solvers.program.structure import Structure
-from riskopt.terms.forms import Affine, Quadratic, Root, Weighted
+from riskopt.solvers.verdict.candidate import Candidate, Find
+from riskopt.solvers.verdict.evidence import Evidence, Mapped
+from riskopt.terms.forms import Affine, Quadratic, Root, leaves
 from riskopt.values import Array
 
 _MOST_DENSE = 1200  # assets in one dense solve; sparse solvers are better above it
@@ -38,8 +39,7 @@ class Objective(NamedTuple):
 
 def objective_of(program: Program) -> Objective | None:
     """The objective, when it is a convex quadratic or the root of one."""
-    parts = program.form.parts if isinstance(program.form, Weighted) else [(1.0, program.form)]
-    signed = [(c * program.direction, form) for c, form in parts]
+    signed = leaves(program.form, program.direction)
     if len(signed) == 1 and isinstance(form := signed[0][1], Root) and signed[0][0] > 0:
         return Objective([(1.0, form.square)], root=signed[0][0])
     squares = [(c, form) for c, form in signed if isinstance(form, Quadratic) and c > 0]
@@ -49,16 +49,46 @@ def objective_of(program: Program) -> Objective | None:
     return Objective(squares, sum(lines, 0.0))
 
 
-def accepts(structure: Structure) -> bool:
-    program = structure.program
-    if not structure.linear_rows or objective_of(program) is None:
-        return False
-    return program.size <= _MOST_DENSE or bool(np.isfinite(LinearRows(program).lower).all())
+def _may_use_daqp(task: Task) -> bool:
+    return task.options.backend == "auto" and task.options.solver in (None, "daqp")
 
 
-def is_closed_form(program: Program) -> bool:
-    return all(
-        row.sense == "==" and row.affine and row.affine.picks is None for row in program.rows
+class ActiveSet(Method):
+    """A convex quadratic, or its root, under linear rows."""
+
+    def accepts(self, task: Task) -> bool:
+        program = task.program
+        if not (_may_use_daqp(task) and task.structure.linear_rows and objective_of(program)):
+            return False
+        return program.size <= _MOST_DENSE or bool(np.isfinite(LinearRows(program).lower).all())
+
+    def route(self, task: Task) -> Route:
+        if _is_closed_form(task):
+            return Route("direct", "closed form", "one linear system")
+        return Route("direct", "daqp", "an active-set method on the quadratic program")
+
+    def run(self, task: Task, find: Find) -> Candidate | None:
+        return solve(task.program, task.options, _is_closed_form(task))
+
+
+class ActiveSetOnRatio(Method):
+    """A linear reward over the volatility, under linear rows."""
+
+    def accepts(self, task: Task) -> bool:
+        return _may_use_daqp(task) and ratio.is_quadratic(task.structure)
+
+    def route(self, task: Task) -> Route:
+        return Route("direct", "daqp", "the ratio transform, then an active-set method")
+
+    def run(self, task: Task, find: Find) -> Candidate | None:
+        step = ratio.as_quadratic(task.structure)
+        found = solve(step.program, task.options)
+        return None if found is None else step.undo(found)
+
+
+def _is_closed_form(task: Task) -> bool:
+    return task.options.solver is None and all(
+        row.sense == "==" and row.affine and row.affine.picks is None for row in task.program.rows
     )
 
 
@@ -68,8 +98,8 @@ class _Point(NamedTuple):
     iterations: int
 
 
-def solve(program: Program, options: Options, closed_form: bool = False) -> Answer | None:
-    """The optimum, or None unless it passes the optimality conditions."""
+def solve(program: Program, options: Options, closed_form: bool = False) -> Candidate | None:
+    """The optimum, or None where the problem is too near singular, or seems infeasible."""
     began = time.perf_counter()
     objective, rows = objective_of(program), LinearRows(program)
     assert objective is not None
@@ -87,24 +117,25 @@ def solve(program: Program, options: Options, closed_form: bool = False) -> Answ
     reduced = gradient - point.row_duals @ rows.matrix
     at_floor, at_cap = w == rows.lower, w == rows.upper
     of_bounds = np.where((at_floor & (reduced > 0)) | (at_cap & (reduced < 0)), reduced, 0.0)
-    if np.abs(reduced - of_bounds).max() > 1e-8 * np.abs(gradient).max() + 1e-13 * _size(objective):
-        return None
-    slope = 1.0
-    if objective.root is not None:
-        value = objective.squares[0][1].value(w)
-        slope = objective.root / (2 * value**0.5) if value > 0 else np.nan
-    return Answer(
+    slope, value = 1.0, program.direction * program.value(w)
+    if objective.root is None:
+        evidence: Evidence = rows.conditions(w, value, gradient, point.row_duals)
+    else:
+        root, square = objective.root, objective.squares[0][1].value(w)
+        slope = root / (2 * square**0.5) if square > 0 else np.nan
+        evidence = Mapped(
+            rows.conditions(w, square, gradient, point.row_duals),
+            lambda floor: value + root * (max(floor, 0.0) ** 0.5 - square**0.5),
+        )
+    return Candidate(
         w,
         "direct",
         "closed form" if closed_form else "daqp",
+        (evidence,),
         duals=rows.duals(slope * of_bounds, slope * point.row_duals),
         iterations=point.iterations,
         solver_seconds=time.perf_counter() - began,
     )
-
-
-def _size(objective: Objective) -> float:
-    return float(sum(c * q.factor * q.risk.diagonal.mean() for c, q in objective.squares))
 
 
 def _factor(hessian: Array) -> Array | None:
@@ -140,7 +171,7 @@ def _grow(
     """
     size = program.size
     if size <= 2 * _FIRST_GUESS or not np.isfinite(rows.lower).all():
-        return _solve_on(np.arange(size), objective, rows, np.zeros(size))
+        return _solve_on(np.arange(size), objective, rows, np.zeros(size), options)
     order = np.argsort(objective.gradient(np.full(size, 1 / size)))
     free = np.zeros(size, dtype=bool)
     free[order[:_FIRST_GUESS]] = True
@@ -148,8 +179,9 @@ def _grow(
         if (held := hint > rows.lower + 1e-9).mean() < 0.5:
             free |= held
     iterations = 0
-    while free.sum() <= _MOST_DENSE:
-        point = _solve_on(np.flatnonzero(free), objective, rows, np.where(free, 0, rows.lower))
+    while free.sum() <= _MOST_DENSE and not (iterations and options.expired):
+        rest = np.where(free, 0, rows.lower)
+        point = _solve_on(np.flatnonzero(free), objective, rows, rest, options)
         if point is None:
             if free.all():
                 return None
@@ -166,7 +198,9 @@ def _grow(
     return None
 
 
-def _solve_on(assets: Array, objective: Objective, rows: LinearRows, rest: Array) -> _Point | None:
+def _solve_on(
+    assets: Array, objective: Objective, rows: LinearRows, rest: Array, options: Options
+) -> _Point | None:
     hessian = objective.hessian(assets)
     unit = hessian.diagonal().mean()
     shift = rows.matrix @ rest
@@ -177,18 +211,12 @@ def _solve_on(assets: Array, objective: Objective, rows: LinearRows, rest: Array
         return None
     moved = rest.any() or any(np.any(square.centre) for _, square in objective.squares)
     linear = objective.gradient(rest) if moved else objective.linear + rest
-    x, _, flag, info = daqp.solve(
-        hessian / unit,
-        linear[assets] / unit,
-        np.ascontiguousarray(rows.matrix[:, assets]),
-        *daqp_limits(lower, upper),
-        primal_tol=1e-11,
-        iter_limit=20 * len(lower) + 100,
-    )
-    if flag != 1:
+    matrix = rows.matrix[:, assets]
+    found = daqp.solve(hessian / unit, linear[assets] / unit, matrix, lower, upper, options)
+    if found is None:
         return None
     # An active bound is that weight's value by definition; x holds it only to rounding error.
-    active = info["lam"][: len(assets)]
-    w = rest.copy()
-    w[assets] = np.where((active < 0) | (floors == caps), floors, np.where(active > 0, caps, x))
-    return _Point(w, -unit * info["lam"][len(assets) :], int(info["iterations"]))
+    active, w = found.multipliers[: len(assets)], rest.copy()
+    at_floor = (active < 0) | (floors == caps)
+    w[assets] = np.where(at_floor, floors, np.where(active > 0, caps, found.x))
+    return _Point(w, -unit * found.multipliers[len(assets) :], found.iterations)

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from riskopt.errors import ModelError
-from riskopt.solvers.answer import GLOBAL
-from riskopt.solvers.job import Find
-from riskopt.solvers.methods.exact_bets import recognise
 from riskopt.solvers.options import Options
-from riskopt.solvers.program import Program, Row, require_reachable
+from riskopt.solvers.presolve.exact_bets import recognise
+from riskopt.solvers.program import Program, Row
+from riskopt.solvers.program.rows import require_reachable
 from riskopt.solvers.program.structure import Structure
+from riskopt.solvers.verdict.candidate import GLOBAL, Find
 from riskopt.terms.constraint import Parity
 from riskopt.values import Array, brief
 
@@ -24,6 +24,7 @@ class Settled:
     program: Program
     hints: tuple[Array, ...]
     proved: bool = True
+    cut_short: bool = False
     notes: list[str] = field(default_factory=list)
     facts: dict[str, float] = field(default_factory=dict)
 
@@ -59,7 +60,7 @@ def _maximise(settled: Settled, row: Row, options: Options, find: Find) -> float
     first = settled.program.seeking(row.term, maximize=True)
     first = first.keeping(other for other in first.rows if other.pending is None)
     answer = find(first, replace(options, hints=settled.hints, reuse=None))
-    highest = first.value(answer.weights)
+    highest = first.value(answer.weights, answer.variables)
     bound = highest - row.pending.within
     peaks = [answer.weights]
     if answer.optima is not None:
@@ -67,6 +68,7 @@ def _maximise(settled: Settled, row: Row, options: Options, find: Find) -> float
         peaks += list(table[1:][table[1:, 0] >= bound, 2:])
     settled.hints = (*peaks[:8], *settled.hints)
     settled.proved &= answer.optimality == GLOBAL
+    settled.cut_short |= answer.cut_short
     settled.facts["highest"] = highest
     evidence = "proved" if answer.optimality == GLOBAL else "best found"
     settled.notes += [

@@ -2,44 +2,27 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
 
-import cvxpy as cp
-import numpy as np
-
-from riskopt.data.market import Market
-from riskopt.errors import ModelError
-from riskopt.solvers.program import Program, Row
+from riskopt.solvers.program.problem import Program
+from riskopt.solvers.program.rows import Row
+from riskopt.solvers.program.shapes import bends, require_sound
 from riskopt.terms.base import Term
-from riskopt.terms.forms import Affine, Quadratic, Root, Rows
 from riskopt.terms.ratios import RatioTerm
 from riskopt.values import brief
 
 OBJECTIVE = "objective"
 
 
-def _tree(part: Term, market: Market) -> cp.Expression:
-    def build() -> cp.Expression:
-        w = cp.Variable(len(market.assets), bounds=[-1, 1] if part.is_integer else None)
-        return part.expression(w, market)
+@dataclass(frozen=True)
+class Edits:
+    """What the user has done to a native problem."""
 
-    return market.cached((part, "tree"), build)
-
-
-def bends(term: Term, market: Market, push: float) -> bool:
-    """Whether the term is convex when pushed down (+1), concave when up (−1), affine when 0."""
-    for coefficient, part in term.split()[0]:
-        side, form = np.sign(coefficient * push), part.fast_form(market)
-        if isinstance(form, Affine | Rows) or coefficient == 0:
-            continue
-        if isinstance(form, Quadratic | Root):
-            fits = side > 0
-        else:
-            tree = _tree(part, market)
-            fits = (side < 0 or tree.is_convex()) and (side > 0 or tree.is_concave())
-        if not fits:
-            return False
-    return True
+    made: bool = False
+    convex: bool = True
+    new_objective: bool = False
+    integer: bool = False
 
 
 def push_of(row: Row) -> float:
@@ -52,31 +35,12 @@ def is_convex(row: Row) -> bool:
     return row.affine is not None or bends(row.term, row.market, push_of(row))
 
 
-def require_sound(term: Term, market: Market, push: float, where: str) -> None:
-    """A term that is a minimum over helper variables is exact only when it is pushed down."""
-    for coefficient, part in term.split()[0]:
-        side = coefficient * push
-        if isinstance(part, RatioTerm):
-            for half, sign in zip(part.sides(), (1, -1), strict=True):
-                require_sound(half, market, sign * side, where)
-            if side >= 0 and len(_tree(part, market).variables()) > 1:
-                raise ModelError(f"In {where!r}: {part!r} can only be maximised or bounded below.")
-        elif not isinstance(part.fast_form(market), Affine | Rows | Quadratic | Root):
-            _require_side(part, market, side, where)
-
-
-def _require_side(part: Term, market: Market, side: float, where: str) -> None:
-    tree = _tree(part, market)
-    if len(tree.variables()) > 1 and tree.is_dcp() and not bends(part, market, side):
-        way = "minimised or bounded above" if tree.is_convex() else "maximised or bounded below"
-        raise ModelError(f"In {where!r}: {part!r} can only be {way}. Turn it the other way.")
-
-
+@dataclass(frozen=True, eq=False)
 class Structure:
-    """The facts that routes are chosen by."""
+    """The facts that methods are chosen by."""
 
-    def __init__(self, program: Program) -> None:
-        self.program = program
+    program: Program
+    edits: Edits = Edits()
 
     @cached_property
     def nonconvex_rows(self) -> list[Row]:
@@ -90,7 +54,26 @@ class Structure:
 
     @property
     def convex(self) -> bool:
-        return self.convex_objective and not self.nonconvex_rows
+        """Whether the problem is convex, apart from any integers."""
+        return (self.edits.new_objective or self.convex_objective) and self._convex_set
+
+    @property
+    def is_ratio(self) -> bool:
+        """Whether the ratio transform makes the problem convex."""
+        return not self.edits.new_objective and self.ratio is not None and self._convex_set
+
+    @property
+    def _convex_set(self) -> bool:
+        return self.edits.convex and not self.nonconvex_rows
+
+    @property
+    def integer(self) -> bool:
+        return self.edits.integer or self.program.is_integer
+
+    @property
+    def one_optimum(self) -> bool:
+        """Whether every local optimum is global."""
+        return not self.integer and (self.convex or self.is_ratio)
 
     @cached_property
     def ratio(self) -> tuple[float, Term, Term] | None:

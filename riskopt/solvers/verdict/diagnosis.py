@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
@@ -17,37 +17,41 @@ from riskopt.errors import (
     UnboundedError,
     listing,
 )
-from riskopt.solvers.answer import GLOBAL, UnsupportedError
-from riskopt.solvers.job import Find
+from riskopt.solvers import progress
 from riskopt.solvers.options import Options
-from riskopt.solvers.presolve.ratio import NoRewardError
-from riskopt.solvers.presolve.restate import restate
 from riskopt.solvers.program import Program, Row, bind_row
 from riskopt.solvers.program.structure import Structure
-from riskopt.solvers.verdict.check import period_hint, reads_covariance, singular_error
+from riskopt.solvers.verdict.candidate import GLOBAL, Answer, Find, NoRewardError, UnsupportedError
+from riskopt.solvers.verdict.report import period_hint
+from riskopt.solvers.verdict.singular import reads_covariance, singular_error
 from riskopt.terms.base import Term
 from riskopt.terms.linear import Exposure, Weights
 from riskopt.terms.variance import Ridge
-from riskopt.values import Array, brief
+from riskopt.values import brief
 
 _SECONDS = 10.0  # for each side problem, so that explaining a failure cannot take long
 _PROBE_LEVERAGE = 1e3
 
 
-def of_failure(program: Program, options: Options, error: RiskoptError, find: Find) -> RiskoptError:
+def of_failure(doctor: Doctor, error: RiskoptError) -> RiskoptError:
     """The error to show the user."""
+    program = doctor.program
     if isinstance(error, InfeasibleError):
-        return of_infeasible(program, options, error, find)
+        return _of_infeasible(doctor, error)
     if isinstance(error, UnsupportedError):
         return error
-    loose = isinstance(error, UnboundedError) or all(row.sense == "==" for row in program.hard)
+    loose = isinstance(error, UnboundedError) or _is_free(program)
     if loose and reads_covariance(program.objective) and program.market.risk.singular:
-        return singular_error(program)
+        return singular_error(program, limited=doctor.is_ratio and not _is_free(program))
     if isinstance(error, UnboundedError):
-        return _of_unbounded(program, options, error, find)
+        return error if doctor.is_ratio else _of_unbounded(doctor)
     # Solvers often stall, rather than say so, on a problem that is barely infeasible.
-    clash = None if options.time_limit else _Doctor(program, options, find).clash(program.hard)
-    return error if clash is None else of_infeasible(program, options, clash, find)
+    clash = doctor.clash(program.hard)
+    return error if clash is None else _of_infeasible(doctor, clash)
+
+
+def _is_free(program: Program) -> bool:
+    return all(row.sense == "==" and row.affine is not None for row in program.hard)
 
 
 @dataclass(frozen=True)
@@ -71,38 +75,50 @@ class _Excess(Term):
         return cp.max(cp.abs(gap) if row.sense == "==" else row.sign * gap)
 
 
-class _Doctor:
+class Doctor:
+    """Solves side problems under some of a program's rows, within what is left of the time."""
+
     def __init__(self, program: Program, options: Options, find: Find) -> None:
         self.program, self._options, self._find = program, options, find
-        self._verdicts: dict[tuple[str, ...], RiskoptError | None] = {}
+        self._outcomes: dict[tuple[str, ...], Answer | RiskoptError] = {}
 
-    def best(
-        self, rows: Sequence[Row], objective: Term, maximize: bool = False
-    ) -> tuple[Array, bool]:
-        """The optimum under some rows, and whether it is proved."""
-        options = Options(seed=self._options.seed, search=self._options.search, time_limit=_SECONDS)
-        answer = self._find(Program(self.program.market, objective, maximize, tuple(rows)), options)
-        return answer.weights, answer.optimality == GLOBAL
+    @property
+    def is_ratio(self) -> bool:
+        return Structure(self.program).ratio is not None
 
-    def _verdict(self, rows: Sequence[Row]) -> RiskoptError | None:
+    @property
+    def out_of_time(self) -> bool:
+        return self._options.expired
+
+    def best(self, rows: Sequence[Row], objective: Term, maximize: bool = False) -> Answer:
+        """The optimum under some rows."""
+        if self.out_of_time:
+            raise SolverError("the time limit has passed")
+        seconds = min(_SECONDS, self._options.seconds_left)
+        options = self._options.inner().restarted(time_limit=seconds)
+        with progress.stage("explaining the failure"):
+            return self._find(
+                Program(self.program.market, objective, maximize, tuple(rows)), options
+            )
+
+    def _outcome(self, rows: Sequence[Row]) -> Answer | RiskoptError:
         key = tuple(row.name for row in rows)
-        if key not in self._verdicts:
-            plain = Structure(restate(self.program.keeping(rows)).program)
-            easy = not plain.nonconvex_rows and not plain.program.is_integer
-            self._verdicts[key] = None
+        if key not in self._outcomes:
+            easy = Structure(Program(self.program.market, Ridge(), False, tuple(rows))).one_optimum
             try:
-                self.best(rows, Ridge() if easy else _Anything(0))
+                self._outcomes[key] = self.best(rows, Ridge() if easy else _Anything(0))
             except RiskoptError as error:
-                self._verdicts[key] = error
-        return self._verdicts[key]
+                self._outcomes[key] = error
+        return self._outcomes[key]
 
-    def feasible(self, rows: Sequence[Row]) -> bool:
-        """Whether a portfolio was found that meets these rows."""
-        return self._verdict(rows) is None
+    def witness(self) -> Answer | None:
+        """A portfolio that meets every hard row, if one can be found."""
+        found = self._outcome(self.program.hard)
+        return found if isinstance(found, Answer) else None
 
     def clash(self, rows: Sequence[Row]) -> InfeasibleError | None:
         """The error, when these rows cannot hold together. A solver's failure shows no clash."""
-        error = self._verdict(rows)
+        error = self._outcome(rows)
         return error if isinstance(error, InfeasibleError) else None
 
     def nearest(self, row: Row, conflict: Sequence[Row]) -> tuple[float, bool] | None:
@@ -114,25 +130,24 @@ class _Doctor:
         objective, maximize = (row.term, row.sense == ">=") if single else (_Excess(row), False)
         for rows in (self.program.hard, conflict):
             try:
-                w, proved = self.best(
+                found = self.best(
                     [other for other in rows if other is not row], objective, maximize
                 )
             except RiskoptError:
                 continue
-            value = row.value(w)
+            value = row.value(found.weights, found.variables)
             worst = int(row.excess(value).argmax())
-            return float(value[worst] - row.bound[worst]), proved
+            return float(value[worst] - row.bound[worst]), found.optimality == GLOBAL
         return None
 
 
-def of_infeasible(
-    program: Program, options: Options, error: InfeasibleError, find: Find
-) -> RiskoptError:
+def _of_infeasible(doctor: Doctor, error: InfeasibleError) -> RiskoptError:
     """A minimal conflicting set, by dropping each constraint in turn (Chinneck 2008)."""
-    doctor = _Doctor(program, options, find)
-    if isinstance(error, NoRewardError) and doctor.clash(program.hard) is None:
-        return _of_no_reward(doctor)
-    if doctor.feasible(program.hard):
+    program = doctor.program
+    if isinstance(error, NoRewardError):
+        clash = doctor.clash(program.hard)
+        return _of_no_reward(doctor) if clash is None else _of_infeasible(doctor, clash)
+    if doctor.witness() is not None:
         if error.proved:
             return ModelError(
                 f"The constraints can be met, but {brief(program.objective)} is undefined wherever "
@@ -168,6 +183,8 @@ def of_infeasible(
             lines.append(f"  {row.name}: it works if every bound moves by {_figure(shift)}.")
     if len(lines) > 1:
         lines.insert(1, "Drop one of them, or change one:")
+    if doctor.out_of_time:
+        lines.append("The time limit ended this diagnosis, so fewer of them may be to blame.")
     return InfeasibleError("\n".join(lines + period_hint(conflict)), names, proved, nearest)
 
 
@@ -176,31 +193,36 @@ def _figure(value: float) -> str:
     return f"{0.0 if abs(value) < 1e-9 else value:.6g}{percent}"
 
 
-def _of_no_reward(doctor: _Doctor) -> InfeasibleError:
+def _of_no_reward(doctor: Doctor) -> InfeasibleError:
+    """The constraints may well hold, so nothing about them is proved."""
     program = doctor.program
     ratio = Structure(program).ratio
     assert ratio is not None
-    reward = ratio[1]
-    highest = reward.evaluate(doctor.best(program.hard, reward, True)[0], program.market)
+    try:
+        found = doctor.best(program.hard, ratio[1], True)
+        highest = f"is {program.seeking(ratio[1]).value(found.weights, found.variables):.6g}"
+    except RiskoptError as failure:
+        highest = f"is zero or less (its exact value was not found: {failure})"
     return InfeasibleError(
-        f"No portfolio has a positive excess return: under the constraints, the highest {reward!r} "
-        f"is {highest:.6g}, and the ratio then rewards risk. Check the means and the risk-free "
-        "rate, or minimise the risk instead.",
-        proved=True,
+        f"No portfolio has a positive excess return: under the constraints, the highest "
+        f"{ratio[1]!r} {highest}, and the ratio then rewards risk. Check the means and the "
+        "risk-free rate, or minimise the risk instead."
     )
 
 
-def _of_unbounded(
-    program: Program, options: Options, error: UnboundedError, find: Find
-) -> UnboundedError:
+def _of_unbounded(doctor: Doctor) -> UnboundedError:
     """Solve again inside a wide box, to see which positions run away."""
-    if Structure(program).ratio is not None:
-        return error
-    market = program.market
+    program, market = doctor.program, doctor.program.market
     box = [Weights() >= -_PROBE_LEVERAGE, Weights() <= _PROBE_LEVERAGE]
     rows = (*program.rows, *(bind_row(side, f"box {side.sense}", market) for side in box))
     try:
-        w = find(replace(program, rows=rows), options.inner()).weights
+        w = doctor.best(rows, program.objective, program.maximize).weights
+    except UnboundedError:
+        culprits = listing(program.variables) or "those in its formula"
+        return UnboundedError(
+            f"The model is unbounded: {brief(program.objective)} improves without limit even with "
+            f"bounded weights. Give bounds= to its variables: {culprits}."
+        )
     except RiskoptError as failure:
         cause = (
             f"no constraint limits the size of the weights (the probe for which failed: {failure})"

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyomo.environ as pyo
 
-from riskopt.solvers.answer import UnsupportedError
+from riskopt.solvers.verdict.candidate import UnsupportedError
 from riskopt.values import Array
 
 if TYPE_CHECKING:

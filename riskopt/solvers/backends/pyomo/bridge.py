@@ -5,6 +5,7 @@ Pyomo's own Ipopt interfaces need compiled programs that pip does not supply.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,9 +15,10 @@ import pyomo.environ as pyo
 from pyomo.core import expr as ex
 from scipy import sparse
 
-from riskopt.solvers.answer import UnsupportedError
 from riskopt.solvers.backends.pyomo.model import NativeModel
 from riskopt.solvers.backends.smooth.problem import Pattern, SmoothProblem
+from riskopt.solvers.verdict.candidate import UnsupportedError
+from riskopt.solvers.verdict.evidence import Multipliers
 from riskopt.values import Array
 
 # The tiny shifts are below rounding error, and keep derivatives finite at 0·log 0 and √0.
@@ -60,7 +62,7 @@ class _Reader:
         self._columns = {id(variable): column for column, variable in enumerate(variables)}
         self._seen: dict[int, _Sum] = {}
 
-    def _column(self, variable: Any) -> int:
+    def column(self, variable: Any) -> int:
         if id(variable) not in self._columns:
             self._columns[id(variable)] = len(self.variables)
             self.variables.append(variable)
@@ -75,14 +77,14 @@ class _Reader:
 
     def _read(self, node: Any) -> _Sum:
         if node.is_variable_type():
-            return _Sum({self._column(node): 1.0})
+            return _Sum({self.column(node): 1.0})
         if node.is_named_expression_type():
             return self.read(node.expr)
         if isinstance(node, ex.SumExpression):
             total = _Sum()
             for arg in node.args:
                 if type(arg) is ex.MonomialTermExpression:
-                    column = self._column(arg.args[1])
+                    column = self.column(arg.args[1])
                     total.linear[column] = total.linear.get(column, 0.0) + pyo.value(arg.args[0])
                 else:
                     total.add(self.read(arg))
@@ -169,11 +171,13 @@ class Bridge:
         self._native = native
         constraints = list(native.model.component_data_objects(pyo.Constraint, active=True))
         reader = _Reader(native.weights)
+        place_of = np.vectorize(reader.column, otypes=[int])
+        named = {name: place_of(members) for name, members in native.named.items()}
         goal = reader.read(native.objective.expr)
         sums = [_Sum().add(goal, 1 if native.objective.sense == pyo.minimize else -1)]
         bodies = [constraint.body for constraint in constraints]  # kept alive: the reader holds ids
         sums += [reader.read(body) for body in bodies]
-        self._variables = reader.variables
+        self._variables, self._constraints = reader.variables, constraints
         place = {id(constraint): row for row, constraint in enumerate(constraints, 1)}
         removed = native.removed
         rows = [(None, None), *((constraint.lb, constraint.ub) for constraint in constraints)]
@@ -191,14 +195,21 @@ class Bridge:
                 if name not in removed
             },
             assets=len(native.assets),
+            named=named,
+            load=self._load,
         )
 
     def _lift(self, w: Array) -> Array:
         self._native.start_at(w)
         return np.array([variable.value or 0.0 for variable in self._variables], dtype=float)
 
-    def load(self, x: Array) -> None:
-        """Leave the answer in the model's variables."""
+    def conditions(self, dual_of: Callable[[Any], float]) -> Multipliers:
+        """At the model's own values, with an outside solver's dual for each constraint."""
+        x = np.array([variable.value or 0.0 for variable in self._variables], dtype=float)
+        y = np.array([dual_of(self._constraints[row - 1]) for row in self.problem.kept[1:]], float)
+        return self.problem.conditions(x, -self._native.objective.sense * y, self._native.scale)
+
+    def _load(self, x: Array) -> None:
         for variable, value in zip(self._variables, x, strict=True):
             variable.set_value(float(value), skip_validation=True)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -14,13 +14,14 @@ from pyomo.common import tee
 from pyomo.opt import TerminationCondition as Ended
 
 from riskopt.errors import SolverError, suggestion
-from riskopt.solvers.answer import UnsupportedError
+from riskopt.solvers.backends.pyomo.bridge import Bridge
 from riskopt.solvers.backends.pyomo.model import NativeModel
 from riskopt.solvers.backends.quiet import silenced
+from riskopt.solvers.options import Options
+from riskopt.solvers.verdict.candidate import UnsupportedError
+from riskopt.solvers.verdict.evidence import Evidence, Stated
 from riskopt.values import Array
 
-DEFAULT_SECONDS = 60.0
-"""For a non-convex problem with no time limit, on which branch and bound may never end."""
 _ALIASES = {"scip": "scip_direct"}
 _GLOBAL = ("scip", "baron", "couenne", "maingo")
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -31,12 +32,13 @@ _SOLVED = (Ended.optimal, Ended.globallyOptimal, Ended.locallyOptimal)
 
 
 class Result(NamedTuple):
-    """How an outside solver ended, in the scaled objective."""
+    """How an outside solver ended. Its point, if it has one, is left in the native model."""
 
     status: str
     """"solved", "infeasible", "unbounded" or the solver's own word."""
     weights: Array | None
-    bound: float | None
+    evidence: tuple[Evidence, ...]
+    """A tree's own bound; else the optimality conditions, which count if the problem is convex."""
     multipliers: dict[str, Array]
     seconds: float
 
@@ -106,9 +108,8 @@ def lifted(native: NativeModel, solver: str) -> Any:
 def solve(
     native: NativeModel,
     solver: str,
-    seconds: float,
+    options: Options,
     cutoff: float | None = None,
-    extras: Mapping[str, Any] | None = None,
 ) -> Result:
     """Solve a copy of the model. With a `cutoff`, only better points count as feasible."""
     require(solver)
@@ -128,16 +129,20 @@ def solve(
             expr=model.best >= goal.expr if lower else model.best <= goal.expr
         )
         goal.set_value(model.best)
-    if not is_global(solver) and not native.has_integers:
+    is_tree = is_global(solver) or native.has_integers
+    if not is_tree:
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    limit = {"timelimit": seconds} if np.isfinite(seconds) else {}
+    limit = {} if options.time_limit is None else {"timelimit": options.seconds_left}
+    chosen = dict(_OPTIONS.get(name, {}))
+    if options.gap is not None:
+        chosen |= {key: options.gap for key in chosen if key.endswith("gap")}
     began = time.perf_counter()
     try:
         with _quiet(), _uncaptured():
             results = pyo.SolverFactory(name).solve(
                 model,
                 load_solutions=False,
-                options={**_OPTIONS.get(name, {}), **(extras or {})},
+                options=chosen | options.extras(solver),
                 **limit,
             )
             if len(results.solution):
@@ -150,10 +155,12 @@ def solve(
     ended = results.solver.termination_condition
     status = "solved" if ended in _SOLVED else str(ended)
     bound = results.problem.lower_bound if lower else results.problem.upper_bound
-    bound = float(bound) if bound is not None and abs(bound) < 1e19 else None
+    evidence: tuple[Evidence, ...] = ()
+    if is_tree and bound is not None and abs(bound) < 1e19:
+        evidence = (Stated(goal.sense * native.scale * float(bound)),)
     elapsed = time.perf_counter() - began
     if not len(results.solution):
-        return Result(status, None, bound, {}, elapsed)
+        return Result(status, None, evidence, {}, elapsed)
     for variable in native.model.component_data_objects(pyo.Var):
         variable.set_value(model.find_component(variable).value, skip_validation=True)
     for constraint in native.added:
@@ -164,5 +171,8 @@ def solve(
         for row, members in native.rows.items():
             duals = [model.dual.get(model.find_component(member), np.nan) for member in members]
             multipliers[row] = np.array(duals) * (-1 if lower else 1)
+        evidence = (
+            Bridge(native).conditions(lambda c: model.dual.get(model.find_component(c), 0.0)),
+        )
     weights = np.array([variable.value or 0.0 for variable in native.weights])
-    return Result(status, weights, bound, multipliers, elapsed)
+    return Result(status, weights, evidence, multipliers, elapsed)

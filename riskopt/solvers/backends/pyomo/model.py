@@ -18,7 +18,7 @@ from riskopt.values import Array, freeze
 
 
 class NativeModel:
-    """`model.w` is indexed by asset name, and `model.row` by constraint name and position."""
+    """`model.w` is indexed by asset name; `model.row` and `model.variable` by name and position."""
 
     def __init__(self, formulation: Formulation, convex: bool) -> None:
         program = formulation.program
@@ -28,6 +28,13 @@ class NativeModel:
         model.w = pyo.Var(model.assets)
         translator = Translator(model, convex)
         translator.bind(formulation.w, self.weights)
+        model.variable = pyo.Var(pyo.Any, dense=False)
+        self.named: dict[str, Array] = {}
+        for name, variable in formulation.named.items():
+            members = [model.variable[name, index] for index in range(variable.size)]
+            translator.bind(variable, members)
+            translator.starts += zip(members, np.ravel(variable.value), strict=True)
+            self.named[name] = np.fromiter(members, object).reshape(variable.shape)
         model.row = pyo.Constraint(pyo.Any)
         self.rows: dict[str, list[Any]] = {}
         for name, constraint in formulation.rows.items():
@@ -43,6 +50,7 @@ class NativeModel:
         )
         sense = pyo.maximize if program.maximize else pyo.minimize
         model.objective = pyo.Objective(expr=goal[0], sense=sense)
+        self.scale = program.scale
         self.best_possible = program.best_possible / program.scale
         self._starts = translator.starts
         self.start_at(program.points[-1])
@@ -60,6 +68,15 @@ class NativeModel:
     @property
     def weights(self) -> list[Any]:
         return [self.model.w[name] for name in self.assets]
+
+    def variables(self) -> dict[str, Array]:
+        """The named variables after a solve."""
+        read = np.vectorize(lambda member: member.value or 0.0, otypes=[float])
+        return {name: read(members) for name, members in self.named.items()}
+
+    @property
+    def minimised_value(self) -> float:
+        return float(self.objective.sense * pyo.value(self.objective))
 
     def start_at(self, w: Array) -> None:
         """Give the weights these values, and every helper one that suits them."""

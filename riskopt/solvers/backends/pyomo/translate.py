@@ -17,8 +17,8 @@ from cvxpy.atoms.atom import Atom
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from scipy import sparse
 
-from riskopt.solvers.answer import UnsupportedError
 from riskopt.solvers.backends.pyomo import atoms
+from riskopt.solvers.verdict.candidate import UnsupportedError
 from riskopt.values import Array
 
 DOWN, UP, EXACT = 1, -1, 0

@@ -8,11 +8,11 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from riskopt.solvers.answer import UnsupportedError
 from riskopt.solvers.backends.formulation import Formulation, Trees
 from riskopt.solvers.backends.smooth.engine import Engine, scalar_form
 from riskopt.solvers.backends.smooth.problem import Block, SmoothProblem
 from riskopt.solvers.program import Program, Row
+from riskopt.solvers.verdict.candidate import UnsupportedError
 from riskopt.terms.base import Parts, Term, combine
 from riskopt.terms.forms import Affine, Smooth, Weighted
 from riskopt.values import Array
@@ -59,7 +59,7 @@ def from_formulation(formulation: Formulation) -> SmoothProblem:
     if not cp.Problem(problem.objective, list(map(scalar_form, problem.constraints))).is_dnlp():
         raise UnsupportedError(_KINKED)
     goal = problem.objective.expr * (-1 if isinstance(problem.objective, cp.Maximize) else 1)
-    engine = Engine(formulation.w, goal, problem.constraints)
+    engine = Engine(formulation, goal, problem.constraints)
     place = {constraint.id: i for i, constraint in enumerate(problem.constraints)}
     slots = {
         name: np.arange(*engine.starts[place[row.id] : place[row.id] + 2])
@@ -68,7 +68,7 @@ def from_formulation(formulation: Formulation) -> SmoothProblem:
     }
     return SmoothProblem(
         engine.matrix, engine.offset, engine.lower, engine.upper, engine.x_lower, engine.x_upper,
-        [engine], engine.lift, slots, formulation.w.size,
+        [engine], engine.lift, slots, formulation.w.size, engine.named, engine.load,
     )  # fmt: skip
 
 
@@ -80,12 +80,13 @@ def from_program(program: Program) -> SmoothProblem:
     terms = [program.objective, *(row.term for row in curved)]
     fast, rest = zip(*(_divided(term, program) for term in terms), strict=True)
     blocks: list[Block] = []
+    named = {}
     if any(rest) or program.has_soft_rows:
         engine = _engine(program, curved, rest)
         blocks += [engine] if len(engine.rows) else []
         starts, matrix, offset = engine.starts, engine.matrix, engine.offset
         lower, upper, lift = engine.lower, engine.upper, engine.lift
-        x_lower, x_upper = engine.x_lower, engine.x_upper
+        x_lower, x_upper, named = engine.x_lower, engine.x_upper, engine.named
     else:
         starts = 1 + np.arange(len(terms))
         matrix, offset = sparse.csr_array((len(terms), assets)), np.zeros(len(terms))
@@ -116,7 +117,7 @@ def from_program(program: Program) -> SmoothProblem:
     offset, lower, upper = map(np.concatenate, (offsets, lowers, uppers))
     matrix = sparse.vstack(matrices)
     return SmoothProblem(
-        matrix, offset, lower, upper, x_lower, x_upper, blocks, lift, slots, assets
+        matrix, offset, lower, upper, x_lower, x_upper, blocks, lift, slots, assets, named
     )
 
 
@@ -146,4 +147,4 @@ def _engine(program: Program, curved: list[Row], rest: tuple[Parts, ...]) -> Eng
     goal = sum(trees.fines, goal)
     if not (goal.is_linearizable_convex() and all(c.is_dnlp() for c in constraints)):
         raise UnsupportedError(_KINKED)
-    return Engine(trees.w, goal, constraints + trees.helpers)
+    return Engine(trees, goal, constraints + trees.helpers)

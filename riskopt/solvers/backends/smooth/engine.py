@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import Counter
 from typing import Any
 
@@ -13,8 +12,10 @@ from cvxpy.reductions.dnlp2smooth.dnlp2smooth import Dnlp2Smooth
 from cvxpy.reductions.solvers.nlp_solvers.diff_engine import C_problem
 from scipy import sparse
 
-from riskopt.solvers.answer import UnsupportedError
+from riskopt.solvers.backends.formulation import Trees
 from riskopt.solvers.backends.smooth.problem import Pattern
+from riskopt.solvers.threads import muted_warnings
+from riskopt.solvers.verdict.candidate import UnsupportedError
 from riskopt.values import Array
 
 
@@ -37,11 +38,12 @@ class Engine:
     """
 
     def __init__(
-        self, w: cp.Variable, objective: cp.Expression, constraints: list[cp.Constraint]
+        self, trees: Trees, objective: cp.Expression, constraints: list[cp.Constraint]
     ) -> None:
-        self._w = w
-        # The first row makes w the first variable, and keeps it in the problem.
-        anchored = cp.Minimize(0 * cp.sum(w) + objective)
+        w = self._w = trees.w
+        # The first row makes w and the named variables the first, and keeps them in the problem.
+        anchors = [0 * cp.sum(variable) for variable in (w, *trees.named.values())]
+        anchored = cp.Minimize(sum(anchors[1:], anchors[0]) + objective)
         whole = cp.Problem(anchored, [scalar_form(c) for c in constraints])
         self._initial = [(v, v.value) for v in whole.variables() if v is not w]
         self._problem, self._shared = _with_shared_parts_named(whole)
@@ -49,6 +51,12 @@ class Engine:
         ordered = self._smooth.constraints
         self._order = self._smooth.variables()
         self._engine: Any = None
+        ends = np.cumsum([variable.size for variable in self._order])
+        self._places = {
+            v.id: np.arange(end - v.size, end).reshape(v.shape, order="F")
+            for v, end in zip(self._order, ends, strict=True)
+        }
+        self.named = {name: self._places[variable.id] for name, variable in trees.named.items()}
         sizes = [1, *(constraint.size for constraint in ordered)]
         self.starts = np.cumsum(sizes)
         """Where each given constraint's rows begin."""
@@ -74,10 +82,9 @@ class Engine:
                 variable.project(np.ones(variable.shape)) if value is None else value
             )
         try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
+            with muted_warnings(), np.errstate(all="ignore"):
                 for variable, part in self._shared:
                     variable.save_value(part.value)
-                warnings.simplefilter("ignore", UserWarning)  # on denominators; answers are checked
                 smooth, inverse = Dnlp2Smooth().apply(self._problem)
         except (ValueError, TypeError) as error:
             raise UnsupportedError(
@@ -99,6 +106,10 @@ class Engine:
             mine.save_value(theirs.value)
         return self._point()
 
+    def load(self, x: Array) -> None:
+        for variable in self._order:
+            variable.save_value(x[self._places[variable.id]])
+
     def _split(self, affine: Array, x: Array) -> None:
         rows, columns = self._c().get_jacobian_sparsity_coo()
         size = len(x)
@@ -108,8 +119,7 @@ class Engine:
         slopes = np.where(self._curved_entries, 0, self._all_slopes(x))
         self.matrix = sparse.csr_array((slopes, (rows, columns)), (len(affine), size))
         self.offset = np.where(affine, self._all_values(x) - self.matrix @ x, 0)
-        self.own_rows = np.flatnonzero(~affine)
-        self.rows = self.own_rows
+        self.rows = np.flatnonzero(~affine)
         self.jacobian_pattern: Pattern = rows[self._curved_entries], columns[self._curved_entries]
         first, second = self._c().get_problem_hessian_sparsity_coo()
         self.hessian_pattern: Pattern = np.asarray(first, int), np.asarray(second, int)
@@ -135,7 +145,7 @@ class Engine:
         return np.concatenate([self._c().gradient(), self._c().eval_jacobian_vals()])
 
     def values(self, x: Array) -> Array:
-        return np.asarray(self._all_values(x)[self.own_rows])
+        return np.asarray(self._all_values(x)[self.rows])
 
     def jacobian(self, x: Array) -> Array:
         return np.asarray(self._all_slopes(x)[self._curved_entries])
@@ -143,7 +153,7 @@ class Engine:
     def hessian(self, x: Array, multipliers: Array) -> Array:
         self._all_slopes(x)
         weights = np.zeros(len(self.offset))
-        weights[self.own_rows] = multipliers
+        weights[self.rows] = multipliers
         return np.asarray(self._c().eval_hessian_vals_coo_lower_tri(weights[0], weights[1:]))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -11,6 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from riskopt.errors import InfeasibleError
+from riskopt.solvers.presolve.dependent import independent
+from riskopt.solvers.verdict.evidence import Multipliers, reach_of
 from riskopt.values import Array
 
 CONVERGED, INFEASIBLE, DIVERGED, STOPPED = "converged", "infeasible", "diverged", "stopped"
@@ -62,7 +64,8 @@ class SmoothProblem:
     """Minimise row 0 of g(x) = Ax + offset + blocks, with lower ≤ g ≤ upper for the others.
 
     The weights come first in x. Linear rows in one variable become bounds, so that solvers keep
-    to the domains of log and sqrt; the rest are the general rows.
+    to the domains of log and sqrt; the rest are the general rows, less the equalities that others
+    imply. Presolve has not seen those that a formula or a user's edit brings.
     """
 
     matrix: Any
@@ -77,6 +80,10 @@ class SmoothProblem:
     slots: dict[str, Array]
     """The rows of each of the program's constraints."""
     assets: int
+    named: dict[str, Array] = field(default_factory=dict)
+    """Where in x each of the user's variables is."""
+    load: Callable[[Array], None] | None = None
+    """Leaves a point in the native problem's variables."""
 
     def __post_init__(self) -> None:
         self.matrix = sparse.csr_array(self.matrix)
@@ -88,9 +95,10 @@ class SmoothProblem:
         single = (np.diff(self.matrix.indptr) == 1) & ~self.curved
         single[0] = False
         self._absorb(np.flatnonzero(single))
-        self.kept = np.flatnonzero(~single)
+        general = ~single & ~self._implied(~single & ~self.curved & (self.lower == self.upper))
+        self.kept = np.flatnonzero(general)
         """The objective, then the general rows."""
-        self._place = np.cumsum(~single) - 1
+        self._place = np.cumsum(general) - 1
         self._linear = self.matrix[self.kept].tocoo()
         small = len(self.kept) * self.size <= 40_000
         self._product = self._linear.toarray() if small else self._linear.tocsr()
@@ -100,7 +108,7 @@ class SmoothProblem:
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers get lifted starts, so the modelling layer behind `lift` stays at home."""
-        return {**vars(self), "lift": None}
+        return {**vars(self), "lift": None, "load": None}
 
     def _absorb(self, rows: Array) -> None:
         self._sources = np.zeros((2, self.size), dtype=int)
@@ -118,6 +126,18 @@ class SmoothProblem:
         if (self.x_lower > self.x_upper + 1e-12).any():
             raise InfeasibleError("A weight's lower bound is above its upper bound.", proved=True)
         self.x_upper = np.maximum(self.x_upper, self.x_lower)
+
+    def _implied(self, equalities: Array) -> Array:
+        own = np.concatenate([np.arange(self.assets), *map(np.ravel, self.named.values())])
+        block = self.matrix[:, own]
+        rows = np.flatnonzero(equalities & (np.diff(block.indptr) == np.diff(self.matrix.indptr)))
+        implied, levels = np.zeros(len(equalities), dtype=bool), (self.upper - self.offset)[rows]
+        ends = self.x_lower[own], self.x_upper[own]
+        implied[rows] = ~independent(block[rows].toarray(), levels, *ends)
+        return implied
+
+    def variables(self, x: Array) -> dict[str, Array]:
+        return {name: np.asarray(x[places]) for name, places in self.named.items()}
 
     def values(self, x: Array) -> Array:
         """The objective, then the general rows."""
@@ -181,10 +201,29 @@ class SmoothProblem:
         rows, columns = self.jacobian_pattern
         return -np.bincount(columns, self.jacobian(local.x) * weights[rows], self.size)
 
+    def conditions(self, x: Array, multipliers: Array, scale: float = 1.0) -> Multipliers:
+        """The optimality conditions at x, which are evidence if the problem is convex."""
+        values = self.values(x)
+        slopes = sparse.csr_array((self.jacobian(x), self.jacobian_pattern), (len(values), len(x)))
+        return Multipliers(
+            x=x,
+            x_lower=self.x_lower,
+            x_upper=self.x_upper,
+            objective=values[0],
+            gradient=slopes[[0]].toarray()[0],
+            rows=values[1:],
+            jacobian=slopes[1:],
+            lower=self.row_lower,
+            upper=self.row_upper,
+            y=multipliers,
+            reach=reach_of(x[: self.assets]),
+            scale=scale,
+        )
+
     def is_stationary(self, local: Local) -> bool:
-        """Whether a step along the pull would stay put, once the bounds have stopped it."""
-        moved = np.clip(local.x + self.pull(local), self.x_lower, self.x_upper) - local.x
-        return bool(np.abs(moved).max() < 1e-3)
+        """Whether the tangent promises little more, beside the objective's own slope."""
+        found = self.conditions(local.x, local.multipliers)
+        return bool(found.objective - found.floor <= 1e-3 * np.abs(found.gradient).max())
 
     def multipliers(self, local: Local) -> Array:
         """A multiplier for every row; those of bounds follow from stationarity."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-import warnings
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -21,6 +20,7 @@ from riskopt.solvers.backends.smooth.problem import (
     memoized,
 )
 from riskopt.solvers.program import TOLERANCE
+from riskopt.solvers.threads import muted_warnings
 from riskopt.values import Array
 
 _LINE_SEARCH_STALLED = 8
@@ -86,8 +86,7 @@ def solve(
             if stalled >= _MOST_STALLED:
                 raise StopIteration
 
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+    with np.errstate(all="ignore"), muted_warnings():
         result = minimize(
             lambda x: damping * values(x)[0],
             start,

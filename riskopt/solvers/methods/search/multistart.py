@@ -7,7 +7,6 @@ between batches of a fixed size, so the result does not depend on the number of 
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -15,6 +14,7 @@ from itertools import islice
 import numpy as np
 
 from riskopt.errors import InfeasibleError
+from riskopt.solvers import interrupts, progress
 from riskopt.solvers.backends.smooth.problem import STOPPED, Local, SmoothProblem
 from riskopt.solvers.methods.search.record import Attempt, Record
 from riskopt.solvers.methods.search.starts import Starts
@@ -31,7 +31,7 @@ _GOAL_GAP = 1e-9
 
 @dataclass
 class Search:
-    """One run. `goal` is a proved best objective, at which the search may stop."""
+    """One run. It stops at `goal` or `floor`, which no point can beat; the goal is likely met."""
 
     program: Program
     problem: SmoothProblem
@@ -39,6 +39,7 @@ class Search:
     solver: str
     options: Options
     goal: float | None = None
+    floor: float = -np.inf
     looseness: float = 1.0
 
     def __post_init__(self) -> None:
@@ -46,6 +47,7 @@ class Search:
         self.starts = Starts(self.program, self.problem, np.random.default_rng(self.options.seed))
         self.record = Record()
         self.timed_out = False
+        self._named = {n: v.start(self.program.market) for n, v in self.program.variables.items()}
         # A local solve costs about N³, so large problems get fewer.
         self.effort = min(1.0, 60 / self.program.size)
 
@@ -53,7 +55,7 @@ class Search:
         """Search, beginning with the optimum of the convex part, where there is one."""
         centre = self.starts.centre()
         if centre is None:
-            raise InfeasibleError("No portfolio meets the linear constraints.")
+            raise InfeasibleError("No portfolio was found that meets the linear constraints.")
         near = centre if relaxed is None else relaxed
         first = [("hint", w) for w in self.options.hints]
         first += [("relaxation", relaxed)] if relaxed is not None else []
@@ -82,23 +84,22 @@ class Search:
         for attempt in self._solve_all([("surveyed", w) for w in basins]):
             self._add(attempt)
         self.record.attempts[:0] = rough.attempts
-        self.timed_out = time.monotonic() > self.options.deadline
+        self.timed_out = self.options.expired
         return self.record
 
-    def reached_goal(self) -> bool:
-        """Whether the best point is as good as any can be."""
+    def _reached_goal(self) -> bool:
         best, program = self.record.best, self.program
-        if best is None or self.goal is None:
+        goal = self.floor if self.goal is None else max(self.goal, self.floor)
+        if best is None or np.isinf(goal):
             return False
-        shortfall = program.direction * (program.value(best.weights) - self.goal)
-        if self.goal == 0:  # a sum of squares, which is small long before its terms are
-            return bool(shortfall <= 1e-14)
-        return bool(shortfall <= _GOAL_GAP * abs(self.goal))
+        shortfall = program.direction * program.value(best.weights, best.named) - goal
+        # A goal of zero is a sum of squares, which is small long before its terms are.
+        return bool(shortfall <= (_GOAL_GAP * abs(goal) or 1e-14))
 
     def _over(self) -> bool:
-        if self.reached_goal() or len(self.record.attempts) >= self.settings.starts:
+        if self._reached_goal() or len(self.record.attempts) >= self.settings.starts:
             return True
-        self.timed_out = bool(self.record.attempts) and time.monotonic() > self.options.deadline
+        self.timed_out = bool(self.record.attempts) and self.options.expired
         return self.timed_out
 
     def _explore(self) -> None:
@@ -138,8 +139,13 @@ class Search:
     def _merit(self, w: Array) -> float:
         program = self.program
         with np.errstate(all="ignore"):
-            broken = sum(row.violation(w) for row in program.hard if row.affine is None)
-            merit = program.direction * program.value(w) / program.scale + _PENALTY * broken
+            broken = sum(
+                row.violation(w, self._named) for row in program.hard if row.affine is None
+            )
+            merit = (
+                program.direction * program.value(w, self._named) / program.scale
+                + _PENALTY * broken
+            )
         return merit if np.isfinite(merit) else 1e6
 
     def _try(self, starts: list[tuple[str, Array]]) -> bool:
@@ -155,21 +161,26 @@ class Search:
 
     def _add(self, attempt: Attempt) -> bool:
         if attempt.local is not None:
-            attempt.violation = max(attempt.violation, self.program.violation(attempt.weights))
+            attempt.named = self.problem.variables(attempt.local.x)
+            broken = self.program.violation(attempt.weights, attempt.named)
+            attempt.violation = max(attempt.violation, broken)
         attempt.looseness = self.looseness
+        progress.update(f"{len(self.record.attempts) + 1} starts, {len(self.record.optima)} optima")
         return self.record.add(attempt)
 
     def _solve_all(self, batch: list[tuple[str, Array]]) -> list[Attempt]:
         problem = self.problem
-        tasks = [
-            (self.local, self.solver, problem, origin, w, problem.lift(w)) for origin, w in batch
-        ]
+        tasks = (
+            (self.local, self.solver, problem, origin, w, problem.lift(w))
+            for index, (origin, w) in enumerate(batch)
+            if not (index and self.options.expired)
+        )
         if self.settings.n_jobs == 1:
             return [_attempt(*task) for task in tasks]
         from joblib import Parallel, delayed, parallel_config
 
         with parallel_config("loky", inner_max_num_threads=1):
-            return list(Parallel(self.settings.n_jobs)(delayed(_attempt)(*task) for task in tasks))
+            return list(Parallel(self.settings.n_jobs)([delayed(_attempt)(*t) for t in tasks]))
 
 
 def _attempt(
@@ -189,5 +200,6 @@ def _attempt(
                 found = found._replace(x=lifted, status=STOPPED, multipliers=0 * found.multipliers)
                 merit, violation = problem.assess(lifted)
     except Exception as error:  # noqa: BLE001 - one start must not end the search; its row says why
+        interrupts.check()
         return Attempt(origin, start, solver, f"failed: {type(error).__name__}: {error}")
     return Attempt(origin, start, solver, found.status, found, merit, violation)

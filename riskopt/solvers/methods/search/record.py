@@ -29,6 +29,7 @@ class Attempt:
     violation: float = np.inf
     looseness: float = 1.0
     """Widens the tolerances, for a rough solve."""
+    named: dict[str, Array] = field(default_factory=dict)
 
     @property
     def feasible(self) -> bool:
@@ -113,7 +114,9 @@ class Record:
     def tables(self, program: Program) -> tuple[pd.DataFrame, pd.DataFrame]:
         """`Solution.search` and `Solution.optima`."""
         rank = {id(a): i for i, optimum in enumerate(self.optima) for a in optimum.attempts}
-        values = [program.value(a.weights) if a.feasible else np.nan for a in self.attempts]
+        values = [
+            program.value(a.weights, a.named) if a.feasible else np.nan for a in self.attempts
+        ]
         search = pd.DataFrame(
             {
                 "origin": [a.origin for a in self.attempts],

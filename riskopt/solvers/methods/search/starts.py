@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from functools import cached_property
 
-import daqp
 import numpy as np
 
-from riskopt.solvers.backends.daqp import daqp_limits
+from riskopt.errors import DataError
+from riskopt.solvers.backends.daqp import Projector
 from riskopt.solvers.backends.smooth.problem import SmoothProblem
 from riskopt.solvers.program import Program
 from riskopt.terms.forms import Aims
-from riskopt.values import Array
+from riskopt.values import Array, brief
 
 _PULL = 1e-4  # the weight of everything but the exposures' fit
 
@@ -29,9 +29,10 @@ class Starts:
         self.upper = np.append(problem.x_upper[:size], problem.upper[rows] - problem.offset[rows])
         self.long_only = bool((self.lower[:size] >= 0).all())
         self.total = 1.0 if program.budget is None else float(program.budget.bound[0])
+        self.notes: dict[str, None] = {}
         self._quietest = not self.long_only and program.budget is not None
-        self._plain = _Projector(np.eye(size), self.matrix, self.lower, self.upper)
-        self._cones: dict[bytes, tuple[_Projector, Array]] = {}
+        self._plain = Projector(np.eye(size), self.matrix, self.lower, self.upper)
+        self._cones: dict[bytes, tuple[Projector, Array]] = {}
 
     def nearest(self, w: Array) -> Array | None:
         """The closest portfolio that meets the linear rows; None when there is none."""
@@ -46,9 +47,14 @@ class Starts:
         return self.nearest(self.total * tilt / tilt.sum())
 
     def aims(self, near: Array, most: int) -> list[Aims]:
-        """What each term proposes."""
-        market, parts = self.program.market, dict.fromkeys(self.program.parts)
-        return [aims for part in parts if (aims := part.aims(market, near, self.rng, most))]
+        """What each term proposes. A proposal is only a help, so its failure ends nothing."""
+        found = []
+        for part in dict.fromkeys(self.program.parts):
+            try:
+                found.append(part.aims(self.program.market, near, self.rng, most))
+            except (DataError, np.linalg.LinAlgError) as error:
+                self.notes[f"{brief(part)} could not propose starts for the search: {error}"] = None
+        return [aims for aims in found if aims]
 
     def proposed(self, near: Array, most: int) -> list[Array]:
         found = [
@@ -100,7 +106,7 @@ class Starts:
         market = self.program.market
         return np.asarray(market.cov_matrix / market.risk.diagonal.mean())
 
-    def _cone(self, loadings: Array) -> tuple[_Projector, Array]:
+    def _cone(self, loadings: Array) -> tuple[Projector, Array]:
         size = self.size
         scaled = loadings / np.linalg.norm(loadings, axis=0).mean()
         hessian = 1e-3 * _PULL * np.eye(size + 1)
@@ -122,28 +128,4 @@ class Starts:
         lower = np.concatenate([np.where(simple[:size], 0, -np.inf), np.zeros(1 + len(matrix))])
         upper = np.full(len(lower), np.inf)
         upper[size + 1 : size + 1 + equal.sum()] = 0
-        return _Projector(hessian, matrix, lower, upper), scaled
-
-
-class _Projector:
-    """A quadratic program whose linear term alone changes."""
-
-    def __init__(self, hessian: Array, matrix: Array, lower: Array, upper: Array) -> None:
-        upper, lower, self._sense = daqp_limits(lower, upper)
-        self._data = hessian, np.ascontiguousarray(matrix), upper, lower
-        self._model: daqp.Model | None = None
-
-    def solve(self, linear: Array) -> Array | None:
-        if self._model is None:
-            hessian, *rest = self._data
-            model = daqp.Model()
-            if model.setup(hessian, linear, *rest, self._sense.copy())[0] < 0:
-                return None
-            self._model = model
-        else:
-            self._model.update(f=linear)
-        x, _, flag, _ = self._model.solve()
-        if flag < 1:
-            self._model = None
-            return None
-        return np.array(x)
+        return Projector(hessian, matrix, lower, upper), scaled

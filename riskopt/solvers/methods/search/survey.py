@@ -12,12 +12,12 @@ from functools import partial
 import numpy as np
 
 from riskopt.data.market import Market
-from riskopt.solvers.answer import UnsupportedError
 from riskopt.solvers.backends.smooth import build, slsqp
 from riskopt.solvers.methods.search.multistart import Search
 from riskopt.solvers.methods.search.record import Record
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import Program
+from riskopt.solvers.verdict.candidate import UnsupportedError
 from riskopt.terms.base import Term, combine
 from riskopt.terms.forms import Smooth
 from riskopt.terms.ratios import Ratio

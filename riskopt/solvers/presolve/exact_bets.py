@@ -15,16 +15,15 @@ from scipy.linalg import lapack
 
 from riskopt.errors import ModelError
 from riskopt.factors.base import FactorFit
-from riskopt.solvers.answer import Answer
 from riskopt.solvers.presolve.ratio import GivenRows, is_volatility_ratio, unattained
+from riskopt.solvers.presolve.step import Step
 from riskopt.solvers.program import Program, Row
+from riskopt.solvers.program.shapes import plain_variance
 from riskopt.solvers.program.structure import Structure
-from riskopt.terms.bets import ENB
-from riskopt.terms.forms import Affine, Rows, Smooth
-from riskopt.terms.linear import OffSpan
+from riskopt.terms.bets import Bets
+from riskopt.terms.forms import Affine, Rows, Smooth, leaves
 from riskopt.terms.shares import EffectiveNumber
-from riskopt.terms.variance import Variance, Volatility
-from riskopt.values import Array, same
+from riskopt.values import Array
 
 _MOST_TO_CHOOSE_SIGNS = 60
 
@@ -35,14 +34,14 @@ class ExactBets:
 
     program: Program
     row: Row
-    term: ENB
+    bets: Bets
     gain: Array
     """b."""
     in_span: bool
 
     @property
     def fit(self) -> FactorFit:
-        return self.term.factors.fit(self.program.market)
+        return self.bets.fit
 
     @property
     def at_parity(self) -> bool:
@@ -54,12 +53,7 @@ class ExactBets:
         assert unmixing is not None
         assert program.budget is not None
         a, total = unmixing @ self.gain, float(program.budget.bound[0])
-        if np.linalg.norm(a) <= 1e-10 * np.linalg.norm(unmixing) * np.linalg.norm(self.gain):
-            raise ModelError(
-                "No mix of these factors' portfolios has a net weight (or an excess return): the "
-                "weights on every parity ray sum to zero. Use more factors."
-            )
-        sizes = _best_sizes(np.abs(a), self.term.measure(program.market), float(self.row.bound[0]))
+        sizes = _best_sizes(np.abs(a), self.bets.measure, float(self.row.bound[0]))
         exposures = np.where(a < 0, -sizes, sizes)
         outside = np.zeros(program.size)
         if not self.in_span and len(a) < program.size:
@@ -77,18 +71,10 @@ class ExactBets:
             )
         return np.asarray(w * total / w.sum())
 
-    def solve(self) -> Answer | None:
-        w = self.weights()
-        if w is None:
-            return None
-        solver = "closed form" if self.at_parity else "exact convex form"
-        return Answer(w, "direct", solver, duals=self._duals(w))
-
-    def _duals(self, w: Array) -> dict[str, Array]:
+    def duals(self, w: Array) -> dict[str, Array]:
         """The objective's gradient is Σ dual × gradient over the binding rows."""
-        program, form = self.program, self.row.form
+        program, form = self.program, self.bets
         assert isinstance(program.form, Smooth)
-        assert isinstance(form, Smooth)
         if self.at_parity:  # ENB's gradient vanishes at its peak, where its price is infinite
             assert program.budget is not None
             along = program.form.gradient(w) @ w / program.budget.bound
@@ -118,41 +104,55 @@ class ExactBets:
 def recognise(structure: Structure) -> ExactBets | None:
     """The exact form, whether the model came from the catalogue or was typed by hand."""
     program = structure.program
-    floors = [row for row in program.rows if isinstance(row.term, ENB)]
+    floors = [row for row in program.rows if isinstance(row.form, Bets)]
     if len(floors) != 1 or program.budget is None or program.has_soft_rows:
         return None
-    row, term, market = floors[0], floors[0].term, program.market
-    assert isinstance(term, ENB)
+    row, bets, market = floors[0], floors[0].form, program.market
+    assert isinstance(bets, Bets)
+    fit = bets.fit
     rest = [other for other in program.rows if other is not row and other is not program.budget]
-    span = OffSpan(term.factors)
-    if row.sense != ">=" or len(rest) > 1:
+    if row.sense != ">=" or len(rest) > 1 or fit.unmixing is None:
         return None
-    if rest and not (
-        same(rest[0].term, span) and rest[0].sense == "==" and not rest[0].bound.any()
-    ):
+    if rest and not _confines_to_span(rest[0], fit.unmixing):
         return None
     gain = np.full(program.size, 1 / program.budget.bound[0])
-    parts, _ = program.objective.split()
+    (coefficient, form), *more = leaves(program.form, program.direction)
     if is_volatility_ratio(structure):
         assert structure.ratio is not None
         reward = structure.ratio[1].fast_form(market)
         assert isinstance(reward, Affine)
         gain = reward.coefficients + reward.offset * gain
-    elif (
-        len(parts) > 1
-        or not isinstance(parts[0][1], Variance | Volatility)
-        or parts[0][0] * program.direction <= 0
-    ):
-        return None
-    fit = term.factors.fit(market)
-    if fit.unmixing is None:
+    elif more or coefficient <= 0 or plain_variance(form, market) is None:
         return None
     if market.risk.cholesky is None:
         # It then holds only inside the span, and not for factors fitted to a filtered covariance.
         white = fit.unmixing @ market.cov_matrix @ fit.unmixing.T
         if not rest or not np.allclose(white, np.eye(len(white)), atol=1e-6):
             return None
-    return ExactBets(program, row, term, gain, bool(rest))
+    if np.linalg.norm(fit.unmixing @ gain) <= 1e-10 * np.linalg.norm(fit.unmixing) * np.linalg.norm(
+        gain
+    ):
+        raise ModelError(
+            "No mix of these factors' portfolios has a net weight (or an excess return): the "
+            "weights on every parity ray sum to zero. Use more factors."
+        )
+    return ExactBets(program, row, bets, gain, bool(rest))
+
+
+def _confines_to_span(row: Row, unmixing: Array) -> bool:
+    """Whether the row leaves the mixes of the factors' portfolios free, and nothing else."""
+    form, (count, size) = row.affine, unmixing.shape
+    if form is None or row.sense != "==" or (row.bound != form.offset).any():
+        return False
+    matrix = form.dense(size) / row.scale[:, None]
+    blind = np.abs(matrix @ unmixing.T).max() < 1e-9 * np.abs(unmixing).max()
+    return bool(blind and np.linalg.matrix_rank(matrix) == size - count)
+
+
+def on_parity_ray(program: Program) -> Step | None:
+    """Exact parity, for a named solver or backend, which cannot use the closed form."""
+    exact = recognise(Structure(program))
+    return Step(exact.on_best_ray(), lambda found: found) if exact and exact.at_parity else None
 
 
 def _best_sizes(a: Array, measure: EffectiveNumber, target: float) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from riskopt.solvers.program import Program
+from riskopt.solvers.verdict.evidence import Multipliers, reach_of
 from riskopt.values import Array
 
 
@@ -29,6 +30,22 @@ class LinearRows:
                 self.upper[picks] = np.minimum(self.upper[picks], level)
         self.matrix = np.concatenate(blocks)
         self.row_lower, self.row_upper = np.concatenate(lowers), np.concatenate(uppers)
+
+    def conditions(self, w: Array, value: float, slope: Array, of_rows: Array) -> Multipliers:
+        """Evidence on a convex objective, from its minimised value and a subgradient at `w`."""
+        return Multipliers(
+            x=w,
+            x_lower=self.lower,
+            x_upper=self.upper,
+            objective=value,
+            gradient=slope,
+            rows=self.matrix @ w,
+            jacobian=self.matrix,
+            lower=self.row_lower,
+            upper=self.row_upper,
+            y=-of_rows,
+            reach=reach_of(w),
+        )
 
     def duals(self, of_bounds: Array, of_rows: Array) -> dict[str, Array]:
         """By row name, from d(minimised objective)/d(bound) of the bounds and the matrix rows."""

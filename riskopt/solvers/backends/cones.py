@@ -1,0 +1,68 @@
+"""cvxpy's cone program: the least ½x'Px + c'x + d with Ax + b in a product of cones."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from riskopt.solvers.verdict.evidence import Evidence, Multipliers
+from riskopt.values import Array
+
+
+def swapped(stuffed: Any, constant: cp.Variable, matrix: Any, side: Array) -> tuple[Any, Array]:
+    """For side − matrix @ x: the column of a variable that stands for 1, exchanged with `side`.
+
+    That variable is then 1, and every constant of the problem is multiplied by a new one.
+    """
+    column, matrix = stuffed.var_id_to_col[constant.id], sparse.csc_array(matrix)
+    blocks = [matrix[:, :column], sparse.csc_array(-side[:, None]), matrix[:, column + 1 :]]
+    return sparse.hstack(blocks, "csc"), -matrix[:, [column]].toarray()[:, 0]
+
+
+def conditions(
+    stuffed: Any, solution: Any, constant: cp.Variable | None, reach: float, scale: float
+) -> tuple[Evidence, ...]:
+    """The duality gap, from the solver's x and y alone; nothing where it gave no y."""
+    duals: list[Any] = [
+        (solution.dual_vars or {}).get(constraint.id) for constraint in stuffed.constraints
+    ]
+    if any(dual is None for dual in duals):
+        return ()
+    *square, c, d, matrix, b = stuffed.apply_parameters(quad_obj=stuffed.P is not None)
+    x = np.ravel(next(iter(solution.primal_vars.values())))
+    y = np.concatenate([[], *(np.ravel(dual, "F") for dual in duals)])
+    if len(y) != len(b):
+        return ()
+    if constant is not None:
+        negated, b = swapped(stuffed, constant, -matrix, b)
+        matrix = -negated
+    dims, bent = stuffed.cone_dims, square[0] @ x if square else 0 * x
+    if not stuffed.formatted:  # cvxpy's interface to quadratic solvers has the other sign here
+        y[: dims.zero] *= -1
+    # For y in the dual cone, y'(Ax + b) ≥ 0: such rows count as equalities with that multiplier.
+    # Only interior-point and projection methods take exponential and power cones, and they keep y
+    # inside those by construction.
+    start, upper = dims.zero + dims.nonneg, np.zeros(len(b))
+    upper[dims.zero : start] = np.inf
+    for size in dims.soc:
+        y[start] = max(y[start], np.linalg.norm(y[start + 1 : start + size]))
+        start += size
+    low, high = stuffed.lower_bounds, stuffed.upper_bounds
+    found = Multipliers(
+        x=x,
+        x_lower=-np.inf if low is None else low,
+        x_upper=np.inf if high is None else high,
+        objective=float((bent / 2 + c) @ x + d),
+        gradient=bent + c,
+        rows=matrix @ x + b,
+        jacobian=matrix,
+        lower=np.zeros(len(b)),
+        upper=upper,
+        y=-y,
+        reach=reach,
+        scale=scale,
+    )
+    return (found,)

@@ -1,0 +1,94 @@
+"""A program as each modelling layer has it, compiled when it is first asked for."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import cvxpy as cp
+import numpy as np
+
+from riskopt.errors import ModelError, UnboundedError, listing
+from riskopt.solvers.backends.cvxpy_backend import solve_problem
+from riskopt.solvers.backends.formulation import Formulation
+from riskopt.solvers.options import Options
+from riskopt.solvers.presolve.linear_rows import LinearRows
+from riskopt.solvers.program import Program
+from riskopt.solvers.program.shapes import has_integers
+from riskopt.solvers.program.structure import Structure, is_convex
+from riskopt.terms.linear import Exposure
+from riskopt.values import Array
+
+if TYPE_CHECKING:
+    from riskopt.solvers.backends.pyomo.model import NativeModel
+
+
+class Native:
+    """With `held`, the user has the compiled problem, so that no method may build another."""
+
+    def __init__(self, structure: Structure, options: Options, held: bool = False) -> None:
+        self._structure, self._options, self.held = structure, options, held
+
+    @cached_property
+    def formulation(self) -> Formulation:
+        program, reuse = self._structure.program, self._options.reuse
+        self._structure.require_sound()
+        if any(part.is_integer for part in program.parts):
+            return Formulation(program, weight_box(program, self._options))
+        if reuse is None:
+            return Formulation(program)
+        if "formulation" not in reuse:
+            reuse["formulation"] = Formulation(program, swept=reuse["row"])
+        formulation: Formulation = reuse["formulation"]
+        formulation.move_swept(program)
+        return formulation
+
+    @cached_property
+    def pyomo(self) -> NativeModel:
+        from riskopt.solvers.backends.pyomo.model import NativeModel
+
+        return NativeModel(self.formulation, self._structure.convex)
+
+    def edited_value(self, backend: str) -> float:
+        """The user's own objective after a solve, in the units and direction of the evidence."""
+        formulation = self.formulation
+        if backend == "pyomo":
+            return self.pyomo.minimised_value * formulation.program.scale
+        goal = formulation.problem.objective
+        return (
+            float((-1 if isinstance(goal, cp.Maximize) else 1) * goal.value)
+            * formulation.program.scale
+        )
+
+
+def weight_box(program: Program, options: Options) -> tuple[Array, Array]:
+    """Finite bounds on each weight, which the constraints imply. They size the big-M rows."""
+    usable = [r for r in program.hard if not has_integers(r.term, r.market) and is_convex(r)]
+    plain = LinearRows(program.keeping(row for row in usable if row.affine is not None))
+    low, high = plain.lower, plain.upper
+    if program.budget is not None:
+        total = program.budget.bound[0]
+        if np.isfinite(low).all():
+            high = np.minimum(high, total - low.sum() + low)
+        if np.isfinite(high).all():
+            low = np.maximum(low, total - high.sum() + high)
+    if np.isfinite(low).all() and np.isfinite(high).all():
+        return np.minimum(low, high), high
+    formulation, pull = (
+        Formulation(program.seeking(Exposure(0)).keeping(usable)),
+        cp.Parameter(len(low)),
+    )
+    problem = cp.Problem(cp.Maximize(pull @ formulation.w), formulation.constraints)
+    for ends, sign in ((low, -1), (high, 1)):
+        for asset in np.flatnonzero(np.isinf(ends)):
+            pull.value = sign * np.eye(1, len(low), int(asset))[0]
+            try:
+                solve_problem(problem, "clarabel", options.inner())
+            except UnboundedError as error:
+                terms = listing(dict.fromkeys(part for part in program.parts if part.is_integer))
+                raise ModelError(
+                    f"{terms} needs bounded weights, and nothing bounds "
+                    f"{program.market.assets[asset]!r}. Add Weights() >= 0, or a cap on Leverage()."
+                ) from error
+            ends[asset] = sign * (problem.value + 1e-7)
+    return low, high

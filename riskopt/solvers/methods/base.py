@@ -1,0 +1,59 @@
+"""What a method is, and what it is given."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from riskopt.solvers.backends.native import Native
+from riskopt.solvers.options import Options
+from riskopt.solvers.program import Program
+from riskopt.solvers.program.structure import Structure
+from riskopt.solvers.verdict.candidate import GLOBAL, Answer, Candidate, Find
+
+
+@dataclass(frozen=True)
+class Task:
+    """A presolved program, how the user wants it solved, and the best answer so far."""
+
+    structure: Structure
+    options: Options
+    native: Native
+    known: Answer | None = None
+
+    @property
+    def program(self) -> Program:
+        return self.structure.program
+
+    @property
+    def direct(self) -> bool:
+        """Whether a continuous method with no modelling layer may take it."""
+        return self.options.automatic and not self.structure.integer
+
+
+class Route(NamedTuple):
+    """A method in words, for `explain` and the notes."""
+
+    backend: str
+    solver: str
+    text: str
+    outlook: str = GLOBAL
+    """How sure its answer should be. One that promises GLOBAL and falls short has failed."""
+
+
+class Method:
+    """One way to solve a task. Methods run in the table's order until the answer is proved."""
+
+    first_try = False
+    """Whether it is the usual first step of another, so that a miss is no fallback."""
+
+    def accepts(self, task: Task) -> bool:
+        raise NotImplementedError
+
+    def route(self, task: Task) -> Route:
+        """It raises where the user has named a solver that cannot serve."""
+        raise NotImplementedError
+
+    def run(self, task: Task, find: Find) -> Candidate | None:
+        """A point with its evidence, or None when the method has nothing to offer."""
+        raise NotImplementedError

@@ -1,0 +1,91 @@
+"""Proofs for non-convex problems, by SCIP's spatial branch and bound."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from riskopt.errors import InfeasibleError, SolverError
+from riskopt.solvers.backends.native import Native
+from riskopt.solvers.methods.base import Method, Route, Task
+from riskopt.solvers.methods.search.run import MultistartSearch
+from riskopt.solvers.options import GAP, Multistart
+from riskopt.solvers.program.structure import Structure
+from riskopt.solvers.verdict.candidate import Candidate, Find, UnsupportedError
+from riskopt.solvers.verdict.evidence import Stated
+from riskopt.values import Array
+
+
+class Certify(Method):
+    """The known point goes to SCIP as a cutoff, so that it looks only for portfolios that beat it.
+
+    A proof that there is none closes the gap.
+    """
+
+    def accepts(self, task: Task) -> bool:
+        return task.options.certify and not (task.structure.one_optimum or task.structure.integer)
+
+    def route(self, task: Task) -> Route:
+        from riskopt.solvers.backends.pyomo import external
+
+        external.require("scip")
+        edits = task.structure.edits
+        if edits.new_objective or (edits.made and task.options.backend == "cvxpy"):
+            raise UnsupportedError(
+                "These edits cannot be certified. Add constraints through Pyomo."
+            )
+        return Route(
+            "pyomo", "scip", "spatial branch and bound", "global, if the tree closes in time"
+        )
+
+    def run(self, task: Task, find: Find) -> Candidate:
+        from riskopt.solvers.backends.pyomo import external
+
+        program, known, native = task.program, task.known, task.native
+        cutoff, scaled = float("inf"), None
+        if known is not None:
+            if not native.held:  # with every term near 1 at the point that is to be beaten
+                native = Native(
+                    Structure(replace(program, reference=known.weights)), task.options.inner()
+                )
+            value = program.direction * program.value(known.weights, known.variables)
+            size = min(abs(value), abs(value - program.direction * program.objective.split()[1]))
+            cutoff = value - 0.99 * max(GAP, task.options.gap or 0) * size
+            scaled = program.direction * cutoff / native.pyomo.scale
+        options = task.options.for_outside_tree()
+        result = external.solve(native.pyomo, "scip", options, scaled)
+        floor = (
+            cutoff
+            if result.status == "infeasible"
+            else max((each.floor for each in result.evidence), default=float("-inf"))
+        )
+        closed = result.status in ("infeasible", "solved")
+        stopped = (
+            f"SCIP stopped ({result.status}) within {options.time_limit:.3g} s, and left a gap."
+        )
+        notes = [
+            "SCIP closed its tree on the portfolios that could be better." if closed else stopped
+        ]
+        if result.weights is not None:
+            found = _polished(task, result.weights, native.pyomo.variables(), find)
+            if program.direction * program.value(found.weights, found.variables) < cutoff:
+                notes.insert(0, "SCIP found this portfolio, which the search had missed.")
+        elif known is not None:
+            found = known.as_candidate()
+        elif result.status == "infeasible":
+            raise InfeasibleError("No portfolio meets the constraints.", proved=True)
+        else:
+            raise InfeasibleError(
+                f"Neither the search nor SCIP, in {options.time_limit:.3g} s, found a feasible "
+                "portfolio or a proof that there is none."
+            )
+        evidence = (Stated(min(floor, cutoff)),)
+        return replace(found, evidence=evidence, notes=tuple(notes), cut_short=not closed)
+
+
+def _polished(task: Task, w: Array, named: dict[str, Array], find: Find) -> Candidate:
+    """SCIP's point is good to its own tolerance; a local solve from it gives ours."""
+    options = replace(task.options.with_grace(), hints=(w,), search=Multistart(1))
+    try:
+        return MultistartSearch().run(replace(task, options=options), find)
+    except (SolverError, InfeasibleError):  # the verdict still checks the point as it is
+        return Candidate(w, "pyomo", "scip", variables=named)

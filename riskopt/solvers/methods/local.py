@@ -1,0 +1,74 @@
+"""One local solve, for a problem whose every local optimum is global."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from riskopt.errors import InfeasibleError, SolverError, UnboundedError
+from riskopt.solvers.backends.smooth import ipopt, slsqp
+from riskopt.solvers.backends.smooth.local import LOCAL_SOLVERS, Smoothed, local_solver, settings
+from riskopt.solvers.backends.smooth.problem import DIVERGED, INFEASIBLE
+from riskopt.solvers.methods.base import Method, Route, Task
+from riskopt.solvers.methods.search.starts import Starts
+from riskopt.solvers.program import TOLERANCE
+from riskopt.solvers.verdict.candidate import Candidate, Find
+from riskopt.terms.forms import Smooth, leaves
+
+
+@dataclass(frozen=True)
+class OneLocalSolve(Method):
+    """Where it is asked for or is the faster; as a `last_resort`, wherever it applies."""
+
+    last_resort: bool = False
+
+    def accepts(self, task: Task) -> bool:
+        options, structure = task.options, task.structure
+        if not structure.one_optimum:
+            return False
+        if self.last_resort or options.solver in LOCAL_SOLVERS or options.backend == "pyomo":
+            return True
+        forms = (form for _, form in leaves(task.program.form))
+        many_cones = any(isinstance(form, Smooth) and form.cone_a_row for form in forms)
+        plain = task.direct and structure.convex and structure.linear_rows
+        return many_cones and plain and ipopt.available()
+
+    def route(self, task: Task) -> Route:
+        text = "one local solve, since every local optimum is global"
+        return Route(task.options.backend, local_solver(task.options), text)
+
+    def run(self, task: Task, find: Find) -> Candidate:
+        program, options, structure = task.program, task.options, task.structure
+        structure.require_sound()
+        smoothed, solver = Smoothed(program, task.native, options.backend), local_solver(options)
+        problem = smoothed.problem
+        start = Starts(program, problem, np.random.default_rng(options.seed)).centre()
+        if start is None:
+            raise InfeasibleError("No portfolio was found that meets the linear constraints.")
+        began, x = time.perf_counter(), problem.lift(start)
+        extras = settings(program, problem, solver, options, structure.convex)
+        if solver == "ipopt":
+            local = ipopt.solve(problem, x, options.deadline, extras)
+        else:
+            local = slsqp.solve(problem, x, options.deadline, iterations=2000, extras=extras)
+        seconds = time.perf_counter() - began
+        if local.status == DIVERGED:
+            if structure.edits.made:
+                raise UnboundedError("The objective improves without limit.")
+            raise SolverError(f"the iterates of {solver} diverged")  # a conic solver can tell why
+        if local.status == INFEASIBLE:
+            raise InfeasibleError(f"{solver} found no portfolio that meets the constraints.")
+        if problem.assess(local.x)[1] > TOLERANCE:
+            cause = "ran out of time after" if options.expired else "did not converge in"
+            raise SolverError(f"{solver} {cause} {local.iterations} iterations")
+        found = smoothed.candidate(local)
+        if not structure.convex:
+            assert structure.ratio is not None
+            reward = program.seeking(structure.ratio[1]).value(found.weights, found.variables)
+            # A stationary point of such a ratio is its peak only where the reward is positive.
+            if reward <= 0 or np.abs(found.weights).max() > 1e3:
+                raise SolverError(f"{solver} found no finite portfolio with a positive reward")
+        evidence = problem.conditions(local.x, local.multipliers, program.scale)
+        return replace(found, evidence=(evidence,), solver_seconds=seconds)

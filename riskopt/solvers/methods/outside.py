@@ -1,0 +1,71 @@
+"""Any solver that Pyomo can call, by the name that the user gave."""
+
+from __future__ import annotations
+
+from riskopt.errors import InfeasibleError, SolverError, UnboundedError, listing, suggestion
+from riskopt.solvers.backends import cvxpy_backend
+from riskopt.solvers.backends.smooth.local import LOCAL_SOLVERS
+from riskopt.solvers.methods.base import Method, Route, Task
+from riskopt.solvers.methods.conic import Conic
+from riskopt.solvers.options import Options
+from riskopt.solvers.verdict.candidate import BEST_FOUND, GLOBAL, Candidate, Find, UnsupportedError
+
+
+class NamedSolver(Method):
+    def accepts(self, task: Task) -> bool:
+        named = task.options.solver not in (None, *LOCAL_SOLVERS)
+        return named and not task.structure.integer and not Conic().accepts(task)
+
+    def route(self, task: Task) -> Route:
+        backend, solver = task.options.backend, str(task.options.solver)
+        known = cvxpy_backend.installed()
+        if solver in known and (backend == "cvxpy" or (backend == "auto" and solver != "scip")):
+            raise UnsupportedError(
+                f"{solver} takes convex problems only, and this one is not, because of "
+                f"{listing(task.structure.culprits or ['the added constraints'])}. Leave solver "
+                "unset, or name ipopt, slsqp or scip."
+            )
+        if backend == "cvxpy":
+            choices = sorted({*known, *LOCAL_SOLVERS})
+            raise UnsupportedError(
+                f"The solver {solver!r} is not installed for cvxpy. Install it, or use one of "
+                f"{', '.join(choices)}.{suggestion(solver, choices)}"
+            )
+        if solver in (*cvxpy_backend.CONIC_SOLVERS, "osqp", "daqp"):
+            raise UnsupportedError(
+                f"Pyomo cannot call {solver}. Use backend='cvxpy', or name ipopt."
+            )
+        outlook = GLOBAL if task.structure.one_optimum else BEST_FOUND
+        return Route("pyomo", solver, "Pyomo's own call", outlook)
+
+    def run(self, task: Task, find: Find) -> Candidate:
+        options = task.options if task.structure.convex else task.options.for_outside_tree()
+        return through_pyomo(task, str(options.solver), options)
+
+
+def through_pyomo(task: Task, solver: str, options: Options) -> Candidate:
+    """The solver's point. Its evidence counts only where it is able to prove anything."""
+    from riskopt.solvers.backends.pyomo import external
+
+    external.require(solver, cvxpy_backend.installed())
+    program, native = task.program, task.native.pyomo
+    result = external.solve(native, solver, options)
+    proves = task.structure.convex or external.is_global(solver)
+    if result.status == "infeasible":
+        raise InfeasibleError("No portfolio meets the constraints.", proved=proves)
+    if result.status == "unbounded":
+        raise UnboundedError("The objective improves without limit.")
+    if result.weights is None:
+        raise SolverError(f"{solver} ended with status {result.status!r} and no portfolio")
+    multipliers, ended = result.multipliers, result.status == "solved" and proves
+    return Candidate(
+        result.weights,
+        "pyomo",
+        solver,
+        result.evidence if proves else (),
+        native.variables(),
+        program.duals(multipliers[row.name] for row in program.rows) if multipliers else {},
+        () if ended else (f"{solver} ended with status {result.status!r}, without a proof.",),
+        solver_seconds=result.seconds,
+        cut_short=options.expired,
+    )

@@ -1,0 +1,157 @@
+"""The search as a method: the best of many local solves, refined to full accuracy."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from riskopt.errors import InfeasibleError, SolverError, UnboundedError
+from riskopt.solvers.backends.smooth import ipopt, slsqp
+from riskopt.solvers.backends.smooth.engine import Engine
+from riskopt.solvers.backends.smooth.local import Smoothed, local_solver, settings
+from riskopt.solvers.backends.smooth.problem import CONVERGED, Local, SmoothProblem
+from riskopt.solvers.methods.base import Method, Route, Task
+from riskopt.solvers.methods.relaxation import relax
+from riskopt.solvers.methods.search.multistart import Search
+from riskopt.solvers.methods.search.record import Attempt, Record
+from riskopt.solvers.methods.search.survey import best_basins, survey
+from riskopt.solvers.options import Options
+from riskopt.solvers.presolve.exact_bets import recognise
+from riskopt.solvers.program import TOLERANCE, Program
+from riskopt.solvers.threads import one_thread
+from riskopt.solvers.verdict.candidate import Candidate, Find
+from riskopt.solvers.verdict.evidence import Stated
+from riskopt.values import Array
+
+_MOST_FOR_SCOUTING = 150  # variables; above it SLSQP's dense steps cost more than Ipopt's
+
+
+class MultistartSearch(Method):
+    """Any continuous problem that no earlier method has a trustworthy point for."""
+
+    def accepts(self, task: Task) -> bool:
+        wanted = task.known is None or task.known.refuted
+        return wanted and not (task.structure.one_optimum or task.structure.integer)
+
+    def route(self, task: Task) -> Route:
+        task.structure.require_sound()
+        text, outlook = (
+            "multistart search with local solves",
+            "best_found, unless certify=True gives a proof",
+        )
+        return Route(task.options.backend, local_solver(task.options), text, outlook)
+
+    def run(self, task: Task, find: Find) -> Candidate:
+        relaxed, bound = relax(task, find)
+        smoothed = Smoothed(task.program, task.native, task.options.backend)
+        with one_thread():
+            return _search(task, smoothed, relaxed, bound.floor)
+
+
+def _goal(task: Task) -> float | None:
+    """A floor on the minimised objective that the search is likely to reach."""
+    program, edits = task.program, task.structure.edits
+    if edits.new_objective or program.has_soft_rows:
+        return None
+    exact = None if edits.made else recognise(task.structure)
+    if exact is not None and (w := exact.weights()) is not None:
+        return program.direction * program.value(w)
+    limit = program.direction * program.best_possible
+    return float(limit) if np.isfinite(limit) else None
+
+
+def _searcher(
+    program: Program, problem: SmoothProblem, options: Options, goal: float | None, floor: float
+) -> Search:
+    """Unless Ipopt is named, SLSQP scouts small problems, where it is several times faster."""
+    # cvxpy's smooth form has many lifted variables at their bounds, which suits Ipopt far better.
+    lifted = any(isinstance(block, Engine) for block in problem.blocks)
+    small = options.solver != "ipopt" and problem.size <= _MOST_FOR_SCOUTING and not lifted
+    name = "slsqp" if small else local_solver(options)
+    solve = slsqp.scout if name == "slsqp" else ipopt.solve
+    local = partial(
+        solve, deadline=options.deadline, extras=settings(program, problem, name, options)
+    )
+    return Search(program, problem, local, name, options, goal, floor)
+
+
+def _search(task: Task, smoothed: Smoothed, relaxed: Array | None, floor: float) -> Candidate:
+    program, problem, options, goal = task.program, smoothed.problem, task.options, _goal(task)
+    began, final, record = time.perf_counter(), local_solver(options), None
+    run = _searcher(program, problem, options, goal, floor)
+    large = problem.size > _MOST_FOR_SCOUTING and options.solver != "ipopt"
+    if large and not task.structure.edits.made:
+        rough = survey(program, options, relaxed, _MOST_FOR_SCOUTING)
+        if rough is not None:
+            record = run.finish(rough, best_basins(rough))
+    if record is None or record.best is None:
+        run = _searcher(program, problem, options, goal, floor)
+        record = run.run(relaxed)
+    if record.best is None or record.best.local is None or record.is_unbounded:
+        raise _nothing_found(record, run.timed_out)
+    notes, local = list(run.starts.notes), record.best.local
+    if run.solver == "slsqp":
+        refined = _refined(program, problem, record.best, final, options.with_grace().deadline)
+        if refined is None and final == "ipopt":
+            notes.append("Ipopt could not refine the best point, so SLSQP's result stands.")
+        if refined is not None:
+            local = record.best.local = refined
+    failed = sum(attempt.local is None for attempt in record.attempts)
+    if failed:
+        notes.append(f"{failed} of {len(record.attempts)} starts failed; see solution.search.")
+    if local.status != CONVERGED:
+        notes.append("The best point is feasible, but the local solver had not converged there.")
+    if record.runaways:
+        notes.append(
+            f"The model seems unbounded: {record.runaways} starts ran off to endless leverage with "
+            "a better objective. This is the best finite local optimum. Bound the weights."
+        )
+    if run.timed_out:
+        notes.append(f"The time limit ended the search after {len(record.attempts)} starts.")
+    found, (starts, optima) = smoothed.candidate(local), record.tables(program)
+    return replace(
+        found,
+        evidence=(Stated(floor if goal is None else max(floor, goal)),),
+        duals=found.duals if local.status == CONVERGED else {},
+        notes=(*found.notes, *notes),
+        search=starts,
+        optima=optima,
+        iterations=int(starts["iterations"].sum()),
+        solver_seconds=time.perf_counter() - began,
+    )
+
+
+def _refined(
+    program: Program, problem: SmoothProblem, best: Attempt, solver: str, deadline: float
+) -> Local | None:
+    """The same optimum to full accuracy."""
+    assert best.local is not None
+    if solver == "ipopt":
+        local = ipopt.solve(problem, best.local, deadline)
+    else:
+        local = slsqp.solve(problem, best.local.x, deadline, accuracy=1e-15, iterations=60)
+    merit, violation = problem.assess(local.x)
+    broken = program.violation(local.x[: problem.assets], problem.variables(local.x))
+    feasible = max(violation, broken) <= TOLERANCE
+    no_worse = merit <= best.merit + 1e-6 * abs(best.merit) + 1e-14
+    return local if local.status == CONVERGED and feasible and no_worse else None
+
+
+def _nothing_found(record: Record, timed_out: bool) -> Exception:
+    attempts = record.attempts
+    if all(attempt.local is None for attempt in attempts):
+        return SolverError(f"Every start of the search {attempts[0].status}")
+    if record.runaways:
+        return UnboundedError("The objective improves without limit.")
+    if timed_out:
+        return SolverError(
+            f"The time limit ended the search after {len(attempts)} starts, before it had found "
+            "a feasible portfolio. Allow more time"
+        )
+    return InfeasibleError(
+        f"The search found no feasible portfolio in {len(attempts)} starts. That does not prove "
+        "that there is none; certify=True asks for a proof."
+    )

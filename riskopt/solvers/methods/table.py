@@ -1,0 +1,48 @@
+"""The methods, in the order that they are tried. Each runs only while the answer is unproved."""
+
+from __future__ import annotations
+
+from riskopt.solvers.methods.barrier import Barrier
+from riskopt.solvers.methods.base import Method, Task
+from riskopt.solvers.methods.budgets import LongOnlyParity, ParitySigns
+from riskopt.solvers.methods.certify import Certify
+from riskopt.solvers.methods.conic import Conic
+from riskopt.solvers.methods.cvar import TailDual
+from riskopt.solvers.methods.exact_form import ExactForm
+from riskopt.solvers.methods.local import OneLocalSolve
+from riskopt.solvers.methods.outer_tree import OuterTree
+from riskopt.solvers.methods.outside import NamedSolver
+from riskopt.solvers.methods.quadratic import ActiveSet, ActiveSetOnRatio
+from riskopt.solvers.methods.relaxation import RelaxationBound
+from riskopt.solvers.methods.search.run import MultistartSearch
+
+METHODS: tuple[Method, ...] = (
+    # Chosen by form, with no modelling layer.
+    ActiveSet(),
+    ActiveSetOnRatio(),
+    ExactForm(),
+    LongOnlyParity(),
+    ParitySigns(),
+    Barrier(),
+    TailDual(),
+    # The solver that the user named.
+    Conic(),
+    NamedSolver(),
+    # One optimum.
+    OneLocalSolve(),
+    Conic("clarabel"),
+    Conic("clarabel", 0.9),
+    Conic("clarabel", 0.7),
+    Conic("scs"),
+    OneLocalSolve(last_resort=True),
+    # Many optima.
+    OuterTree(),
+    MultistartSearch(),
+    RelaxationBound(),
+    Certify(),
+)
+
+
+def first_method(task: Task) -> Method:
+    """The one that a solve begins with."""
+    return next(method for method in METHODS if method.accepts(task))

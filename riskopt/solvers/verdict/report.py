@@ -1,0 +1,86 @@
+"""The Solution of an answer. Every figure in it is recomputed from the point."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from riskopt.factors.base import Factors
+from riskopt.solvers.program import Program, Row
+from riskopt.solvers.solution import CUT_SHORT, Outcome, Solution
+from riskopt.solvers.verdict.candidate import Answer
+from riskopt.terms.variables import with_variables
+from riskopt.values import Array
+
+
+def report(program: Program, answer: Answer) -> Solution:
+    """The solution that an answer amounts to. It does not judge; `verify` and `judge` do."""
+    w, named = answer.weights, answer.variables
+    market = with_variables(program.market, named)
+    outcomes = []
+    for row in program.rows:
+        value = row.value(w, named)
+        dual = answer.duals.get(row.name, np.full(len(value), np.nan))
+        slack = 0.0 - row.excess(value)
+        outcomes.append(
+            Outcome(row.name, row.sense, row.labels, value, row.bound, slack, dual, row.scale)
+        )
+    notes = [*market.notes, *(note for part in program.parts for note in part.notes(w, market))]
+    counts = [
+        len(factors.fit(market).names)
+        for part in program.parts
+        if isinstance(factors := getattr(part, "factors", None), Factors)
+    ]
+    facts = {"factors": counts[0]} if counts else {}
+    return Solution(
+        weights=pd.Series(w + 0.0, market.assets, name="weight", copy=False),
+        objective=program.value(w, named),
+        optimality=answer.optimality,
+        bound=answer.bound,
+        backend=answer.backend,
+        solver=answer.solver,
+        notes=list(dict.fromkeys([*notes, *answer.notes])),
+        search=answer.search,
+        optima=answer.optima,
+        facts={**facts, CUT_SHORT: 1} if answer.cut_short else facts,
+        iterations=answer.iterations,
+        solver_seconds=answer.solver_seconds,
+        _outcomes=outcomes,
+        variables={
+            name: float(named[name])
+            if variable.size is None
+            else pd.Series(named[name] + 0.0, variable.labels(market), name=name)
+            for name, variable in program.variables.items()
+        },
+    )
+
+
+def period_hint(rows: Iterable[Row]) -> list[str]:
+    """A reminder for the commonest slip: a yearly figure as the bound on a daily one."""
+    for row in rows:
+        per_period = getattr(row.term, "annualized", None) is False and row.bound.any()
+        if per_period and (periods := row.market.periods_per_year or 1) > 1:
+            return [
+                f"The bound of {row.name!r} is per period, and the data has {periods:g} periods a "
+                "year. For a yearly figure, use annualized=True."
+            ]
+    return []
+
+
+def leverage_notes(program: Program, w: Array) -> list[str]:
+    """A note on a book far larger than its budget, or on a cap on risk that looks yearly."""
+    times = 0 if program.budget is None else np.abs(w).sum() / abs(program.budget.bound[0])
+    if times < 20:
+        return period_hint(row for row in program.rows if _is_idle_cap(row))
+    return [f"The gross leverage is {times:.3g} times the budget.", *period_hint(program.rows)]
+
+
+def _is_idle_cap(row: Row) -> bool:
+    """Whether a cap on risk is above that of the riskiest asset held alone."""
+    if not row.term.is_covariance_risk or row.sense == ">=":
+        return False
+    variances = row.market.risk.diagonal
+    riskiest = np.arange(len(variances)) == variances.argmax()
+    return bool((row.bound > row.value(riskiest.astype(float))).all())

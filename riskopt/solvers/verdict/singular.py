@@ -1,0 +1,78 @@
+"""What a singular covariance does to a problem: an error where it has no answer, else a note."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import linalg, sparse
+
+from riskopt.errors import DataError
+from riskopt.solvers.program import Program
+from riskopt.terms.base import Term
+from riskopt.terms.ratios import RatioTerm
+from riskopt.terms.variables import Named
+from riskopt.values import Array
+
+
+def reads_covariance(term: Term) -> bool:
+    """Whether the term has a variance, or its root, in it."""
+    return any(
+        any(map(reads_covariance, part.sides()))
+        if isinstance(part, RatioTerm)
+        else part.is_covariance_risk
+        for _, part in term.split()[0]
+    )
+
+
+def singular_error(program: Program, limited: bool = False) -> DataError:
+    """Why a singular covariance leaves no answer. Under limits, only a ratio can have none."""
+    market = program.market
+    rank = np.linalg.matrix_rank(_dense(market.cov_root))
+    rows = f" from {len(market.dates)} rows" if market.has_returns else ""
+    cause = (
+        "portfolios within the constraints show a reward and no risk, so the ratio has no highest "
+        "value. Use"
+        if limited
+        else "long-short books show no risk, and nothing in the model limits their size. Bound the "
+        "weights or Leverage(), use"
+    )
+    return DataError(
+        f"The covariance is singular (rank {rank} for {program.size} assets{rows}): some {cause} "
+        "covariance=LedoitWolf(), or give more rows."
+    )
+
+
+def posedness_notes(program: Program, w: Array, named: Named) -> list[str]:
+    """Raise when riskless books can be added to `w` without end; note a riskless answer."""
+    if not reads_covariance(program.objective):
+        return []
+    risk = program.market.risk
+    riskless = w @ risk.times(w) < 1e-9 * (risk.diagonal @ (w * w))
+    if (not riskless and _is_boxed(program)) or not risk.singular:
+        return []
+    equalities = [r.affine for r in program.hard if r.sense == "==" and r.affine is not None]
+    blocks = [_dense(risk.root), *(rows.dense(program.size) for rows in equalities)]
+    free = linalg.null_space(np.vstack([b / (np.abs(b).max() or 1) for b in blocks]), rcond=1e-7)
+    if free.size:
+        step = 1e3 * free.sum(axis=1) * np.abs(w).max(initial=1)
+        for far in (w + step, w - step):
+            loss = program.direction * (program.value(far, named) - program.value(w, named))
+            if program.violation(far, named) < 1e-3 and loss < 1e-3 * program.scale:
+                raise singular_error(program)
+    if not riskless:
+        return []
+    return [
+        "The covariance is singular, and these weights show no variance under it. Others may do "
+        "as well, and their true risk is not zero: consider covariance=LedoitWolf()."
+    ]
+
+
+def _is_boxed(program: Program) -> bool:
+    """Whether a budget and a one-sided bound on every weight keep the weights finite."""
+    return program.budget is not None and any(
+        row.affine is not None and row.affine.picks is not None and len(row.bound) == program.size
+        for row in program.hard
+    )
+
+
+def _dense(matrix: Array) -> Array:
+    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)  # type: ignore[attr-defined]
