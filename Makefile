@@ -1,15 +1,16 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# The demo needs no test tools, so it installs less.
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
+PIP := -m pip install --quiet --disable-pip-version-check --prefer-binary
+INSTALL := $(BIN)/python $(PIP) -c constraints.txt -e
+LOWEST := $(VENV)-lowest
 
 # Tests on real data skip, with a reason, when this folder is absent.
 ifneq ($(wildcard ../shared/data),)
 export RISKOPT_DATA ?= $(abspath ../shared/data)
 endif
 
-.PHONY: demo test lint
+.PHONY: demo test lint lowest
 
 demo: $(VENV)/.demo
 	@for model in gmv enb_constrained pc_parity_long_only goldfarb_iyengar ic_mvar_parity; do \
@@ -25,9 +26,23 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The model files, and a test or two of each library, at the lowest versions that we allow.
+lowest: $(LOWEST)/.done
+	$(LOWEST)/bin/python -m pytest -q $(LOWEST_TESTS)
+
+LOWEST_TESTS := tests/test_model_files.py::test_a_model_file_solves_on_its_own_data \
+	tests/cli/test_solve.py tests/models/test_estimator.py tests/attribution/test_simulators.py
+
+$(LOWEST)/.done: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) .ci/lowest.py > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python $(PIP) --no-compile -r $(LOWEST)/pins.txt -e . pytest hypothesis
+	@touch $@
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
+# The demo needs no test tools, so it installs less.
 $(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[ipopt]"
 	@touch $@

@@ -183,7 +183,8 @@ def _chain(index: Array, turbulent: Array, most: int) -> tuple[Array, Array, Arr
         from hmmlearn.hmm import GaussianHMM
     except ImportError:
         raise ModelError(
-            "RegimeSwitching needs hmmlearn. Install riskopt's `stats` extra."
+            "RegimeSwitching needs hmmlearn. Install riskopt's `stats` extra, or "
+            "pip install hmmlearn."
         ) from None
     series = (index / index.std())[:, None]
     sides = (series[~turbulent], series[turbulent])
