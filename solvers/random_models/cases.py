@@ -100,7 +100,8 @@ class Case:
 
     def model(self) -> ro.Model:
         first, *rest = [c * self.scale / part.scale * part.term for c, part in self.parts]
-        constraints = []
+        stated = [part for _, part in self.parts] + [rule.formula for rule in self.rules]
+        constraints = [row for part in stated for row in part.rows]
         for rule in self.rules:
             bound = np.multiply(rule.bound, rule.formula.scale).tolist()
             bound = dict(zip(rule.labels, bound, strict=True)) if rule.labels else bound
@@ -137,7 +138,9 @@ def draw_case(seed: int) -> Case:
         if second.convex is not None:
             parts.append((rng.choice([0.1, 1, 3]) * (1 if wanted == "low" else -1), second))
 
-    rules = [*_limits(sample, rng, route), *_habits(sample, rng)]
+    confined = first.confines and len(parts) == 1 and sample.is_risky and "integer" not in hard
+    free = confined and not sample.is_long and rng.random() < 0.7
+    rules = [*([] if free else _limits(sample, rng, route)), *_habits(sample, rng)]
     extra = [(kind,) for kind in hard] + [route.bounds] * int(rng.choice([0, 0, 1, 1, 2]))
     for kinds in extra:
         bounded, its_kind, wanted = draw(kinds)
@@ -154,7 +157,7 @@ def _slack(rng: Random) -> float:
 
 
 def _limits(s: Sample, rng: Random, route: Route) -> list[Rule]:
-    """Rules that keep the weights finite. The first is never dropped."""
+    """Rules that keep the weights finite."""
     weights = Formula(ro.Weights(), s.wealth, lambda x: x)
     cap = Rule(weights, "<=", s.witness.max() + _slack(rng))
     if s.is_long:

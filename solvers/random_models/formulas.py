@@ -7,7 +7,7 @@ and is then drawn as an objective and as a bound, on every route that takes its 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -33,6 +33,8 @@ class Formula:
         convex: In cvxpy, where it is convex or concave. It then serves a reference solve.
         numeric: In NumPy, where `convex` is absent or has variables of its own.
         over: For a ratio, the risk that `convex` is divided by.
+        rows: What a user's variables in `term` need, to stand for the formula.
+        confines: Whether its least value keeps the weights finite, with no other limit.
     """
 
     term: ro.Term
@@ -40,6 +42,8 @@ class Formula:
     convex: Callable[[Any], Any] | None = None
     numeric: Callable[[Array], Any] | None = None
     over: Formula | None = None
+    rows: tuple[ro.Constraint, ...] = ()
+    confines: bool = False
 
     def __call__(self, x: Array) -> Any:
         with np.errstate(all="ignore"):
@@ -146,7 +150,9 @@ def worst_loss(s: Sample, rng: Random) -> Formula:
 @formula("polyhedral", "low")
 def absolute_deviation(s: Sample, rng: Random) -> Formula:
     centred = s.rows - s.mean
-    return Formula(ro.MeanAbsoluteDeviation(), _gain(s), lambda x: cp.mean(cp.abs(centred @ x)))
+    return Formula(
+        ro.MeanAbsoluteDeviation(), _gain(s), lambda x: cp.mean(cp.abs(centred @ x)), confines=True
+    )
 
 
 @formula("polyhedral", "low")
@@ -178,11 +184,25 @@ def _top_two(w: Any, market: ro.Market) -> Any:
     return cp.sum_largest(w, 2)
 
 
+@formula("polyhedral", "low")
+def own_variables(s: Sample, rng: Random) -> Formula:
+    """Turnover, spelt out."""
+    moved = ro.Variable("moved", "assets")
+    rows = (moved >= ro.Trades(), moved >= -ro.Trades())
+    return Formula(ro.Total(moved), s.wealth, lambda x: cp.norm1(x - s.previous), rows=rows)
+
+
+@formula("polyhedral", "low")
+def worst_case_cvar(s: Sample, rng: Random) -> Formula:
+    term = ro.WorstCaseCVaR(0.25, 0.1 * s.unit)
+    return Formula(term, _gain(s), lambda x: _tail(-s.rows @ x, 0.25) + 0.4 * cp.norm_inf(x))
+
+
 @formula("quadratic", "low")
 def variance(s: Sample, rng: Random) -> Formula:
     year = int(rng.choice([1, 252]))
     term = ro.Variance(annualized=year > 1)
-    return Formula(term, year * _gain(s) ** 2, lambda x: cp.sum_squares(s.root @ x))
+    return Formula(term, year * _gain(s) ** 2, lambda x: cp.sum_squares(s.root @ x), confines=True)
 
 
 @formula("quadratic", "low")
@@ -203,12 +223,23 @@ def semivariance(s: Sample, rng: Random) -> Formula:
 
 @formula("cone", "low")
 def volatility(s: Sample, rng: Random) -> Formula:
-    return Formula(ro.Volatility(), _gain(s), lambda x: cp.norm(s.root @ x))
+    return Formula(ro.Volatility(), _gain(s), lambda x: cp.norm(s.root @ x), confines=True)
+
+
+@formula("cone", "low")
+def robust_volatility(s: Sample, rng: Random) -> Formula:
+    def worst(x: Any) -> Any:
+        unsure = 0.2 * np.linalg.norm(s.root, axis=0) @ cp.abs(x)
+        return cp.norm(cp.hstack([cp.norm(s.root @ x), unsure]))
+
+    return Formula(ro.RobustVolatility(0.04), _gain(s), worst, confines=True)
 
 
 @formula("cone", "low")
 def tracking_error(s: Sample, rng: Random) -> Formula:
-    return Formula(ro.TrackingError(), _gain(s), lambda x: cp.norm(s.root @ (x - s.benchmark)))
+    return Formula(
+        ro.TrackingError(), _gain(s), lambda x: cp.norm(s.root @ (x - s.benchmark)), confines=True
+    )
 
 
 @formula("cone", "low")
@@ -281,8 +312,12 @@ def constituents(s: Sample, rng: Random) -> Formula:
     return Formula(ro.ENC(1), 1, numeric=lambda x: np.exp(entr(np.abs(x)).sum()))
 
 
+def _invested(s: Sample) -> bool:
+    return not s.quirks & {"neutral", "no budget", "few rows"}
+
+
 def _gains(s: Sample) -> bool:
-    return s.is_risky and s.mean @ s.witness > 0.01 and not s.quirks & {"neutral", "no budget"}
+    return _invested(s) and s.mean @ s.witness > 0.01
 
 
 @formula("ratio", "high", _gains)
@@ -304,8 +339,11 @@ def diversification(s: Sample, rng: Random) -> Formula:
     return Formula(ro.DiversificationRatio(), 1, lambda x: sizes @ x, over=volatility(s, rng))
 
 
-def _invested(s: Sample) -> bool:
-    return not s.quirks & {"neutral", "no budget", "few rows"}
+@formula("ratio", "high", lambda s: s.is_long and _invested(s) and s.witness.all())
+def risk_budgets(s: Sample, rng: Random) -> Formula:
+    risk = (volatility, absolute_deviation)[rng.integers(2)](s, rng)
+    term = (ro.GeometricMean(), ro.PowerMean())[rng.integers(2)] / risk.term
+    return Formula(term, 1 / s.unit, cp.geo_mean, over=risk)
 
 
 @formula("searched", "high", lambda s: s.is_risky and _invested(s))
@@ -354,6 +392,14 @@ def reversed_convex(s: Sample, rng: Random) -> Formula:
 @formula("integer", "low")
 def cardinality(s: Sample, rng: Random) -> Formula:
     return Formula(ro.Cardinality(), 1, numeric=lambda x: float(_held(s, x).sum()))
+
+
+@formula("integer", "low")
+def own_switches(s: Sample, rng: Random) -> Formula:
+    """Cardinality, spelt out. No sample's limits let a weight reach 5."""
+    held = ro.Variable("held", "assets", kind="boolean")
+    rows = (ro.Weights() <= 5 * s.wealth * held, ro.Weights() >= -5 * s.wealth * held)
+    return replace(cardinality(s, rng), term=ro.Total(held), rows=rows)
 
 
 @formula("integer", "high", lambda s: not s.quirks & {"neutral", "no budget"})

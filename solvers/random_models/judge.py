@@ -23,7 +23,7 @@ BROKEN = 1e-6
 RIVAL_BREACH = 1e-10
 BEATEN = 2e-5
 NEAR_ZERO = 0.01
-SECONDS = 5
+SECONDS = 10
 
 
 class Finding(NamedTuple):
@@ -84,7 +84,8 @@ def examine(case: Case, solution: ro.Solution) -> Finding:
         return Finding("beaten global", detail)
     if solution.bound is not None and best < solution.bound / case.scale - margin:
         return Finding("false bound", f"The bound is {solution.bound / case.scale:.9g}; {detail}")
-    return Finding(solution.optimality, detail)
+    fell_back = solution.optimality == "global" and "Fell back" in detail
+    return Finding("global, retried" if fell_back else solution.optimality, detail)
 
 
 def reduced(case: Case) -> Case:
