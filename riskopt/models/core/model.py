@@ -12,6 +12,7 @@ from riskopt.errors import ModelError, listing
 from riskopt.estimators.covariance import as_estimator
 from riskopt.estimators.means import MeanEstimator
 from riskopt.models.core.strategy import Strategy
+from riskopt.models.core.typeset import latex
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import BUDGET, Program, bind
 from riskopt.terms.base import Term
@@ -72,6 +73,9 @@ class Model(Strategy):
     def subject_to(self, *constraints: Constraint) -> Self:
         """A new model with these constraints added."""
         return replace(self, constraints=(*self.constraints, *constraints))
+
+    def _repr_latex_(self) -> str:
+        return latex(self)
 
     def estimated(self, market: Market) -> Market:
         """The market with this model's estimates in place."""

@@ -69,9 +69,7 @@ class Strategy(Value):
         return explain(self.bind(as_market(data), Options()))
 
     def _repr_latex_(self) -> str | None:
-        from riskopt.models.core.typeset import latex
-
-        return latex(self)
+        return None  # only one problem can be typeset
 
     def bind(self, market: Market, options: Options) -> Program:
         """The one optimisation problem that the strategy is, on this data."""
