@@ -15,12 +15,17 @@ from solvers.random_models.samples import draw_sample
 @pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry.make.__name__)
 def test_a_formula_is_its_terms_value(entry):
     rng = np.random.default_rng(0)
-    samples = [s for s in (draw_sample(rng, 6) for _ in range(12)) if entry.needs(s)]
+    samples = [s for s in (draw_sample(rng, 6) for _ in range(20)) if entry.needs(s)][:4]
     assert samples
     for s in samples:
         formula = entry.make(s, rng)
-        found = formula.term.value(s.wealth * s.witness, s.market()) / formula.scale
-        assert found == pytest.approx(formula(s.witness), rel=1e-7, abs=1e-12)
+        if formula.rows:  # a user's variable has a value only in a solution, so pin the weights
+            rules = [*formula.rows, ro.Weights() == s.wealth * s.witness]
+            model = ro.Model(minimize=formula.term, constraints=rules, budget=None)
+            value = model.solve(s.market()).objective
+        else:
+            value = formula.term.value(s.wealth * s.witness, s.market())
+        assert value / formula.scale == pytest.approx(formula(s.witness), rel=1e-7, abs=1e-12)
 
 
 def test_the_cases_reach_every_route_and_family():
