@@ -192,12 +192,6 @@ def own_variables(s: Sample, rng: Random) -> Formula:
     return Formula(ro.Total(moved), s.wealth, lambda x: cp.norm1(x - s.previous), rows=rows)
 
 
-@formula("polyhedral", "low")
-def worst_case_cvar(s: Sample, rng: Random) -> Formula:
-    term = ro.WorstCaseCVaR(0.25, 0.1 * s.unit)
-    return Formula(term, _gain(s), lambda x: _tail(-s.rows @ x, 0.25) + 0.4 * cp.norm_inf(x))
-
-
 @formula("quadratic", "low")
 def variance(s: Sample, rng: Random) -> Formula:
     year = int(rng.choice([1, 252]))

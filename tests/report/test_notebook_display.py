@@ -40,6 +40,9 @@ def test_every_public_term_is_typeset():
         "OffSpan": [ro.factors.PCA(2)],
         "MomentGain": [{"A": 1}],
         "Ratio": [ro.Mean(), ro.CVaR()],
+        "Total": [ro.Weights()],
+        "Variable": ["held"],
+        "WorstCaseCVaR": [0.05, 0.001],
     }
     for name in ro.__all__:
         kind = getattr(ro, name)
