@@ -153,7 +153,7 @@ def _tilt(logs: Array, conditions: Sequence[Condition], guess: Array) -> Tilt:
         tilted = logs - multipliers @ values + entropy
         if entropy > _ceiling(logs):
             blamed = np.abs(multipliers) > 1e-4 * np.abs(multipliers).max()
-            names = dict.fromkeys(conditions[i].name for i in np.flatnonzero(blamed))
+            names = dict.fromkeys(conditions[i].name for i in np.flatnonzero(blamed).tolist())
             return Tilt(tilted, multipliers, entropy, False, list(names))
         p = np.exp(tilted)
         misses = values @ p
