@@ -7,6 +7,7 @@ import pytest
 
 import riskopt as ro
 from riskopt import models
+from riskopt.solvers.backends import cvxpy_backend
 from riskopt.solvers.methods import quadratic
 from riskopt.solvers.options import Options
 from riskopt.solvers.verdict.candidate import Candidate
@@ -131,3 +132,20 @@ def test_scip_s_duals_through_cvxpy_are_not_reported_as_zero(returns):
     model = ro.Model(maximize=ro.Mean(), constraints=[ro.Weights() >= 0])
     dual = model.solve(returns, backend="cvxpy", solver="scip").constraints.at["budget", "dual"]
     assert np.isnan(dual) or dual == pytest.approx(returns.mean().max())
+
+
+@pytest.mark.parametrize(
+    "claim", [ro.InfeasibleError("None.", proved=True), ro.UnboundedError("No end.")]
+)
+def test_a_solver_s_word_does_not_stand_against_a_known_portfolio(monkeypatch, claim):
+    honest = cvxpy_backend.solve_convex
+
+    def mistaken(formulation, solver, options):
+        if solver == "osqp":
+            raise claim
+        return honest(formulation, solver, options)
+
+    monkeypatch.setattr(cvxpy_backend, "solve_convex", mistaken)
+    solution = models.gmv(long_only=True).solve(MARKET, solver="osqp")
+    assert solution.objective == pytest.approx(LEAST)
+    assert "refuted" in solution.notes[0]

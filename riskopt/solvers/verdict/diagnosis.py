@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import cvxpy as cp
 import numpy as np
@@ -27,10 +28,11 @@ from riskopt.solvers.verdict.singular import reads_covariance, singular_error
 from riskopt.terms.base import Term
 from riskopt.terms.linear import Exposure, Weights
 from riskopt.terms.variance import Ridge
-from riskopt.values import brief
+from riskopt.values import Array, brief
 
 _SECONDS = 10.0  # for each side problem, so that explaining a failure cannot take long
 _PROBE_LEVERAGE = 1e3
+_RUNAWAY = _PROBE_LEVERAGE / 10
 
 
 def of_failure(doctor: Doctor, error: RiskoptError) -> RiskoptError:
@@ -115,6 +117,35 @@ class Doctor:
         """A portfolio that meets every hard row, if one can be found."""
         found = self._outcome(self.program.hard)
         return found if isinstance(found, Answer) else None
+
+    @cached_property
+    def in_box(self) -> Answer | RiskoptError:
+        """The optimum with every weight inside a wide box."""
+        program = self.program
+        box = [Weights() >= -_PROBE_LEVERAGE, Weights() <= _PROBE_LEVERAGE]
+        rows = (
+            *program.rows,
+            *(bind_row(side, f"box {side.sense}", program.market) for side in box),
+        )
+        try:
+            return self.best(rows, program.objective, program.maximize)
+        except RiskoptError as error:
+            return error
+
+    def refutation(self, error: RiskoptError) -> Array | None:
+        """Weights that show a solver's claim, of infeasibility or of no limit, to be wrong."""
+        program = self.program
+        if isinstance(error, UnboundedError) and Structure(program).convex:
+            found = self.in_box
+            if isinstance(found, Answer) and found.optimality == GLOBAL:
+                return found.weights if np.abs(found.weights).max() < _RUNAWAY else None
+        infeasible = isinstance(error, InfeasibleError) and not isinstance(error, NoRewardError)
+        if not infeasible or (point := self.witness()) is None:
+            return None
+        starts = {name: each.start(program.market) for name, each in program.variables.items()}
+        with np.errstate(all="ignore"):
+            value = program.value(point.weights, starts | point.variables)
+        return point.weights if np.isfinite(value) else None
 
     def clash(self, rows: Sequence[Row]) -> InfeasibleError | None:
         """The error, when these rows cannot hold together. A solver's failure shows no clash."""
@@ -212,26 +243,23 @@ def _of_no_reward(doctor: Doctor) -> InfeasibleError:
 
 def _of_unbounded(doctor: Doctor) -> UnboundedError:
     """Solve again inside a wide box, to see which positions run away."""
-    program, market = doctor.program, doctor.program.market
-    box = [Weights() >= -_PROBE_LEVERAGE, Weights() <= _PROBE_LEVERAGE]
-    rows = (*program.rows, *(bind_row(side, f"box {side.sense}", market) for side in box))
-    try:
-        w = doctor.best(rows, program.objective, program.maximize).weights
-    except UnboundedError:
+    program, market, found = doctor.program, doctor.program.market, doctor.in_box
+    if isinstance(found, UnboundedError):
         culprits = listing(program.variables) or "those in its formula"
         return UnboundedError(
             f"The model is unbounded: {brief(program.objective)} improves without limit even with "
             f"bounded weights. Give bounds= to its variables: {culprits}."
         )
-    except RiskoptError as failure:
+    if isinstance(found, RiskoptError):
         cause = (
-            f"no constraint limits the size of the weights (the probe for which failed: {failure})"
+            f"no constraint limits the size of the weights (the probe for which failed: {found})"
         )
     else:
+        w = found.weights
         sides = [
-            f"{side} {listing(market.assets[sign * w > _PROBE_LEVERAGE / 10], 5)}"
+            f"{side} {listing(market.assets[sign * w > _RUNAWAY], 5)}"
             for side, sign in (("long", 1), ("short", -1))
-            if (sign * w > _PROBE_LEVERAGE / 10).any()
+            if (sign * w > _RUNAWAY).any()
         ]
         cause = f"nothing limits going {' and '.join(sides) or 'further'}"
     return UnboundedError(

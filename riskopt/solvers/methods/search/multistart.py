@@ -200,6 +200,7 @@ def _attempt(
                 found = found._replace(x=lifted, status=STOPPED, multipliers=0 * found.multipliers)
                 merit, violation = problem.assess(lifted)
     except Exception as error:  # noqa: BLE001 - one start must not end the search; its row says why
-        interrupts.check()
         return Attempt(origin, start, solver, f"failed: {type(error).__name__}: {error}")
+    finally:
+        interrupts.check()
     return Attempt(origin, start, solver, found.status, found, merit, violation)

@@ -1,0 +1,113 @@
+"""What the methods have given so far: the answer, each failure, and whether to go on."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from riskopt.errors import InfeasibleError, SolverError, UnboundedError
+from riskopt.solvers import progress
+from riskopt.solvers.options import Options
+from riskopt.solvers.program import Program
+from riskopt.solvers.solution import relative_gap
+from riskopt.solvers.verdict.candidate import (
+    GLOBAL,
+    Answer,
+    Candidate,
+    NoRewardError,
+    UnsupportedError,
+)
+from riskopt.solvers.verdict.judge import judge, verify
+
+Failure = InfeasibleError | UnboundedError | SolverError
+
+
+class History:
+    """`overruled` is a claim, of infeasibility or of no limit, that a known point has refuted."""
+
+    def __init__(self, program: Program, options: Options, overruled: Failure | None) -> None:
+        self._program, self._options, self._overruled = program, options, overruled
+        self.answer: Answer | None = None
+        self._candidates: list[Candidate] = []
+        self._failures = (
+            [f"a known portfolio refuted this: {overruled}".rstrip(".")] if overruled else []
+        )
+        self._doubt: InfeasibleError | None = None
+        self._last, self._promised = "", False
+
+    @property
+    def settled(self) -> bool:
+        """Whether no further method is to run."""
+        proved = self.answer is not None and self.answer.optimality == GLOBAL
+        tried = bool(self._candidates or self._failures)
+        refused = bool(self._failures) and not self._options.retry
+        return proved or (tried and self._options.expired) or (refused and bool(self._candidates))
+
+    def add(self, found: Candidate, method: str, promised: bool) -> None:
+        """Check a point, and judge it with the others. Failing a promised proof is a failure."""
+        with np.errstate(all="ignore"):  # the check catches any NaN that matters
+            verify(self._program, found)
+            self.answer = judge(self._program, [*self._candidates, found])
+        self._candidates.append(found)
+        self._last, self._promised = method, promised
+        if self.answer.optimality == GLOBAL:
+            progress.remark("the verdict is global")
+        elif promised:
+            self.miss(f"the evidence from {found.solver} left {self._gap(self.answer)}")
+        else:
+            progress.remark(f"the best so far has {self._gap(self.answer)}")
+
+    def miss(self, reason: str) -> None:
+        self._failures.append(reason)
+        progress.remark(reason)
+
+    def fail(self, error: Failure) -> None:
+        """Record an error, or raise it where no later method could change what it says."""
+        feasible = bool(self._candidates or self._overruled)
+        if isinstance(error, InfeasibleError):
+            final = not feasible and (error.proved or isinstance(error, NoRewardError))
+            self._doubt = None if feasible else error
+        elif isinstance(error, UnsupportedError):
+            final = not (feasible or self._failures)
+        else:
+            final = isinstance(error, UnboundedError) and not isinstance(
+                self._overruled, UnboundedError
+            )
+        if final or not self._options.retry:
+            raise error
+        self.miss(str(error).rstrip("."))
+
+    def result(self) -> Answer:
+        """The answer, with a note of every fallback and of a clock that stopped it."""
+        answer, options, causes = self.answer, self._options, "; ".join(self._failures)
+        if answer is None:
+            if self._doubt is not None and not options.expired:
+                raise self._doubt
+            clock = (
+                f"; the time limit of {options.time_limit:g} s has passed"
+                if options.expired
+                else ""
+            )
+            raise SolverError(
+                f"No answer passed the check: {causes}{clock}. Loosen constraints that leave "
+                "almost no room, allow more time, or name another solver."
+            )
+        proved, notes = answer.optimality == GLOBAL, []
+        if causes and not proved and (self._promised or options.certify):
+            notes.append(f"This portfolio is feasible, but it was not proved the best: {causes}.")
+        elif causes:
+            notes.append(f"Fell back to {self._last}: {causes}.")
+        late = options.expired and not proved
+        if late and not any("time limit" in note for note in answer.notes):
+            notes.append(f"The time limit of {options.time_limit:g} s ended the solve.")
+        cut_short = late or (answer.cut_short and not proved)
+        if not notes and cut_short == answer.cut_short:
+            return answer
+        return replace(answer, notes=(*notes, *answer.notes), cut_short=cut_short)
+
+    def _gap(self, answer: Answer) -> str:
+        if answer.bound is None:
+            return "no bound"
+        value = self._program.value(answer.weights, answer.variables)
+        return f"a gap of {relative_gap(value, answer.bound):.2g}"
