@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from riskopt.data.market import Market
+from riskopt.models.core.completion import best_variables
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.wrappers.wrapper import stated
 from riskopt.solvers.options import Options
@@ -21,7 +22,7 @@ def breaches(
     if market.cash is not None:
         budget = 1.0 if program.budget is None else program.budget.bound[0]
         w = w + (left + budget - 1) * (1 - market.risky)
-    found = []
+    found, named = [], best_variables(program, w)
     for row in program.hard:
         if row.name == BUDGET:  # what is left over is reported as cash
             continue
@@ -31,7 +32,7 @@ def breaches(
                 continue
             row = row.at(solution.constraints.loc[row.name, "bound"])
         with np.errstate(all="ignore"):
-            value = row.value(w)
+            value = row.value(w, named)
         excess = np.nan_to_num(row.excess(value) / row.scale, nan=np.inf)
         if count := int((excess > TOLERANCE).sum()):
             worst = int(excess.argmax())

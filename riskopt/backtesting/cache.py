@@ -18,6 +18,7 @@ from riskopt.backtesting.universe import Window
 from riskopt.data.writing import write_atomic
 from riskopt.errors import DataError
 from riskopt.solvers.options import Options
+from riskopt.solvers.solution import CUT_SHORT
 from riskopt.values import Array
 
 FORMAT_VERSION = 1
@@ -49,12 +50,9 @@ class Cache:
                 f"Cannot make the cache folder {folder}: {error.strerror}. Choose another path."
             ) from None
         versions = (FORMAT_VERSION, riskopt.__version__, [_version(name) for name in _LIBRARIES])
-        settings = (options.backend, options.solver, options.seed, options.search)
         for name, strategy in strategies.items():
             try:
-                self._strategies[name] = fingerprint(
-                    versions, settings, options.time_limit, strategy
-                )
+                self._strategies[name] = fingerprint(versions, options.settings, strategy)
             except (pickle.PickleError, TypeError, ValueError, RecursionError) as error:
                 self.notes.append(
                     f"{name} was not cached: a change in it could not be detected ({error})."
@@ -87,7 +85,8 @@ class Cache:
             return None
 
     def write(self, path: Path | None, fit: Fit) -> None:
-        if path is not None:
+        """Keep the fit, unless a clock cut it short."""
+        if path is not None and CUT_SHORT not in fit.facts:
             body = {**fit._asdict(), "weights": fit.weights.tolist()}
             digest = fingerprint(path.stem, json.dumps(body))
             saved = {"format": _FORMAT, "version": FORMAT_VERSION, "digest": digest, "fit": body}

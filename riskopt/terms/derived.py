@@ -83,6 +83,10 @@ class Scaled(Term):
         found = self.term.labels(market)
         return market.assets if found is None else found
 
+    @property
+    def is_integer(self) -> bool:  # type: ignore[override]
+        return any(part.is_integer for _, part in self.term.split()[0])
+
     def _factors(self, market: Market) -> Array:
         return market.by_asset(self.by, f"the factors of {self.term!r}", names=self.labels(market))
 

@@ -73,3 +73,24 @@ def test_it_says_which_constraints_the_rounding_breaks():
 def test_bad_input(change, message):
     with pytest.raises(ro.RiskoptError, match=message):
         ro.orders(**{"weights": HALVES, "prices": PRICES, "value": 1000, **change})
+
+
+def test_a_models_variables_may_follow_the_rounding():
+    market = ro.Market(cov=pd.DataFrame(np.diag([1.0, 1, 30]), *[list("ABC")] * 2))
+    held, top = ro.Variable("held", "assets", kind="boolean"), ro.Variable("top")
+    rules = [
+        (ro.Weights() >= 0.01 * held).named("least"),
+        ro.Weights() <= held,
+        ro.Weights() <= top,
+    ]
+    model = ro.Model(minimize=ro.Variance() + 0.01 * top, constraints=rules)
+    solution = model.solve(market)
+    assert solution.variables["held"].all()
+
+    def broken(price):
+        prices = {"A": 1, "B": 1, "C": price}
+        return ro.orders(solution, prices, value=1000, model=model, market=market).attrs["broken"]
+
+    assert broken(100) == []  # none of C is bought, and A or B passes the old top
+    solution.weights[:] = [0.5, 0.49, 0.01]
+    assert [text.split(":")[0] for text in broken(9)] == ["least"]

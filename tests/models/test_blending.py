@@ -61,3 +61,15 @@ def test_gmv_erc_and_equal_weight_are_ordered_in_volatility():
             low = models.gmv(True, covariance=estimator).solve(market).weights
             middle = models.erc(covariance=estimator).solve(market).weights
             assert low @ cov @ low < middle @ cov @ middle < cov.to_numpy().mean()
+
+
+def test_a_blend_gets_its_own_values_of_the_variables(returns):
+    top = ro.Variable("top")
+    base = ro.Model(minimize=ro.Variance() + 1e-5 * top, constraints=[ro.Weights() <= top])
+    for blend in (
+        ro.models.shrink(base, ro.models.equal_weight(), folds=3),
+        ro.models.subset_resampling(base, size=3, draws=5),
+    ):
+        found = blend.solve(returns)
+        assert found.variables["top"] == pytest.approx(found.weights.max(), abs=1e-6)
+        assert "broken" not in found.facts

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from riskopt.cli.display import print_notes, print_table, stdout_on_stderr
+from riskopt.cli.display import plain, print_notes, print_table, stdout_on_stderr
 from riskopt.cli.inputs import (
     DataArgument,
     DataOptions,
@@ -131,6 +131,13 @@ def show(solution: Solution) -> None:
     print_table(shown.to_frame(), "Asset", ".2%")
     if len(shown) < len(weights):
         print(f"The other {len(weights) - len(shown)} assets have no weight.\n")
+    for name, values in solution.variables.items():
+        if isinstance(values, float):
+            print(f"{plain(name)} = {values:z.8g}\n")
+        elif len(values) <= _MOST_ROWS:
+            print_table(values.round(9).to_frame(), "Variable")
+        else:
+            print_table(values[values.abs() > 1e-9].to_frame(), "Variable, where not zero")
     if len(solution.constraints):
         print_table(constraint_figures(solution.constraints), "Constraint")
     print(f"Objective:  {solution.objective:.8g}")

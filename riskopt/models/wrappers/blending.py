@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from riskopt.errors import InfeasibleError, SolverError, listing
+from riskopt.models.core.completion import best_variables, has_variables
 from riskopt.solvers.program import TOLERANCE, Program, Row
 from riskopt.solvers.program.shapes import has_integers
 from riskopt.solvers.program.structure import is_convex
@@ -23,7 +24,9 @@ _MOST_NOTES = 8
 
 def must_hold(row: Row) -> bool:
     """Whether a blend is refused when it breaks this hard row: so it is for a convex one."""
-    return row.pending is None and not has_integers(row.term, row.market) and is_convex(row)
+    if row.pending is not None or has_variables(row.term):
+        return False
+    return not has_integers(row.term, row.market) and is_convex(row)
 
 
 def blended(
@@ -41,14 +44,14 @@ def blended(
     """
     if not np.isfinite(weights).all():
         raise SolverError("A portfolio in the blend has weights that are not numbers.")
-    remarks, broken = list(notes), []
+    remarks, broken, named = list(notes), [], best_variables(program, weights)
     for row in program.rows:
         checked = row if row.pending is None else row.at(_bound_reached(row, parts))
         program = program.swapping(row, checked)
         with np.errstate(all="ignore"):
-            if row.price is not None or checked.violation(weights) <= TOLERANCE:
+            if row.price is not None or checked.violation(weights, named) <= TOLERANCE:
                 continue
-            values = checked.value(weights)
+            values = checked.value(weights, named)
         worst = int(np.argmax(checked.excess(values)))
         found = (
             f"{row.name!r}: it has {values[worst]:.6g}, not {row.sense} {checked.bound[worst]:g}"
@@ -68,7 +71,9 @@ def blended(
     proved = not broken and all(part.optimality == GLOBAL for part in parts)
     # A blend is not meant to optimise the objective, so it has its parts' label and no bound.
     label, remarks = GLOBAL if proved else BEST_FOUND, [*remarks, *_common_notes(parts)]
-    answer = Answer(weights, "direct", "blend", notes=tuple(remarks), optimality=label)
+    answer = Answer(
+        weights, "direct", "blend", variables=named, notes=tuple(remarks), optimality=label
+    )
     with np.errstate(all="ignore"):
         solution = report(program, answer)
     solution.facts.update({**_mean_facts(parts), **(facts or {})})

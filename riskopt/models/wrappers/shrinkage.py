@@ -70,7 +70,7 @@ class Shrinkage(Wrapper):
         found = losses(mixed, self.score, self.alpha)
         allowed = len(_INTENSITIES)
         for row in program.hard:
-            if row.pending is None and row.violation(ends[1]) > TOLERANCE and must_hold(row):
+            if must_hold(row) and row.violation(ends[1]) > TOLERANCE:
                 while allowed > 1 and row.violation(_MIXES[allowed - 1] @ ends) > TOLERANCE:
                     allowed -= 1
                 notes.append(

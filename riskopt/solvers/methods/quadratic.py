@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from riskopt.data.covariance import LowRankCovariance
 from riskopt.solvers.backends import daqp
 from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.options import Options
@@ -105,11 +106,8 @@ def solve(program: Program, options: Options, closed_form: bool = False) -> Cand
     assert objective is not None
     if (rows.lower > rows.upper).any():
         return None
-    point = (
-        _solve_equalities(objective, rows)
-        if closed_form
-        else _grow(objective, rows, program, options)
-    )
+    firm = _firm_in_cash(objective, program)
+    point = _solve_equalities(firm, rows) if closed_form else _grow(firm, rows, program, options)
     if point is None:
         return None
     w = point.w
@@ -136,6 +134,17 @@ def solve(program: Program, options: Options, closed_form: bool = False) -> Cand
         iterations=point.iterations,
         solver_seconds=time.perf_counter() - began,
     )
+
+
+def _firm_in_cash(objective: Objective, program: Program) -> Objective:
+    """Cash has no variance. The budget's squared miss, which is zero, lends it some curvature."""
+    if program.market.cash is None or program.budget is None:
+        return objective
+    size = program.size
+    total = LowRankCovariance(np.ones((1, size)), np.zeros(size))
+    unit = sum(c * q.factor * q.risk.diagonal.mean() for c, q in objective.squares)
+    miss = Quadratic(total, unit / size, np.full(size, program.budget.bound[0] / size))
+    return objective._replace(squares=[*objective.squares, (1.0, miss)])
 
 
 def _factor(hessian: Array) -> Array | None:

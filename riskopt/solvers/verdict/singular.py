@@ -27,6 +27,11 @@ def singular_error(program: Program, limited: bool = False) -> DataError:
     """Why a singular covariance leaves no answer. Under limits, only a ratio can have none."""
     market = program.market
     rank = np.linalg.matrix_rank(_dense(market.cov_root))
+    if market.cash is not None and rank == program.size - 1:
+        return DataError(
+            f"{market.cash!r} has no risk, so holding more of it improves the objective without "
+            "end. Deduct its return, as in Sharpe(risk_free=...), or bound its weight."
+        )
     rows = f" from {len(market.dates)} rows" if market.has_returns else ""
     cause = (
         "portfolios within the constraints show a reward and no risk, so the ratio has no highest "
