@@ -14,7 +14,7 @@ from riskopt.data.market import Market
 from riskopt.errors import ModelError
 from riskopt.terms.base import Combination, Term
 from riskopt.terms.forms import Affine, Form, Quadratic, Root, Rows, as_rows
-from riskopt.values import Array
+from riskopt.values import Array, Listed
 
 
 def _operand(term: Term) -> str:
@@ -68,7 +68,10 @@ class Squared(Term):
 
 @dataclass(frozen=True)
 class Scaled(Term):
-    """`by * term`: each element times its own number. A single number becomes one an asset."""
+    """`by * term`: each element times its own number. A single number becomes one an asset.
+
+    Elements that a mapping leaves out are zero. A Series or a Column must have them all.
+    """
 
     term: Term
     by: Any
@@ -88,7 +91,10 @@ class Scaled(Term):
         return any(part.is_integer for _, part in self.term.split()[0])
 
     def _factors(self, market: Market) -> Array:
-        return market.by_asset(self.by, f"the factors of {self.term!r}", names=self.labels(market))
+        what, picks = f"the factors of {self.term!r}", not isinstance(self.by, Listed)
+        return market.by_asset(
+            self.by, what, names=self.labels(market), fill=0.0 if picks else None
+        )
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         return cp.multiply(self._factors(market), self.term.expression(w, market))

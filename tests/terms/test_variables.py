@@ -82,3 +82,22 @@ def test_misstated_variables_are_refused(returns):
         ro.Model(minimize=ro.Variable("n", kind="integer", bounds=(0.2, 0.8))).solve(returns)
     with pytest.raises(ro.ModelError, match="solution.variables"):
         ro.Total(held).value(np.ones(6) / 6, returns)
+
+
+@pytest.mark.parametrize("backend", ["auto", "pyomo"])
+def test_a_variables_bounds_hold_in_a_ratio(returns, backend):
+    best = ro.models.max_sharpe(long_only=True)
+    by_variable = best.subject_to(ro.Weights() <= ro.Variable("top", bounds=(None, 0.25)))
+    found = by_variable.solve(returns, backend=backend)
+    expected = best.subject_to(ro.Weights() <= 0.25).solve(returns)
+    assert found.objective == pytest.approx(expected.objective, rel=1e-6)
+    assert not found.notes
+
+
+def test_a_mapping_picks_elements_of_a_variable(returns):
+    first, second = ro.models.gmv(long_only=True).solve(returns).weights.nlargest(2).index
+    rules = [ro.Weights() <= held, ro.Total({first: 1, second: 1} * held) <= 1]
+    found = ro.models.gmv(long_only=True).subject_to(*rules).solve(returns)
+    apart = [returns.drop(columns=name) for name in (first, second)]
+    least = min(ro.models.gmv(long_only=True).solve(rest).objective for rest in apart)
+    assert found.objective == pytest.approx(least, rel=1e-6)

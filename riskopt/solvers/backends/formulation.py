@@ -8,6 +8,7 @@ import numpy as np
 from riskopt.solvers.presolve.scaling import Balancer
 from riskopt.solvers.program import Program, Row
 from riskopt.terms.base import Term
+from riskopt.terms.ratios import RatioTerm
 from riskopt.terms.variables import with_variables
 from riskopt.values import Array
 
@@ -20,11 +21,22 @@ class Trees:
         self.w = cp.Variable(program.size, name="w", bounds=None if box is None else list(box))
         market = program.market
         self.named = {name: each.compiled(market) for name, each in program.variables.items()}
-        self._market = with_variables(market, self.named)
         self._balance = Balancer(self.w, program.points)
         self.helpers = self._balance.helpers
+        if isinstance(program.objective.split()[0][0][1], RatioTerm) and not program.is_integer:
+            self._state_bounds()
+        self._market = with_variables(market, self.named)
         self.fines: list[cp.Expression] = []
         """What soft rows add to the scaled objective."""
+
+    def _state_bounds(self) -> None:
+        """As constraints, since cvxpy would clip what the ratio transform has multiplied by t."""
+        for name, bounded in self.named.items():
+            free = self.named[name] = cp.Variable(bounded.shape, name, value=bounded.value)
+            ends = self.program.variables[name].ends(self.program.market)
+            for sign, end in zip((-1, 1), map(np.atleast_1d, ends), strict=True):
+                if len(kept := np.flatnonzero(np.isfinite(end))):
+                    self.helpers.append(sign * cp.vec(free, "C")[kept] <= sign * end[kept])
 
     def of(self, term: Term) -> cp.Expression:
         return self._balance(term.expression(self.w, self._market))
