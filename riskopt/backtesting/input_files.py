@@ -24,13 +24,22 @@ def dated_or(path: str | PathLike[str], by_asset: Reader, what: str) -> Any:
         table = read_table(path)
     except DataError as undated:
         try:
-            return by_asset(path)
+            found = by_asset(path)
         except DataError as error:
             raise DataError(
                 f"{path} holds no {what}. As a dated table: {undated} As one value for each "
                 f"asset: {error}"
             ) from None
+        if _runs_by_date(found):
+            raise
+        return found
     return table if isinstance(table.index, pd.DatetimeIndex) else by_asset(path)
+
+
+def _runs_by_date(table: pd.Series | pd.DataFrame) -> bool:
+    from riskopt.data.tables.dates import is_date
+
+    return all(is_date(name) and not name.isdecimal() for name in map(str, table.index))
 
 
 def file_or_folder(path: str | PathLike[str], read: Reader) -> Any:
@@ -57,7 +66,13 @@ def read_all_columns(files: Iterable[tuple[str | None, Path]], read: Reader) -> 
     columns: dict[str, Any] = {}
     for name, path in files:
         if name is None or path.is_dir():
-            found = _by_heading(file_or_folder(path, read))
+            tables = file_or_folder(path, read)
+            if isinstance(tables, pd.DataFrame) and _runs_by_date(tables):
+                raise DataError(
+                    f"{path} has a row a date, so it is one column. Name it: --columns "
+                    f'alpha={path.name}, or in a study, columns = {{ alpha = "{path.name}" }}.'
+                )
+            found = _by_heading(tables)
             found = found if name is None else {name: _one(found, name, path)}
         else:
             table = dated_or(path, read, f"values of {name!r}")

@@ -120,3 +120,21 @@ def test_a_backtest_prints_what_it_left_out_and_can_hold_it_as_cash(cli, folder)
     assert "was waived for 'Bills'" in cli(*arguments).out
     assert "waived" not in cli(*arguments, "--cash", "Bills", "-o", "o").out
     np.testing.assert_allclose(pd.read_csv("o/cash/weights.csv").Bills, 0.2)
+
+
+def test_a_dated_file_is_not_taken_for_one_by_asset(cli, folder):
+    (folder / "s.toml").write_text(STUDY.format(""))
+    arguments = ("backtest", "s.toml", "returns.csv", "--columns")
+    assert "--columns alpha=alpha.csv" in cli(*arguments, "alpha.csv").err
+    (folder / "bad.csv").write_text("date,A,B,C\n2015-01-02,inf,0.2,0.1\n2015-01-05,1,2,3\n")
+    assert "inf" in cli(*arguments, "alpha=bad.csv").err.lower()
+
+
+def test_a_folder_of_tables_gives_columns_by_date(cli, folder):
+    (folder / "vendor").mkdir()
+    (folder / "vendor/2015-01-02.csv").write_text("id,alpha,spread\nA,3,1%\nB,2,1%\nC,1,1%\n")
+    (folder / "vendor/2015-04-24.csv").write_text("id,spread,alpha\nC,2%,3\nB,1%,2\nA,1%,1\n")
+    (folder / "s.toml").write_text(STUDY.format("costs = \"Column('spread')\""))
+    ran = cli("backtest", "s.toml", "returns.csv", "--columns", "vendor", "--json")
+    assert ran.status == 0, ran.err
+    assert json.loads(ran.out)["summary"][0]["total_cost"] == pytest.approx(0.01 + 0.02)
