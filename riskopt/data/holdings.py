@@ -80,6 +80,16 @@ def read_shares(
         table = Positions(read_records(file_bytes(path), hints, headings).upright(headings))
         counts = table.numbers(table.shares_column())
         money = table.numbers(table.columns.get(VALUES))
+        # A sweep fund, or a trade that has yet to settle, has a value but no count.
+        swept = (
+            np.isnan(counts) & ~np.isnan(money) & np.isnan(table.numbers(table.columns.get(PRICES)))
+        )
+        if (swept & ~table.cash).any():
+            names = listing(table.names[swept & ~table.cash])
+            table.doubts.append(
+                f"{names} have a value but no count or price, and were taken as cash."
+            )
+        table.cash |= swept
         # A fund named Cash has shares, as any other has.
         apart = table.unnamed | (table.cash & (np.isnan(counts) | table.only_cash))
         shares = table.by_asset(counts, apart, "count of shares", add=True).rename("shares")
@@ -121,7 +131,10 @@ def read_prices(
 
 def without_foreign_cash(weights: pd.Series, assets: pd.Index) -> pd.Series:
     """A file's weights without its rows of cash, where the data has no asset of their name."""
-    cash = [n for n in weights.index.difference(assets) if words.mentions(str(n), words.CASH)]
+    foreign = weights.index.difference(assets, sort=False)
+    cash = [
+        n for n in foreign if words.mentions(str(n), words.CASH) or words.CURRENCY.fullmatch(str(n))
+    ]
     if cash:
         warn([f"Left out {listing(cash)}, with {weights[cash].sum():.2%}: the data has no cash."])
     return weights.drop(cash)

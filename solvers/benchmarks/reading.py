@@ -1,4 +1,4 @@
-"""`read_returns` against `pandas.read_csv`, and its growth with the rows.
+"""`read_returns` against `pandas.read_csv`, its growth with the rows, and spelt numbers.
 
     python solvers/benchmarks/reading.py [--rows 5000] [--columns 2000] [--scale 10]
 
@@ -22,15 +22,17 @@ from riskopt import read_returns
 
 READERS = {
     "pandas": lambda path: pd.read_csv(path, index_col=0, parse_dates=True),
+    "pandas, spelt": lambda path: pd.read_csv(path, index_col=0, parse_dates=True, thousands=","),
     "riskopt": read_returns,
 }
 BLOCK = 500
 
 
-def write_prices(path: Path, rows: int, columns: int) -> None:
+def write_prices(path: Path, rows: int, columns: int, spelt: bool = False) -> None:
     """A block of random prices, forwards and backwards in turn, so that no row jumps."""
     steps = np.random.default_rng(0).normal(0, 0.01, (BLOCK, columns))
-    block = [",".join(f"{p:.4f}" for p in row) for row in 100 * np.exp(steps.cumsum(axis=0))]
+    cell, level = ('"{:,.2f}"', 5000) if spelt else ("{:.4f}", 100)
+    block = [",".join(map(cell.format, row)) for row in level * np.exp(steps.cumsum(axis=0))]
     block += block[::-1]
     with path.open("w") as file:
         print("Date", *(f"S{i}" for i in range(columns)), sep=",", file=file)
@@ -65,7 +67,7 @@ def main() -> None:
         measure_here(*options.measure)
         return
     ours = []
-    for rows, repeats in ((options.rows, 3), (options.rows * options.scale, 1)):
+    for rows, repeats in ((options.rows, 3), (options.rows * options.scale, 2)):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "prices.csv"
             write_prices(path, rows, options.columns)
@@ -80,6 +82,14 @@ def main() -> None:
             )
     seconds, memory = ours[1] / ours[0]
     print(f"{options.scale} times the rows: {seconds:.1f} times the time, {memory:.1f} the memory")
+    with tempfile.TemporaryDirectory() as folder:
+        path, columns = Path(folder) / "prices.csv", max(options.columns // 10, 1)
+        write_prices(path, options.rows, columns, spelt=True)
+        theirs, mine = measure("pandas, spelt", path, 3), measure("riskopt", path, 3)
+    print(
+        f"{options.rows:,} by {columns:,}, written as 1,234.56: pandas {theirs[0]:.2f} s; "
+        f"riskopt {mine[0]:.2f} s; time ratio {mine[0] / theirs[0]:.2f}"
+    )
 
 
 if __name__ == "__main__":

@@ -104,6 +104,25 @@ def test_several_assets_with_unknown_fields(saved, write):
     assert_reads(saved(write(both)), {"ASH": ash.c, "OAK": oak.c})
 
 
+def test_a_dividend_and_a_running_total_are_fields(saved):
+    table = bars().assign(paid=np.eye(30)[12] * 0.4, total=bars().c + 12.3)
+    for fields in (["c", "paid"], ["total", "c", "percent"]):
+        assert_reads(saved(table[fields].to_csv()), {"table": table.c})
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        lambda t: t[["o", "h", "l"]],
+        lambda t: pd.concat([t.c * 0.998, t.c * 1.01, t.c * 0.99, t.c], axis=1, keys=list("wxyz")),
+        lambda t: t[["o", "volume"]].set_axis(["Open", "Volume"], axis=1),
+    ],
+)
+def test_where_the_close_cannot_be_told_it_is_asked_for(saved, fields):
+    with pytest.raises(ro.DataError, match="column="):
+        ro.read_returns(saved(fields(bars()).round(2).to_csv()))
+
+
 def test_fields_in_rows(saved):
     assert_reads(saved(bars()[["o", "h", "l", "c"]].T.to_csv()), {"table": bars().c})
 

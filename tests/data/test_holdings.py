@@ -97,6 +97,27 @@ def test_a_brokers_file(saved):
         assert ro.read_weights(path).tolist() == pytest.approx([0.6, 0.2, 0.2])
 
 
+def test_several_accounts_and_a_sweep_fund(saved):
+    path = saved(
+        "Account,Symbol,Quantity,Last Price,Current Value,Percent Of Account\n"
+        "Z1,SWEEP**,,,$2500.00,25.00%\nZ1,OAK,100,$75.00,$7500.00,75.00%\n"
+        "X9,OAK,200,$75.00,$15000.00,100.00%\n"
+    )
+    with pytest.warns(UserWarning, match="added up|taken as cash|their total"):
+        shares, weights = read_shares(path), ro.read_weights(path)
+    assert (shares.to_dict(), shares.attrs["cash"]) == ({"OAK": 300}, 2500)
+    assert weights.to_dict() == pytest.approx({"SWEEP**": 0.1, "OAK": 0.9})
+
+
+def test_rows_below_the_total_are_no_holdings(saved):
+    path = saved(
+        "Setor;Código;Qtde. Teórica;Part. (%)\nBancos;OAK;1.000;60,0\nBancos;ELM;2.000;30,0\n"
+        "Energia;ASH;500;10,0\nQuantidade Total;;3.500;100,0\nRedutor;;16,5;\n"
+    )
+    assert ro.read_weights(path).to_dict() == pytest.approx(WEIGHTS)
+    assert read_shares(path).tolist() == [1000, 2000, 500]
+
+
 def test_prices_by_date(saved):
     path = saved("Date,OAK,ELM\n2024-03-26,4,\n2024-03-25,5,50\n")
     with pytest.warns(UserWarning, match="'ELM' had no price on 2024-03-26"):

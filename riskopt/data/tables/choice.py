@@ -93,7 +93,11 @@ class Choice:
     def _kept(self, header: Header, is_notes: Callable[[int], bool]) -> tuple[list[int], list[str]]:
         names, fields, close, assets = header
         if fields:
-            heading = self._field(fields, close)
+            try:
+                heading = self._field(fields, close)
+            except DataError as error:
+                alone = len(set(fields)) == len(fields) and not self.wanted
+                raise DataError(f"{error} {_OVERRULE}" if alone else str(error)) from None
             kept = [i for i, field in enumerate(fields) if words.key(field) == words.key(heading)]
             exact = [i for i in kept if fields[i] == heading]
             kept = exact if len({names[i] for i in kept}) < len(kept) else kept
@@ -120,8 +124,10 @@ class Choice:
         if others:
             left = listing(names[i] for i in others)
             say(f"Left out {left}: by their numbers they are fields, such as a volume. {_OVERRULE}")
-        closes = [names[i] for i in kept if words.key(names[i]) in words.CLOSE + words.ADJUSTED]
-        if 1 < len(kept) < 12 and closes and not self.wanted and len(closes[0]) > 4:
+        keys = {words.key(names[i]): names[i] for i in kept}
+        closes = [keys[key] for key in words.ADJUSTED + words.CLOSE if key in keys and len(key) > 4]
+        closes += [keys[key] for key in keys if keys.keys() <= words.FIELDS and keys[key].istitle()]
+        if 1 < len(kept) < 12 and closes and not self.wanted:
             say(
                 f"{closes[0]!r} names a field, yet each column was read as an asset. If they are "
                 f"fields of one, give column={closes[0]!r} (--column)."
@@ -132,7 +138,7 @@ class Choice:
         self.found.choices.append(f"column {heading!r}")
         if heading == close and not self.wanted and words.key(heading) not in words.SERIES:
             self.found.warnings.append(
-                f"By their numbers, {listing(dict.fromkeys(fields))} are fields and not assets, "
+                f"By their numbers, {listing(dict.fromkeys(fields), 6)} are fields and not assets, "
                 f"so only {heading!r} was read. Choose another with column=. {_OVERRULE}"
             )
         return heading

@@ -65,7 +65,7 @@ class _Columns:
         self.changes = {c: self._changes_of(c) for c in self.prices}
 
     def fields(self) -> Fields | None:
-        derived = self.volumes.union(*self.changes.values())
+        derived = self.volumes.union(self._payouts(), *self.changes.values())
         rest = [c for c in self.all if c not in derived and not self.idle[c]]
         bars: list[tuple[set[int], int | None]] = []
         for c in self.prices:
@@ -79,6 +79,10 @@ class _Columns:
             return Fields(sorted(set(closes)) if told else [], len(bars) == 1 or not told)
         if not rest:
             return None
+        if in_step := self._in_step(rest):
+            changed = [c for c in in_step if self.changes[c]]
+            opened = [c for c in in_step if any(self._opens_at(c, o) for o in rest)]
+            return Fields((changed or opened)[:1], True)
         # One pegged pair among other prices is two assets.
         if all(c in self.prices and len(self._multiples(c)) > 1 for c in rest):
             groups = {tuple(self._multiples(c)) for c in rest}
@@ -105,6 +109,34 @@ class _Columns:
         wild = step > limit * (1 if whole or level > 1e5 else 3)
         calm = np.nanmin(np.delete(np.where(self.idle, np.nan, self.step), c))
         return bool((wild or counted) and tied > 0.5 and not step < 3 * calm)
+
+    def _payouts(self) -> set[int]:
+        """Beside prices, the columns that are zero but for a row here and there."""
+        rare = ((self.values == 0).mean(axis=0) >= 0.8) & ~self.idle & (self.rows == 1)
+        found = set(np.flatnonzero(rare).tolist()).difference(self.signed)
+        return found if self.prices and len(found) <= 3 * len(self.prices) else set()
+
+    def _in_step(self, rest: list[int]) -> list[int]:
+        """Prices a fixed way apart, where they make up the table: three, or two with a change."""
+        for c in self.prices[:3] if len(rest) < 8 else ():
+            steps = np.diff(self.values[:, self.prices], axis=0) / self.values[1:, [c]]
+            drift = np.fmin(
+                np.nanmedian(np.abs(steps - steps[:, [self.prices.index(c)]]), axis=0),
+                np.nanmedian(np.abs(self.moves[:, self.prices] - self.moves[:, [c]]), axis=0),
+            )
+            alike = [o for o, d in zip(self.prices, drift, strict=True) if d < 0.06 * self.step[c]]
+            levels = {
+                round(np.nanmean(self.logs[:, o]) / self.step[c] * 4)
+                for o in alike
+                if o in self.near[c]
+            }
+            others = [
+                o for o in rest if o not in alike and not any(self._opens_at(a, o) for a in alike)
+            ]
+            changed = any(self.changes[o] for o in alike) and len(alike) > len(self._multiples(c))
+            if self.rows[c] >= _ROWS_FOR_A_PAIR and not others and (len(levels) > 2 or changed):
+                return alike
+        return []
 
     def _changes_of(self, c: int) -> set[int]:
         """The columns that are this price's change, in money, as a ratio or in percent."""

@@ -126,10 +126,13 @@ def choose_field(fields: list[str], kind: str, wanted: str | None, close: str | 
     if wanted is not None:
         return distinct[pick(wanted, distinct, "column")]
     by_key = {words.key(field): field for field in reversed(distinct)}
-    for word in (*_PREFERRED[kind], *(() if close else words.VALUE)):
+    for word in (
+        *_PREFERRED[kind],
+        *(() if close and words.key(close) not in words.VALUE else words.VALUE),
+    ):
         if word in by_key:
             return by_key[word]
-    if close and (kind in ("auto", "prices", "quotes") or words.key(close) not in words.FIELDS):
+    if close and words.key(close) not in words.FIELDS:
         return close
     if len(distinct) == 1:
         return distinct[0]

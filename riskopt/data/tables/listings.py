@@ -68,6 +68,16 @@ def _find(
     if header and rows and not table[rows[0]][0] and all(map(is_unit, table[rows[0]])):
         units = table[rows.pop(0)]
         header = [f"{cell} (%)" if "%" in at(units, i) else cell for i, cell in enumerate(header)]
+    # What follows a row of totals is no holding either.
+    for end in range(max(len(rows) - 4, 3), len(rows)) if numeric else ():
+        totalled = words.mentions(table[rows[end - 1]][0], words.TOTAL)
+        if (
+            totalled
+            and _is_footer(table, rows[:end], numeric)
+            and _adds_to_one(table[rows[end - 1]])
+        ):
+            del rows[end:]
+            break
     while rows and _is_footer(table, rows, numeric or headed):
         rows.pop()
     if not rows:
@@ -134,12 +144,15 @@ def _is_footer(table: dict[int, list[str]], rows: list[int], numeric: bool) -> b
     return ":" in cells[0] and " " in cells[0] and not _has_number(cells)
 
 
+def _adds_to_one(cells: list[str]) -> bool:
+    return any(re.fullmatch(r"(1|100)([.,]0+)? ?%?", cell) for cell in cells)
+
+
 def _adds_up(rows: list[list[str]], said: list[str]) -> bool:
     """Total is also a company, so its row is left out only when it is the sum of the others."""
     # A total lacks what a holding has, such as a price. "Total Bond Fund" may be half of a book.
     sparse = sum(not is_blank(cell) for cell in rows[-1]) < sum(not is_blank(c) for c in rows[0])
-    whole = any(re.fullmatch(r"(1|100)([.,]0+)? ?%?", cell) for cell in rows[-1])
-    if said and words.key(said[0]) not in words.TOTAL and not sparse and not whole:
+    if said and words.key(said[0]) not in words.TOTAL and not sparse and not _adds_to_one(rows[-1]):
         return False
     for column in range(1, len(rows[-1])):
         for decimal in ".,":

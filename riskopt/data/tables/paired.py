@@ -8,7 +8,7 @@ from typing import Any
 from riskopt.data.tables import words
 from riskopt.data.tables.dates import are_serials, is_date, parse_dates
 from riskopt.data.tables.grid import Grid, Hints, at
-from riskopt.data.tables.numbers import is_number, is_word
+from riskopt.data.tables.numbers import is_missing, is_number, is_word
 from riskopt.data.tables.source import require_size
 from riskopt.errors import DataError
 
@@ -27,6 +27,8 @@ def on_one_calendar(grid: Grid, hints: Hints) -> Grid:
     spans = [range(start + 1, stop) for start, stop in pairwise([*starts, width])]
     if not _are_series(sample, top, starts, spans):
         return grid
+    # Bloomberg's formula sits in the first date's cell, and shows an error without the add-in.
+    top -= top > 0 and at(sample[top - 1], starts[0]).startswith("#NAME")
     header = [_header_row(cells, starts, spans) for cells in sample[:top] if any(cells)]
     stated = [cells for cells in header[:-1] if words.key(cells[0]) in (*words.TICKER, "security")]
     header = [stated[0], header[-1]] if stated else header
@@ -75,7 +77,7 @@ def _are_series(sample: list[list[str]], top: int, starts: list[int], spans: lis
     """Whether numbers follow each column of dates. A long table may also have several dates."""
     body = sample[top:]
     labels = {words.key(cell) for cell in (sample[top - 1][1:] if top else [])}
-    before = {cell for cells in body for cell in cells[: starts[0]] if cell}
+    before = {cell for cells in body for cell in cells[: starts[0]] if not is_missing(cell)}
     if labels.intersection(words.TICKER) or not all(map(str.isdecimal, before)):
         return False
     valued = [[c for c in span if any(is_number(at(row, c)) for row in body)] for span in spans]

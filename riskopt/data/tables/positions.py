@@ -86,6 +86,9 @@ class Positions:
         ):
             if headed := [c for key in keys for c in amounts if amounts[c] == key]:
                 found[meaning] = headed[0]
+        counts = [c for c in amounts if words.mentions(records.headings[c], words.SHARES)]
+        if len(counts) == 1 and counts[0] not in found.values() and self._is_whole(counts[0]):
+            found.setdefault(SHARES, counts[0])
         found = self._product(found) | found
         rest = [c for c in self._figures if c not in found.values()]
         money = [c for c in rest if amounts.get(c) in words.MAYBE_VALUE and self._is_large(c)]
@@ -102,7 +105,11 @@ class Positions:
 
     def weights_column(self, units: str) -> tuple[int, str]:
         """The column to take weights from, and what it holds."""
-        order = (VALUES, SHARES) if units == "value" else (WEIGHTS, VALUES, SHARES)
+        order: tuple[str, ...] = (VALUES, SHARES) if units == "value" else (WEIGHTS, VALUES, SHARES)
+        if VALUES in self.columns and WEIGHTS in self.columns:
+            # Each of several accounts has its own percentages, and pending cash has none.
+            blank = np.isnan(self.numbers(self.columns[WEIGHTS])).any()
+            order = (VALUES,) if blank or not self.names[~self.unnamed].is_unique else order
         best = next((self.columns[meaning] for meaning in order if meaning in self.columns), None)
         if best is None or self.records.hints.column is not None:
             best = self.records.value_column((), "weight")

@@ -29,6 +29,7 @@ LABELS = words.TICKER + words.NAME
 # A column that the command line can name has an option of its own.
 _OPTIONS = {
     "weight": " (--weights-column)",
+    "share": " (--weights-column)",
     "group": " (--groups-column)",
     "mean": " (--mean-column)",
 }
@@ -137,7 +138,7 @@ class Records:
             raise DataError(f"There is no column of {what}s. Put one beside the names.")
         raise DataError(
             f"It is not clear which of {listing(self.headings[c] for c in fitting)} holds the "
-            f"{what}s. Head that column {what!r}"
+            f"{what}s. Head that column {'shares' if what == 'share' else what!r}"
             + (f", or give column={_OPTIONS[what]}." if what in _OPTIONS else ".")
         )
 
