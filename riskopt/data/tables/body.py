@@ -26,7 +26,7 @@ from riskopt.errors import DataError
 from riskopt.values import Array
 
 LABELS = words.TICKER + words.NAME + words.CODE
-_STORED = (int, float, Decimal)
+_STORED = frozenset([int, float, Decimal])
 
 
 class Body:
@@ -66,8 +66,9 @@ class Body:
         """Whether a column has words, and no numbers."""
         if self.numeric[column]:
             return False
-        cells = self.table[column].dropna().head(1000).astype(str).str.strip().unique()
-        return not any(map(is_number, cells)) and any(map(is_word, cells))
+        if any(map(is_number, islice(self._texts(column), 1000))):
+            return False
+        return any(map(is_word, islice(self._texts(column), 1000)))
 
     def counts_rows(self, column: int) -> bool:
         """Whether a column holds whole numbers that number the rows or repeat part of the date."""
@@ -246,14 +247,16 @@ class Body:
             yield from (c for i, c in enumerate(cells) if c and i not in self._as_text)
 
     def _texts(self, column: int) -> Iterator[str]:
-        return (str(cell).strip() for cell in self.table[column].dropna())
+        cells = self.table[column].to_numpy(dtype=object)
+        return (str(cell).strip() for cell in cells if not pd.isna(cell))
 
     def _spelt_numbers(self, column: pd.Series) -> tuple[Array, Array, Array]:
         """As `to_numbers`, for cells that may also be numbers already."""
         cells = column.to_numpy(dtype=object)
-        stored = np.fromiter((type(cell) in _STORED for cell in cells), bool, len(cells))
-        if not stored.any():
+        kinds = list(map(type, cells))
+        if _STORED.isdisjoint(kinds):
             return to_numbers(list(map(str, cells)), self.decimal)
+        stored = np.fromiter(map(_STORED.__contains__, kinds), bool, len(cells))
         values, percent, refused = np.empty(len(cells)), stored & False, stored & False
         values[stored] = cells[stored]
         spelt = to_numbers(list(map(str, cells[~stored])), self.decimal)

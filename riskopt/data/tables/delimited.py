@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
+import warnings
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -22,7 +23,7 @@ _DECLARED = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
 _SPACED = re.compile(r'"[^"]*"|\S+')
 _SHORT = 80
-_CELLS_AT_ONCE = 2_000_000
+_CELLS_AT_ONCE = 5_000_000
 
 
 class TextGrid(Grid):
@@ -121,20 +122,23 @@ class TextGrid(Grid):
         numbers = np.empty((len(rows), width), order="F")
         spelt: dict[int, list[tuple[slice, Array]]] = {}
         # By parts, into one array: fresh memory for a large table costs more than the parsing.
-        with pd.read_csv(
-            # A made-up header tells pandas the width.
-            self._lines.stream(self._mark.join(map(str, range(width))), rows),
-            sep=self._mark,
-            # The prefix keeps pandas from taking the ticker NA for a gap.
-            converters=dict.fromkeys(texts, lambda cell: "=" + cell.strip()),
-            decimal=decimal,
-            na_values=words.GAPS,
-            keep_default_na=False,
-            skipinitialspace=padded,
-            skip_blank_lines=False,
-            low_memory=False,
-            chunksize=max(_CELLS_AT_ONCE // width, 500),
-        ) as parts:
+        # pandas warns of columns of mixed cells, which are dealt with afterwards.
+        with (
+            warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning),
+            pd.read_csv(
+                # A made-up header tells pandas the width.
+                self._lines.stream(self._mark.join(map(str, range(width))), rows),
+                sep=self._mark,
+                # The prefix keeps pandas from taking the ticker NA for a gap.
+                converters=dict.fromkeys(texts, lambda cell: "=" + cell.strip()),
+                decimal=decimal,
+                na_values=words.GAPS,
+                keep_default_na=False,
+                skipinitialspace=padded,
+                skip_blank_lines=False,
+                chunksize=max(_CELLS_AT_ONCE // width, 500),
+            ) as parts,
+        ):
             done = 0
             for part in parts:
                 span, done = slice(done, done + len(part)), done + len(part)

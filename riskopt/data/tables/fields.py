@@ -7,7 +7,7 @@ price's difference, a capitalisation its multiple, and a volume jumps about a la
 from __future__ import annotations
 
 import warnings
-from itertools import permutations
+from itertools import compress, permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +42,9 @@ def find_fields(values: Array, periods: float | None) -> Fields | None:
 
 
 class _Columns:
+    """What each column is, and for each price, the others that are near it, below it on every
+    row, open where it closed, or are its change."""
+
     def __init__(self, values: Array, periods: float | None) -> None:
         self.values, self.all = values, range(values.shape[1])
         negative = np.asarray((values < 0).any(axis=0))
@@ -53,15 +56,25 @@ class _Columns:
         jumpy = np.flatnonzero((self.step > 0.05) & (self.rows >= _FEWEST_ROWS))
         self.volumes = {c for c in jumpy.tolist() if self._is_volume(c, periods)}
         wanders = (self.moves > 0).any(axis=0) & (self.moves < 0).any(axis=0) & (self.step < 0.5)
-        compared = self.all[:_MOST_COMPARED]
+        compared = self.all if len(self.all) <= _MOST_COMPARED else self.all[:16]
         self.prices = [c for c in compared if wanders[c] and c not in self.volumes]
         self.prices = [c for c in self.prices if self.rows[c] >= _FEWEST_ROWS]
         self.signed = [c for c in compared if negative[c]]
         logs = self.logs[:, self.prices]
-        self.near = {}
+        self.near: dict[int, list[int]] = {}
+        self.below: dict[int, list[int]] = {}
+        self.openings: dict[int, list[int]] = {}
         for c in self.prices:
-            apart = np.nanmean(np.abs(logs - self.logs[:, [c]]), axis=0)
-            self.near[c] = [self.prices[i] for i in np.flatnonzero(apart < 8 * self.step[c])]
+            own = self.logs[:, [c]]
+            gap = own - logs
+            given = np.isfinite(gap).sum(axis=0)
+            under = ((gap >= 0).sum(axis=0) >= 0.97 * given) & (4 * (gap > 0).sum(axis=0) >= given)
+            overnight = np.nanmean(np.abs(logs[1:] - own[:-1]), axis=0) / self.step[c]
+            near = np.nanmean(np.abs(gap), axis=0) < 8 * self.step[c]
+            self.near[c] = list(compress(self.prices, near))
+            self.below[c] = list(compress(self.prices, under & (given >= _FEWEST_ROWS)))
+            opening = compress(self.prices, overnight < 0.7)
+            self.openings[c] = [o for o in opening if _lead(own[:, 0], self.logs[:, o]) < 0.5]
         self.changes = {c: self._changes_of(c) for c in self.prices}
 
     def fields(self) -> Fields | None:
@@ -81,7 +94,7 @@ class _Columns:
             return None
         if in_step := self._in_step(rest):
             changed = [c for c in in_step if self.changes[c]]
-            opened = [c for c in in_step if any(self._opens_at(c, o) for o in rest)]
+            opened = [c for c in in_step if self.openings[c]]
             return Fields((changed or opened)[:1], True)
         # One pegged pair among other prices is two assets.
         if all(c in self.prices and len(self._multiples(c)) > 1 for c in rest):
@@ -131,7 +144,7 @@ class _Columns:
                 if o in self.near[c]
             }
             others = [
-                o for o in rest if o not in alike and not any(self._opens_at(a, o) for a in alike)
+                o for o in rest if o not in alike and not any(o in self.openings[a] for a in alike)
             ]
             changed = any(self.changes[o] for o in alike) and len(alike) > len(self._multiples(c))
             if self.rows[c] >= _ROWS_FOR_A_PAIR and not others and (len(levels) > 2 or changed):
@@ -181,33 +194,30 @@ class _Columns:
         near = self.near[c]
         if len(near) < 2:
             return None
-        height = {other: np.nanmean(self.logs[:, other] - self.logs[:, c]) for other in near}
-        high = min((o for o in near if self._above(o, c)), key=height.__getitem__, default=None)
-        low = max((o for o in near if self._above(c, o)), key=height.__getitem__, default=None)
+        height = dict(
+            zip(near, np.nanmean(self.logs[:, near] - self.logs[:, [c]], axis=0), strict=True)
+        )
+        high = min((o for o in near if c in self.below[o]), key=height.__getitem__, default=None)
+        low = max((o for o in near if o in self.below[c]), key=height.__getitem__, default=None)
         # Chance has more tries among more columns, and series rebased to one level stay near.
         needed = 4 + 3 * np.log(len(self.prices)) + 8 * (np.ptp(self.values[0, near]) == 0)
         needed -= 5 * bool(self.volumes or any(self.changes.values()))
         if high is not None and low is not None:
-            inside = [o for o in near if self._above(high, o) and self._above(o, low)]
+            inside = [o for o in near if o in self.below[high] and low in self.below[o]]
             members = {*self._alike(inside), high, low}
             if self._evidence(inside, high, low) > needed + 2 * min(len({*near} - members), 6):
                 middle = (self.logs[:, high] + self.logs[:, low]) / 2
                 late = [o for o in inside if _lead(self.logs[:, o], middle) < 0.9]
                 return members, self._close(inside, late)
         enough = self.rows[c] >= max(_ROWS_FOR_A_PAIR, 1.5 * needed)
-        if enough and high is None and low is None and any(self._opens_at(c, o) for o in near):
+        if enough and high is None and low is None and self.openings[c]:
             return self._alike([c]), self._close(near, near)
         return None
 
     def _alike(self, inside: list[int]) -> set[int]:
         """These prices, their multiples, and those that open at their close."""
-        opens = (o for c in inside for o in self.near[c] if self._opens_at(c, o))
+        opens = (o for c in inside for o in self.openings[c])
         return {*inside, *opens}.union(*map(self._multiples, inside))
-
-    def _above(self, a: int, b: int) -> bool:
-        gap = self.logs[:, a] - self.logs[:, b]
-        gap = gap[np.isfinite(gap)]
-        return len(gap) >= _FEWEST_ROWS and (gap >= 0).mean() >= 0.97 and (gap > 0).mean() >= 0.25
 
     def _evidence(self, inside: list[int], high: int, low: int) -> float:
         """About minus the log of the chance that random walks would stay between two others.
@@ -215,17 +225,12 @@ class _Columns:
         Each step that is large beside the range could have left it.
         """
         span = self.logs[:, high] - self.logs[:, low]
-        rate = 0.5 * any(self._opens_at(a, b) for a, b in permutations(inside, 2))
+        rate = 0.5 * any(b in self.openings[a] for a, b in permutations(inside, 2))
         for c in {self._multiples(c)[0] for c in inside}.intersection(inside) or inside[:1]:
             place = (self.logs[:, c] - self.logs[:, low]) / np.where(span > 0, span, np.nan)
             jump = np.nanmean(np.abs(np.diff(place.clip(0, 1))))
             rate += min(8 * jump**2, 0.8) if jump > 0.12 else 0
         return float(rate * (span > 0).sum())
-
-    def _opens_at(self, close: int, opening: int) -> bool:
-        late, early = self.logs[:, close], self.logs[:, opening]
-        overnight = np.nanmean(np.abs(early[1:] - late[:-1]))
-        return bool(_lead(late, early) < 0.5 and overnight < 0.7 * self.step[close])
 
     def _close(self, inside: list[int], late: list[int]) -> int | None:
         """The price whose change is given, or else the one that comes after all the others."""
