@@ -10,18 +10,19 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from riskopt.data.tables.grid import Hints
 from riskopt.errors import DataError, listing
 
 Reader: TypeAlias = Callable[[Any], Any]
 _DATE = re.compile(r"(?<!\d)(\d{4})-?(\d\d)-?(\d\d)(?!\d)")
 
 
-def dated_or(path: str | PathLike[str], by_asset: Reader, what: str) -> Any:
+def dated_or(path: str | PathLike[str], by_asset: Reader, what: str, hints: Hints = Hints()) -> Any:
     """A table with a row a date, as its numbers stand; or else what `by_asset` reads."""
     from riskopt.data.reader import read_table
 
     try:
-        table = read_table(path)
+        table = read_table(path, hints)
     except DataError as undated:
         try:
             found = by_asset(path)
@@ -61,7 +62,9 @@ def file_or_folder(path: str | PathLike[str], read: Reader) -> Any:
     return found
 
 
-def read_all_columns(files: Iterable[tuple[str | None, Path]], read: Reader) -> dict[str, Any]:
+def read_all_columns(
+    files: Iterable[tuple[str | None, Path]], read: Reader, hints: Hints = Hints()
+) -> dict[str, Any]:
     """`columns` for a backtest. A named file is one column; any other has a column a heading."""
     columns: dict[str, Any] = {}
     for name, path in files:
@@ -75,7 +78,7 @@ def read_all_columns(files: Iterable[tuple[str | None, Path]], read: Reader) -> 
             found = _by_heading(tables)
             found = found if name is None else {name: _one(found, name, path)}
         else:
-            table = dated_or(path, read, f"values of {name!r}")
+            table = dated_or(path, read, f"values of {name!r}", hints)
             dated = isinstance(table.index, pd.DatetimeIndex)
             found = {name: table if dated else _one(dict(table.items()), name, path)}
         if repeated := columns.keys() & found.keys():

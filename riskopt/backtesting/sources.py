@@ -16,6 +16,7 @@ from riskopt import datasets
 from riskopt.backtesting.input_files import Reader, dated_or, file_or_folder, read_all_columns
 from riskopt.data.labels import positions
 from riskopt.data.market import Market
+from riskopt.data.tables.grid import Hints
 from riskopt.errors import DataError
 from riskopt.values import Array
 
@@ -96,11 +97,16 @@ def _find(name: str, folders: list[Path]) -> Path:
     )
 
 
-def read_market_weights(path: str | PathLike[str]) -> pd.DataFrame | pd.Series:
+def read_market_weights(
+    path: str | PathLike[str], hints: Hints = Hints()
+) -> pd.DataFrame | pd.Series:
     """A dated table of capitalisations or weights, or one value for each asset."""
     from riskopt.data.side_files import read_weights
 
-    return dated_or(path, partial(read_weights, units="decimal"), "market weights")
+    spelling = {"column": hints.column, "decimal": hints.decimal, "encoding": hints.encoding}
+    return dated_or(
+        path, partial(read_weights, units="decimal", **spelling), "market weights", hints
+    )
 
 
 def compounded(returns: pd.DataFrame, frequency: str) -> pd.DataFrame:

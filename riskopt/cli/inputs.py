@@ -327,7 +327,7 @@ def _with_equal(given: dict[str, Any], assets: pd.Index, cash: Any) -> dict[str,
 
     equal = {name: (name != cash) / max(len(assets) - (cash in assets), 1) for name in assets}
     return given | {
-        name: equal if isinstance(value, str) else without_foreign_cash(value, assets)
+        name: equal if isinstance(value, str) else without_foreign_cash(value, assets, cash)
         for name, value in given.items()
         if name in ("previous", "benchmark")
     }

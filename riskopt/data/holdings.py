@@ -129,15 +129,20 @@ def read_prices(
     return prices.rename("price").rename_axis("asset")
 
 
-def without_foreign_cash(weights: pd.Series, assets: pd.Index) -> pd.Series:
-    """A file's weights without its rows of cash, where the data has no asset of their name."""
-    foreign = weights.index.difference(assets, sort=False)
-    cash = [
-        n for n in foreign if words.mentions(str(n), words.CASH) or words.CURRENCY.fullmatch(str(n))
+def without_foreign_cash(weights: pd.Series, assets: pd.Index, cash: Any = None) -> pd.Series:
+    """A file's weights, with its rows of cash in the asset `cash`; or, with none, left out."""
+    rows = [
+        name
+        for name in weights.index.difference(assets, sort=False)
+        if words.mentions(str(name), words.CASH) or words.CURRENCY.fullmatch(str(name))
     ]
-    if cash:
-        warn([f"Left out {listing(cash)}, with {weights[cash].sum():.2%}: the data has no cash."])
-    return weights.drop(cash)
+    kept, amount = weights.drop(rows), weights[rows].sum()
+    if cash is not None and (amount := amount + weights.attrs.get("cash", 0.0)):
+        kept[cash] = kept.get(cash, 0.0) + amount
+        warn([f"The file's {amount:.2%} of cash was put in {cash!r}."])
+    elif rows:
+        warn([f"Left out {listing(rows)}, with {amount:.2%}: the data has no cash."])
+    return kept
 
 
 def _runs_by_date(grid: Grid) -> bool | None:

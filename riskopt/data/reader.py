@@ -15,6 +15,7 @@ from riskopt.data.gaps import record_first_prices
 from riskopt.data.kinds import KINDS, settled_kind, simple_returns
 from riskopt.data.span import Span
 from riskopt.data.summary import day, frequency, summarize
+from riskopt.data.tables.choice import ANY_VALUES
 from riskopt.data.tables.grid import Hints
 from riskopt.data.tables.layout import read_numbers, stem
 from riskopt.data.tables.source import FilePath, naming, require_size
@@ -100,7 +101,7 @@ def read_returns(
 def read_table(path: FilePath, hints: Hints = Hints()) -> pd.DataFrame:
     """A file's numbers by date as they stand, such as market caps, with no change to returns."""
     with naming(path):
-        numbers = read_numbers(path, hints)
+        numbers = read_numbers(path, hints, ANY_VALUES)
     warn([*numbers.warnings, *dict.fromkeys(text for _, text in numbers.by_date)], path)
     return numbers.table
 

@@ -170,11 +170,7 @@ def read_covariance(
         if not records.header and not any(map(is_fraction, records.cells[0])):
             # Names such as 0700 look like values.
             records = Records(records.grid, hints, records.cells[0], records.rows[1:])
-        bare = len(records.filled) == len(records.rows) and all(
-            is_number(cell) or not cell for cell in records.texts(records.filled[0])
-        )
-        columns = records.filled if bare else records.filled[1:]
-        names = pd.Index([records.grid.label(at(records.header, column)) for column in columns])
+        columns, names, rows = _square(records)
         if "" in names:
             raise DataError("A column has no name. Put the rows' names first, and name the rest.")
         if len(names) != len(records.rows):
@@ -183,8 +179,7 @@ def read_covariance(
                 f"{len(names)} names. Give a row of asset names, then a row for each asset."
             )
         require_unique(names, "the header")
-        records.label_column = records.filled[0]
-        table = pd.DataFrame(records.numbers(columns), names if bare else records.assets(), names)
+        table = pd.DataFrame(records.numbers(columns), rows, names)
         if set(table.index) == set(names):
             table = table.loc[names]
             table = table.fillna(table.T)
@@ -197,3 +192,24 @@ def read_covariance(
             )
     warn(doubts)
     return pd.DataFrame(matrix, names, names)
+
+
+def _square(records: Records) -> tuple[list[int], pd.Index, pd.Index]:
+    """A matrix's columns, their names, and the names of its rows."""
+    header = [records.grid.label(at(records.header, c)) for c in range(records.filled[-1] + 1)]
+    folded = {name.casefold() for name in header if name}
+    # The rows' names are in the column that repeats the header, wherever it stands.
+    ends = dict.fromkeys([*records.filled[:4], records.filled[-1]])
+    echoes = (c for c in ends if all(cell.casefold() in folded for cell in records.texts(c)))
+    label = records.label_column = next(echoes, records.filled[0])
+    square = len(records.filled) == len(records.rows)
+    if square and all(is_number(cell) or not cell for cell in records.texts(label)):
+        names = pd.Index([header[column] for column in records.filled])
+        return records.filled, names, names
+    rows = records.assets()
+    # A header in capitals names the same assets. A column of text, such as a sector, names none.
+    spelling = {name.casefold(): name for name in rows}
+    named = {c: header[c] for c in records.filled if c != label}
+    named = {c: n if n in rows else spelling.get(n.casefold(), n) for c, n in named.items()}
+    columns = [c for c, name in named.items() if name in rows or records.has_numbers(c)]
+    return columns, pd.Index([named[column] for column in columns]), rows

@@ -73,3 +73,12 @@ def test_returns_taken_backwards_are_refused(returns):
 
 def test_a_released_pickle_finds_its_history():
     assert pickle.loads(b"criskopt.data.returns\nHistory\n.")._fields[0] == "values"
+
+
+def test_a_yearly_volatility_on_daily_returns_gets_a_note(returns):
+    def noted(volatility):
+        model = ro.models.mean_variance(volatility=volatility, long_only=True)
+        return any("is per period" in note for note in model.solve(returns).notes)
+
+    assert noted(0.15)
+    assert not noted(returns.std().median())

@@ -240,6 +240,13 @@ def test_read_table_leaves_the_numbers_alone(saved):
     assert read_table(saved(PRICES)).A.tolist() == [100, 101, 102, 101]
 
 
+def test_read_table_keeps_volumes_and_flags(saved):
+    volumes = np.exp(np.random.default_rng(0).normal(13, [0.01, 0.3], (60, 2))).round()
+    table = pd.DataFrame(volumes, pd.bdate_range("2024-01-15", periods=60), ["A", "B"])
+    path = saved(table.assign(C=[0, 1] * 30).to_csv())
+    assert read_table(path).columns.tolist() == ["A", "B", "C"]
+
+
 def test_limits(saved):
     with pytest.raises(ro.DataError, match="50,000 columns"):
         ro.read_returns(saved("Date" + ",A" * 60_000 + "\n2024-01-15" + ",1" * 60_000))

@@ -121,6 +121,25 @@ def test_a_row_of_cash_does_not_stop_a_command(saved, cli, prices, cash):
         assert "'Cash'" in ran.err
 
 
+@pytest.mark.parametrize("cash", ["Cash,,0.1", ",Cash,0.1"])
+def test_a_row_of_cash_goes_to_the_markets_cash(saved, cli, prices, cash):
+    held = saved(f"Symbol,Name,Weight\nOAK,Oak,0.5\nELM,Elm,0.3\nASH,Ash,0.1\n{cash}\n")
+    model = "Model(minimize=Variance(), constraints=[Turnover() <= 0])"
+    options = ["--previous", held, "--cash", "Bills", "--cash-rate", "0.0001", "--json"]
+    ran = cli("solve", model, prices, *options)
+    assert json.loads(ran.out)["weights"]["Bills"] == pytest.approx(0.1)
+    assert "10.00% of cash was put in 'Bills'" in ran.err
+
+
+def test_options_reach_a_dated_side_file(saved, cli):
+    caps = saved("Date,Sim01,Sim02\n01/02/2000,1,2\n01/03/2000,1,2\n")
+    study = saved('window = 500\nrebalance = 1000\n[strategies]\ng = "gmv()"\n', "study.toml")
+    data = saved(ro.datasets.simulated(2, 600).returns.to_csv(), "returns.csv")
+    command = ["backtest", study, data, "--market-weights", caps]
+    assert "--dayfirst" in cli(*command).err
+    assert cli(*command, "--dayfirst").status == 0
+
+
 def test_options_on_groups_and_means(saved, cli, prices):
     groups = saved("OAK,BANKS,Oak Ltd\nELM,ENERGY,Elm Ltd\nASH,BANKS,Ash Ltd\n", "groups.csv")
     assert ro.read_groups(groups, column="column 2").tolist() == ["BANKS", "ENERGY", "BANKS"]

@@ -120,6 +120,9 @@ def test_groups(saved, text):
         "cov,NA,0700\nNA,0.04\n0700,0.01,0.09\n",
         "NA,0700\nNA,0.04,0.01\n0700,0.01,0.09\n",
         "NA,0700\n0.04,0.01\n0.01,0.09\n",
+        "asset,na,0700\nNA,0.04,0.01\n0700,0.01,0.09\n",
+        "0700,NA,asset\n0.01,0.04,NA\n0.09,0.01,0700\n",
+        "sector,asset,NA,0700,note\nBanks,NA,0.04,0.01,ok\nGames,0700,0.01,0.09,ok\n",
     ],
 )
 def test_covariance(saved, text):

@@ -95,7 +95,7 @@ def _portfolio(weights: str, data: list[str], reading: DataOptions) -> tuple[Any
     if weights.lower() == _EQUAL:
         return dict.fromkeys(market.assets, 1 / len(market.assets)), market
     held = read_side(read_weights, weights, reading)
-    return without_foreign_cash(held, market.assets), market
+    return without_foreign_cash(held, market.assets, market.cash), market
 
 
 def _show(whole: dict[str, Analysis], rolling: dict[str, RollingAnalysis]) -> None:

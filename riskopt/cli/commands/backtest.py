@@ -20,13 +20,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from riskopt.backtesting import Backtest, Study, StudyResult
+    from riskopt.data.tables.grid import Hints
 
 _MOST_LISTED = 5
 _MOST_ACROSS = 8
 # Options on reading, and the files that they serve.
 _HINTS = {
     "units": ("mean", "previous"),
-    "weights_column": ("previous",),
+    "weights_column": ("previous", "market_weights"),
     "groups_column": ("groups",),
     "mean_column": ("mean",),
 }
@@ -135,6 +136,7 @@ def run_study(
 ) -> StudyResult:
     """The study's results, under the command line's options."""
     from riskopt.backtesting.sources import SIMULATED, read_market_weights
+    from riskopt.data.tables.grid import Hints
 
     changes: dict[str, Any] = {
         "start": reading.start,
@@ -145,13 +147,25 @@ def run_study(
         "cluster": running.cluster,
         "cache": running.cache,
     }
+    hints = Hints(dayfirst=reading.dayfirst, decimal=reading.decimal, encoding=reading.encoding)
     if running.market_weights is not None:
-        changes["market_weights"] = read_market_weights(running.market_weights)
-    changes |= _own_inputs(reading)
+        chosen = replace(hints, column=reading.weights_column)
+        changes["market_weights"] = read_market_weights(running.market_weights, chosen)
+    changes |= _own_inputs(reading, hints)
     if reading.benchmark is not None:
         raise DataError("A backtest's benchmark changes with its assets. Use --market-weights.")
     used = {name for name, value in changes.items() if value is not None and name in vars(reading)}
-    used |= {hint for hint, files in _HINTS.items() if used.intersection(files)}
+    given_files = used | ({"market_weights"} & changes.keys())
+    used |= {hint for hint, files in _HINTS.items() if given_files.intersection(files)}
+    if given_files & {
+        "market_weights",
+        "mean",
+        "columns",
+        "previous",
+        "groups",
+        "cov",
+    } and data in ([], [SIMULATED]):
+        used |= {"dayfirst", "decimal", "encoding"}
     rest = replace(reading, **{name: getattr(DataOptions, name) for name in used})
     returns: Any = SIMULATED if data else None
     if data and data != [SIMULATED]:
@@ -168,7 +182,7 @@ def run_study(
         return study.run(returns, data_dir=running.data_dir, progress=progress, **given)
 
 
-def _own_inputs(reading: DataOptions) -> dict[str, Any]:
+def _own_inputs(reading: DataOptions, hints: Hints) -> dict[str, Any]:
     """The arguments of a study that the user's own files give."""
     from riskopt.backtesting.input_files import dated_or, file_or_folder, read_all_columns
     from riskopt.data import side_files
@@ -181,12 +195,14 @@ def _own_inputs(reading: DataOptions) -> dict[str, Any]:
             e.split("=", 1) if "=" in e and not Path(e).exists() else (None, e) for e in entries
         ]
         files = [(name, Path(path)) for name, path in pairs]
-        return read_all_columns(files, reader(side_files.read_columns))
+        return read_all_columns(files, reader(side_files.read_columns), hints)
 
     readers: dict[str, Callable[[Any], Any]] = {
         "groups": reader(side_files.read_groups),
         "previous": reader(side_files.read_weights),
-        "mean": partial(dated_or, by_asset=reader(side_files.read_means), what="means"),
+        "mean": partial(
+            dated_or, by_asset=reader(side_files.read_means), what="means", hints=hints
+        ),
         "cov": partial(file_or_folder, read=reader(side_files.read_covariance)),
         "columns": columns,
     }

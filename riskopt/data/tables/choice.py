@@ -20,6 +20,8 @@ from riskopt.errors import DataError, listing
 from riskopt.values import Array
 
 EVERY_COLUMN = "*"
+# Volumes, scores or flags by asset, which are not to be told from prices.
+ANY_VALUES = "values"
 _LATEST = 250
 _OVERRULE = "To read every column as an asset, give column='*' (--column)."
 
@@ -58,7 +60,7 @@ class Choice:
     ) -> tuple[list[int], list[str]]:
         """The positions and names of the assets, in a table with a column a date."""
         header, rows = Header(labels), [["", *labels]]
-        if self.wanted != EVERY_COLUMN:
+        if self.wanted != EVERY_COLUMN and self.kind != ANY_VALUES:
             examine = _examiner(lambda some, at: values[at][:, some], index, np.arange(len(index)))
             header = read_header(rows, rows, list(range(1, len(labels) + 1)), 0, examine)
         return self._kept(header, lambda _: False)
@@ -154,6 +156,9 @@ class Choice:
         return values
 
     def _examiner(self, columns: list[int], index: pd.Index, rows: Array) -> Examine:
+        if self.kind == ANY_VALUES:
+            return lambda _: None
+
         def sample(some: list[int], at: Array) -> Array:
             return self.body.sample([columns[i] for i in some], at)
 

@@ -127,7 +127,7 @@ def choose_field(fields: list[str], kind: str, wanted: str | None, close: str | 
         return distinct[pick(wanted, distinct, "column")]
     by_key = {words.key(field): field for field in reversed(distinct)}
     for word in (
-        *_PREFERRED[kind],
+        *_PREFERRED.get(kind, _PREFERRED["auto"]),
         *(() if close and words.key(close) not in words.VALUE else words.VALUE),
     ):
         if word in by_key:
@@ -136,9 +136,10 @@ def choose_field(fields: list[str], kind: str, wanted: str | None, close: str | 
         return close
     if len(distinct) == 1:
         return distinct[0]
+    as_kind = "" if kind in ("auto", "values", "quotes") else f" as {kind}"
     raise DataError(
-        f"It is not clear which of the columns {listing(distinct)} to read"
-        f"{'' if kind == 'auto' else f' as {kind}'}. Choose one with column= (--column)."
+        f"It is not clear which of the columns {listing(distinct)} to read{as_kind}. "
+        "Choose one with column= (--column)."
     )
 
 

@@ -12,7 +12,7 @@ from riskopt.data.labels import require_unique
 from riskopt.data.tables import words
 from riskopt.data.tables.blocks import Block, find_blocks
 from riskopt.data.tables.body import LABELS, Body
-from riskopt.data.tables.choice import EVERY_COLUMN, Choice
+from riskopt.data.tables.choice import ANY_VALUES, EVERY_COLUMN, Choice
 from riskopt.data.tables.dates import parse_dates
 from riskopt.data.tables.found import Numbers
 from riskopt.data.tables.grid import Hints, at
@@ -40,7 +40,7 @@ def read_numbers(path: FilePath, hints: Hints, kind: str = "auto") -> Numbers:
     found.keep(table, hints.gap_codes)
     # Datastream heads every series that it lacks "#ERROR", and those are gone by now.
     require_unique(found.table.columns, "the header")
-    if hints.column != EVERY_COLUMN:
+    if hints.column != EVERY_COLUMN and kind != ANY_VALUES:
         found.drop_flags()
     return found
 
