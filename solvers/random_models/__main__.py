@@ -1,14 +1,16 @@
 """Solves random models, and counts the outcomes by route and by family.
 
-    python -m solvers.random_models [--count 5000] [--first 0] [--jobs 2] [--list]
+    python -m solvers.random_models [--count 5000] [--first 0] [--jobs 2] [--list] [--only WORD]
     python -m solvers.random_models --show SEED      one model, reduced, and what became of it
 
 The exit status is 1 if there was a fault.
 """
 
 import argparse
+import itertools
 import sys
 import textwrap
+from collections.abc import Iterator
 
 import pandas as pd
 from joblib import Parallel, delayed
@@ -29,7 +31,18 @@ def show(seed: int) -> None:
     print(f"{case.model()!r}\n{finding.outcome}: {finding.detail}\n")
 
 
-def count(seeds: range, jobs: int, listed: bool) -> bool:
+def matching(first: int, wanted: list[str]) -> Iterator[int]:
+    """The seeds whose models have all of these: a route, a family, a quirk or "continuous"."""
+    for seed in itertools.count(first):
+        case = draw_case(seed)
+        continuous = [] if "integer" in case.kinds else ["continuous"]
+        if {case.route, case.family, *case.sample.quirks, *continuous} >= set(wanted):
+            yield seed
+        elif seed > first + 10**5:
+            return
+
+
+def count(seeds: Iterator[int], jobs: int, listed: bool) -> bool:
     rows = []
     for found in Parallel(jobs, return_as="generator")(map(delayed(row), seeds)):
         rows.append(found)
@@ -56,9 +69,11 @@ if __name__ == "__main__":
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--list", action="store_true", help="list all that falls short of global")
     parser.add_argument("--show", type=int, nargs="+", metavar="SEED")
+    parser.add_argument("--only", nargs="+", default=[], help=matching.__doc__)
     given = parser.parse_args()
     if given.show:
         for seed in given.show:
             show(seed)
-    elif not count(range(given.first, given.first + given.count), given.jobs, given.list):
-        sys.exit(1)
+    else:
+        seeds = matching(given.first, given.only) if given.only else itertools.count(given.first)
+        sys.exit(not count(itertools.islice(seeds, given.count), given.jobs, given.list))

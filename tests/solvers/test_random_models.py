@@ -12,6 +12,12 @@ from solvers.random_models.formulas import ENTRIES
 from solvers.random_models.samples import draw_sample
 
 
+@pytest.mark.parametrize("seed", range(100))
+def test_a_random_model_shows_no_fault(seed):
+    finding = judge.judge(draw_case(seed))
+    assert finding.outcome not in judge.FAULTS, finding.detail
+
+
 @pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry.make.__name__)
 def test_a_formula_is_its_terms_value(entry):
     rng = np.random.default_rng(0)
