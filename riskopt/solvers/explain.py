@@ -6,6 +6,7 @@ from riskopt.errors import listing
 from riskopt.solvers.methods.base import Task
 from riskopt.solvers.methods.table import first_method
 from riskopt.solvers.options import Options
+from riskopt.solvers.presolve.counts import require_least_sizes
 from riskopt.solvers.presolve.exact_bets import recognise
 from riskopt.solvers.presolve.pending import bound_without_solving
 from riskopt.solvers.program import Program, Row
@@ -37,6 +38,7 @@ class Explanation(str):
 
 def explain(program: Program) -> Explanation:
     """Describe the program without solving it."""
+    require_least_sizes(program)
     steps = []
     for row in program.rows:
         if row.pending is not None:

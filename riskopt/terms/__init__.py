@@ -13,7 +13,13 @@ from riskopt.terms.gaussian import GaussianES, GaussianVaR
 from riskopt.terms.kurtosis import MomentGain
 from riskopt.terms.linear import Exposure, FactorExposure, Groups, Mean, OffSpan, Weights
 from riskopt.terms.modified import ModifiedES, ModifiedVaR, MVaRBets
-from riskopt.terms.positions import Cardinality, SmallestPosition
+from riskopt.terms.positions import (
+    Cardinality,
+    LargePositions,
+    SmallestPosition,
+    SmallestTrade,
+    TradeCount,
+)
 from riskopt.terms.power_mean import PowerMean
 from riskopt.terms.ratios import DiversificationRatio, Ratio, Sharpe, Sortino
 from riskopt.terms.robust import WorstCaseMean, WorstCaseVariance
@@ -52,6 +58,7 @@ __all__ = [
     "GeometricMean",
     "Groups",
     "Highest",
+    "LargePositions",
     "Leverage",
     "LogGrowth",
     "MVaRBets",
@@ -71,10 +78,12 @@ __all__ = [
     "Semivariance",
     "Sharpe",
     "SmallestPosition",
+    "SmallestTrade",
     "Sortino",
     "Term",
     "Total",
     "TrackingError",
+    "TradeCount",
     "Trades",
     "TradingCost",
     "Turnover",

@@ -17,6 +17,7 @@ from riskopt.data.market import Data, Market, as_market
 from riskopt.errors import ModelError, SolverError
 from riskopt.terms.constraint import Constraint
 from riskopt.terms.forms import Affine, Aims, Form, Rows, Smooth, Weighted, as_rows
+from riskopt.terms.stepwise import Hinges, LeastMove
 from riskopt.terms.typeset import displayed, formula
 from riskopt.values import Array, Value, number
 
@@ -57,6 +58,10 @@ class Term(Value):
 
     def fast_form(self, market: Market) -> Form | None:
         """The same function in NumPy, with derivatives."""
+        return None
+
+    def stepwise(self, market: Market) -> Hinges | LeastMove | None:
+        """An integer term's form, where it asks only on which side of a point each weight is."""
         return None
 
     def evaluate(self, w: Array, market: Market) -> Any:

@@ -1,65 +1,226 @@
-"""Terms about which assets are held at all. They need integer variables and bounded weights."""
+"""Terms about which assets are held or traded at all. They need bounded weights.
+
+Cash is no position and is not traded, so none of them counts it.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 from cvxpy.transforms import indicator
 
 from riskopt.data.market import Market
 from riskopt.terms.base import Term
+from riskopt.terms.linear import Groups
+from riskopt.terms.stepwise import Hinges, LeastMove
 from riskopt.values import Array
 
-HELD = 1e-8  # a smaller weight is a solver's rounding, not a position
+
+def _moves(w: cp.Expression, origin: Array, assets: Array) -> tuple[cp.Expression, Array, Array]:
+    """w − origin for some assets, with how far each can go down and up."""
+    low, high = (np.broadcast_to(end, w.shape)[assets] - origin[assets] for end in w.get_bounds())
+    moves = w - origin if origin.any() else w
+    return moves if len(assets) == w.size else moves[assets], low, high
+
+
+def _summed(form: Hinges, assets: Array, switches: cp.Expression) -> cp.Expression:
+    prices = np.broadcast_to(form.jump_above, form.origin.shape)
+    return (prices if form.members is None else form.members * prices)[..., assets] @ switches
+
+
+def fees_expression(form: Hinges, w: cp.Expression) -> cp.Expression:
+    """The jumps of a form that has the same one on both sides."""
+    assets = np.flatnonzero(form.jump_above)
+    if not len(assets):
+        return cp.Constant(form.value(form.origin))
+    moves, low, high = _moves(w, form.origin, assets)
+    moved = cp.Variable(len(assets), boolean=True)
+    rules = [moves <= cp.multiply(high, moved), moves >= cp.multiply(low, moved)]
+    return _summed(form, assets, moved) + indicator(rules)
+
+
+def _sides(
+    w: cp.Expression, origin: Array, assets: Array, least: Any, most: float
+) -> tuple[cp.Expression, list[cp.Constraint]]:
+    """Switches that are 0 at the origin, and 1 at `least` or more from it. `most` ≥ `least`."""
+    moves, low, high = _moves(w, origin, assets)
+    low, high = np.minimum(low, 0), np.maximum(high, 0)
+    up, down = cp.Variable(len(assets), boolean=True), cp.Variable(len(assets), boolean=True)
+    return up + down, [
+        moves <= cp.multiply(high, up),
+        moves >= cp.multiply(low, down),
+        moves >= least - cp.multiply(most - low, 1 - up),
+        -moves >= least - cp.multiply(most + high, 1 - down),
+        up + down <= 1,
+        down <= (low < 0),
+    ]
+
+
+class _Count(Term):
+    is_integer = True
+
+    def stepwise(self, market: Market) -> Hinges:
+        raise NotImplementedError
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        return fees_expression(self.stepwise(market), w)
+
+    def evaluate(self, w: Array, market: Market) -> Any:
+        return self.stepwise(market).value(w)
 
 
 @dataclass(frozen=True)
-class Cardinality(Term):
-    """The number of assets held, long or short.
+class Cardinality(_Count):
+    """The number of assets held, long or short. A floor on it needs a `SmallestPosition` too.
+
+    Args:
+        groups: Count in each group, one element a group: a map from asset to group, a `Column`,
+            or `Groups()` for the market's own.
 
     Example:
-        `Cardinality() <= 10`
+        >>> import riskopt as ro
+        >>> model = ro.models.gmv(long_only=True).subject_to(ro.Cardinality() <= 2)
+        >>> model.solve(ro.Market(cov=[[1, 0, 0], [0, 3, 0], [0, 0, 4]])).weights.round(6).tolist()
+        [0.75, 0.25, 0.0]
     """
 
-    is_integer = True
+    groups: Any = None
 
-    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        low, high = w.get_bounds()
-        held = cp.Variable(w.size, boolean=True)
-        rules = [w <= cp.multiply(high, held), w >= cp.multiply(low, held)]
-        return cp.sum(held) + indicator(rules)
+    def __post_init__(self) -> None:
+        if self.groups is not None and not isinstance(self.groups, Groups):
+            object.__setattr__(self, "groups", Groups(self.groups))
 
-    def evaluate(self, w: Array, market: Market) -> float:
-        return float((np.abs(w) > HELD).sum())
+    def labels(self, market: Market) -> pd.Index | None:
+        return None if self.groups is None else self.groups.labels(market)
+
+    def stepwise(self, market: Market) -> Hinges:
+        members = None if self.groups is None else self.groups.membership(market)[1]
+        risky = market.risky
+        return Hinges(0 * risky, jump_below=risky, jump_above=risky, members=members)
 
 
 @dataclass(frozen=True)
-class SmallestPosition(Term):
-    """The least |w| among the assets held.
+class TradeCount(_Count):
+    """The number of assets whose weight is not the previous one.
+
+    A floor on it needs a `SmallestTrade` too.
 
     Example:
-        `SmallestPosition() >= 0.02`: hold at least 2% of an asset, or none of it.
+        >>> import riskopt as ro
+        >>> market = ro.Market(cov=[[1, 0, 0], [0, 1, 0], [0, 0, 1]], previous=[0.6, 0.3, 0.1])
+        >>> model = ro.models.gmv(long_only=True).subject_to(ro.TradeCount() <= 2)
+        >>> model.solve(market).weights.round(6).tolist()
+        [0.35, 0.3, 0.35]
     """
 
-    is_integer = True
+    def stepwise(self, market: Market) -> Hinges:
+        return Hinges(market.previous_vector, jump_below=market.risky, jump_above=market.risky)
+
+
+@dataclass(frozen=True)
+class CountFromBelow(_Count):
+    """A count, or fees, where no move is smaller than `least`. This formula can be pushed up."""
+
+    count: Term
+    least: float
+
+    def labels(self, market: Market) -> pd.Index | None:
+        return self.count.labels(market)
+
+    def stepwise(self, market: Market) -> Hinges:
+        form = self.count.stepwise(market)
+        assert isinstance(form, Hinges)
+        return form
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        low, high = w.get_bounds()
-        low, high = np.minimum(low, 0), np.maximum(high, 0)
-        most = max(high.max(), -low.min())
+        form = self.stepwise(market)
+        assets = np.flatnonzero(form.jump_above)
+        moved, rules = _sides(w, form.origin, assets, self.least, self.least)
+        return _summed(form, assets, moved) - indicator(rules)
+
+
+class _Smallest(Term):
+    is_integer = True
+
+    def stepwise(self, market: Market) -> LeastMove:
+        raise NotImplementedError
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        origin, counted = self.stepwise(market)
+        assets = np.flatnonzero(counted)
+        _, low, high = _moves(w, origin, assets)
+        most = max(high.max(), -low.min(), 0.0)
         least = cp.Variable(bounds=[0, most])
-        long, short = cp.Variable(w.size, boolean=True), cp.Variable(w.size, boolean=True)
-        rules = [
-            w <= cp.multiply(high, long),
-            w >= cp.multiply(low, short),
-            w >= least - cp.multiply(most - low, 1 - long),
-            -w >= least - cp.multiply(most + high, 1 - short),
-            long + short <= 1,
-            short <= (low < 0),
-        ]
-        return least - indicator(rules)
+        return least - indicator(_sides(w, origin, assets, least, most)[1])
 
     def evaluate(self, w: Array, market: Market) -> float:
-        return float(np.abs(w)[np.abs(w) > HELD].min(initial=np.inf))
+        return self.stepwise(market).value(w)
+
+
+@dataclass(frozen=True)
+class SmallestPosition(_Smallest):
+    """The least |w| among the assets held. A floor says: hold that much of an asset, or none.
+
+    Example:
+        >>> import riskopt as ro
+        >>> model = ro.models.gmv(long_only=True).subject_to(ro.SmallestPosition() >= 0.3)
+        >>> model.solve(ro.Market(cov=[[1, 0], [0, 3]])).weights.round(6).tolist()
+        [0.7, 0.3]
+    """
+
+    def stepwise(self, market: Market) -> LeastMove:
+        return LeastMove(0 * market.risky, market.risky)
+
+
+@dataclass(frozen=True)
+class SmallestTrade(_Smallest):
+    """The least |w − previous| among the assets traded; infinite when none is.
+
+    Example:
+        >>> import riskopt as ro
+        >>> market = ro.Market(cov=[[1, 0], [0, 1]], previous=[0.52, 0.48])
+        >>> model = ro.models.gmv(long_only=True).subject_to(ro.SmallestTrade() >= 0.05)
+        >>> model.solve(market).weights.round(6).tolist()
+        [0.52, 0.48]
+    """
+
+    def stepwise(self, market: Market) -> LeastMove:
+        return LeastMove(market.previous_vector, market.risky)
+
+
+@dataclass(frozen=True)
+class LargePositions(Term):
+    """Σ wᵢ over the weights that exceed `above`.
+
+    The UCITS rule is `Weights() <= 0.1` with `LargePositions(0.05) <= 0.4`.
+
+    Example:
+        >>> import riskopt as ro
+        >>> ro.LargePositions(0.25).value([0.5, 0.25, 0.25], ro.datasets.simulated(3))
+        0.5
+    """
+
+    above: float
+    is_integer = True
+
+    def __post_init__(self) -> None:
+        self._number("above", lambda level: 0 < level < np.inf, "a positive weight, such as 0.05")
+
+    def stepwise(self, market: Market) -> Hinges:
+        risky = market.risky
+        return Hinges(np.full(len(risky), float(self.above)), 0.0, risky, 0.0, self.above * risky)
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        assets = np.flatnonzero(market.risky)
+        moves, _, high = _moves(w, self.stepwise(market).origin, assets)
+        large = cp.Variable(len(assets), boolean=True)
+        excess = cp.Variable(len(assets), nonneg=True)
+        rules = [excess >= moves, excess <= cp.multiply(np.maximum(high, 0), large)]
+        return cp.sum(excess + self.above * large) + indicator(rules)
+
+    def evaluate(self, w: Array, market: Market) -> Any:
+        return self.stepwise(market).value(w)

@@ -5,7 +5,7 @@ Cash is not a position and is not traded, so none of the totals here counts it.
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import cvxpy as cp
@@ -16,7 +16,9 @@ from riskopt.data.market import Market
 from riskopt.errors import DataError, ModelError
 from riskopt.terms.base import Term
 from riskopt.terms.linear import ByAsset
-from riskopt.values import Array, Labelled
+from riskopt.terms.positions import fees_expression
+from riskopt.terms.stepwise import Hinges
+from riskopt.values import Array, Labelled, same
 
 
 def without_cash(vector: Any, market: Market) -> Any:
@@ -100,6 +102,7 @@ class TradingCost(_Charge):
     """Σ linear·|Δ| + impact·|Δ|^(3/2) + buy·max(Δ, 0) + sell·max(−Δ, 0), for Δ = w − previous.
 
     Each rate is one number for all assets, is given by asset name, or is a `Column`.
+    So is `fixed`, a fee on each asset traded, which makes the model an integer one.
 
     Example:
         >>> import riskopt as ro
@@ -113,8 +116,28 @@ class TradingCost(_Charge):
     _: KW_ONLY
     buy: Any = 0
     sell: Any = 0
+    fixed: Any = 0
+
+    @property
+    def is_integer(self) -> bool:  # type: ignore[override]
+        return not same(self.fixed, 0)
+
+    def stepwise(self, market: Market) -> Hinges | None:
+        if not self.is_integer:
+            return None
+        fees, rest = self.rates("fixed", market), replace(self, fixed=0)
+        others = None if same(rest, TradingCost()) else rest
+        return Hinges(market.previous_vector, jump_below=fees, jump_above=fees, rest=others)
+
+    def evaluate(self, w: Array, market: Market) -> Any:
+        if (form := self.stepwise(market)) is None:
+            return super().evaluate(w, market)
+        return form.value(w) + (form.rest.evaluate(w, market) if form.rest else 0.0)
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        if (form := self.stepwise(market)) is not None:
+            fees = fees_expression(form, w)
+            return fees + form.rest.expression(w, market) if form.rest else fees
         linear, impact, buy, sell = (
             self.rates(field, market) for field in ("linear", "impact", "buy", "sell")
         )

@@ -47,7 +47,8 @@ TERMS = [
     ro.WorstCaseCVaR(0.1, 1e-3), ro.WorstCaseCVaR(0.1, 1e-3, norm=2),
     ro.WorstCaseCVaR(0.1, 1e-3, norm=np.inf),
     ro.Leverage(), ro.Leverage("short"), ro.Turnover(), ro.TradingCost(0.001, impact=0.01),
-    ro.Cardinality(), ro.SmallestPosition(),
+    ro.Cardinality(), ro.SmallestPosition(), ro.Cardinality(GROUPS), ro.TradeCount(),
+    ro.SmallestTrade(), ro.LargePositions(0.25), ro.TradingCost(0.01, fixed=ro.Column("c")),
     ro.BudgetGap(), ro.BudgetGap({"x": 1, "y": 2, "z": 1}, groups=GROUPS),
     ro.GeometricMean(dict(zip(NAMES, range(5), strict=True))),
     ro.PowerMean(0, 1), ro.PowerMean(0.4, -1), ro.PowerMean(1, 2), ro.PowerMean(3),
@@ -74,6 +75,9 @@ def from_expression(term, w, market=MARKET):
     tree = term.expression(weights, market)
     if len(tree.variables()) == 1:
         return tree.value
+    if tree.size > 1:
+        each = (cp.Problem(cp.Minimize(element), [weights == w]) for element in tree)
+        return [problem.solve("HIGHS") for problem in each]
     goal = cp.Minimize(100 * tree) if tree.is_convex() else cp.Maximize(100 * tree)
     problem = cp.Problem(goal, [weights == w])
     tight = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-9)

@@ -19,6 +19,7 @@ from riskopt.terms.base import Term, combine
 from riskopt.terms.budgets import BudgetGap, GeometricMean
 from riskopt.terms.constraint import Constraint
 from riskopt.terms.linear import ByAsset, Exposure, Groups
+from riskopt.terms.positions import Cardinality, SmallestTrade, TradeCount
 from riskopt.terms.trading import Trades, TradingCost, Turnover
 from riskopt.terms.variance import TrackingError
 from riskopt.values import Labelled, Listed, Value
@@ -26,7 +27,7 @@ from riskopt.values import Labelled, Listed, Value
 # Fields that may hold an unlabelled value for each asset.
 _BY_POSITION = (
     "coefficients", "budgets", "linear", "impact", "buy", "sell", "short", "by", "specific",
-    "reference",
+    "reference", "fixed",
 )  # fmt: skip
 
 
@@ -122,7 +123,7 @@ class Restriction:
     def _require_meaning(self, term: Term) -> None:
         if self.whole_book:
             return
-        if isinstance(term, Trades | Turnover | TradingCost):
+        if isinstance(term, Trades | Turnover | TradingCost | TradeCount | SmallestTrade):
             other = "the previous holdings"
         elif isinstance(term, TrackingError) or getattr(term, "active", False):
             other = "the benchmark"
@@ -159,7 +160,7 @@ class Restriction:
 
     def _elements(self, term: Term) -> tuple[list[Hashable], set[Hashable]] | None:
         """The names of a term's elements and those that vanish, where its arguments tell."""
-        first = term.split()[0][0][1]
+        first = _first(term)
         if isinstance(first, ByAsset):
             return list(first.assets or self.universe), self.absent
         if isinstance(first, Groups):
@@ -174,7 +175,7 @@ class Restriction:
         names, gone = self._elements(term) or (self.universe, self.absent)
         bound = self._by_name(bound, names)
         lost = [name for name in names if name in gone]
-        first = term.split()[0][0][1]
+        first = _first(term)
         # A plain Weights() speaks of whichever assets there are, and so loses no element.
         named = isinstance(first, Groups) or getattr(first, "assets", None) is not None
         if isinstance(bound, Labelled):
@@ -224,6 +225,12 @@ class Restriction:
         self.notes.append(
             f"{constraint.label} was waived for {listing(unmet)}, which could not be held."
         )
+
+
+def _first(term: Term) -> Term:
+    """The part that names the term's elements."""
+    first = term.split()[0][0][1]
+    return first.groups if isinstance(first, Cardinality) and first.groups is not None else first
 
 
 def _is_empty(term: Term) -> bool:

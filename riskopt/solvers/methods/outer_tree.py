@@ -23,7 +23,8 @@ class OuterTree(Method):
     def route(self, task: Task) -> Route:
         options, structure, problem = task.options, task.structure, task.native.formulation.problem
         trees = [problem.objective.expr, *(arg for c in problem.constraints for arg in c.args)]
-        linear = structure.convex and all(tree.is_pwl() for tree in trees)
+        plain = all(len(c.args) == 2 for c in problem.constraints)  # a cone has other sides
+        linear = structure.convex and plain and all(tree.is_pwl() for tree in trees)
         solver = options.solver or ("highs" if linear else "scip")
         market, parts = task.program.market, dict.fromkeys(task.program.parts)
         whole = listing(p for p in parts if has_integers(p, market)) or "An integer variable"

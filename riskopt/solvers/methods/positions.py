@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from riskopt.data.market import Market
+from riskopt.solvers.presolve.counts import least_move
 from riskopt.solvers.presolve.ratio import GivenRows
-from riskopt.solvers.program import Program, Row, bind_row
+from riskopt.solvers.program import Program, Row
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.terms.base import Term, combine
 from riskopt.terms.forms import Affine, Rows
-from riskopt.terms.linear import Exposure, Weights
-from riskopt.terms.positions import SmallestPosition
+from riskopt.terms.stepwise import LeastMove
 from riskopt.terms.variables import Variable, substituted
 from riskopt.values import Array, freeze
 
@@ -68,36 +68,61 @@ def _plainest(row: Row) -> Row | None:
     return row
 
 
-def _has_positions(term: Term) -> bool:
-    return any(part.is_integer for _, part in term.split()[0])
+def box_rows(program: Program, low: Array, high: Array) -> list[Row]:
+    """low ≤ w ≤ high, where they are finite."""
+    rows, free = [], low != high
+    for sense, end, chosen in (("==", low, ~free), (">=", low, free), ("<=", high, free)):
+        if len(picks := np.flatnonzero(chosen & np.isfinite(end))):
+            term = GivenRows(Rows(np.zeros(len(picks)), picks=picks))
+            rows.append(Row(f"positions {sense}", term, sense, end[picks], program.market))
+    return rows
+
+
+class _Sides:
+    """Holds each weight on the side of every jump that it is on, so the jumps are constants."""
+
+    def __init__(self, program: Program, w: Array) -> None:
+        self._market, self._w = program.market, w
+        self.low, self.high = np.full(len(w), -np.inf), np.full(len(w), np.inf)
+
+    def keep(self, origin: Array, below: Any, above: Any, least: float = 0.0) -> Array:
+        """The weights, with those near the origin at it. `below` and `above` mark the jumps."""
+        w = np.where(np.abs(self._w - origin) > _HELD, self._w, origin)
+        down, up = (w < origin) & (below != 0), (w > origin) & (above != 0)
+        floored, capped = up | (~down & (below != 0)), down | (~up & (above != 0))
+        self.low[floored] = np.maximum(self.low, origin + least * up)[floored]
+        self.high[capped] = np.minimum(self.high, origin - least * down)[capped]
+        return w
+
+    def fixed(self, term: Term) -> Term:
+        parts, constant = term.split()
+        return combine(tuple((c, new) for c, part in parts for new in self._fixed(part)), constant)
+
+    def _fixed(self, part: Term) -> list[Term]:
+        form = part.stepwise(self._market) if part.is_integer else None
+        if form is None:
+            return [part]
+        if isinstance(form, LeastMove):
+            least = form.value(self.keep(form.origin, form.counted, form.counted))
+            self.keep(form.origin, form.counted, form.counted, least if least < np.inf else 0.0)
+            return [_Fixed(least if least < np.inf else 0.0, None)]
+        w = self.keep(form.origin, form.jump_below, form.jump_above)
+        slopes, levels = form.line(np.sign(w - form.origin))
+        line: Affine | Rows = Affine(slopes, levels.sum())
+        if form.members is not None:
+            line = Rows(form.members @ levels, form.members * slopes)
+        return [GivenRows(line), *([form.rest] if form.rest else [])]
 
 
 def _with_positions_fixed(program: Program, w: Array) -> Program:
-    market = program.market
-    w = np.where(np.abs(w) > _HELD, w, 0)
-
-    def fixed(term: Term) -> Term:
-        parts, constant = term.split()
-        constant += sum(c * part.evaluate(w, market) for c, part in parts if part.is_integer)
-        return combine(
-            tuple(p for p in parts if not p[1].is_integer) or ((1, Exposure(0)),), constant
-        )
-
-    rows: list[Row] = []
-    least = 0.0
+    sides, rows = _Sides(program, w), []
     for row in program.rows:
-        if isinstance(row.term, SmallestPosition) and row.price is None:
-            least = max(least, float(row.bound[0]))
-        elif not _has_positions(row.term):
+        if (floor := least_move(row)) is not None:
+            sides.keep(floor[0].origin, floor[0].counted, floor[0].counted, floor[1])
+        elif not any(part.is_integer for _, part in row.term.split()[0]):
             rows.append(row)
-        elif not all(part.is_integer for _, part in row.term.split()[0]):
-            rows.append(replace(row, term=fixed(row.term)))
-    plain = [row.term for row in program.hard if isinstance(row.term, SmallestPosition)]
-    if sum(isinstance(part, SmallestPosition) for part in program.parts) > len(plain):
-        least = max(least, float(np.abs(w[w != 0]).min(initial=np.inf)))
-    pins = [(w == 0, "==", 0.0), *([(w > 0, ">=", least), (w < 0, "<=", -least)] if least else [])]
-    for chosen, sense, level in pins:
-        if chosen.any():
-            pin = Weights(market.assets[chosen])._compare(sense, level)
-            rows.append(bind_row(pin, f"positions {sense}", market))
-    return replace(program, objective=fixed(program.objective), rows=tuple(rows))
+        elif kept := _plainest(replace(row, term=sides.fixed(row.term))):
+            rows.append(kept)
+    objective = sides.fixed(program.objective)
+    rows += box_rows(program, sides.low, sides.high)
+    return replace(program, objective=objective, rows=tuple(rows))

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from riskopt.solvers.options import Options
+from riskopt.solvers.presolve.counts import with_counts_from_below
 from riskopt.solvers.presolve.dependent import without_dependent_rows
 from riskopt.solvers.presolve.exact_bets import on_parity_ray
 from riskopt.solvers.presolve.restate import with_convex_aim, with_convex_floors
@@ -30,7 +31,7 @@ class Presolved(NamedTuple):
 
 def presolve(program: Program, options: Options, held: bool = False) -> Presolved:
     """A native problem that the user `held` keeps every row, since edits may make any matter."""
-    rewritings: list[Rewriting] = [with_convex_floors, with_convex_aim]
+    rewritings: list[Rewriting] = [with_counts_from_below, with_convex_floors, with_convex_aim]
     rewritings += [] if options.automatic else [on_parity_ray]
     rewritings += [] if held else [without_dependent_rows]
     steps = {}

@@ -8,6 +8,7 @@ import numpy as np
 
 from riskopt.errors import ModelError
 from riskopt.solvers.options import Options
+from riskopt.solvers.presolve.counts import require_least_sizes
 from riskopt.solvers.presolve.exact_bets import recognise
 from riskopt.solvers.program import Program, Row
 from riskopt.solvers.program.rows import require_reachable
@@ -42,6 +43,7 @@ def bound_without_solving(program: Program, row: Row) -> float | None:
 
 def settle(program: Program, options: Options, find: Find) -> Settled:
     """Settle the pending bounds in order, each under the hard constraints known by then."""
+    require_least_sizes(program)
     settled = Settled(program, options.hints)
     for row in program.rows:
         if row.pending is None:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from riskopt.data.market import Market
 from riskopt.errors import UnboundedError
@@ -70,6 +71,10 @@ class GivenRows(LinearTerm):
     """Coefficients that a reformulation has worked out."""
 
     form: Affine | Rows
+    __hash__ = object.__hash__  # so that no two are compared, array by array
+
+    def labels(self, market: Market) -> pd.Index | None:
+        return pd.RangeIndex(len(self.form.offset)) if isinstance(self.form, Rows) else None
 
     def fast_form(self, market: Market) -> Affine | Rows:
         return self.form
