@@ -36,7 +36,7 @@ def matching(first: int, wanted: list[str]) -> Iterator[int]:
     for seed in itertools.count(first):
         case = draw_case(seed)
         continuous = [] if "integer" in case.kinds else ["continuous"]
-        if {case.route, case.family, *case.sample.quirks, *continuous} >= set(wanted):
+        if {*case.route.split(), case.family, *case.sample.quirks, *continuous} >= set(wanted):
             yield seed
         elif seed > first + 10**5:
             return
@@ -47,6 +47,7 @@ def count(seeds: Iterator[int], jobs: int, listed: bool) -> bool:
     for found in Parallel(jobs, return_as="generator")(map(delayed(row), seeds)):
         rows.append(found)
         usual = ("global", "best_found") if found["family"] == "searched" else ("global",)
+        usual += ("global, retried",) if found["route"].startswith("loose") else ()
         if found["outcome"] in FAULTS or (listed and found["outcome"] not in usual):
             detail = textwrap.shorten(found["detail"], 400)
             print(

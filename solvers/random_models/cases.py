@@ -42,6 +42,14 @@ ROUTES = {
     "scip": Route({"solver": "scip"}, 4, CONES, CONES, ("ratio", "integer")),
     "certify": Route({"certify": True}, 1, CONES, ("linear",), ("searched",)),
 }
+# Solvers told to stop early, so that only the evidence stands between them and a false "global".
+_LOOSE = {
+    "clarabel": dict.fromkeys(("tol_gap_abs", "tol_gap_rel"), 1e-3),
+    "scs": {"eps_abs": 1e-4, "eps_rel": 1e-4},
+    "ipopt": {"tol": 1e-3, "compl_inf_tol": 1e-3},
+    "slsqp": {"ftol": 1e-3},
+}
+ROUTES |= {f"loose {name}": Route({"solver": name, "options": _LOOSE[name]}, 2) for name in _LOOSE}
 
 
 class Rule(NamedTuple):
@@ -138,8 +146,8 @@ def draw_case(seed: int) -> Case:
         if second.convex is not None:
             parts.append((rng.choice([0.1, 1, 3]) * (1 if wanted == "low" else -1), second))
 
-    confined = first.confines and len(parts) == 1 and sample.is_risky and "integer" not in hard
-    free = confined and not sample.is_long and rng.random() < 0.7
+    confined = first.confines and len(parts) == 1 and "integer" not in hard
+    free = confined and sample.quirks & {"short", "few rows"} == {"short"} and rng.random() < 0.7
     rules = [*([] if free else _limits(sample, rng, route)), *_habits(sample, rng)]
     extra = [(kind,) for kind in hard] + [route.bounds] * int(rng.choice([0, 0, 1, 1, 2]))
     for kinds in extra:

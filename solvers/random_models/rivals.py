@@ -61,8 +61,8 @@ def _convex(case: Case, answer: Array) -> Iterator[Array]:
 
 def _boxes(case: Case) -> Iterator[Array]:
     """Bounds on the weights: one wide box, or one for each choice of positions."""
-    s, wide = case.sample, 100.0
     integer = [rule for rule in case.rules if rule.kind == "integer"]
+    s, wide = case.sample, 100.0 if integer or case.sample.is_risky else 1e5
     if not integer:
         yield np.tile([-wide, wide], (s.size, 1))
         return
