@@ -6,6 +6,9 @@ import pytest
 from scipy.optimize import linprog
 
 import riskopt as ro
+from riskopt.solvers.options import Options
+from riskopt.solvers.verdict.candidate import Candidate
+from riskopt.solvers.verdict.judge import judge
 
 RETURNS = ro.datasets.simulated(4, 30, seed=3).returns
 ROWS = RETURNS.to_numpy()
@@ -29,3 +32,18 @@ def test_a_solver_that_takes_bounds_is_given_none_that_are_false(term, solver):
     model = ro.Model(minimize=term, constraints=[LONG])
     found = proved_at_once(model, backend="cvxpy", solver=solver)
     assert found.objective == pytest.approx(least, rel=1e-6)
+
+
+@pytest.mark.parametrize("route", [{}, {"solver": "ipopt"}, {"solver": "scs"}], ids=str)
+def test_a_cost_of_zero_needs_no_other_proof(route):
+    held = [0.4, 0.3, 0.2, 0.1]
+    model = ro.Model(minimize=ro.TradingCost(0.001, impact=0.005) + 2, constraints=[LONG])
+    found = proved_at_once(model, ro.Market(RETURNS, previous=held), **route)
+    np.testing.assert_allclose(found.weights, held, atol=1e-8)
+
+
+def test_a_zero_that_can_be_passed_is_no_proof():
+    """Equal weights give zero, and a tilt gives less."""
+    tilt = ro.Exposure([1, -1, 1, -1]) + ro.TrackingError()
+    program = ro.Model(minimize=tilt).bind(ro.Market(RETURNS, benchmark=[0.25] * 4), Options())
+    assert judge(program, [Candidate(np.full(4, 0.25), "direct", "none")]).bound is None

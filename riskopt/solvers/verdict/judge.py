@@ -10,6 +10,7 @@ import numpy as np
 from riskopt.errors import SolverError
 from riskopt.solvers.options import GAP
 from riskopt.solvers.program import TOLERANCE, Program
+from riskopt.solvers.program.shapes import tree_of
 from riskopt.solvers.verdict.candidate import BEST_FOUND, GLOBAL, Answer, Candidate
 from riskopt.terms.variables import with_variables
 
@@ -58,6 +59,8 @@ def judge(program: Program, candidates: Sequence[Candidate]) -> Answer:
                 notes.append(f"The bound from {found.solver} was refused: a known point beats it.")
     if value - floor <= resolution or _is_zero(program, value, floor):
         floor = value
+    elif best.edited_value is None and _is_zero(program, value, value) and _keeps_sign(program):
+        floor = value  # at a kink or a cone's tip, multipliers are too rough to show this
     merged = {
         **{field.name: getattr(chosen, field.name) for field in fields(Candidate)},
         "duals": next((candidates[i].duals for i in reversed(tied) if candidates[i].duals), {}),
@@ -100,3 +103,10 @@ def _tolerances(program: Program, at: Candidate, value: float) -> tuple[float, f
 def _is_zero(program: Program, value: float, floor: float) -> bool:
     constant = program.direction * program.objective.split()[1]
     return max(abs(value - constant), abs(floor - constant)) <= _ZERO * program.scale
+
+
+def _keeps_sign(program: Program) -> bool:
+    """Whether each minimised part is convex and never negative, as a norm or a cost is."""
+    parts = program.objective.split()[0]
+    trees = (program.direction * c * tree_of(part, program.market) for c, part in parts)
+    return all(tree.is_convex() and tree.is_nonneg() for tree in trees)
