@@ -52,6 +52,7 @@ class _Shortfalls(Smooth):
 
     returns: Array
     targets: Array
+    cone_a_row = True
 
     def _at(self, w: Array) -> Array:
         return np.asarray(np.maximum(self.targets - self.returns @ w, 0))

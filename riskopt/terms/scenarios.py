@@ -46,19 +46,19 @@ def entropic_expression(losses: cp.Expression, alpha: float, probabilities: Arra
 def entropic_weights(losses: Array, alpha: float, probabilities: Array) -> tuple[Array, float]:
     """The probabilities tilted by exp(rate × loss) to a relative entropy of −log α; the rate."""
     from scipy.optimize import brentq
-    from scipy.special import rel_entr, softmax
 
-    spread, logs = np.ptp(losses) or 1.0, np.log(probabilities)
-
-    def tilted(log_rate: float) -> Array:
-        return np.asarray(softmax(logs + (losses - losses.max()) * (np.exp(log_rate) / spread)))
+    spread = np.ptp(losses) or 1.0
+    below = (losses - losses.max()) / spread
 
     def excess(log_rate: float) -> float:
-        return float(np.log(alpha) + rel_entr(tilted(log_rate), probabilities).sum())
+        exponents = np.exp(log_rate) * below
+        mass = probabilities * np.exp(exponents)
+        return float(np.log(alpha / mass.sum()) + mass @ exponents / mass.sum())
 
     # With too few rows in the tail the rate is infinite, and the measure is the worst loss.
     log_rate = 35.0 if not excess(35.0) > 0 else brentq(excess, -35.0, 35.0, xtol=1e-13)
-    return tilted(log_rate), np.exp(log_rate) / spread
+    mass = probabilities * np.exp(np.exp(log_rate) * below)
+    return mass / mass.sum(), np.exp(log_rate) / spread
 
 
 def unit_of(market: Market) -> float:

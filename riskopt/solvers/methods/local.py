@@ -15,25 +15,17 @@ from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.methods.search.starts import Starts
 from riskopt.solvers.program import TOLERANCE
 from riskopt.solvers.verdict.candidate import Candidate, Find
-from riskopt.terms.forms import Smooth, leaves
 
 
 @dataclass(frozen=True)
 class OneLocalSolve(Method):
-    """Where it is asked for or is the faster; as a `last_resort`, wherever it applies."""
+    """Where it is asked for; as a `last_resort`, wherever it applies."""
 
     last_resort: bool = False
 
     def accepts(self, task: Task) -> bool:
-        options, structure = task.options, task.structure
-        if not structure.one_optimum:
-            return False
-        if self.last_resort or options.solver in LOCAL_SOLVERS or options.backend == "pyomo":
-            return True
-        forms = (form for _, form in leaves(task.program.form))
-        many_cones = any(isinstance(form, Smooth) and form.cone_a_row for form in forms)
-        plain = task.direct and structure.convex and structure.linear_rows
-        return many_cones and plain and ipopt.available()
+        asked = task.options.solver in LOCAL_SOLVERS or task.options.backend == "pyomo"
+        return task.structure.one_optimum and (asked or self.last_resort)
 
     def route(self, task: Task) -> Route:
         text = "one local solve, since every local optimum is global"

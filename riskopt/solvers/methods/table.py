@@ -10,6 +10,7 @@ from riskopt.solvers.methods.conic import Conic
 from riskopt.solvers.methods.cvar import TailDual
 from riskopt.solvers.methods.exact_form import ExactForm
 from riskopt.solvers.methods.local import OneLocalSolve
+from riskopt.solvers.methods.newton import Newton
 from riskopt.solvers.methods.outer_tree import OuterTree
 from riskopt.solvers.methods.outside import NamedSolver
 from riskopt.solvers.methods.quadratic import ActiveSet, ActiveSetOnRatio
@@ -25,6 +26,7 @@ METHODS: tuple[Method, ...] = (
     ParitySigns(),
     Barrier(),
     TailDual(),
+    Newton(),
     # The solver that the user named.
     Conic(),
     NamedSolver(),
