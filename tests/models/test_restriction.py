@@ -26,6 +26,11 @@ def without_c(model):
         ("Exposure({'C': 1}) <= 0.1", "[]"),
         ("Groups() <= {'x': 1, 'y': 0.2}", "Groups() <= {'x': 1}"),
         ("Groups(only='y') <= 0.2", "[]"),
+        ("RiskShare(Groups()) <= {'x': 1, 'y': 0.2}", "RiskShare(Groups()) <= {'x': 1}"),
+        ("Total(Weights('C')) <= 0.1", "[]"),
+        ("Total(Weights(['A', 'C'])) <= 0.1", "Total(Weights('A')) <= 0.1"),
+        ("Weights('C') ** 2 <= 0.1", "[]"),
+        ("Weights('A') <= 2 * Weights('C')", "Weights('A') <= 2 * Exposure({})"),
         ("Groups({'p': ['A', 'C'], 'q': ['C']}) <= 0.5", "Groups({'p': ['A']}) <= 0.5"),
         (
             "FactorExposure({'f': {'A': 1, 'B': 2, 'C': 3}}) <= {'f': 1}",

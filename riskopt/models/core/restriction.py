@@ -16,8 +16,9 @@ from riskopt.factors.observed import Observed
 from riskopt.models.core.rewriting import DROP, rebuilt
 from riskopt.models.core.strategy import Strategy
 from riskopt.terms.base import Term, combine
-from riskopt.terms.budgets import BudgetGap, GeometricMean
+from riskopt.terms.budgets import BudgetGap, GeometricMean, RiskShare
 from riskopt.terms.constraint import Constraint
+from riskopt.terms.derived import Scaled, Squared, Total
 from riskopt.terms.linear import ByAsset, Exposure, Groups
 from riskopt.terms.positions import Cardinality, SmallestTrade, TradeCount
 from riskopt.terms.trading import Trades, TradingCost, Turnover
@@ -71,6 +72,10 @@ class Restriction:
             return value
         if isinstance(value, Term):
             self._require_meaning(value)
+        if isinstance(value, Total) and (found := self._elements(value.term)):
+            names, gone = found
+            if names and gone.issuperset(names):
+                return Exposure({})
         if isinstance(value, ByAsset) and value.assets is not None:
             return replace(value, assets=self._present(value.assets))  # type: ignore[type-var]
         if isinstance(value, Groups):
@@ -230,7 +235,10 @@ class Restriction:
 def _first(term: Term) -> Term:
     """The part that names the term's elements."""
     first = term.split()[0][0][1]
-    return first.groups if isinstance(first, Cardinality) and first.groups is not None else first
+    if isinstance(first, Scaled | Squared):
+        return _first(first.term)
+    grouped = isinstance(first, Cardinality | RiskShare)
+    return getattr(first, "groups", None) or first if grouped else first
 
 
 def _is_empty(term: Term) -> bool:
