@@ -103,7 +103,7 @@ def read_market_weights(
     """A dated table of capitalisations or weights, or one value for each asset."""
     from riskopt.data.side_files import read_weights
 
-    spelling = {"column": hints.column, "decimal": hints.decimal, "encoding": hints.encoding}
+    spelling = {name: getattr(hints, name) for name in ("column", "decimal", "encoding")}
     return dated_or(
         path, partial(read_weights, units="decimal", **spelling), "market weights", hints
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +73,7 @@ def read_columns(
             raise DataError("There is no column of values. Put one beside the names.")
         values = [_column(records, column) for column in columns]
         table = pd.DataFrame(dict(zip(names, values, strict=True)), records.assets())
-    warn(records.grid.encoding_warnings([*table.index, *names]))
+    warn(records.grid.encoding_warnings(chain(names, *records.cells)))
     return table
 
 

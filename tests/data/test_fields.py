@@ -114,6 +114,7 @@ def test_a_dividend_and_a_running_total_are_fields(saved):
     "fields",
     [
         lambda t: t[["o", "h", "l"]],
+        lambda t: t[["c", "volume"]].assign(billions=t.c * 0.137),
         lambda t: pd.concat([t.c * 0.998, t.c * 1.01, t.c * 0.99, t.c], axis=1, keys=list("wxyz")),
         lambda t: t[["o", "volume"]].set_axis(["Open", "Volume"], axis=1),
     ],

@@ -1,5 +1,11 @@
 """From a file as it was saved to a table of numbers.
 
-`source` gives bytes, `delimited` and `workbooks` make a `Grid` of them, `blocks` finds the tables
-in a grid, and `layout` turns one into a column an asset and a row a date.
+`source` gives bytes, and `delimited` and `workbooks` make a `Grid` of them.
+
+For a table by date, `paired` puts series on one calendar, `blocks` finds the tables, `body` parses
+one, `choice` picks its columns by `headers` and `fields`, and `layout` joins those steps.
+
+For a table with a row an asset, `listings` finds the `Records`, and `positions` reads holdings.
+
+`words` has what is known of vendors and languages.
 """

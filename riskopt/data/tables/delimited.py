@@ -23,7 +23,7 @@ _DECLARED = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
 _SPACED = re.compile(r'"[^"]*"|\S+')
 _SHORT = 80
-_CELLS_AT_ONCE = 5_000_000
+_CELLS_AT_ONCE = 12_000_000
 
 
 class TextGrid(Grid):

@@ -130,14 +130,15 @@ class _Columns:
         return found if self.prices and len(found) <= 3 * len(self.prices) else set()
 
     def _in_step(self, rest: list[int]) -> list[int]:
-        """Prices a fixed way apart, where they make up the table: three, or two with a change."""
+        """Prices a fixed way apart, where they make up the table: three, or two with a field."""
+        slack = 0.3 if len(self.volumes) == 1 else 0.06  # a capitalisation is often rounded hard
         for c in self.prices[:3] if len(rest) < 8 else ():
             steps = np.diff(self.values[:, self.prices], axis=0) / self.values[1:, [c]]
             drift = np.fmin(
                 np.nanmedian(np.abs(steps - steps[:, [self.prices.index(c)]]), axis=0),
                 np.nanmedian(np.abs(self.moves[:, self.prices] - self.moves[:, [c]]), axis=0),
             )
-            alike = [o for o, d in zip(self.prices, drift, strict=True) if d < 0.06 * self.step[c]]
+            alike = [o for o, d in zip(self.prices, drift, strict=True) if d < slack * self.step[c]]
             levels = {
                 round(np.nanmean(self.logs[:, o]) / self.step[c] * 4)
                 for o in alike
@@ -146,8 +147,9 @@ class _Columns:
             others = [
                 o for o in rest if o not in alike and not any(o in self.openings[a] for a in alike)
             ]
-            changed = any(self.changes[o] for o in alike) and len(alike) > len(self._multiples(c))
-            if self.rows[c] >= _ROWS_FOR_A_PAIR and not others and (len(levels) > 2 or changed):
+            beside = len(self.volumes) == 1 or any(self.changes[o] for o in alike)
+            paired = beside and len(alike) > len(self._multiples(c))
+            if self.rows[c] >= _ROWS_FOR_A_PAIR and not others and (len(levels) > 2 or paired):
                 return alike
         return []
 
