@@ -27,6 +27,7 @@ def export(model: Strategy, data: Data, path: str | PathLike[str]) -> pd.DataFra
 
     MPS and LP hold linear, quadratic and second-order cone problems, with or without integers.
     NL holds any. The file's objective times the key's `objective_scale` is the key's `objective`.
+    An MPS file always minimises, so the scale of a maximum is negative there.
 
     Returns:
         A row an asset: its `variable` in the file, and in an NL file its `position`, from 0.
@@ -34,7 +35,8 @@ def export(model: Strategy, data: Data, path: str | PathLike[str]) -> pd.DataFra
     Example:
         `export(gmv(long_only=True), returns, "gmv.mps")`
     """
-    from riskopt.solvers.backends.pyomo.external import lifted
+    from riskopt.solvers.backends.pyomo.lifting import lifted
+    from riskopt.solvers.backends.pyomo.writing import write_nl
 
     target = Path(path)
     kind = target.suffix.lower().removeprefix(".")
@@ -45,7 +47,11 @@ def export(model: Strategy, data: Data, path: str | PathLike[str]) -> pd.DataFra
     options = Options("pyomo")
     prepared, settled = prepare(model.bind(as_market(data), options), options, held=True)
     task = prepared.task
-    problem = lifted(task.native.pyomo, "")
+    problem = lifted(task.native.pyomo, nonlinear=kind == "nl")
+    scale = task.program.scale
+    if kind == "mps" and task.program.maximize:  # GLPK refuses OBJSENSE, and CBC ignores it
+        problem.objective.set_value(-problem.objective.expr)
+        problem.objective.sense, scale = -problem.objective.sense, -scale
     assets = task.program.market.assets
     names = [_safe(f"w{position}_{asset}") for position, asset in enumerate(assets)]
     weights = [problem.w[asset] for asset in task.native.pyomo.assets]
@@ -53,10 +59,11 @@ def export(model: Strategy, data: Data, path: str | PathLike[str]) -> pd.DataFra
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder) / f"problem.{kind}"
         if kind == "nl":
-            table["position"] = _write_nl(problem, weights, draft)
+            positions = {id(each): i for i, each in enumerate(write_nl(problem, draft)[0])}
+            table["position"] = pd.array([positions.get(id(each)) for each in weights], "Int64")
             table["variable"] = "v" + table["position"].astype("string")
         else:
-            _make_quadratic(problem, task.structure.convex, kind)
+            _require_quadratic(problem, kind)
             _write_named(problem, dict(zip(map(id, weights), names, strict=True)), draft, kind)
         write_atomic(target, draft.read_bytes())
     key = {
@@ -65,7 +72,7 @@ def export(model: Strategy, data: Data, path: str | PathLike[str]) -> pd.DataFra
         "model": repr(model),
         "sense": "maximize" if task.program.maximize else "minimize",
         "objective": repr(task.program.objective),
-        "objective_scale": task.program.scale,
+        "objective_scale": scale,
         "weights": json.loads(table.assign(asset=list(map(str, assets))).to_json(orient="records")),
         "notes": [*task.program.market.notes, *settled.notes],
     }
@@ -78,24 +85,9 @@ def _safe(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9]+", "_", text)[:_LONGEST_NAME].rstrip("_")
 
 
-def _make_quadratic(problem: Any, convex: bool, kind: str) -> None:
-    """Restate norms and squares over a linear term as cones. Raise if other functions remain."""
+def _require_quadratic(problem: Any, kind: str) -> None:
     import pyomo.environ as pyo
-    from pyomo.core.expr import polynomial_degree
 
-    problem.sizes, problem.cone = pyo.VarList(bounds=(0, None)), pyo.ConstraintList()
-    for part in problem.part.values():
-        atom = part.expr.getname() if part.expr.is_expression_type() else None
-        if atom not in ("sqrt", "div") or polynomial_degree(part.expr.args[0]) != 2:
-            continue
-        squares = part.expr.args[0]
-        if squares.is_named_expression_type():  # some other quadratic, not a sum of squares
-            continue
-        size = problem.sizes.add()
-        limit = size * (size if atom == "sqrt" else part.expr.args[1])
-        # A convex problem presses the size down onto the squares. Another may not.
-        problem.cone.add(squares <= limit if convex else squares == limit)
-        part.set_value(size)
     rows = problem.component_data_objects(pyo.Constraint, active=True)
     bodies = [problem.objective.expr, *(row.body for row in rows)]
     if any(body.polynomial_degree() not in (0, 1, 2) for body in bodies):
@@ -115,19 +107,12 @@ def _write_named(problem: Any, names: dict[int, str], path: Path, kind: str) -> 
     for position, row in enumerate(problem.component_data_objects(pyo.Constraint)):
         names.setdefault(id(row), f"d{position}")
     settings = {"labeler": lambda part: names.get(id(part)) or _safe(part.name)}
-    extra = {"int_marker": True} if kind == "mps" else {}
-    problem.write(str(path), io_options=settings, **extra)
-    if kind == "lp":  # SCIP reads a square only without the spaces
-        path.write_bytes(path.read_bytes().replace(b" ^ 2", b"^2"))
-
-
-def _write_nl(problem: Any, weights: list[Any], path: Path) -> Any:
-    """The position of each weight. NL files have no names, and omit a variable that is unused."""
-    from pyomo.repn.plugins.nl_writer import NLWriter
-
-    with path.open("w", newline="") as file:
-        written = NLWriter().write(
-            problem, file, linear_presolve=False, scale_model=False, export_defined_variables=False
+    if kind == "mps":
+        problem.write(
+            str(path), io_options={**settings, "skip_objective_sense": True}, int_marker=True
         )
-    positions = {id(variable): index for index, variable in enumerate(written.variables)}
-    return pd.array([positions.get(id(weight)) for weight in weights], "Int64")
+        # CBC takes short names for fixed columns unless it is told.
+        path.write_bytes(re.sub(rb"(?m)^NAME .*", b"NAME riskopt FREE", path.read_bytes(), count=1))
+    else:
+        problem.write(str(path), io_options=settings)
+        path.write_bytes(path.read_bytes().replace(b" ^ 2", b"^2"))  # for SCIP

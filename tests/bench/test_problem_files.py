@@ -1,7 +1,11 @@
-"""Exported files are read back by HiGHS, SCIP and CasADi, and held to known optima."""
+"""Exported files are read back by programs that did not write them, and held to known optima."""
 
 import itertools
 import json
+import re
+import shutil
+import subprocess
+from importlib.util import find_spec
 
 import casadi
 import cvxpy as cp
@@ -57,6 +61,60 @@ def by_casadi(path, table):
     return sign * float(found["f"]), table.position.map(dict(enumerate(found["x"].elements())))
 
 
+def printed_by(program, *arguments):
+    if not shutil.which(program):
+        pytest.skip(f"{program} is not installed")
+    return subprocess.run([program, *arguments], capture_output=True, text=True, check=True).stdout
+
+
+def by_glpk(path, table):
+    found, names = path.with_suffix(".sol"), path.with_suffix(".glp")
+    kind = {".mps": "--freemps", ".lp": "--lp"}[path.suffix]
+    assert "OPTIMAL" in printed_by("glpsol", kind, path, "--write", found, "--wglp", names)
+    position = {name: j for j, name in re.findall(r"(?m)^n j (\d+) (\S+)", names.read_text())}
+    values = dict(re.findall(r"(?m)^j (\d+) (?:[a-z] )?(\S+)", found.read_text()))
+    objective = re.search(r"(?m)^s .* (\S+)$", found.read_text())[1]
+    return float(objective), table.variable.map(position).map(values).astype(float)
+
+
+def by_cbc(path, table):
+    found = path.with_suffix(".sol")
+    printed_by("cbc", path, "-printingOptions", "all", "-solve", "-solution", found)
+    head, *lines = found.read_text().splitlines()
+    assert head.startswith("Optimal")
+    values = {line.split()[1]: float(line.split()[2]) for line in lines}
+    return float(head.split()[-1]), table.variable.map(values)
+
+
+def by_gurobi(path, table):
+    import gurobipy
+
+    model = gurobipy.read(str(path))
+    model.setParam("MIPGap", 1e-7)
+    model.setParam("BarQCPConvTol", 1e-9)
+    model.optimize()
+    return model.ObjVal, table.variable.map(lambda name: model.getVarByName(name).X)
+
+
+def by_cplex(path, table):
+    import cplex
+
+    model = cplex.Cplex(str(path))
+    model.parameters.mip.tolerances.mipgap.set(1e-7)
+    model.solve()
+    return model.solution.get_objective_value(), table.variable.map(model.solution.get_values)
+
+
+def by_xpress(path, table):
+    import xpress
+
+    model = xpress.problem()
+    model.readProb(str(path))
+    model.optimize()
+    values = {variable.name: model.getSolution(variable) for variable in model.getVariable()}
+    return model.attributes.objval, table.variable.map(values)
+
+
 def solved_outside(model, data, path, reader):
     objective, weights = reader(path, ro.bench.export(model, data, path))
     key = json.loads(path.with_name(path.name + ".json").read_text())
@@ -68,8 +126,15 @@ def least_variance(cov):
     return 1 / pull.sum(), pull / pull.sum()
 
 
-SCIP = [("mps", by_scip), ("lp", by_scip), ("nl", by_scip)]
-BOTH = [("mps", by_highs), ("lp", by_highs), *SCIP]
+def reading(*readers):
+    return [(kind, reader) for reader in readers for kind in ("mps", "lp")]
+
+
+COMMERCIAL = {"gurobipy": by_gurobi, "cplex": by_cplex, "xpress": by_xpress}
+CONES = reading(by_scip, *(reader for name, reader in COMMERCIAL.items() if find_spec(name)))
+SCIP = [*CONES, ("nl", by_scip)]
+BOTH = [*reading(by_highs), *SCIP]
+LINEAR = [*reading(by_glpk, by_cbc), *BOTH]
 
 
 @pytest.mark.parametrize(("kind", "reader"), BOTH)
@@ -83,7 +148,7 @@ def test_a_quadratic_program_with_odd_names(odd, tmp_path, kind, reader):
     assert path.read_bytes().isascii()
 
 
-@pytest.mark.parametrize(("kind", "reader"), BOTH)
+@pytest.mark.parametrize(("kind", "reader"), LINEAR)
 def test_a_linear_program(odd, tmp_path, kind, reader):
     odd = odd.iloc[:100]
     rows, size = odd.shape
@@ -102,7 +167,7 @@ def test_a_linear_program(odd, tmp_path, kind, reader):
     np.testing.assert_allclose(weights, expected.x[:size], atol=1e-6)
 
 
-@pytest.mark.parametrize(("kind", "reader"), BOTH)
+@pytest.mark.parametrize(("kind", "reader"), LINEAR)
 def test_integers_and_a_maximum_with_a_constant(pension7, tmp_path, kind, reader):
     rules = [ro.Weights() >= 0, ro.Weights() <= 0.4, ro.SmallestPosition() >= 0.25]
     model = ro.Model(maximize=ro.Mean() - 0.02, constraints=rules)
@@ -120,7 +185,7 @@ def test_an_integer_quadratic_program(pension7, tmp_path, kind, reader):
     assert objective == pytest.approx(expected, rel=1e-5)
 
 
-@pytest.mark.parametrize(("kind", "reader"), [*SCIP[:2], ("nl", by_casadi)])
+@pytest.mark.parametrize(("kind", "reader"), [*SCIP, ("nl", by_casadi)])
 def test_a_cone_program_reaches_mertons_frontier(pension7, tmp_path, kind, reader):
     mean, cov = pension7.mean_vector, pension7.cov_matrix
     variance, w = least_variance(cov)
@@ -131,14 +196,21 @@ def test_a_cone_program_reaches_mertons_frontier(pension7, tmp_path, kind, reade
     assert objective == pytest.approx(expected, rel=1e-5)
 
 
-@pytest.mark.parametrize("kind", ["mps", "lp"])
-def test_rotated_cones(tmp_path, kind):
+@pytest.mark.parametrize(("kind", "reader"), [*SCIP, ("nl", by_casadi)])
+def test_goldfarb_iyengar_with_a_denominator_of_zero(tmp_path, kind, reader):
+    market, model = ro.datasets.simulated(4, 60, seed=18), ro.models.goldfarb_iyengar()
+    objective, _ = solved_outside(model, market, tmp_path / f"robust.{kind}", reader)
+    assert objective == pytest.approx(1.3593e-4, rel=1e-4)
+
+
+@pytest.mark.parametrize(("kind", "reader"), SCIP)
+def test_rotated_cones(tmp_path, kind, reader):
     """By Cauchy-Schwarz, the least sum of a²/w over weights that sum to one is (sum of a)²."""
     pulls = list(enumerate([1, 2, 3]))
     spread = ro.Custom(lambda w, market: sum(cp.quad_over_lin(w[3], w[i] / a**2) for i, a in pulls))
     rules = [ro.Weights() >= 0.01, ro.Weights([3]) == 0.5]
     model, market = ro.Model(minimize=spread, constraints=rules), ro.Market(cov=np.eye(4))
-    objective, weights = solved_outside(model, market, tmp_path / f"cones.{kind}", by_scip)
+    objective, weights = solved_outside(model, market, tmp_path / f"cones.{kind}", reader)
     assert objective == pytest.approx(0.5 * (1 + 2 + 3) ** 2, rel=1e-5)
     np.testing.assert_allclose(weights, np.array([1, 2, 3, 6]) / 12, atol=1e-3)
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from riskopt.solvers.backends.scripted import Matrices
 from riskopt.solvers.verdict.evidence import Evidence, Multipliers
 from riskopt.values import Array
 
@@ -32,7 +35,7 @@ def conditions(
     if any(dual is None for dual in duals):
         return ()
     *square, c, d, matrix, b = stuffed.apply_parameters(quad_obj=stuffed.P is not None)
-    x = np.ravel(next(iter(solution.primal_vars.values())))
+    x = np.ravel(next(iter(solution.primal_vars.values())))[: stuffed.x.size]  # less any slacks
     y = np.concatenate([[], *(np.ravel(dual, "F") for dual in duals)])
     if len(y) != len(b):
         return ()
@@ -66,3 +69,36 @@ def conditions(
         scale=scale,
     )
     return (found,)
+
+
+def matrices(data: Mapping[str, Any]) -> Matrices:
+    """What cvxpy has prepared for a linear, quadratic or second-order cone solver."""
+    stuffed, dims = data["param_prob"], data["dims"]
+    quadratic = "F" in data
+    matrix = sparse.vstack([data["A"], data["F"]]) if quadratic else data["A"]
+    side = np.concatenate([data["b"], data["G"]]) if quadratic else data["b"]
+    size, added = stuffed.x.size, sum(dims.soc)
+    # Each row of a cone gets a column for its slack.
+    slacks = sparse.eye_array(len(side), added, k=added - len(side)) if added else None
+    edges = size + np.cumsum([0, *dims.soc])
+    lower, upper = np.full(size + added, -np.inf), np.full(size + added, np.inf)
+    for ends, given in ((lower, stuffed.lower_bounds), (upper, stuffed.upper_bounds)):
+        if given is not None:
+            ends[:size] = given
+    binary, whole = list(data["bool_vars_idx"]), np.zeros(size + added, dtype=bool)
+    whole[[*binary, *data["int_vars_idx"]]] = True
+    lower[binary], upper[binary] = lower[binary].clip(0), upper[binary].clip(None, 1)
+    lower[edges[:-1]] = 0
+    row_lower = side.copy()
+    row_lower[dims.zero : dims.zero + dims.nonneg] = -np.inf
+    return Matrices(
+        np.pad(data["q" if quadratic else "c"], (0, added)),
+        data["P"] if quadratic else None,
+        sparse.hstack([matrix, slacks]) if added else matrix,
+        row_lower,
+        side,
+        lower,
+        upper,
+        whole,
+        tuple(range(*ends) for ends in pairwise(edges.tolist())),
+    )

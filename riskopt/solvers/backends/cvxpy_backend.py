@@ -1,54 +1,41 @@
-"""Convex problems through cvxpy's conic and quadratic solvers."""
+"""Convex problems, with or without integers, through cvxpy."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+import time
+from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solution import Solution
 
-from riskopt.errors import InfeasibleError, SolverError, UnboundedError
-from riskopt.solvers.backends import cones
+from riskopt.errors import SolverError, UnboundedError
+from riskopt.solvers.backends import calls, cones, scripted
+from riskopt.solvers.backends.facts import Facts, Settings, facts_of
 from riskopt.solvers.backends.formulation import Formulation
-from riskopt.solvers.backends.quiet import silenced
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import TOLERANCE
-from riskopt.solvers.threads import muted_warnings
-from riskopt.solvers.verdict.candidate import Candidate, UnsupportedError
+from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.solvers.verdict.evidence import Evidence, Stated, reach_of
 
 CONIC_SOLVERS = ("clarabel", "scs")
 """Those that take any cone, in cvxpy's own layout."""
-_SETTINGS: dict[str, dict[str, Any]] = {
-    "clarabel": {
-        **dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-11),
-        # "Almost solved" then means solved to the usual standard.
-        **dict.fromkeys(("reduced_tol_gap_abs", "reduced_tol_gap_rel", "reduced_tol_feas"), 1e-7),
-        "max_iter": 400,
-        "max_threads": 1,
-    },
-    "osqp": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 100_000, "polishing": True},
-    "scs": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 50_000},
-    "highs": {"primal_feasibility_tolerance": 1e-9, "mip_rel_gap": 1e-7, "mip_abs_gap": 1e-9},
-    "daqp": {"primal_tol": 1e-10},
-}
 # Pressed to 1e-11, Clarabel sometimes passes a good answer and then breaks down. That is cheap to
 # retry on a small problem; retries and large problems stop sooner.
 _CLARABEL_SAFE = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-8}
 _LARGE = 200
-_TIME_LIMITS = {
-    **dict.fromkeys(("clarabel", "osqp", "highs"), "time_limit"),
-    "scs": "time_limit_secs",
-    "gurobi": "TimeLimit",
-}
-_TREE_BOUNDS: dict[str, Callable[[Any], float]] = {
-    "highs": lambda stats: stats.mip_dual_bound,
-    "scip": lambda stats: stats["model"].getDualbound(),
-    "gurobi": lambda stats: stats.ObjBound,
-}
+_KEYWORDS = ("verbose", "warm_start", "use_quad_obj")  # options that are for cvxpy itself
+_STATUSES = {"infeasible_or_unbounded": calls.EITHER}
+
+
+class _Ending(NamedTuple):
+    status: str
+    solution: Any
+    """Of the cone program; None without a point."""
+    bound: float | None = None
+    """Of a tree, less the objective's constant."""
 
 
 @cache
@@ -65,43 +52,6 @@ def careful(step: float) -> dict[str, Any]:
     return {**_CLARABEL_SAFE, "max_step_fraction": step}
 
 
-def settings(solver: str, options: Options, problem: cp.Problem) -> dict[str, Any]:
-    """Tolerances tight enough for the check, and the time left."""
-    chosen = dict(_SETTINGS.get(solver, {}))
-    if solver == "clarabel" and max(v.size for v in problem.variables()) > _LARGE:
-        chosen |= {} if problem.is_qp() else _CLARABEL_SAFE
-    if solver == "scip":
-        seconds = min(options.seconds_left, 1e9)
-        return {
-            "scip_params": {
-                "numerics/feastol": 1e-8,
-                "limits/gap": 1e-7 if options.gap is None else options.gap,
-                "limits/time": seconds,
-                **options.extras(solver),
-            }
-        }
-    if solver == "highs" and options.gap is not None:
-        chosen["mip_rel_gap"] = options.gap
-    if options.time_limit is not None and solver in _TIME_LIMITS:
-        chosen[_TIME_LIMITS[solver]] = options.seconds_left
-    return {**chosen, **options.extras(solver)}
-
-
-@contextmanager
-def calling(solver: str) -> Iterator[None]:
-    """Turn cvxpy's failures into ours."""
-    try:
-        with muted_warnings(), silenced() if solver == "scip" else nullcontext():
-            yield
-    except cp.SolverError as error:
-        if "cannot" not in str(error) and "not installed" not in str(error):
-            raise SolverError(f"{solver} failed, from numerical trouble or a limit") from error
-        raise UnsupportedError(
-            f"{solver} cannot take this kind of problem. Leave solver unset, or name one such as "
-            f"clarabel. cvxpy says: {' '.join(str(error).split())}"
-        ) from error
-
-
 def solve_problem(
     problem: cp.Problem,
     solver: str,
@@ -114,34 +64,96 @@ def solve_problem(
 
     Whatever the status, a point is for the verdict to judge. See `cones.swapped` for `constant`.
     """
-    chosen = settings(solver, options, problem)
-    with calling(solver):
-        data, chain, inverse = problem.get_problem_data(solver.upper(), solver_opts=chosen)
+    facts = facts_of(solver, "cvxpy")
+    large = solver == "clarabel" and max(v.size for v in problem.variables()) > _LARGE
+    safe = _CLARABEL_SAFE if large and not problem.is_qp() else {}
+    chosen = calls.settings(solver, facts, options, safe, exempt=_KEYWORDS)
+    keywords = {key: chosen.pop(key) for key in _KEYWORDS if key in chosen}
+    options = replace(options, verbose=keywords.get("verbose", options.verbose))
+    with calls.guarded(solver, facts, options):
+        data, chain, inverse = problem.get_problem_data(solver.upper(), solver_opts=keywords)
         stuffed = data["param_prob"]
         if constant is not None:
             data["A"], data["b"] = cones.swapped(stuffed, constant, data["A"], data["b"])
-        warm = bool(problem.parameters())
-        raw = chain.solve_via_data(problem, data, warm, options.verbose, chosen)
-        inner = chain.solver.invert(raw, inverse[-1])
-        if inner.status == cp.INFEASIBLE:
-            raise InfeasibleError("No portfolio meets the constraints.", proved=True)
-        if inner.status == cp.UNBOUNDED:
-            raise UnboundedError("The objective improves without limit.")
-        if inner.status not in cp.settings.SOLUTION_PRESENT:
-            raise SolverError(f"{solver} stopped with status {inner.status!r}")
-        problem.unpack_results(raw, chain, inverse)
-    if _is_tree(problem, solver):
-        if solver not in _TREE_BOUNDS:
-            return ()
-        bound = _TREE_BOUNDS[solver](problem.solver_stats.extra_stats) + inverse[-1]["offset"]
-        return (Stated(scale * float(bound)),) if abs(bound) < 1e19 else ()
+        if facts.script:
+            ending = _by_script(facts, solver, data, chosen, options, w)
+        else:
+            warm = keywords.get("warm_start", bool(problem.parameters()))
+            modes = {"warm_start": warm, "verbose": calls.is_verbose(options)}
+            ending = _by_interface(problem, facts, data, chain, inverse, chosen, modes)
+    calls.require_optimum(ending.status, lambda: _is_feasible(problem, solver, options, constant))
+    if ending.solution is None:
+        raise SolverError(f"{solver} stopped with status {ending.status!r} and no portfolio")
+    outer = ending.solution
+    for reduction, kept in zip(chain.reductions[-2::-1], inverse[-2::-1], strict=True):
+        outer = reduction.invert(outer, kept)
+    problem.unpack(outer)
+    evidence: tuple[Evidence, ...] = ()
+    if ending.bound is not None and abs(ending.bound) < 1e19:
+        evidence = (Stated(scale * float(ending.bound + inverse[-1]["offset"])),)
+    if problem.is_mixed_integer():
+        return evidence
     reach = 1.0 if w is None or w.value is None else reach_of(w.value)
-    return cones.conditions(stuffed, inner, constant, reach, scale)
+    return (*evidence, *cones.conditions(stuffed, ending.solution, constant, reach, scale))
 
 
-def _is_tree(problem: cp.Problem, solver: str) -> bool:
-    """SCIP branches on any problem, and what cvxpy reports as its duals are not."""
-    return solver == "scip" or bool(problem.is_mixed_integer())
+def _by_interface(
+    problem: cp.Problem,
+    facts: Facts,
+    data: Any,
+    chain: Any,
+    inverse: Any,
+    chosen: Settings,
+    modes: dict[str, bool],
+) -> _Ending:
+    if facts.nest:
+        beside = {key: chosen.pop(key) for key in facts.beside if key in chosen}
+        chosen = {facts.nest: chosen, **beside}
+    began = time.perf_counter()
+    raw = chain.solve_via_data(problem, data, solver_opts=facts.for_cvxpy(chosen), **modes)
+    elapsed = time.perf_counter() - began
+    if facts.interrupted and facts.interrupted(raw):
+        raise KeyboardInterrupt
+    if facts.undecided and facts.undecided(raw):
+        return _Ending(calls.EITHER, None)
+    found = chain.solver.invert(raw, inverse[-1])
+    if found.status not in cp.settings.SOLUTION_PRESENT:
+        return _Ending(_STATUSES.get(found.status, found.status), None)
+    own = (found.attr.get("solve_time") or 0) + (found.attr.get("setup_time") or 0)
+    found.attr["solve_time"] = own or elapsed
+    bound = facts.bound(raw) if facts.bound and problem.is_mixed_integer() else None
+    return _Ending(found.status, found, bound)
+
+
+def _by_script(
+    facts: Facts, solver: str, data: Any, chosen: Settings, options: Options, w: cp.Variable | None
+) -> _Ending:
+    stuffed, start = data["param_prob"], {}
+    if options.hints and w is not None and w.id in stuffed.var_id_to_col:
+        start = dict(enumerate(options.hints[0].tolist(), stuffed.var_id_to_col[w.id]))
+    reply = scripted.run(facts, solver, cones.matrices(data), chosen, options, start)
+    if reply.x is None:
+        return _Ending(reply.status, None)
+    duals = {}
+    if reply.duals is not None:
+        ends = np.cumsum([rule.size for rule in stuffed.constraints])
+        parts = np.split(-reply.duals, ends)
+        duals = {rule.id: part for rule, part in zip(stuffed.constraints, parts, strict=False)}
+    counts = {"solve_time": reply.seconds, "num_iters": reply.iterations}
+    point = {stuffed.x.id: reply.x[: stuffed.x.size]}
+    return _Ending(reply.status, Solution(cp.OPTIMAL, 0.0, point, duals, counts), reply.bound)
+
+
+def _is_feasible(
+    problem: cp.Problem, solver: str, options: Options, constant: cp.Variable | None
+) -> bool:
+    """Without an objective, nothing can be unbounded."""
+    if problem.objective.expr.is_constant():
+        return False
+    solve_problem(
+        cp.Problem(cp.Minimize(0), problem.constraints), solver, options, constant=constant
+    )
+    return True
 
 
 def solve_convex(formulation: Formulation, solver: str, options: Options) -> Candidate:
@@ -164,9 +176,9 @@ def candidate_of(
         solver,
         evidence,
         formulation.variables(),
-        {} if _is_tree(solved, solver) else formulation.duals(),
-        iterations=solved.solver_stats.num_iters,
-        solver_seconds=solved.solver_stats.solve_time,
+        formulation.duals() if solved.solution.dual_vars else {},
+        iterations=solved.solution.attr.get("num_iters"),
+        solver_seconds=solved.solution.attr["solve_time"],
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import daqp
 import numpy as np
 
+from riskopt.solvers.backends.calls import checked
 from riskopt.solvers.options import Options
 from riskopt.values import Array
 
@@ -34,7 +35,7 @@ def solve(
     if options.time_limit is not None:
         settings["time_limit"] = options.seconds_left
     problem = hessian, linear, np.ascontiguousarray(matrix), *_limits(lower, upper)
-    x, _, flag, info = daqp.solve(*problem, **settings | options.extras("daqp"))
+    x, _, flag, info = daqp.solve(*problem, **settings | checked("daqp", options))
     return Optimum(x, info["lam"], int(info["iterations"])) if flag == 1 else None
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from riskopt.errors import InfeasibleError, SolverError, UnboundedError, listing, suggestion
 from riskopt.solvers.backends import cvxpy_backend
+from riskopt.solvers.backends.facts import facts_of
 from riskopt.solvers.backends.smooth.local import LOCAL_SOLVERS
 from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.methods.conic import Conic
@@ -18,8 +19,8 @@ class NamedSolver(Method):
 
     def route(self, task: Task) -> Route:
         backend, solver = task.options.backend, str(task.options.solver)
-        known = cvxpy_backend.installed()
-        if solver in known and (backend == "cvxpy" or (backend == "auto" and solver != "scip")):
+        known, facts = cvxpy_backend.installed(), facts_of(solver)
+        if solver in known and (backend == "cvxpy" or (backend == "auto" and not facts.nonconvex)):
             raise UnsupportedError(
                 f"{solver} takes convex problems only, and this one is not, because of "
                 f"{listing(task.structure.culprits or ['the added constraints'])}. Leave solver "
@@ -31,7 +32,7 @@ class NamedSolver(Method):
                 f"The solver {solver!r} is not installed for cvxpy. Install it, or use one of "
                 f"{', '.join(choices)}.{suggestion(solver, choices)}"
             )
-        if solver in (*cvxpy_backend.CONIC_SOLVERS, "osqp", "daqp"):
+        if facts.pyomo == ():
             raise UnsupportedError(
                 f"Pyomo cannot call {solver}. Use backend='cvxpy', or name ipopt."
             )
@@ -47,10 +48,10 @@ def through_pyomo(task: Task, solver: str, options: Options) -> Candidate:
     """The solver's point. Its evidence counts only where it is able to prove anything."""
     from riskopt.solvers.backends.pyomo import external
 
-    external.require(solver, cvxpy_backend.installed())
+    external.require(solver)
     program, native = task.program, task.native.pyomo
     result = external.solve(native, solver, options)
-    proves = task.structure.convex or external.is_global(solver)
+    proves = task.structure.convex or facts_of(solver).nonconvex
     if result.status == "infeasible":
         raise InfeasibleError("No portfolio meets the constraints.", proved=proves)
     if result.status == "unbounded":
@@ -66,6 +67,7 @@ def through_pyomo(task: Task, solver: str, options: Options) -> Candidate:
         native.variables(),
         program.duals(multipliers[row.name] for row in program.rows) if multipliers else {},
         () if ended else (f"{solver} ended with status {result.status!r}, without a proof.",),
+        iterations=result.iterations,
         solver_seconds=result.seconds,
         cut_short=options.expired,
     )

@@ -5,33 +5,35 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import reduce
 from operator import mul
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import DivisionExpression
+from scipy import special
 
+from riskopt.solvers.backends.pyomo.writer import DOWN, Role, Writer
 from riskopt.solvers.verdict.candidate import UnsupportedError
 from riskopt.values import Array
 
-if TYPE_CHECKING:
-    from riskopt.solvers.backends.pyomo.translate import Translator
-
 _ELEMENTWISE: dict[str, Callable[..., Any]] = {
-    **{name: getattr(pyo, name) for name in ("exp", "sin", "cos", "tan", "sinh", "tanh")},
-    **{name: getattr(pyo, name) for name in ("log", "asinh", "atanh")},
+    **{name: getattr(pyo, name) for name in ("exp", "log", "sin", "cos")},
+    # SCIP has no other functions.
+    "tan": lambda x: pyo.sin(x) / pyo.cos(x),
+    "sinh": lambda x: (pyo.exp(x) - pyo.exp(-x)) / 2,
+    "tanh": lambda x: 1 - 2 / (1 + pyo.exp(2 * x)),
+    "asinh": lambda x: pyo.log(x + pyo.sqrt(1 + x**2)),
+    "atanh": lambda x: (pyo.log(1 + x) - pyo.log(1 - x)) / 2,
     "log1p": lambda x: pyo.log(1 + x),
-    "entr": lambda x: -x * pyo.log(x),
     "logistic": lambda x: pyo.log(1 + pyo.exp(x)),
     "xexp": lambda x: x * pyo.exp(x),
-    "rel_entr": lambda x, y: x * (pyo.log(x) - pyo.log(y)),
-    "kl_div": lambda x, y: x * (pyo.log(x) - pyo.log(y)) - x + y,
     "multiply": mul,
     "DivExpression": lambda x, y: x / y,
 }
-_POSITIVE_ARGUMENTS = ("log", "entr", "rel_entr", "kl_div", "GeoMean")
+_POSITIVE_ARGUMENTS = ("log", "entr", "rel_entr", "kl_div", "xexp", "GeoMean")
 
 
-def translate(into: Translator, node: Any, args: list[Array], push: int) -> Any:
+def translate(into: Writer, node: Any, args: list[Array], push: int) -> Any:
     """The atom's elements."""
     name = type(node).__name__.removesuffix("Approx")
     if name in _POSITIVE_ARGUMENTS:
@@ -55,8 +57,8 @@ def _each(function: Callable[..., Any], *args: Array) -> Array:
     return result.reshape(spread[0].shape)
 
 
-def _keep_positive(into: Translator, tree: Any, values: Array) -> None:
-    if tree.is_affine() and not tree.is_nonneg():
+def _keep_positive(into: Writer, tree: Any, values: Array) -> None:
+    if not tree.is_nonneg():
         for value in values.ravel():
             into.require(value >= 0)
 
@@ -65,10 +67,14 @@ def _squares(items: Sequence[Any] | Array) -> Any:
     return pyo.quicksum([item**2 for item in items])
 
 
+def _quotient(items: Array, divisor: Any) -> Any:
+    return DivisionExpression((_squares(items), divisor))  # the operator would simplify 0 / y
+
+
 class _Rules:
     """A method for each atom, named as its class in cvxpy."""
 
-    def __init__(self, into: Translator, node: Any, push: int) -> None:
+    def __init__(self, into: Writer, node: Any, push: int) -> None:
         self._into, self._node, self._push = into, node, push
 
     def _along(self, function: Callable[[Array], Any], x: Array) -> Any:
@@ -83,19 +89,47 @@ class _Rules:
 
     def _largest(self, items: Sequence[Any] | Array, side: int = 1) -> Any:
         """The maximum, or for side −1 the minimum."""
+        if len(items) == 1:
+            return items[0]
         if self._push != side:
-            return reduce(lambda a, b: (a + b + side * abs(a - b)) / 2, items)
+            halves = items[: len(items) // 2], items[len(items) // 2 :]
+            a, b = (self._into.named(self._largest(half, side)) for half in halves)
+            return (a + b + side * abs(a - b)) / 2
         bound = self._into.helper((max if side > 0 else min, list(items)))
+        # The atom that holds this one may be monotone only while it keeps its sign.
+        if self._node.is_nonpos() if side > 0 else self._node.is_nonneg():
+            self._into.require(side * bound <= 0)
         for item in items:
             self._into.require(bound >= item if side > 0 else bound <= item)
         return bound
 
     def _size(self, x: Any) -> Any:
-        if self._push != 1:
+        if self._push != DOWN:
             return abs(x)
         bound = self._largest([x, -x])
         bound.setlb(0)
         return bound
+
+    def _shaped(self, element: Any, shape: Any, side: int = 1) -> Any:
+        """A named part that the atom rises with, or for side −1 falls with."""
+        return self._into.named(element, Role(side * self._push, shape, int(shape == "norm")))
+
+    def _entropy(self, x: Any, side: int = 1) -> Any:
+        if isinstance(x, float):
+            return float(special.entr(x))
+        return self._shaped(-(x * pyo.log(x)), "entropy", side)
+
+    def _divergence(self, x: Any, y: Any) -> Any:
+        return -self._entropy(x, -1) - x * self._shaped(pyo.log(y), "log", -1)
+
+    def entr(self, x: Array) -> Any:
+        return _each(self._entropy, x)
+
+    def rel_entr(self, x: Array, y: Array) -> Any:
+        return _each(self._divergence, x, y)
+
+    def kl_div(self, x: Array, y: Array) -> Any:
+        return _each(lambda a, b: self._divergence(a, b) - a + b, x, y)
 
     def abs(self, x: Array) -> Any:
         return _each(self._size, x)
@@ -125,7 +159,7 @@ class _Rules:
         return self._along(lambda items: self._largest([*items, *(-item for item in items)]), x)
 
     def sum_largest(self, x: Array) -> Any:
-        if self._push != 1:
+        if self._push != DOWN:
             raise UnsupportedError("sum_largest can only be minimised or bounded above.")
 
         def total(items: Array) -> Any:
@@ -139,7 +173,7 @@ class _Rules:
         limit = float(self._node.M.value)
 
         def loss(item: Any) -> Any:
-            if self._push != 1:
+            if self._push != DOWN:
                 return item**2 - self._largest([abs(item) - limit, 0.0]) ** 2
             inner = self._into.helper(0.0)
             return inner**2 + 2 * limit * self._size(item - inner)
@@ -158,17 +192,21 @@ class _Rules:
     def Pnorm(self, x: Array) -> Any:
         power = float(self._node.p)
         if power == 2:
-            return self._along(lambda items: pyo.sqrt(_squares(items)), x)
+            return self._along(lambda items: self._shaped(pyo.sqrt(_squares(items)), "norm"), x)
         if power < 1:
             _keep_positive(self._into, self._node.args[0], x)
         sizes = self.abs(x) if power > 1 and power % 2 else x
-        return self._along(
-            lambda items: pyo.quicksum([i**power for i in items]) ** (1 / power), sizes
-        )
+        powers = _each(lambda size: size**power, sizes)
+        if power < 0:
+            powers = _each(lambda item: self._shaped(item, "inverse", -1), powers)
+        return self._along(lambda items: pyo.quicksum(items) ** (1 / power), powers)
 
     def quad_over_lin(self, x: Array, y: Array) -> Any:
+        divisor = y.item()
+        if isinstance(divisor, float):
+            return self._along(lambda items: _squares(items) / divisor, x)
         _keep_positive(self._into, self._node.args[1], y)
-        return self._along(lambda items: _squares(items) / y.item(), x)
+        return self._along(lambda items: self._shaped(_quotient(items, divisor), "quotient"), x)
 
     def QuadForm(self, x: Array, matrix: Array) -> Any:
         return self.MulExpression(x.ravel(), self.MulExpression(matrix, x.ravel()))
@@ -189,10 +227,8 @@ class _Rules:
         shares = [float(share) for share in self._node.w]
 
         def mean(items: Array) -> Any:
-            logs = [
-                share * pyo.log(item) for share, item in zip(shares, items, strict=True) if share
-            ]
-            return pyo.exp(pyo.quicksum(logs))
+            pairs = zip(shares, items, strict=True)
+            return reduce(mul, [item**share for share, item in pairs if share])
 
         return self._along(mean, x)
 

@@ -1,34 +1,31 @@
-"""Any installed Pyomo solver, by name. SCIP is the one that gives proofs."""
+"""Any installed solver on a Pyomo model, by name."""
 
 from __future__ import annotations
 
-import logging
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common import tee
-from pyomo.opt import TerminationCondition as Ended
+from pyomo.common.collections import ComponentMap
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.repn import generate_standard_repn
 
 from riskopt.errors import SolverError, suggestion
+from riskopt.solvers.backends import calls, cvxpy_backend, scripted
+from riskopt.solvers.backends.facts import Facts, facts_of, solvers
+from riskopt.solvers.backends.pyomo import interfaces
 from riskopt.solvers.backends.pyomo.bridge import Bridge
+from riskopt.solvers.backends.pyomo.interfaces import Ending
+from riskopt.solvers.backends.pyomo.lifting import lifted
 from riskopt.solvers.backends.pyomo.model import NativeModel
-from riskopt.solvers.backends.quiet import silenced
+from riskopt.solvers.backends.pyomo.writing import as_matrices, write_nl
 from riskopt.solvers.options import Options
 from riskopt.solvers.verdict.candidate import UnsupportedError
 from riskopt.solvers.verdict.evidence import Evidence, Stated
 from riskopt.values import Array
-
-_ALIASES = {"scip": "scip_direct"}
-_GLOBAL = ("scip", "baron", "couenne", "maingo")
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "scip_direct": {"display/verblevel": 0, "numerics/feastol": 1e-9, "limits/gap": 1e-7},
-    "highs": {"primal_feasibility_tolerance": 1e-9, "mip_rel_gap": 1e-7},
-}
-_SOLVED = (Ended.optimal, Ended.globallyOptimal, Ended.locallyOptimal)
 
 
 class Result(NamedTuple):
@@ -38,141 +35,127 @@ class Result(NamedTuple):
     """"solved", "infeasible", "unbounded" or the solver's own word."""
     weights: Array | None
     evidence: tuple[Evidence, ...]
-    """A tree's own bound; else the optimality conditions, which count if the problem is convex."""
+    """A tree's own bound, and the optimality conditions where the problem is convex."""
     multipliers: dict[str, Array]
     seconds: float
-
-
-def is_global(solver: str) -> bool:
-    """Whether the solver's optimum of a non-convex problem is proved."""
-    return solver.startswith(_GLOBAL)
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Pyomo logs what we raise or report ourselves."""
-    logger = logging.getLogger("pyomo")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
-
-
-@contextmanager
-def _uncaptured() -> Iterator[None]:
-    """Pyomo reads a solver's output from a pipe, in a thread. SCIP holds the interpreter's lock,
-    so once its warnings fill that pipe, both would wait for ever.
-    """
-    mode = tee.OVERRIDE_CAPTURE_OUTPUT
-    tee.OVERRIDE_CAPTURE_OUTPUT = tee.CaptureOutputMode.DISABLE_FD_CAPTURE
-    try:
-        with silenced():
-            yield
-    finally:
-        tee.OVERRIDE_CAPTURE_OUTPUT = mode
+    iterations: int | None = None
 
 
 def available(solver: str) -> bool:
-    """Whether Pyomo knows the name and finds the solver. No other program is ever started."""
-    name = _ALIASES.get(solver, solver)
-    with _quiet():
-        return name in pyo.SolverFactory and bool(pyo.SolverFactory(name).available(False))
+    """Whether it can be called on a Pyomo model. No other program is ever started."""
+    facts = facts_of(solver, "pyomo")
+    if facts.script:
+        return find_spec(facts.script.package) is not None
+    return interfaces.find(solver, facts) is not None
 
 
-def require(solver: str, others: frozenset[str] = frozenset()) -> None:
-    """Raise unless the solver is installed."""
-    if not available(solver):
-        known = sorted({*others, "highs", "ipopt", "slsqp"})
-        remedy = f"Install it, or use one of {', '.join(known)}.{suggestion(solver, known)}"
-        if solver.startswith("scip"):
-            remedy = "Install it with riskopt's `scip` extra, or pip install pyscipopt."
-        raise UnsupportedError(f"The solver {solver!r} is not installed. {remedy}")
-
-
-def lifted(native: NativeModel, solver: str) -> Any:
-    """A copy with a variable for each named part. A global solver branches on those."""
-    model = native.model.clone()
-    model.lifted, model.link = pyo.VarList(), pyo.ConstraintList()
-    for part in model.part.values():
-        # A solver of quadratic programs takes squares in the objective, but no quadratic rows.
-        if is_global(solver) or part.expr.polynomial_degree() in (0, 1):
-            variable = model.lifted.add()
-            variable.set_value(pyo.value(part, exception=False), skip_validation=True)
-            model.link.add(variable == part.expr)
-            part.set_value(variable)
-    return model
+def require(solver: str) -> None:
+    """Raise unless it can."""
+    if available(solver):
+        return
+    if solver in cvxpy_backend.installed() and not facts_of(solver).script:
+        raise UnsupportedError(f"Pyomo cannot call {solver} here. Use backend='cvxpy'.")
+    known = sorted({*cvxpy_backend.installed(), "ipopt", "slsqp"})
+    others = [] if solver in solvers() else [*known, *solvers()]
+    remedy = f"Install it, or use one of {', '.join(known)}.{suggestion(solver, others)}"
+    raise UnsupportedError(
+        f"The solver {solver!r} is not installed. {facts_of(solver).install or remedy}"
+    )
 
 
 def solve(
-    native: NativeModel,
-    solver: str,
-    options: Options,
-    cutoff: float | None = None,
+    native: NativeModel, solver: str, options: Options, cutoff: float | None = None
 ) -> Result:
     """Solve a copy of the model. With a `cutoff`, only better points count as feasible."""
     require(solver)
-    name = _ALIASES.get(solver, solver)
-    with _quiet():
-        model = lifted(native, solver)
-    goal = next(model.component_data_objects(pyo.Objective, active=True))
-    lower = goal.sense == pyo.minimize
-    if cutoff is not None:
-        model.cutoff = pyo.Constraint(expr=goal.expr <= cutoff if lower else goal.expr >= cutoff)
-    if is_global(solver) and np.isfinite(native.best_possible) and not native.new_objective:
-        # A bound that the solver could not derive lets it stop as soon as it gets there.
-        model.best = pyo.Var(
-            bounds=(native.best_possible, None) if lower else (None, native.best_possible)
-        )
-        model.attained = pyo.Constraint(
-            expr=model.best >= goal.expr if lower else model.best <= goal.expr
-        )
-        goal.set_value(model.best)
-    is_tree = is_global(solver) or native.has_integers
-    if not is_tree:
-        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    limit = {} if options.time_limit is None else {"timelimit": options.seconds_left}
-    chosen = dict(_OPTIONS.get(name, {}))
-    if options.gap is not None:
-        chosen |= {key: options.gap for key in chosen if key.endswith("gap")}
-    began = time.perf_counter()
-    try:
-        with _quiet(), _uncaptured():
-            results = pyo.SolverFactory(name).solve(
-                model,
-                load_solutions=False,
-                options=chosen | options.extras(solver),
-                **limit,
-            )
-            if len(results.solution):
-                model.solutions.load_from(results)
-    except Exception as error:
-        raise UnsupportedError(
-            f"{solver} cannot take this problem ({type(error).__name__}: {str(error)[:200]}). "
-            "Leave solver unset, or name one for non-linear problems, such as ipopt or scip."
-        ) from error
-    ended = results.solver.termination_condition
-    status = "solved" if ended in _SOLVED else str(ended)
-    bound = results.problem.lower_bound if lower else results.problem.upper_bound
+    facts = facts_of(solver, "pyomo")
+    with interfaces.hushed():
+        model = lifted(native, nonlinear=facts.nonconvex)
+    goal, sense, constant = _minimised(model, native, facts, cutoff)
+    is_tree = facts.nonconvex or native.has_integers
+    start = options.hints[0].tolist() if options.hints and is_tree and cutoff is None else []
+    start_at = ComponentMap(zip((model.w[name] for name in native.assets), start, strict=False))
+
+    def run() -> Ending:
+        with calls.guarded(solver, facts, options), interfaces.hushed():
+            if facts.script:
+                return _by_script(solver, facts, model, goal, options, start_at)
+            return interfaces.call(solver, facts, model, options, wants_duals=not is_tree)
+
+    ending = run()
+    if ending.status == calls.EITHER:  # without an objective, nothing can be unbounded
+        goal.set_value(0)
+        again = run()
+        status = calls.UNBOUNDED if again.has_point else again.status
+        ending = Ending(calls.INFEASIBLE if status == calls.EITHER else status, ending.seconds)
     evidence: tuple[Evidence, ...] = ()
-    if is_tree and bound is not None and abs(bound) < 1e19:
-        evidence = (Stated(goal.sense * native.scale * float(bound)),)
-    elapsed = time.perf_counter() - began
-    if not len(results.solution):
-        return Result(status, None, evidence, {}, elapsed)
+    if is_tree and ending.bound is not None and abs(ending.bound) < 1e19:
+        evidence = (Stated(native.scale * (ending.bound + constant)),)
+    if not ending.has_point:
+        return Result(ending.status, None, evidence, {}, ending.seconds)
+    _load(native, model, solver)
+    multipliers, duals = {}, ending.duals
+    if duals:
+
+        def dual_of(constraint: Any) -> float:
+            return float(duals.get(model.find_component(constraint), 0.0))
+
+        multipliers = {name: -np.array([*map(dual_of, rows)]) for name, rows in native.rows.items()}
+        evidence += (Bridge(native).conditions(lambda constraint: sense * dual_of(constraint)),)
+    weights = np.array([variable.value or 0.0 for variable in native.weights])
+    return Result(ending.status, weights, evidence, multipliers, ending.seconds, ending.iterations)
+
+
+def _minimised(
+    model: Any, native: NativeModel, facts: Facts, cutoff: float | None
+) -> tuple[Any, int, float]:
+    """The objective, rewritten; its sense before; and the constant that was taken out of it.
+
+    Interfaces differ on the signs of a maximum's duals and bound. A constant would widen the gap.
+    """
+    goal = next(model.component_data_objects(pyo.Objective, active=True))
+    sense = int(goal.sense)
+    constant = float(generate_standard_repn(sense * goal.expr, quadratic=False).constant)
+    loss = sense * goal.expr - constant
+    if cutoff is not None:
+        model.cutoff = pyo.Constraint(expr=loss <= sense * cutoff - constant)
+    if facts.nonconvex and np.isfinite(native.best_possible) and not native.new_objective:
+        # A bound that the solver could not derive lets it stop as soon as it gets there.
+        model.best = pyo.Var(bounds=(sense * native.best_possible - constant, None))
+        model.attained = pyo.Constraint(expr=model.best >= loss)
+        loss = model.best
+    goal.set_value(loss)
+    goal.sense = pyo.minimize
+    return goal, sense, constant
+
+
+def _by_script(
+    solver: str, facts: Facts, model: Any, goal: Any, options: Options, start: Any
+) -> Ending:
+    with tempfile.TemporaryDirectory() as folder:
+        problem: scripted.Matrices | str = str(path := Path(folder) / "problem.nl")
+        try:
+            if facts.nonconvex:
+                variables, constraints = write_nl(model, path)
+            else:
+                problem, variables, constraints = as_matrices(model, goal.expr)
+        except InfeasibleConstraintException:  # a row that fixed variables break
+            return Ending(calls.INFEASIBLE, 0.0)
+        first = {i: start[variable] for i, variable in enumerate(variables) if variable in start}
+        reply = scripted.run(
+            facts, solver, problem, calls.settings(solver, facts, options), options, first
+        )
+    if reply.x is not None:
+        for variable, value in zip(variables, reply.x.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+    duals = {} if reply.duals is None else dict(zip(constraints, reply.duals, strict=True))
+    has_point = reply.x is not None
+    return Ending(reply.status, reply.seconds, has_point, duals, reply.bound, reply.iterations)
+
+
+def _load(native: NativeModel, model: Any, solver: str) -> None:
     for variable in native.model.component_data_objects(pyo.Var):
         variable.set_value(model.find_component(variable).value, skip_validation=True)
     for constraint in native.added:
         if min(constraint.lslack(), constraint.uslack()) < -1e-7:
             raise SolverError(f"{solver} broke the added constraint {constraint.name}")
-    multipliers = {}
-    if hasattr(model, "dual"):
-        for row, members in native.rows.items():
-            duals = [model.dual.get(model.find_component(member), np.nan) for member in members]
-            multipliers[row] = np.array(duals) * (-1 if lower else 1)
-        evidence = (
-            Bridge(native).conditions(lambda c: model.dual.get(model.find_component(c), 0.0)),
-        )
-    weights = np.array([variable.value or 0.0 for variable in native.weights])
-    return Result(status, weights, evidence, multipliers, elapsed)

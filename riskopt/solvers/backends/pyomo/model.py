@@ -12,7 +12,8 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from riskopt.errors import ModelError
 from riskopt.solvers.backends.formulation import Formulation
-from riskopt.solvers.backends.pyomo.translate import DOWN, EXACT, UP, Translator
+from riskopt.solvers.backends.pyomo.translate import Translator
+from riskopt.solvers.backends.pyomo.writer import DOWN, EXACT, UP
 from riskopt.solvers.backends.smooth.engine import scalar_form
 from riskopt.values import Array, freeze
 
@@ -52,7 +53,7 @@ class NativeModel:
         model.objective = pyo.Objective(expr=goal[0], sense=sense)
         self.scale = program.scale
         self.best_possible = program.best_possible / program.scale
-        self._starts = translator.starts
+        self._starts, self.roles = translator.starts, translator.roles
         self.start_at(program.points[-1])
         self._built = {id(part): (part, part.expr) for part in self._active()}
         self._goal, self._bounds = (model.objective.expr, sense), self._variable_states()

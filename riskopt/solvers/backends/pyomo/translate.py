@@ -13,15 +13,15 @@ import cvxpy as cp
 import numpy as np
 import pyomo.environ as pyo
 from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.affine.binary_operators import DivExpression
 from cvxpy.atoms.atom import Atom
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from scipy import sparse
 
 from riskopt.solvers.backends.pyomo import atoms
+from riskopt.solvers.backends.pyomo.writer import EXACT, Role, Writer
 from riskopt.solvers.verdict.candidate import UnsupportedError
 from riskopt.values import Array
-
-DOWN, UP, EXACT = 1, -1, 0
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,19 @@ class _Affine:
     offset: Array
 
 
-class Translator:
+def _push_on(node: Atom, index: int, push: int) -> int:
+    """How an atom that is pressed presses one of its arguments."""
+    argument = node.args[index]
+    if (
+        isinstance(node, DivExpression)
+        and index
+        and not (argument.is_nonneg() or argument.is_nonpos())
+    ):
+        return EXACT  # 1/y falls on each side of zero, but not across it
+    return push if node.is_incr(index) else -push if node.is_decr(index) else EXACT
+
+
+class Translator(Writer):
     """Writes trees into `model`.
 
     `push` says whether the problem presses an expression down or up. A kinked atom that is
@@ -40,12 +52,7 @@ class Translator:
     """
 
     def __init__(self, model: pyo.ConcreteModel, convex: bool) -> None:
-        self.model, self.convex = model, convex
-        model.helper = pyo.VarList()
-        model.definition = pyo.ConstraintList()
-        model.part = pyo.Expression(pyo.Any)
-        self.starts: list[tuple[Any, Any]] = []
-        """Each helper, with the number or expression that gives its first value."""
+        super().__init__(model, convex)
         self._symbols: list[Any] = []
         self._seen: dict[tuple[int, int], tuple[cp.Expression, _Affine]] = {}
         self._written: dict[int, Array] = {}
@@ -73,35 +80,14 @@ class Translator:
             )
         ]
 
-    def helper(self, start: Any, low: float | None = None) -> Any:
-        """A new variable."""
-        variable = self.model.helper.add()
-        variable.setlb(low)
-        self.starts.append((variable, start))
-        return variable
-
-    def require(self, relation: Any) -> None:
-        """A constraint that defines a helper."""
-        if relation is not True:
-            self.model.definition.add(relation)
-
     def argument(self, node: cp.Expression, push: int) -> Array:
         """The node as an array of numbers, variables and named expressions."""
         key = id(self._visit(node, push))
         if key not in self._written:
             flat = np.empty(node.size, dtype=object)
-            flat[:] = [self._named(element) for element in self.elements(node, push)]
+            flat[:] = [self.named(element) for element in self.elements(node, push)]
             self._written[key] = flat
         return self._written[key].reshape(node.shape, order="F")
-
-    def _named(self, element: Any) -> Any:
-        if isinstance(element, float | int) or not element.is_expression_type():
-            return element
-        if element.is_named_expression_type():
-            return element
-        index = len(self.model.part)
-        self.model.part[index] = element
-        return self.model.part[index]
 
     def _row(self, columns: list[int], values: list[float], constant: float) -> Any:
         terms = [
@@ -120,7 +106,7 @@ class Translator:
         known = np.array([isinstance(element, float | int) for element in elements])
         rows = np.flatnonzero(~known)
         columns = len(self._symbols) + np.arange(len(rows))
-        self._symbols += [self._named(elements[row]) for row in rows]
+        self._symbols += [elements[row] for row in rows]
         matrix = sparse.csr_array(
             (np.ones(len(rows)), (rows, columns)), (len(known), len(self._symbols))
         )
@@ -129,8 +115,8 @@ class Translator:
         )
 
     def _visit(self, node: cp.Expression, push: int) -> _Affine:
-        if node.is_linearizable_convex() and node.is_linearizable_concave():
-            push = EXACT  # a smooth tree is the same whichever way it is pressed
+        if node.is_affine():
+            push = EXACT
         if (id(node), push) not in self._seen:
             found = self._translate(node, push)
             self._seen[id(node), push] = node, found
@@ -146,15 +132,14 @@ class Translator:
             return self._seen[id(node), EXACT][1]
         if not isinstance(node, Atom):
             raise UnsupportedError(f"{type(node).__name__} has no Pyomo form. Use backend='cvxpy'.")
-        pushes = [
-            push if node.is_incr(i) else -push if node.is_decr(i) else EXACT
-            for i in range(len(node.args))
-        ]
+        pushes = [_push_on(node, i, push) for i in range(len(node.args))]
         if isinstance(node, AffAtom) and node.is_atom_convex() and node.is_atom_concave():
             return self._affine(node, pushes)
         arguments = [self.argument(arg, side) for arg, side in zip(node.args, pushes, strict=True)]
         result = atoms.translate(self, node, arguments, push)
-        return self._register(list(np.ravel(np.asarray(result, dtype=object), "F")))
+        elements = np.ravel(np.asarray(result, dtype=object), "F")
+        role = Role(push, sign=1 if node.is_nonneg() else -1 if node.is_nonpos() else 0)
+        return self._register([self.named(element, role) for element in elements])
 
     def _affine(self, node: Atom, pushes: list[int]) -> _Affine:
         """cvxpy gives the atom's matrix, as its gradient in stand-in variables."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from riskopt.solvers.backends.calls import checked
 from riskopt.solvers.backends.native import Native
 from riskopt.solvers.backends.smooth import build, ipopt
 from riskopt.solvers.backends.smooth.engine import Engine
@@ -38,7 +39,7 @@ def settings(
         chosen = {} if convex else ipopt.staying_near(problem, has_ratio)
     if options.verbose and convex:
         chosen |= {"print_level": 5} if solver == "ipopt" else {"disp": True}
-    return {**chosen, **options.extras(solver)}
+    return {**chosen, **checked(solver, options)}
 
 
 class Smoothed:

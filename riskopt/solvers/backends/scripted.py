@@ -1,0 +1,90 @@
+"""SCIP and HiGHS, which both layers reach through the scripts in `worker`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from riskopt.errors import SolverError
+from riskopt.solvers.backends import calls, worker
+from riskopt.solvers.backends.facts import Facts, Settings
+from riskopt.solvers.options import Options
+from riskopt.values import Array
+
+_BRIEF = 20_000  # entries of a linear program that HiGHS solves before Ctrl-C could be missed
+_SLACK = 1e-7  # a checked point may miss a row by this, and a solver's own tolerance is tighter
+_OVERRUN = 10.0  # seconds
+
+
+class Matrices(NamedTuple):
+    """The least ½x'Hx + cost'x. A cone lists columns, of which the first caps the rest's norm."""
+
+    cost: Array
+    hessian: Any
+    matrix: Any
+    row_lower: Array
+    row_upper: Array
+    lower: Array
+    upper: Array
+    integer: Array
+    cones: tuple[range, ...] = ()
+
+    def plain(self) -> dict[str, Any]:
+        """With no SciPy in it, which the helper does not import."""
+        rows = sparse.csr_array(self.matrix)
+        found = {
+            **self._asdict(),
+            "matrix": (rows.indptr, rows.indices, rows.data),
+            "hessian": None,
+        }
+        if self.hessian is not None and (half := sparse.tril(self.hessian, format="csc")).nnz:
+            found["hessian"] = half.indptr, half.indices, half.data
+        return found
+
+
+class Reply(NamedTuple):
+    status: str
+    """One of those in `calls`, or the solver's own word."""
+    seconds: float
+    iterations: int
+    x: Array | None = None
+    duals: Array | None = None
+    """How the objective changes with each row's limit."""
+    bound: float | None = None
+    """Of a tree."""
+
+
+def run(
+    facts: Facts,
+    solver: str,
+    problem: Matrices | str,
+    chosen: Settings,
+    options: Options,
+    start: Mapping[int, float],
+) -> Reply:
+    """`problem` may be the path of an NL file, for SCIP. `start` has the weights, by column."""
+    script, verbose = facts.script, options.verbose
+    assert script is not None
+    given = problem if isinstance(problem, str) else problem.plain()
+    ranges = {i: (w - _SLACK * bool(w), w + _SLACK * bool(w)) for i, w in start.items()}
+    request = {"problem": given, "settings": chosen, "start": ranges, "verbose": verbose}
+    if script.silent and _is_brief(given) and not (verbose or options.extras(solver)):
+        reply = import_module(f"{worker.__name__}.{script.name}").solve(**request)
+    else:
+        reply = worker.call(script.name, request, 1.5 * options.seconds_left + _OVERRUN)
+    if "refused" in reply:
+        name = reply["refused"]
+        raise calls.refused(solver, name, chosen[name], "that value is not allowed.")
+    if "error" in reply:
+        raise SolverError(f"{solver} failed ({reply['error']})")
+    found = Reply(**reply)
+    return found if found.bound is None or abs(found.bound) < 1e19 else found._replace(bound=None)
+
+
+def _is_brief(problem: Any) -> bool:
+    linear = problem["hessian"] is None and not np.any(problem["integer"])
+    return linear and len(problem["matrix"][2]) <= _BRIEF
