@@ -156,7 +156,29 @@ class Rows:
         return Rows(self.offset[rows], self.dense(0)[rows])
 
 
-Form: TypeAlias = Smooth | Rows
+class Kinked:
+    """A convex scalar function that has no derivative at some weights."""
+
+    def value(self, w: Array) -> float:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Piecewise(Kinked):
+    """Σ above·max(Δ, 0) + below·max(−Δ, 0) + impact·|Δ|^(3/2) for Δ = w − kinks; rates ≥ 0."""
+
+    kinks: Array
+    above: Array
+    below: Array
+    impact: Array | None = None
+
+    def value(self, w: Array) -> float:
+        moves = w - self.kinks
+        linear = self.above @ np.maximum(moves, 0) - self.below @ np.minimum(moves, 0)
+        return float(linear if self.impact is None else linear + self.impact @ np.abs(moves) ** 1.5)
+
+
+Form: TypeAlias = Smooth | Rows | Kinked
 
 
 def as_rows(form: Form | None) -> Rows | None:

@@ -30,7 +30,8 @@ class RatioTerm(Term):
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         top, bottom = (side.expression(w, market) for side in self.sides())
         risk = self.sides()[1]
-        if bottom.is_convex() and (risk.fast_form(market) is None or len(bottom.variables()) > 1):
+        smooth = isinstance(risk.fast_form(market), Smooth)
+        if bottom.is_convex() and (not smooth or len(bottom.variables()) > 1):
             # One variable above a kinked risk keeps the ratio's Hessian sparse.
             unit = abs(risk.evaluate(np.full(w.size, 1 / w.size), market)) or 1.0
             level = cp.Variable(nonneg=True, value=1.0)

@@ -15,6 +15,7 @@ from riskopt.data.columns import Column
 from riskopt.data.market import Market
 from riskopt.errors import DataError, ModelError
 from riskopt.terms.base import Term
+from riskopt.terms.forms import Piecewise
 from riskopt.terms.linear import ByAsset
 from riskopt.terms.positions import fees_expression
 from riskopt.terms.stepwise import Hinges
@@ -39,10 +40,9 @@ class Leverage(Term):
         size = {"gross": cp.abs, "long": cp.pos, "short": cp.neg}[self.side]
         return cp.sum(size(without_cash(w, market)))
 
-    def evaluate(self, w: Array, market: Market) -> float:
-        w = without_cash(w, market)
-        long, short = w[w > 0].sum(), -w[w < 0].sum()
-        return float({"gross": long + short, "long": long, "short": short}[self.side])
+    def fast_form(self, market: Market) -> Piecewise:
+        risky = market.risky
+        return Piecewise(0 * risky, risky * (self.side != "short"), risky * (self.side != "long"))
 
 
 @dataclass(frozen=True)
@@ -75,8 +75,8 @@ class Turnover(Term):
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         return cp.sum(cp.abs(without_cash(w - market.previous_vector, market)))
 
-    def evaluate(self, w: Array, market: Market) -> float:
-        return float(np.abs(without_cash(w - market.previous_vector, market)).sum())
+    def fast_form(self, market: Market) -> Piecewise:
+        return Piecewise(market.previous_vector, market.risky, market.risky)
 
 
 class _Charge(Term):
@@ -148,6 +148,16 @@ class TradingCost(_Charge):
             cost += (buy - sell) / 2 @ trades
         return cost + impact @ cp.power(sizes, 1.5) if impact.any() else cost
 
+    def fast_form(self, market: Market) -> Piecewise | None:
+        def build() -> Piecewise:
+            linear, impact, buy, sell = (
+                self.rates(field, market) for field in ("linear", "impact", "buy", "sell")
+            )
+            curved = impact if impact.any() else None
+            return Piecewise(market.previous_vector, linear + buy, linear + sell, curved)
+
+        return market.cached(self, build)
+
 
 @dataclass(frozen=True)
 class BorrowingCost(_Charge):
@@ -181,3 +191,7 @@ class BorrowingCost(_Charge):
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         return self._fees(market) @ cp.neg(w)
+
+    def fast_form(self, market: Market) -> Piecewise:
+        zero = np.zeros(len(market.assets))
+        return market.cached(self, lambda: Piecewise(zero, zero, self._fees(market)))

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from riskopt.data.covariance import LowRankCovariance
+from riskopt.data.covariance import LowRankCovariance
 from riskopt.solvers.backends import daqp
 from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.options import Options
@@ -21,6 +22,7 @@ from riskopt.terms.forms import Affine, Quadratic, Root, leaves
 from riskopt.values import Array
 
 _MOST_DENSE = 1200  # assets in one dense solve; sparse solvers are better above it
+_MOST_FACTORED = 200
 _FIRST_GUESS = 32
 
 
@@ -59,7 +61,8 @@ class ActiveSet(Method):
 
     def accepts(self, task: Task) -> bool:
         program = task.program
-        if not (_may_use_daqp(task) and task.structure.linear_rows and objective_of(program)):
+        objective = _may_use_daqp(task) and task.structure.linear_rows and objective_of(program)
+        if not objective or (task.direct and not _suits_a_dense_method(objective, program)):
             return False
         return program.size <= _MOST_DENSE or bool(np.isfinite(LinearRows(program).lower).all())
 
@@ -85,6 +88,14 @@ class ActiveSetOnRatio(Method):
         step = ratio.as_quadratic(task.structure)
         found = solve(step.program, task.options)
         return None if found is None else step.undo(found)
+
+
+def _suits_a_dense_method(objective: Objective, program: Program) -> bool:
+    """Not where cash has no variance, nor for a large factor model."""
+    risks, cash = [square.risk for _, square in objective.squares], program.market.cash
+    if program.size > _MOST_FACTORED and all(isinstance(r, LowRankCovariance) for r in risks):
+        return False
+    return cash is None or bool(sum(risk.diagonal for risk in risks).all())
 
 
 def _is_closed_form(task: Task) -> bool:

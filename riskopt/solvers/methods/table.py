@@ -13,6 +13,7 @@ from riskopt.solvers.methods.local import OneLocalSolve
 from riskopt.solvers.methods.newton import Newton
 from riskopt.solvers.methods.outer_tree import OuterTree
 from riskopt.solvers.methods.outside import NamedSolver
+from riskopt.solvers.methods.piecewise.method import Segments
 from riskopt.solvers.methods.quadratic import ActiveSet, ActiveSetOnRatio
 from riskopt.solvers.methods.relaxation import RelaxationBound
 from riskopt.solvers.methods.search.run import MultistartSearch
@@ -21,6 +22,7 @@ METHODS: tuple[Method, ...] = (
     # Chosen by form, with no modelling layer.
     ActiveSet(),
     ActiveSetOnRatio(),
+    Segments(),
     ExactForm(),
     LongOnlyParity(),
     ParitySigns(),

@@ -8,7 +8,7 @@ import numpy as np
 from riskopt.data.market import Market
 from riskopt.errors import ModelError
 from riskopt.terms.base import Term
-from riskopt.terms.forms import Affine, Form, Quadratic, Root, Rows
+from riskopt.terms.forms import Affine, Form, Kinked, Quadratic, Root, Rows
 from riskopt.terms.ratios import RatioTerm
 from riskopt.terms.variables import variables_in
 
@@ -29,7 +29,7 @@ def bends(term: Term, market: Market, push: float) -> bool:
         side, form = np.sign(coefficient * push), part.fast_form(market)
         if isinstance(form, Affine | Rows) or coefficient == 0:
             continue
-        if isinstance(form, Quadratic | Root):
+        if isinstance(form, Quadratic | Root | Kinked):
             fits = side > 0
         else:
             tree = tree_of(part, market)

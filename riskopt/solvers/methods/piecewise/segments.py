@@ -1,0 +1,105 @@
+"""Guess each weight's segment and the rows that bind, solve one linear system, and correct both.
+
+This is the primal-dual active-set method (Hintermüller, Ito and Kunisch 2002). It ends on the
+exact optimum, in a step or two from a good guess, but from a poor one it may not end at all.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from riskopt.solvers.methods.piecewise.problem import Point, Problem
+from riskopt.solvers.options import Options
+from riskopt.values import Array
+
+_EXACT, _ROUNDING = 1e-12, 1e-9
+
+
+class Guess(NamedTuple):
+    """Variables that are exactly on a kink or a bound start fixed there."""
+
+    x: Array
+    y: Array
+    binding: Array
+
+
+def guess_at(problem: Problem, w: Array) -> Guess:
+    """From a portfolio alone. Its equalities take the multipliers that best fit the slope."""
+    x = np.zeros(len(problem.lower))
+    x[: len(w)] = w
+    x = x.clip(problem.lower, problem.upper)
+    values, slopes = problem.tangents(x, (np.sign(x - problem.kinks) + 1) / 2)
+    y, first = np.zeros(len(values)), problem.equalities
+    y[[0, *(j for j, _, _ in problem.squares)]] = 1
+    binding = (values > -_ROUNDING) | (y > 0)
+    binding[0], binding[first:] = False, True
+    inside = (x > problem.lower) & (x < problem.upper)
+    rows = slopes[first:] * inside
+    y[first:] = -(rows @ (y @ slopes)) / np.maximum((rows * rows).sum(axis=1), 1)
+    return Guess(x, y, binding)
+
+
+def settle(
+    problem: Problem, guess: Guess, steps: int, options: Options
+) -> tuple[Point | None, int]:
+    """The optimum, if so many steps reach it; and the steps taken."""
+    x, y, binding = (each.copy() for each in guess)
+    kinks, lower, upper = problem.kinks, problem.lower, problem.upper
+    knots = np.concatenate([kinks.clip(lower, upper), [lower, upper]])
+    left, right = _beside(knots, x)
+    fixed = (knots == x).any(axis=0)
+    low, high = np.where(fixed, x, left), np.where(fixed, x, right)
+    one_sided, last = np.arange(len(y)) < problem.equalities, np.inf
+    for step in range(steps + 1):
+        above, free = kinks <= low, low < high
+        values, slopes = problem.tangents(x, above)
+        slack = binding & one_sided & (y < 0)
+        rising = y @ slopes
+        ties = (problem.prices(np.maximum(y, 0)) * (kinks == low)).sum(axis=0)
+        error = max(np.abs(rising[free]).max(initial=0), np.abs(values[binding]).max(initial=0))
+        up = ~free & (rising < -_EXACT) & (x < upper)
+        down = ~free & (rising - ties > _EXACT) & (x > lower)
+        out, broken = (x < low) | (x > high), ~binding & (values > _EXACT)
+        broken[0] = False
+        if not ((up | down | out).any() or (slack | broken).any()):
+            if error < _EXACT or last / 4 < error < _ROUNDING:
+                share = (1 - rising / np.where(ties > 0, ties, np.inf)).clip(0, 1)
+                return Point(x, y, np.where(~free & (kinks == x), share, above)), step
+            last = error
+        elif step or not free.any():  # a guess's multipliers are too rough to overrule it
+            x, last = x.clip(low, high), np.inf
+            left, right = _beside(knots, x)
+            low = np.where(down, left, np.where(out, x, low))
+            high = np.where(up, right, np.where(out, x, high))
+            binding = (binding & ~slack) | broken
+            y[slack], free = 0, low < high
+            values, slopes = problem.tangents(x, kinks <= low)
+            rising = y @ slopes
+        if step == steps or options.expired or not error < np.inf:
+            break
+        moving, rows = np.flatnonzero(free), np.flatnonzero(binding)
+        edge, give = slopes.take(rows, 0).take(moving, 1), np.zeros((len(rows), len(rows)))
+        solve = problem.system(y, moving, _impact_curvature(problem, x)[moving], edge, give)
+        if solve is None:
+            break
+        dx, dy = solve(-rising[moving], -values[rows])
+        x[moving] += dx
+        y[rows] += dy
+    return None, step
+
+
+def _beside(knots: Array, x: Array) -> tuple[Array, Array]:
+    """The nearest knots strictly below and above."""
+    below, above = np.where(knots < x, knots, -np.inf), np.where(knots > x, knots, np.inf)
+    return below.max(axis=0), above.min(axis=0)
+
+
+def _impact_curvature(problem: Problem, x: Array) -> Array:
+    """On the kink it is infinite, so a weight that leaves one is given that of a small trade."""
+    if problem.impact is None:
+        return np.zeros(len(x))
+    sizes = np.abs(x - problem.kinks)
+    sizes[sizes == 0] = 1e-3 / problem.assets
+    return np.asarray((0.75 * problem.impact / np.sqrt(sizes)).sum(axis=0))
