@@ -57,7 +57,7 @@ def mandate(seed, sizes=(5, 12, 40)):
 def test_it_agrees_with_clarabel(seed):
     model, market = mandate(seed)
     ours, theirs = model.solve(market), model.solve(market, solver="clarabel")
-    assert (ours.solver, ours.optimality) == ("segments", "global")
+    assert (ours.backend, ours.optimality) == ("direct", "global")
     assert ours.objective == pytest.approx(theirs.objective, rel=1e-6, abs=1e-10)
 
 
@@ -78,7 +78,7 @@ def test_each_dual_lies_between_the_slopes_on_either_side(seed):
                 after = ro.Model(**{**vars(model), "constraints": rows}).solve(market).objective
             except ro.InfeasibleError:
                 continue
-            promised = step * np.sum(solution.duals[row.label])
+            promised = step * solution.constraints.dual[row.label]
             assert sign * (after - solution.objective - promised) >= -1e-12, row
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.linalg import lapack
 
 from riskopt.data.covariance import LowRankCovariance
-from riskopt.data.covariance import LowRankCovariance
 from riskopt.solvers.backends import daqp
 from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.options import Options

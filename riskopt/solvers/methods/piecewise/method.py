@@ -54,7 +54,7 @@ class Segments(Method):
 
 
 def _solve(problem: Problem, start: Array, options: Options) -> tuple[Point | None, int]:
-    """Where many portfolios tie, the segments may never settle, and the path's end is the answer."""
+    """Where many portfolios tie the segments may never settle, and the path ends the work."""
     point, steps = settle(problem, guess_at(problem, start), _FROM_A_HINT, options)
     if point is not None:
         return point, steps

@@ -137,5 +137,5 @@ def _inverse(
         own[:] = total * (1 + share)
         factor, failed = lapack.dpotrf(block.T, lower=True, clean=False)
         if not failed:
-            return lambda side: lapack.dpotrs(factor, side, lower=True)[0]  # noqa: B023
+            return lambda side: lapack.dpotrs(factor, side, lower=True)[0]
     return None

@@ -113,9 +113,10 @@ class Reading:
             for j, each in enumerate(functions)
             for c, square in each.parts.of_kind(Quadratic)
         ]
+        jumps, impact = jumps / units[:curved, None, None], impact / units[0]
         self.problem = Problem(
-            size, lower, upper, matrix, offsets / units, first, kinks,
-            jumps / units[:curved, None, None], squares, impact / units[0] if impact.any() else None,
+            size, lower, upper, matrix, offsets / units, first, kinks, jumps, squares,
+            impact if impact.any() else None,
         )  # fmt: skip
 
     def _layer(self, kinks: Array) -> int:
