@@ -35,6 +35,8 @@ class Term(Value):
 
     is_integer: ClassVar[bool] = False
     is_covariance_risk: ClassVar[bool] = False
+    degree: ClassVar[int | None] = None
+    """d, where the term at s × w is known to be sᵈ times that at w, for every s > 0."""
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         """The formula, as a cvxpy expression of the weights."""

@@ -180,6 +180,8 @@ class GeometricMean(_Budgeted):
     Maximising its ratio to a convex, homogeneous risk makes each asset's share of that risk bᵢ.
     """
 
+    degree = 1
+
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         budgets = self.asset_budgets(market)
         held = np.flatnonzero(budgets)

@@ -27,6 +27,8 @@ class DrawdownTerm(KinkedTerm):
     They follow the rows as a path through time, so probabilities are refused.
     """
 
+    degree = 1
+
     def measure(self, depths: cp.Expression) -> cp.Expression:
         """The measure, of drawdowns of about unit size."""
         raise NotImplementedError

@@ -85,6 +85,7 @@ class TailTerm(Term):
     """A term with a tail probability."""
 
     alpha: float = 0.05
+    degree = 1
 
     def __post_init__(self) -> None:
         self._probability("alpha")

@@ -103,7 +103,7 @@ def draw_sample(rng: np.random.Generator, most_assets: int) -> Sample:
     previous, benchmark = rng.dirichlet(np.ones(size), 2)
     previous = witness if "no trade" in quirks else previous
     unit = float(rng.choice(UNITS))
-    wealth = float(rng.choice([1, 0.05, 100, 1e4], p=[0.9, 0.03, 0.04, 0.03]))
+    wealth = float(rng.choice([1, 0.05, 100, 1e6], p=[0.9, 0.03, 0.04, 0.03]))
     quirks |= set() if wealth == 1 else {"money"}
     # A loss of 100% or more would be refused as data.
     rows = np.maximum(rows, -0.9 / unit) if unit < 1 else rows

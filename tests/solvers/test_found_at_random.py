@@ -47,3 +47,34 @@ def test_a_zero_that_can_be_passed_is_no_proof():
     tilt = ro.Exposure([1, -1, 1, -1]) + ro.TrackingError()
     program = ro.Model(minimize=tilt).bind(ro.Market(RETURNS, benchmark=[0.25] * 4), Options())
     assert judge(program, [Candidate(np.full(4, 0.25), "direct", "none")]).bound is None
+
+
+def in_money(budget):
+    """Models whose limits are all in proportion to the budget, and the objective's degree."""
+    moved, held = ro.Variable("moved", "assets"), np.array([0.4, 0.3, 0.2, 0.1])
+    market = ro.Market(RETURNS, previous=budget * held, benchmark=budget * held)
+    cap = (ro.Weights() <= 0.3 * budget).named("limit")
+    trades = [moved >= ro.Trades(), moved >= -ro.Trades()]
+    stated = [
+        (ro.Variance(), [cap], 2),
+        (ro.EVaR(0.3), [cap], 1),
+        (ro.CDaR(0.2) + 0.01 * ro.Turnover(), [cap.soft(0.001)], 1),
+        (-ro.Mean(), [(ro.TrackingError() <= 0.001 * budget).named("limit")], 1),
+        (-((ro.Mean() + 0.01 * budget) / ro.CVaR(0.2)), [cap], 0),
+        (ro.Volatility(), [*trades, (ro.Total(moved) <= 0.1 * budget).named("limit")], 1),
+    ]
+    for objective, rules, degree in stated:
+        model = ro.Model(minimize=objective, constraints=[LONG, *rules], budget=budget)
+        yield proved_at_once(model, market), degree
+
+
+@pytest.mark.parametrize("budget", [100, 1e9])
+def test_a_budget_in_money_scales_the_answer_for_a_budget_of_one(budget):
+    for (one, degree), (many, _) in zip(in_money(1), in_money(budget), strict=True):
+        np.testing.assert_allclose(many.weights / budget, one.weights, atol=1e-5)
+        assert many.objective == pytest.approx(one.objective * budget**degree, rel=1e-6)
+        limit, expected = (each.constraints.loc["limit"] for each in (many, one))
+        assert limit.binding == expected.binding
+        assert limit.dual == pytest.approx(expected.dual * budget ** (degree - 1), rel=1e-3, abs=0)
+        for name, values in one.variables.items():
+            np.testing.assert_allclose(many.variables[name] / budget, values, atol=1e-5)

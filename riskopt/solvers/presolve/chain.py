@@ -10,6 +10,7 @@ from riskopt.solvers.presolve.counts import with_counts_from_below
 from riskopt.solvers.presolve.dependent import without_dependent_rows
 from riskopt.solvers.presolve.exact_bets import on_parity_ray
 from riskopt.solvers.presolve.restate import with_convex_aim, with_convex_floors
+from riskopt.solvers.presolve.shares import in_shares
 from riskopt.solvers.presolve.step import Step
 from riskopt.solvers.program import Program
 from riskopt.solvers.verdict.candidate import Candidate
@@ -33,7 +34,7 @@ def presolve(program: Program, options: Options, held: bool = False) -> Presolve
     """A native problem that the user `held` keeps every row, since edits may make any matter."""
     rewritings: list[Rewriting] = [with_counts_from_below, with_convex_floors, with_convex_aim]
     rewritings += [] if options.automatic else [on_parity_ray]
-    rewritings += [] if held else [without_dependent_rows]
+    rewritings += [] if held else [in_shares, without_dependent_rows]
     steps = {}
     for rewriting in rewritings:
         if (step := rewriting(program)) is not None:

@@ -31,17 +31,17 @@ def probes(size: int) -> Array:
     return np.asarray(points / points.sum(axis=1, keepdims=True) * [[1], [1.1], [1]])
 
 
-def magnitude(term: Term, market: Market, points: Array) -> float:
-    """How large the term's parts are at these portfolios. A variable is taken near 1."""
+def magnitude(term: Term, market: Market, points: Array, book: float = 1.0) -> float:
+    """How large the term's parts are at book × these portfolios. A variable is taken near 1."""
     typical = {v.name: np.clip(1.0, *v.ends(market)) for v in variables_in(term)}
     total, scoped = 0.0, with_variables(market, typical)
     for coefficient, part in term.split()[0]:
         rows = as_rows(part.fast_form(market))
         if rows is not None:
-            size = 1.0 if rows.matrix is None else np.abs(rows.matrix).max(initial=0)
+            size = book * (1.0 if rows.matrix is None else np.abs(rows.matrix).max(initial=0))
         else:
             with np.errstate(all="ignore"):
-                sizes = np.abs([part.evaluate(w, scoped) for w in points])
+                sizes = np.abs([part.evaluate(book * w, scoped) for w in points])
             size = sizes[np.isfinite(sizes)].max(initial=0)
         total += abs(coefficient) * float(size)
     return total or 1.0
@@ -63,6 +63,8 @@ class Row:
     pending: Highest | None = None
     """A bound that a first solve has yet to settle."""
     text: str = ""
+    book: float = 1.0
+    """The size of the budget, where the weights are in percent or in money."""
 
     @property
     def sign(self) -> float:
@@ -84,8 +86,8 @@ class Row:
         if self.affine is not None:
             matrix = self.affine.matrix
             sizes = np.ones(len(self.bound)) if matrix is None else np.abs(matrix).max(axis=1)
-            return np.where(sizes > 0, sizes, 1.0)
-        typical = magnitude(self.term, self.market, probes(len(self.market.assets)))
+            return self.book * np.where(sizes > 0, sizes, 1.0)
+        typical = magnitude(self.term, self.market, probes(len(self.market.assets)), self.book)
         return np.where(self.bound == 0, typical, np.maximum(np.abs(self.bound), 1e-3 * typical))
 
     def value(self, w: Array, named: Named | None = None) -> Array:

@@ -1,0 +1,99 @@
+"""Weights in percent or in money, as shares of the budget: solvers need numbers near 1."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+from riskopt.data.market import Market
+from riskopt.solvers.presolve.ratio import GivenRows
+from riskopt.solvers.presolve.step import Step
+from riskopt.solvers.program import Program, Row
+from riskopt.solvers.program.structure import Structure
+from riskopt.solvers.verdict.candidate import Candidate
+from riskopt.terms.base import Term, combine
+from riskopt.terms.forms import Affine, Form, Quadratic, Root, Rows
+from riskopt.terms.ratios import Ratio, RatioTerm
+from riskopt.terms.variables import substituted
+from riskopt.values import Array
+
+
+@dataclass(frozen=True)
+class _OfShares(Term):
+    """The term at book × w."""
+
+    term: Term
+    book: float
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        return self.term.expression(self.book * w, market)
+
+    def evaluate(self, w: Array, market: Market) -> Any:
+        return self.term.evaluate(self.book * w, market)
+
+    def labels(self, market: Market) -> pd.Index | None:
+        return self.term.labels(market)
+
+    def fast_form(self, market: Market) -> Form | None:
+        form, book = self.term.fast_form(market), self.book
+        if isinstance(form, Affine):
+            return Affine(book * form.coefficients, form.offset)
+        if isinstance(form, Rows):
+            return Rows(form.offset, book * form.dense(len(market.assets)))
+        square = form.square if isinstance(form, Root) else form
+        if not isinstance(square, Quadratic):
+            return None
+        square = Quadratic(
+            square.risk, square.factor * book**2, square.centre / book, square.constant / book**2
+        )
+        return Root(square) if isinstance(form, Root) else square
+
+
+def _of_shares(term: Term, book: float) -> Term:
+    def scaled(coefficient: float, part: Term) -> tuple[float, Term]:
+        if isinstance(part, RatioTerm):
+            return coefficient, Ratio(*(_of_shares(side, book) for side in part.sides()))
+        if part.degree is None:
+            return coefficient, _OfShares(part, book)
+        return coefficient * book**part.degree, part  # its helper variables shrink too
+
+    parts, constant = term.split()
+    return combine(tuple(scaled(*each) for each in parts), constant)
+
+
+def in_shares(program: Program) -> Step | None:
+    """None where the weights are shares already, and for searches and integers.
+
+    A user's variable is taken to be in money too, unless its bounds give it a size.
+    """
+    book = max((row.book for row in program.rows), default=1.0)
+    if book == 1 or not Structure(program).one_optimum:
+        return None
+    divided = {row.name for row in program.rows if row.affine is not None}
+    money = {
+        name: book * variable
+        for name, variable in program.variables.items()
+        if np.isin(variable.ends(program.market), (-np.inf, 0, np.inf)).all()
+    }
+
+    def undo(found: Candidate) -> Candidate:
+        duals = {n: dual / book if n in divided else dual for n, dual in found.duals.items()}
+        named = {n: book * value if n in money else value for n, value in found.variables.items()}
+        return replace(found, weights=book * found.weights, variables=named, duals=duals)
+
+    def restated(term: Term) -> Term:
+        return _of_shares(substituted(term, money), book)
+
+    def row_in_shares(row: Row) -> Row:
+        if row.affine is None:
+            return replace(row, term=restated(row.term), book=1.0)
+        term = GivenRows(replace(row.affine, offset=row.affine.offset / book))
+        price = row.price and row.price * book
+        return replace(row, term=term, bound=row.bound / book, keep=None, price=price, book=1.0)
+
+    rows = tuple(map(row_in_shares, program.rows))
+    return Step(replace(program, objective=restated(program.objective), rows=rows), undo)
