@@ -156,7 +156,7 @@ class TradingCost(_Charge):
             curved = impact if impact.any() else None
             return Piecewise(market.previous_vector, linear + buy, linear + sell, curved)
 
-        return market.cached(self, build)
+        return None if self.is_integer else market.cached(self, build)
 
 
 @dataclass(frozen=True)
