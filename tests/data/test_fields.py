@@ -124,6 +124,14 @@ def test_where_the_close_cannot_be_told_it_is_asked_for(saved, fields):
         ro.read_returns(saved(fields(bars()).round(2).to_csv()))
 
 
+@pytest.mark.parametrize(
+    "head", ["Details,Values,,,\nPäivä,o,h,l,c\n", "Päivä,o,h,l,c\n,-,-,-,-\n"]
+)
+def test_another_header_row_changes_nothing(saved, head):
+    text = head + bars()[["o", "h", "l", "c"]].to_csv(header=False)
+    assert_reads(saved(text), {"table": bars().c})
+
+
 def test_fields_in_rows(saved):
     assert_reads(saved(bars()[["o", "h", "l", "c"]].T.to_csv()), {"table": bars().c})
 

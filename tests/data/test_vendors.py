@@ -62,6 +62,16 @@ def test_each_series_on_its_own_dates(tmp_path, header, extra, spell, ending):
     assert_reads(written(tmp_path, [*header, *rows, [], ["Source: a terminal"]], ending), *series)
 
 
+def test_dates_after_each_series(tmp_path):
+    rows = [
+        [a, f"{s:%Y-%m-%d}", b, f"{t:%Y-%m-%d}"]
+        for (s, a), (t, b) in zip(OAK[1:].items(), ELM[:-1].items(), strict=True)
+    ]
+    assert_reads(
+        written(tmp_path, [["OAK", "Date", "ELM", "Date"], *rows], "csv"), OAK[1:], ELM[:-1]
+    )
+
+
 def crsp(header, *cells):
     months = pd.date_range("2020-01-31", periods=len(cells), freq="ME")
     rows = [f"90001,{m:%Y%m%d},{cell}" for m, cell in zip(months, cells, strict=True)]

@@ -272,7 +272,7 @@ class Body:
             if is_date(cell):
                 raise DataError(
                     f"{self.place(row)} has the date {cell!r} among its values. Keep one column "
-                    "of dates, or put one before each series."
+                    "of dates, or put one beside each series."
                 )
             raise not_a_number(
                 cell,

@@ -96,6 +96,15 @@ def read_header(
     ]
     field_rows = [cells for label, cells in labelled if _are_fields(label, cells, len(labelled))]
     close = None
+    # "Values" may head several assets, or one asset's fields.
+    if (
+        len(field_rows) == 1 < len(labelled)
+        and words.key("".join(set(field_rows[0]))) in words.VALUE
+    ):
+        found = examine(list(range(len(columns))))
+        if found and found.single:
+            labelled = [row for row in labelled if row[1] not in field_rows]
+            field_rows = []
     if not field_rows:
         row = captions(rows, columns, date_column)
         names = [at(row, column) for column in columns]
@@ -112,7 +121,8 @@ def read_header(
     for label, cells in reversed(labelled):
         titled = single and label and label not in words.TICKER + words.NAME + words.DATE
         several = close is not None and len(set(filter(None, cells))) > 1
-        if cells in field_rows or label in words.DESCRIPTOR or several:
+        blank = all(is_missing(cell) and cell != "NA" for cell in cells)
+        if cells in field_rows or label in words.DESCRIPTOR or several or blank:
             continue
         if cells[0] and not (titled and not all(cells[1:] or [""])):
             return Header(_unmerged(cells), fields, close)
@@ -167,8 +177,9 @@ def _names_a_series(names: list[str], assets: list[int]) -> bool:
 
 
 def _crossed(rows: list[list[str]]) -> Iterator[tuple[list[str], list[str]]]:
-    """Each way to take one header row for the assets and another for their fields."""
-    return permutations(map(_unmerged, rows), 2)
+    """Each way to take one header row for several assets and another for their fields."""
+    pairs = permutations(map(_unmerged, rows), 2)
+    return ((assets, fields) for assets, fields in pairs if len(set(assets)) > 1)
 
 
 def _split(names: list[str]) -> Iterator[tuple[list[str], list[str]]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 from riskopt.data.tables import words
@@ -25,6 +25,8 @@ def on_one_calendar(grid: Grid, hints: Hints) -> Grid:
     tops = _date_columns(sample, width)
     top, starts = min(tops.values()), list(tops)
     spans = [range(start + 1, stop) for start, stop in pairwise([*starts, width])]
+    if not any(is_number(cell) for cells in sample[top:] for cell in cells[spans[-1].start :]):
+        spans = [range(start + 1, stop) for start, stop in pairwise([-1, *starts])]  # dates last
     if not _are_series(sample, top, starts, spans):
         return grid
     # Bloomberg's formula sits in the first date's cell, and shows an error without the add-in.
@@ -38,10 +40,11 @@ def on_one_calendar(grid: Grid, hints: Hints) -> Grid:
     stamps, _ = parse_dates(cells, hints.dayfirst, lambda i: grid.place(first_rows[cells[i]]))
     stamp_of = dict(zip(cells, map(str, stamps), strict=True))
     require_size(len(cells), width)
+    places = list(accumulate(map(len, spans), initial=1))
     rows: dict[tuple[str, int], list[Any]] = {}
     for cell, _, series, values in entries:
         # A date that a series repeats gets another row, for the usual check on such rows.
-        place, copy = spans[series].start - starts[0] - series, 0
+        place, copy = places[series], 0
         while (row := rows.get((stamp_of[cell], copy))) and row[place] is not None:
             copy += 1
         if row is None:
@@ -77,14 +80,22 @@ def _are_series(sample: list[list[str]], top: int, starts: list[int], spans: lis
     """Whether numbers follow each column of dates. A long table may also have several dates."""
     body = sample[top:]
     labels = {words.key(cell) for cell in (sample[top - 1][1:] if top else [])}
-    before = {cell for cells in body for cell in cells[: starts[0]] if not is_missing(cell)}
+    before = {
+        cell
+        for cells in body
+        for cell in cells[: min(starts[0], spans[0].start)]
+        if not is_missing(cell)
+    }
     if labels.intersection(words.TICKER) or not all(map(str.isdecimal, before)):
         return False
     valued = [[c for c in span if any(is_number(at(row, c)) for row in body)] for span in spans]
     if not all(valued):
         return False
     # "Open time" and "Close time" among one asset's fields head no series.
-    above = [words.key(at(sample[top - 1], c)) if top else "" for c in range(spans[-1].stop)]
+    above = [
+        words.key(at(sample[top - 1], c)) if top else ""
+        for c in range(max(spans[-1].stop, starts[-1] + 1))
+    ]
     dates = {above[start].rstrip("0123456789") for start in starts}
     fields = {tuple(above[column] for column in columns) for columns in valued}
     single = all(len(columns) == 1 for columns in valued)
