@@ -78,3 +78,12 @@ def test_a_budget_in_money_scales_the_answer_for_a_budget_of_one(budget):
         assert limit.dual == pytest.approx(expected.dual * budget ** (degree - 1), rel=1e-3, abs=0)
         for name, values in one.variables.items():
             np.testing.assert_allclose(many.variables[name] / budget, values, atol=1e-5)
+
+
+@pytest.mark.parametrize("budget", [100, 1e6])
+@pytest.mark.parametrize("held", [False, True])
+def test_bounds_in_money_reach_an_integer_model_whole(budget, held):
+    rules = [LONG, ro.Weights() <= 0.76 * budget, ro.SmallestPosition() >= 0.25 * budget]
+    model = ro.Model(maximize=ro.Exposure([4, 3, 2, 1]), constraints=rules, budget=budget)
+    found = model.compile(RETURNS).solve() if held else model.solve(RETURNS)
+    np.testing.assert_allclose(found.weights / budget, [0.75, 0.25, 0, 0], atol=1e-8)

@@ -65,13 +65,12 @@ def _of_shares(term: Term, book: float) -> Term:
     return combine(tuple(scaled(*each) for each in parts), constant)
 
 
-def in_shares(program: Program) -> Step | None:
-    """None where the weights are shares already, and for searches and integers.
+def in_shares(program: Program, book: float) -> Step | None:
+    """None for searches and integers.
 
     A user's variable is taken to be in money too, unless its bounds give it a size.
     """
-    book = max((row.book for row in program.rows), default=1.0)
-    if book == 1 or not Structure(program).one_optimum:
+    if not Structure(program).one_optimum:
         return None
     divided = {row.name for row in program.rows if row.affine is not None}
     money = {
@@ -90,10 +89,10 @@ def in_shares(program: Program) -> Step | None:
 
     def row_in_shares(row: Row) -> Row:
         if row.affine is None:
-            return replace(row, term=restated(row.term), book=1.0)
+            return replace(row, term=restated(row.term))
         term = GivenRows(replace(row.affine, offset=row.affine.offset / book))
         price = row.price and row.price * book
-        return replace(row, term=term, bound=row.bound / book, keep=None, price=price, book=1.0)
+        return replace(row, term=term, bound=row.bound / book, keep=None, price=price)
 
     rows = tuple(map(row_in_shares, program.rows))
     return Step(replace(program, objective=restated(program.objective), rows=rows), undo)

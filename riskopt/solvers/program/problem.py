@@ -99,6 +99,10 @@ class Program:
         return None
 
     @property
+    def book(self) -> float:
+        return max((row.book for row in self.rows), default=1.0)
+
+    @property
     def best_possible(self) -> float:
         """The objective's own limit in the direction that it is pushed; often infinite."""
         return self.objective.limits(self.market)[self.maximize]
