@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from inspect import signature
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ import pandas as pd
 
 from riskopt.backtesting.engine import backtest, unpacked
 from riskopt.backtesting.result import Backtest
+from riskopt.backtesting.schedule import schedule
 from riskopt.backtesting.sources import (
     SIMULATED,
     Source,
@@ -25,6 +27,7 @@ from riskopt.backtesting.sources import (
 )
 from riskopt.backtesting.tables import Layout
 from riskopt.backtesting.universe import checked_table
+from riskopt.data.doubts import concerning
 from riskopt.data.holdings import without_foreign_cash
 from riskopt.data.index_files import split_index
 from riskopt.data.references import index_on, with_cash
@@ -158,7 +161,8 @@ class Study:
             if not self.sources:
                 raise DataError("The study names no data. Give a file of returns, or simulated.")
             folders = data_folders(data_dir, self.folder)
-            loaded = {name: source.load(folders, top) for name, source in self.sources.items()}
+            with concerning(partial(self.rows_in_use, {**design, **changes})):
+                loaded = {name: source.load(folders, top) for name, source in self.sources.items()}
         else:
             if isinstance(data, str) and data == SIMULATED:
                 data = {SIMULATED: simulated(top)}
@@ -178,6 +182,23 @@ class Study:
             backtests, {**design, **changes}.get("seed", 0)
         )
         return StudyResult(backtests, summary, tests, [*notes, *left_out])
+
+    def rows_in_use(self, design: Mapping[str, Any], dates: pd.Index) -> slice:
+        """From the first window to the last row held, under these arguments of `backtest`."""
+        given = {
+            name: part.default for name, part in signature(backtest).parameters.items()
+        } | dict(design)
+        try:
+            periods = schedule(
+                dates, *(given[key] for key in ("window", "rebalance", "start", "end"))
+            )
+        except RiskoptError:  # the backtest itself will report it
+            return slice(None)
+        # A window that counts weeks or months reaches further back than as many of the file's rows.
+        whole = given["expanding"] or (
+            self.frequency is not None and isinstance(given["window"], int)
+        )
+        return slice(0 if whole else periods[0].first, periods[-1].stop)
 
     def _one(self, returns: Any, arguments: dict[str, Any]) -> tuple[Backtest, list[str]]:
         returns, given, remarks = unpacked(returns, **arguments)

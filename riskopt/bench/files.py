@@ -8,9 +8,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from riskopt.bench.solver import INSTALLED, as_solvers
 from riskopt.bench.suite import SETTINGS, Suite
 from riskopt.data.builtin import pension7, simulated
+from riskopt.data.doubts import concerning
 from riskopt.data.market import Market
 from riskopt.data.or_library import is_or_library, or_library
 from riskopt.data.reader import read_returns
@@ -88,7 +92,7 @@ def _markets(name: str, entry: Any, folders: list[Path], where: str) -> dict[str
             return {name: pension7()}
         if source == "simulated":
             return {label: simulated(**shape, **table) for label, shape in shapes.items()}
-        whole = _read(_find(source, folders), table)
+        whole = _read(_find(source, folders), table, max(s.get("rows", 0) for s in shapes.values()))
         return {label: _part(whole, **shape) for label, shape in shapes.items()}
     except RiskoptError as error:
         kind = DataError if isinstance(error, DataError) else ModelError
@@ -113,17 +117,22 @@ def _find(source: str, folders: list[Path]) -> Path:
     )
 
 
-def _read(path: Path, table: Mapping[str, Any]) -> Market:
+def _read(path: Path, table: Mapping[str, Any], last_rows: int) -> Market:
     if is_or_library(path):
         require_known_keys(table, ("source", "assets"), "a source from the OR-Library")
         return or_library(path)
-    returns = read_returns(path, **{key: table[key] for key in _READER_KEYS if key in table})
     # TOML reads 2003 as a number and 2003-01-31 as a date.
     start, end = (str(table[key]) if key in table else None for key in ("start", "end"))
-    try:
-        returns = returns.loc[start:end]
-    except (TypeError, KeyError, ValueError):
-        raise DataError("start and end must be dates, and the file must have dates.") from None
+
+    def between(dates: pd.Index) -> Any:
+        try:
+            return np.arange(len(dates))[dates.slice_indexer(start, end)]
+        except (TypeError, KeyError, ValueError):
+            raise DataError("start and end must be dates, and the file must have dates.") from None
+
+    with concerning(lambda dates: between(dates)[-last_rows:]):
+        returns = read_returns(path, **{key: table[key] for key in _READER_KEYS if key in table})
+    returns = returns.iloc[between(returns.index)]
     periods = table.get("periods_per_year")
     periods = None if periods is None else number(periods, "periods_per_year")
     return Market(returns, gaps=table.get("gaps", "raise"), periods_per_year=periods)

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,9 +21,31 @@ from riskopt.values import Array
 _SPLITS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10])
 
 
+RowsInUse = Callable[[pd.Index], Any]
+_in_use: ContextVar[RowsInUse | None] = ContextVar("rows in use", default=None)
+
+
+@contextmanager
+def concerning(rows: RowsInUse) -> Iterator[None]:
+    """Files read in here warn only of the rows, by position, that `rows` picks from their dates.
+
+    It serves a caller that needs a whole file and will use a part, as a backtest does.
+    """
+    token = _in_use.set(rows)
+    try:
+        yield
+    finally:
+        _in_use.reset(token)
+
+
 def doubts_on(numbers: Numbers, returns: pd.DataFrame, kind: str, span: Span) -> list[str]:
     """The warnings on one file that concern the rows in `span`."""
     used = span.covers(returns.index)
+    if (pick := _in_use.get()) and isinstance(returns.index, pd.DatetimeIndex):
+        dates = returns.index[used][pick(returns.index[used])]
+        if len(dates):
+            span = Span(dates[0].date(), dates[-1].date())
+            used = span.covers(returns.index)
     labels = pd.Index([label for label, _ in numbers.by_date])
     dated = compress((text for _, text in numbers.by_date), span.covers(labels))
     doubts = [*numbers.warnings, *dict.fromkeys(dated)]

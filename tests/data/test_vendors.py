@@ -1,5 +1,7 @@
 """The conventions of Bloomberg, CRSP and Datastream, and rows that stray."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -181,3 +183,30 @@ def test_warnings_concern_only_the_rows_in_use(saved, cli):
         assert ran.status == 0
         said = ran.out + ran.err
         assert ("splits" in said, "has no date" in said) == (splits, strays)
+
+
+@pytest.mark.parametrize(
+    ("design", "warned"),
+    [("", True), ('start = "2015-04-01"', False), ('end = "2015-01-30"', False)],
+)
+def test_a_study_and_a_suite_warn_only_of_the_rows_that_they_reach(tmp_path, cli, design, warned):
+    prices = 100 * (1 + ro.datasets.simulated(2, 120).returns).cumprod()
+    prices.loc[:"2015-02-10", "Sim01"] *= 2
+    prices.to_csv(tmp_path / "prices.csv")
+    study = tmp_path / "study.toml"
+    study.write_text(
+        f'data = "prices.csv"\nwindow = 10\nrebalance = 20\n{design}\n'
+        '[strategies]\nEW = "equal_weight()"'
+    )
+    flags = ["--" + design.replace(' = "', "=").rstrip('"')] if design else []
+    for ran in (cli("backtest", study), cli("backtest", study, tmp_path / "prices.csv", *flags)):
+        assert ran.status == 0
+        assert ("splits" in ran.out + ran.err) == warned
+    suite = tmp_path / "suite.toml"
+    suite.write_text(
+        f'solvers = ["auto"]\n[models]\ng = "gmv()"\n[data.prices]\nsource = "prices.csv"\n{design}'
+    )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        ro.bench.load_suite(suite)
+    assert any("splits" in str(each.message) for each in caught) == warned

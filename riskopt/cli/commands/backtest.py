@@ -136,6 +136,7 @@ def run_study(
 ) -> StudyResult:
     """The study's results, under the command line's options."""
     from riskopt.backtesting.sources import SIMULATED, read_market_weights
+    from riskopt.data.doubts import concerning
     from riskopt.data.tables.grid import Hints
 
     changes: dict[str, Any] = {
@@ -151,7 +152,13 @@ def run_study(
     if running.market_weights is not None:
         chosen = replace(hints, column=reading.weights_column)
         changes["market_weights"] = read_market_weights(running.market_weights, chosen)
-    changes |= _own_inputs(reading, hints)
+    # The study's own dates belong to its own data.
+    dates = {
+        key: changes[key] or (None if data else study.design.get(key)) for key in ("start", "end")
+    }
+    in_use = partial(study.rows_in_use, {**study.design, **dates})
+    with concerning(in_use):
+        changes |= _own_inputs(reading, hints)
     if reading.benchmark is not None:
         raise DataError("A backtest's benchmark changes with its assets. Use --market-weights.")
     used = {name for name, value in changes.items() if value is not None and name in vars(reading)}
@@ -169,7 +176,8 @@ def run_study(
     rest = replace(reading, **{name: getattr(DataOptions, name) for name in used})
     returns: Any = SIMULATED if data else None
     if data and data != [SIMULATED]:
-        returns = {Path(data[0]).stem: load_returns(data, rest)}
+        with concerning(in_use):
+            returns = {Path(data[0]).stem: load_returns(data, rest)}
     elif unused := [
         name for name, value in vars(rest).items() if value != getattr(DataOptions, name)
     ]:
