@@ -9,6 +9,7 @@ import numpy as np
 from cvxpy.transforms import indicator
 
 from riskopt.data.market import Market
+from riskopt.terms.forms import Tail
 from riskopt.terms.scenarios import (
     KinkedTerm,
     TailTerm,
@@ -44,12 +45,15 @@ class DrawdownTerm(KinkedTerm):
         return unit_of(market) * (self.measure(depth) + rules)
 
     def row_weights(self, w: Array, market: Market) -> Array:
-        path = np.append(0, np.cumsum(market.return_matrix @ w))
-        peaks = np.maximum.accumulate(path)
+        depths, since = _falls(market, 1).losses(w)
+        slopes = self.slopes(depths)
         # Each drawdown counts the rows since its peak.
-        since = np.maximum.accumulate(np.where(path == peaks, np.arange(len(path)), 0))
-        slopes = np.append(0, self.slopes((peaks - path)[1:]))
-        return np.asarray(np.cumsum(np.bincount(since, slopes, len(path)) - slopes)[:-1])
+        starts = np.bincount(since, slopes, len(slopes) + 1)[:-1]
+        return np.asarray(np.cumsum(starts - slopes) + slopes)
+
+
+def _falls(market: Market, price: float) -> Tail:
+    return Tail(market.return_matrix, np.full(len(market.return_matrix), price), path=True)
 
 
 def _equal(count: int) -> Array:
@@ -66,6 +70,9 @@ class MaxDrawdown(DrawdownTerm):
     def slopes(self, depths: Array) -> Array:
         return tail_weights(depths, 0.5 / len(depths))
 
+    def fast_form(self, market: Market) -> Tail:
+        return _falls(market, 1)
+
 
 @dataclass(frozen=True)
 class CDaR(TailTerm, DrawdownTerm):
@@ -76,6 +83,9 @@ class CDaR(TailTerm, DrawdownTerm):
 
     def slopes(self, depths: Array) -> Array:
         return tail_weights(depths, self.alpha)
+
+    def fast_form(self, market: Market) -> Tail:
+        return _falls(market, 1 / (self.alpha * len(market.return_matrix)))
 
 
 @dataclass(frozen=True)

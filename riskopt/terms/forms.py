@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, NamedTuple, TypeAlias
 
 import cvxpy as cp
@@ -176,6 +177,49 @@ class Piecewise(Kinked):
         moves = w - self.kinks
         linear = self.above @ np.maximum(moves, 0) - self.below @ np.minimum(moves, 0)
         return float(linear if self.impact is None else linear + self.impact @ np.abs(moves) ** 1.5)
+
+
+@dataclass(frozen=True)
+class Tail(Kinked):
+    """Σ prices·max(loss, 0) over the rows; with `threshold`, the least z + Σ prices·max(loss − z, 0).
+
+    A row's loss is −returns @ w. On a `path` it is the fall of their sum from its last peak.
+    """
+
+    returns: Array
+    prices: Array
+    threshold: bool = True
+    path: bool = False
+
+    @cached_property
+    def is_worst(self) -> bool:
+        """Whether no loss can pass the threshold with gain, so that this is the largest loss."""
+        return self.threshold and bool(self.prices.min() >= 1)
+
+    @cached_property
+    def _sums(self) -> Array:
+        return np.vstack([0 * self.returns[:1], np.cumsum(self.returns, axis=0)])
+
+    def losses(self, w: Array) -> tuple[Array, Array]:
+        """Each row's loss, and the first of the rows that it sums."""
+        if not self.path:
+            return -(self.returns @ w), np.arange(len(self.returns))
+        path = np.append(0, np.cumsum(self.returns @ w))
+        peaks = np.maximum.accumulate(path)
+        since = np.maximum.accumulate(np.where(path == peaks, np.arange(len(path)), 0))
+        return (peaks - path)[1:], since[1:]
+
+    def exposures(self, rows: Array, since: Array) -> Array:
+        """The coefficients of some rows' losses, given where each begins."""
+        return self._sums[since[rows]] - self._sums[rows + 1] if self.path else -self.returns[rows]
+
+    def value(self, w: Array) -> float:
+        losses = self.losses(w)[0]
+        if not self.threshold:
+            return float(self.prices @ np.maximum(losses, 0))
+        order = np.argsort(-losses)
+        mass = self.prices[order]
+        return float((1 - np.cumsum(mass) + mass).clip(0, mass) @ losses[order])
 
 
 Form: TypeAlias = Smooth | Rows | Kinked

@@ -11,7 +11,7 @@ from cvxpy.transforms import indicator
 from riskopt.data.market import Market
 from riskopt.data.scenarios import Scenarios
 from riskopt.terms.base import Term
-from riskopt.terms.forms import Smooth
+from riskopt.terms.forms import Smooth, Tail
 from riskopt.values import Array
 
 
@@ -103,6 +103,9 @@ class CVaR(TailTerm, KinkedTerm):
         rows = market.scenarios
         return tail_weights(-(rows.returns @ w), self.alpha, rows.probabilities)
 
+    def fast_form(self, market: Market) -> Tail:
+        return Tail(market.scenarios.returns, market.scenarios.probabilities / self.alpha)
+
 
 @dataclass(frozen=True)
 class EVaR(TailTerm):
@@ -142,7 +145,7 @@ class _Entropic(Smooth):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Semivariance(KinkedTerm):
+class Semivariance(Term):
     """Σ min(r − mean, 0)² / (T−1): the part of the sample variance that lies below the mean."""
 
     annualized: bool = False
@@ -152,15 +155,29 @@ class Semivariance(KinkedTerm):
         periods = market.year(self.annualized) / (len(rows.centred) - 1)
         return periods * cp.sum_squares(cp.neg(rows.as_sample(rows.centred) @ w))
 
-    def row_weights(self, w: Array, market: Market) -> Array:
+    def fast_form(self, market: Market) -> Smooth:
         rows = market.scenarios
-        pulls = (
-            2 * market.year(self.annualized) * rows.shares(1) * np.maximum(-(rows.centred @ w), 0)
-        )
-        return np.asarray(pulls - rows.probabilities * pulls.sum())
+        return _SquaredLosses(rows.centred, market.year(self.annualized) * rows.shares(1))
 
-    def evaluate(self, w: Array, market: Market) -> float:
-        return super().evaluate(w, market) / 2
+
+@dataclass(frozen=True)
+class _SquaredLosses(Smooth):
+    """Σ shares·min(returns @ w, 0)². Only its Hessian jumps where a row's return is zero."""
+
+    returns: Array
+    shares: Array
+    cone_a_row = True
+
+    def value(self, w: Array) -> float:
+        return float(self.shares @ np.minimum(self.returns @ w, 0) ** 2)
+
+    def gradient(self, w: Array) -> Array:
+        return np.asarray(2 * self.shares * np.minimum(self.returns @ w, 0) @ self.returns)
+
+    def hessian(self, w: Array) -> Array:
+        below = self.returns @ w < 0
+        scaled = self.returns[below] * np.sqrt(2 * self.shares[below])[:, None]
+        return np.asarray(scaled.T @ scaled)
 
 
 @dataclass(frozen=True)
@@ -176,6 +193,9 @@ class MeanAbsoluteDeviation(KinkedTerm):
         below = rows.centred @ w < 0
         return np.asarray(2 * rows.probabilities * (below - rows.average(below)))
 
+    def fast_form(self, market: Market) -> Tail:
+        return Tail(market.scenarios.centred, 2 * market.scenarios.probabilities, threshold=False)
+
 
 @dataclass(frozen=True)
 class WorstLoss(KinkedTerm):
@@ -187,6 +207,9 @@ class WorstLoss(KinkedTerm):
     def row_weights(self, w: Array, market: Market) -> Array:
         rows = market.scenarios.returns
         return tail_weights(-(rows @ w), 0.5 / len(rows))
+
+    def fast_form(self, market: Market) -> Tail:
+        return Tail(market.scenarios.returns, np.ones(len(market.scenarios.returns)))
 
 
 @dataclass(frozen=True, kw_only=True)

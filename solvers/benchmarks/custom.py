@@ -214,7 +214,7 @@ def scenarios(name, python):
 
 def backtest(python):
     """Both sides decide on the last 250 days. The gap is the largest difference in a weight."""
-    returns = history("ftse100_prices.csv.gz").iloc[-550:]
+    returns = history("ftse100_prices.csv.gz").dropna().iloc[-550:]
     utility = ro.Mean() - AVERSION * ro.Variance() - ro.TradingCost(5e-4)
     model = ro.Model(maximize=utility, constraints=[ro.Weights() >= 0])
     run = partial(ro.backtest, model, window=250, rebalance=1, previous=np.full(64, 1 / 64))

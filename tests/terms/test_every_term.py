@@ -10,7 +10,7 @@ import pytest
 import riskopt as ro
 from riskopt import terms
 from riskopt.factors import ICA, PCA, MinimumTorsion, Observed, UncertaintySets
-from riskopt.terms.forms import Smooth
+from riskopt.terms.forms import Kinked, Smooth
 from riskopt.terms.scenarios import KinkedTerm
 
 RETURNS = ro.datasets.simulated(5, 80, seed=2).returns
@@ -89,6 +89,13 @@ def test_the_value_is_that_of_the_expression(term):
     np.testing.assert_allclose(
         term.value(W, MARKET), from_expression(term, W), rtol=1e-6, atol=1e-14
     )
+
+
+@pytest.mark.parametrize(
+    "term", [t for t in TERMS if isinstance(t.fast_form(MARKET), Kinked)], ids=repr
+)
+def test_a_kinked_form_has_the_value_of_the_expression(term):
+    assert term.fast_form(MARKET).value(W) == pytest.approx(from_expression(term, W), rel=1e-6)
 
 
 def differences(function, step=1e-6):

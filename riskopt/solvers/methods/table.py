@@ -7,7 +7,6 @@ from riskopt.solvers.methods.base import Method, Task
 from riskopt.solvers.methods.budgets import LongOnlyParity, ParitySigns
 from riskopt.solvers.methods.certify import Certify
 from riskopt.solvers.methods.conic import Conic
-from riskopt.solvers.methods.cvar import TailDual
 from riskopt.solvers.methods.exact_form import ExactForm
 from riskopt.solvers.methods.local import OneLocalSolve
 from riskopt.solvers.methods.newton import Newton
@@ -17,6 +16,7 @@ from riskopt.solvers.methods.piecewise.method import Segments
 from riskopt.solvers.methods.quadratic import ActiveSet, ActiveSetOnRatio
 from riskopt.solvers.methods.relaxation import RelaxationBound
 from riskopt.solvers.methods.search.run import MultistartSearch
+from riskopt.solvers.methods.tails.method import ScenarioGeneration
 
 METHODS: tuple[Method, ...] = (
     # Chosen by form, with no modelling layer.
@@ -27,7 +27,7 @@ METHODS: tuple[Method, ...] = (
     LongOnlyParity(),
     ParitySigns(),
     Barrier(),
-    TailDual(),
+    ScenarioGeneration(),
     Newton(),
     # The solver that the user named.
     Conic(),

@@ -1,0 +1,108 @@
+"""A linear program that grows between solves. HiGHS's simplex method solves its dual.
+
+The dual has a row for each variable, so constraints are cheap, however many. One that may be
+broken at a price is a column with an upper bound, and needs no variable of its own.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from riskopt.solvers.options import Options
+from riskopt.solvers.verdict.evidence import Multipliers
+from riskopt.values import Array
+
+_SETTINGS = {
+    "output_flag": False,
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+}
+_NONE = np.zeros(0, np.int32)
+
+
+class LinearProgram:
+    """The least costs'x, plus the prices of broken constraints. Its numbers should be near 1."""
+
+    def __init__(self) -> None:
+        import highspy
+
+        self._highs, self._statuses = highspy.Highs(), highspy.HighsModelStatus
+        for name, value in _SETTINGS.items():
+            self._highs.setOptionValue(name, value)
+        self.costs, self._floors, self._levels = np.zeros(0), np.zeros(0), np.zeros(0)
+        self._least, self._most = np.zeros(0), np.zeros(0)
+        self._entries: list[tuple[Array, Array, Array]] = []
+        self.x, self.y, self.iterations = np.zeros(0), np.zeros(0), 0
+
+    def variables(
+        self, costs: Array, floor: float = -np.inf, within: tuple[int, Array] | None = None
+    ) -> Array:
+        """New variables, free or with a `floor` of zero. They may join one existing constraint."""
+        count = len(costs)
+        new, upper = len(self.costs) + np.arange(count), -costs + (np.inf if floor == 0 else 0)
+        if within is None:
+            self._highs.addRows(count, -costs, upper, 0, _NONE, _NONE, np.zeros(0))
+        else:
+            rows, starts = np.full(count, within[0], np.int32), np.arange(count, dtype=np.int32)
+            self._highs.addRows(count, -costs, upper, count, starts, rows, within[1])
+            self._entries.append((rows, new, within[1]))
+        self.costs, self._floors = (
+            np.append(self.costs, costs),
+            np.append(self._floors, [floor] * count),
+        )
+        return new
+
+    def constraints(
+        self,
+        columns: Array,
+        values: Array,
+        levels: Array,
+        price: Array | float,
+        equal: bool = False,
+    ) -> Array:
+        """Σₖ values[i, k]·x[columns[i, k]] is at most levels[i], or is `equal` to it."""
+        count, first, kept = len(levels), len(self._levels), values != 0
+        rows, entries = np.nonzero(kept)[0], values[kept]
+        where = np.broadcast_to(columns, values.shape)[kept].astype(np.int32)
+        starts = np.searchsorted(rows, np.arange(count)).astype(np.int32)
+        most = np.full(count, price)
+        least = -most if equal else np.zeros(count)
+        self._highs.addCols(count, levels, least, most, len(rows), starts, where, entries)
+        self._entries.append((first + rows, where, entries))
+        self._levels = np.append(self._levels, levels)
+        self._least, self._most = np.append(self._least, least), np.append(self._most, most)
+        return first + np.arange(count)
+
+    def solve(self, options: Options) -> bool | None:
+        """True with `x` and `y` at the optimum; False if it may be unbounded; else None."""
+        highs = self._highs
+        if options.time_limit is not None:  # its clock runs on from one solve to the next
+            highs.setOptionValue("time_limit", highs.getRunTime() + options.seconds_left)
+        highs.run()
+        self.iterations += highs.getInfoValue("simplex_iteration_count")[1]
+        if (status := highs.getModelStatus()) != self._statuses.kOptimal:
+            empty = (self._statuses.kInfeasible, self._statuses.kUnboundedOrInfeasible)
+            return False if status in empty else None
+        solution = highs.getSolution()
+        self.x = np.array(solution.row_dual)
+        self.y = np.array(solution.col_value).clip(self._least, self._most)
+        return True
+
+    @property
+    def least(self) -> float:
+        """The optimal value."""
+        return float(-self._levels @ self.y)
+
+    def conditions(self, constant: float, reach: float, scale: float) -> Multipliers:
+        """A priced constraint costs at least y times its excess, so it counts as any other."""
+        rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
+        matrix = sparse.coo_array((values, (rows, columns)), (len(self.y), len(self.x)))
+        return Multipliers(
+            x=self.x, x_lower=self._floors, x_upper=np.inf, objective=self.costs @ self.x + constant,
+            gradient=self.costs, rows=np.atleast_1d(matrix @ self.x), jacobian=matrix, y=self.y,
+            lower=np.where(self._least < 0, self._levels, -np.inf), upper=self._levels,
+            reach=reach, scale=scale,
+        )  # fmt: skip

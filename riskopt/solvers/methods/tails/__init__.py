@@ -1,0 +1,1 @@
+"""Linear programs of tail measures, drawdowns and kinks, with scenarios added as they matter."""
