@@ -181,7 +181,7 @@ class Piecewise(Kinked):
 
 @dataclass(frozen=True)
 class Tail(Kinked):
-    """Σ prices·max(loss, 0) over the rows; with `threshold`, the least z + Σ prices·max(loss − z, 0).
+    """Σ prices·max(loss, 0); with `threshold`, the least z + Σ prices·max(loss − z, 0).
 
     A row's loss is −returns @ w. On a `path` it is the fall of their sum from its last peak.
     """

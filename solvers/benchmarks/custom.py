@@ -158,7 +158,7 @@ def factor_book(size, factors, _):
 
     def ours(alpha, held):
         risk = ro.estimators.FactorModel(
-            loadings=table, factor_cov=np.diag(spreads**2), specific=pd.Series(specific, names)
+            table, factor_cov=np.diag(spreads**2), specific=pd.Series(specific, names)
         )
         tilts = ro.FactorExposure(table, active=True)
         rows = [ro.Weights() >= 0, ro.Weights() <= 0.02, tilts >= -0.05, tilts <= 0.05]

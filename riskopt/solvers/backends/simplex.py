@@ -101,8 +101,8 @@ class LinearProgram:
         rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
         matrix = sparse.coo_array((values, (rows, columns)), (len(self.y), len(self.x)))
         return Multipliers(
-            x=self.x, x_lower=self._floors, x_upper=np.inf, objective=self.costs @ self.x + constant,
-            gradient=self.costs, rows=np.atleast_1d(matrix @ self.x), jacobian=matrix, y=self.y,
+            x=self.x, x_lower=self._floors, x_upper=np.inf, y=self.y, reach=reach, scale=scale,
+            objective=self.costs @ self.x + constant, gradient=self.costs,
+            rows=np.atleast_1d(matrix @ self.x), jacobian=matrix,
             lower=np.where(self._least < 0, self._levels, -np.inf), upper=self._levels,
-            reach=reach, scale=scale,
         )  # fmt: skip

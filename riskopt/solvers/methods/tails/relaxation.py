@@ -119,7 +119,7 @@ class Relaxation:
             self._enter(tail, worst[:count] if tail.form.threshold else worst, since)
 
     def grow(self) -> bool:
-        """Add the scenarios whose losses the last solve left out, and say whether there were any."""
+        """Add the scenarios whose losses the last solve left out; False if there are none."""
         x, grown = self.lp.x, False
         for tail in self._tails:
             losses, since = tail.form.losses(x[: self.size])
