@@ -74,3 +74,11 @@ def test_the_radius_leads_from_least_cvar_to_equal_weights():
 def test_bad_settings(text):
     with pytest.raises(ro.ModelError, match="must be"):
         ro.parse(text)
+
+
+@pytest.mark.parametrize("term", [ro.Ulcer(), ro.EDaR()], ids=repr)
+def test_drawdowns_over_five_years_of_days_are_proved(term, industries):
+    """The solver's errors add up along the path, so a long one needs a good scale."""
+    model = ro.Model(minimize=term, constraints=[ro.Weights() >= 0])
+    solution = model.solve(industries[-1260:], time_limit=60)
+    assert (solution.solver, solution.optimality) == ("clarabel", "global")

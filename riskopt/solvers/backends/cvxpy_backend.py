@@ -47,9 +47,10 @@ def installed() -> frozenset[str]:
     return frozenset(name.lower() for name in defines.INSTALLED_SOLVERS if name in convex)
 
 
-def careful(step: float) -> dict[str, Any]:
+def careful(step: float, precise: bool) -> dict[str, Any]:
     """Clarabel's settings for a retry."""
-    return {**_CLARABEL_SAFE, "max_step_fraction": step}
+    tight = {name: facts_of("clarabel", "cvxpy").settings[name] for name in _CLARABEL_SAFE}
+    return {**(tight if precise else _CLARABEL_SAFE), "max_step_fraction": step}
 
 
 def solve_problem(

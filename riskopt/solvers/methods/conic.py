@@ -26,6 +26,8 @@ class Conic(Method):
     solver: str | None = None
     """None stands for the one that the user named."""
     step: float | None = None
+    sharpens: bool = False
+    """Whether it takes the tightest tolerances when a point is known, and lacks only its proof."""
 
     def accepts(self, task: Task) -> bool:
         backend, named = task.options.backend, task.options.solver
@@ -50,9 +52,8 @@ class Conic(Method):
     def run(self, task: Task, find: Find) -> Candidate:
         solver, options = self.route(task).solver, task.options
         if self.step is not None:
-            options = replace(
-                options, solver=solver, solver_options=cvxpy_backend.careful(self.step)
-            )
+            settings = cvxpy_backend.careful(self.step, self.sharpens and task.known is not None)
+            options = replace(options, solver=solver, solver_options=settings)
         if task.structure.convex:
             return _convex(task, solver, options)
         if solver in CONIC_SOLVERS:

@@ -35,7 +35,7 @@ METHODS: tuple[Method, ...] = (
     # One optimum.
     OneLocalSolve(),
     Conic("clarabel"),
-    Conic("clarabel", 0.9),
+    Conic("clarabel", 0.9, sharpens=True),
     Conic("clarabel", 0.7),
     Conic("scs"),
     OneLocalSolve(last_resort=True),
