@@ -5,6 +5,7 @@ from __future__ import annotations
 from riskopt.errors import listing
 from riskopt.solvers.methods.base import Task
 from riskopt.solvers.methods.table import first_method
+from riskopt.solvers.methods.tree.on_bets import BetsTree
 from riskopt.solvers.options import Options
 from riskopt.solvers.presolve.counts import require_least_sizes
 from riskopt.solvers.presolve.exact_bets import recognise
@@ -53,6 +54,9 @@ def explain(program: Program) -> Explanation:
     # As if held, so that rows which contradict each other are described too.
     task = presolved(program, Options(), held=True).task
     route, culprits = first_method(task).route(task), task.structure.culprits
+    if (tree := BetsTree(leads=False)).accepts(task):
+        then = tree.route(task)
+        route = route._replace(text=f"{route.text}, then {then.text}", outlook=then.outlook)
     kind = _problem_class(task)
     through = "" if route.backend in ("auto", "direct") else f" through {route.backend}"
     aim = "Maximise" if program.maximize else "Minimise"

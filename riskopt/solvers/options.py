@@ -59,6 +59,8 @@ class Options:
     retry: bool = True
     """Whether a failed method is followed by the next."""
     diagnose: bool = True
+    side: bool = False
+    """Whether this is a side problem, which may not use up the time limit."""
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     """Passed to the named solver, over riskopt's own settings."""
     hints: tuple[Array, ...] = ()
@@ -140,4 +142,5 @@ class Options:
     def inner(self, **changes: Any) -> Options:
         """Options for a side problem: the default route, with the same seed and deadline."""
         kept = {"seed": self.seed, "time_limit": self.time_limit, "started": self.started}
-        return Options(**{**kept, "search": self.search, "diagnose": False, **changes})
+        quiet = {"search": self.search, "diagnose": False, "side": True}
+        return Options(**{**kept, **quiet, **changes})

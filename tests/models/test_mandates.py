@@ -154,6 +154,7 @@ def test_cardinality_matches_enumeration(model, solver, least, backend):
     )
     rules = [ro.Cardinality() <= 3, *([ro.SmallestPosition() >= least] if least else [])]
     solution = model.subject_to(rules).solve(returns, backend=backend)
+    solver = "tree" if (solver, backend) == ("scip", "auto") else solver
     assert (solution.solver, solution.optimality) == (solver, "global")
     assert solution.objective == pytest.approx(expected, rel=1e-6)
     assert np.count_nonzero(solution.weights) <= 3
@@ -193,7 +194,8 @@ def test_clashing_terms_are_named(monkeypatch, returns):
     with pytest.raises(
         ro.SolverError, match=r"Cardinality\(\) clashes with Variance\(\).*`scip` extra"
     ):
-        model.solve(returns)
+        model.solve(returns, backend="pyomo")
+    assert model.solve(returns).optimality == "global"
 
 
 @pytest.mark.parametrize(

@@ -15,14 +15,14 @@ from riskopt.solvers.backends.pyomo import external
 
 
 @pytest.mark.parametrize(("target", "volatility"), [(4, 4.278524), (5, 4.579403)])
-def test_scip_proves_the_long_only_optima(pension7, target, volatility):
+def test_certify_proves_the_long_only_optima(pension7, target, volatility):
     solution = models.enb_constrained(target, order=2, long_only=True).solve(pension7, certify=True)
     assert solution.optimality == "global"
     assert 100 * solution.objective**0.5 == pytest.approx(volatility, abs=1e-5)
     assert solution.objective * (1 - 1e-5) <= solution.bound <= solution.objective
 
 
-def test_scip_proves_infeasibility(pension7):
+def test_certify_proves_infeasibility(pension7):
     with pytest.raises(ro.InfeasibleError, match="proved") as failure:
         models.enb_constrained(6, order=2, long_only=True).solve(pension7, certify=True)
     assert failure.value.proved
@@ -47,13 +47,13 @@ def test_at_the_time_limit_the_bound_and_gap_are_given():
     assert solution.optimality == "best_found"
     assert solution.bound < solution.objective
     assert solution.gap == pytest.approx(1 - solution.bound / solution.objective)
-    assert any("gap" in note for note in solution.notes)
+    assert any("time limit" in note for note in solution.notes)
 
 
 def test_a_proof_without_scip_says_how_to_install_it(monkeypatch, pension7):
     monkeypatch.setattr(external, "available", lambda solver: False)
     with pytest.raises(ro.SolverError, match="`scip` extra"):
-        models.enb_constrained(4, long_only=True).solve(pension7, certify=True)
+        ro.Model(minimize=ro.ENB(), constraints=[ro.Weights() >= 0.1]).solve(pension7, certify=True)
     assert models.enb_constrained(4).solve(pension7, certify=True).optimality == "global"
 
 

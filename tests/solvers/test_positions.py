@@ -131,7 +131,7 @@ def test_fees_add_to_the_other_costs(impact, route):
     for on in product((0, 1), repeat=8):
         if sum(on) in (0, 2, 3):
             free.value = np.array(on)
-            values.append(problem.solve("CLARABEL") + FEE * sum(on))
+            values.append(problem.solve("SCS", eps=1e-9) + FEE * sum(on))
     aim = 1e4 * ro.Variance() + ro.TradingCost(RATE, impact, buy=RATE, fixed=FEE)
     model = ro.Model(minimize=aim, constraints=[ro.Weights() >= 0, ro.TradeCount() <= 3])
     solution = model.solve(MARKET, **route)

@@ -46,9 +46,9 @@ def test_pension7_highest_long_only_enb(pension7, order):
         assert model.solve(pension7, seed=seed).objective == pytest.approx(
             HIGHEST_ENB[order], abs=1e-5
         )
-    with pytest.raises(ro.InfeasibleError, match="does not prove") as failure:
+    with pytest.raises(ro.InfeasibleError, match="proved") as failure:
         models.enb_constrained(6, order=order, long_only=True).solve(pension7)
-    assert not failure.value.proved
+    assert failure.value.proved
     assert failure.value.nearest["ENB"] == pytest.approx(HIGHEST_ENB[order], abs=1e-5)
     assert f"{HIGHEST_ENB[order]:.6g}" in str(failure.value)
 

@@ -61,3 +61,15 @@ class Projector:
             self._model = None
             return None
         return np.array(x)
+
+
+def solve_loosely(
+    hessian: Array, linear: Array, matrix: Array, lower: Array, upper: Array
+) -> Optimum | None:
+    """As `solve`, for a tree's many small steps. Equal limits may repeat what others imply."""
+    limits = np.minimum(upper, _FAR), np.maximum(lower, -_FAR), np.zeros(len(lower), np.intc)
+    settings = {"primal_tol": 1e-11, "iter_limit": 20 * len(lower) + 100}
+    x, _, flag, info = daqp.solve(
+        hessian, linear, np.ascontiguousarray(matrix), *limits, **settings
+    )
+    return Optimum(x, info["lam"], int(info["iterations"])) if flag == 1 else None

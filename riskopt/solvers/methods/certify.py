@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from riskopt.errors import InfeasibleError, SolverError
+from riskopt.errors import InfeasibleError
 from riskopt.solvers.backends.native import Native
 from riskopt.solvers.methods.base import Method, Route, Task
-from riskopt.solvers.methods.search.run import MultistartSearch
-from riskopt.solvers.options import GAP, Multistart
+from riskopt.solvers.methods.search.run import from_one_start
+from riskopt.solvers.methods.tree.on_bets import shape_of
+from riskopt.solvers.methods.tree.on_positions import PositionTree
+from riskopt.solvers.options import GAP
 from riskopt.solvers.program.structure import Structure
 from riskopt.solvers.verdict.candidate import Candidate, Find, UnsupportedError
 from riskopt.solvers.verdict.evidence import Stated
-from riskopt.values import Array
 
 
 class Certify(Method):
@@ -22,7 +23,9 @@ class Certify(Method):
     """
 
     def accepts(self, task: Task) -> bool:
-        return task.options.certify and not (task.structure.one_optimum or task.structure.integer)
+        if not task.options.certify or task.structure.one_optimum or task.structure.integer:
+            return False
+        return not (task.known and (shape_of(task) or PositionTree().accepts(task)))  # had its time
 
     def route(self, task: Task) -> Route:
         from riskopt.solvers.backends.pyomo import external
@@ -66,7 +69,10 @@ class Certify(Method):
             "SCIP closed its tree on the portfolios that could be better." if closed else stopped
         ]
         if result.weights is not None:
-            found = _polished(task, result.weights, native.pyomo.variables(), find)
+            # SCIP's point is good to its own tolerance; a local solve from it gives ours.
+            found = from_one_start(task, result.weights) or Candidate(
+                result.weights, "pyomo", "scip", variables=native.pyomo.variables()
+            )
             if program.direction * program.value(found.weights, found.variables) < cutoff:
                 notes.insert(0, "SCIP found this portfolio, which the search had missed.")
         elif known is not None:
@@ -80,12 +86,3 @@ class Certify(Method):
             )
         evidence = (Stated(min(floor, cutoff)),)
         return replace(found, evidence=evidence, notes=tuple(notes), cut_short=not closed)
-
-
-def _polished(task: Task, w: Array, named: dict[str, Array], find: Find) -> Candidate:
-    """SCIP's point is good to its own tolerance; a local solve from it gives ours."""
-    options = replace(task.options.with_grace(), hints=(w,), search=Multistart(1))
-    try:
-        return MultistartSearch().run(replace(task, options=options), find)
-    except (SolverError, InfeasibleError):  # the verdict still checks the point as it is
-        return Candidate(w, "pyomo", "scip", variables=named)

@@ -6,10 +6,12 @@ from dataclasses import replace
 
 from riskopt.errors import InfeasibleError, SolverError, listing
 from riskopt.solvers.backends import cvxpy_backend
+from riskopt.solvers.backends.facts import facts_of
 from riskopt.solvers.backends.smooth.local import LOCAL_SOLVERS
 from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.methods.outside import through_pyomo
-from riskopt.solvers.methods.positions import with_integers_fixed
+from riskopt.solvers.methods.positions import POSITION_DUALS, with_integers_fixed
+from riskopt.solvers.methods.tree.on_positions import hands_over, is_linear
 from riskopt.solvers.program.shapes import has_integers, tree_of
 from riskopt.solvers.verdict.candidate import Candidate, Find, UnsupportedError
 
@@ -18,19 +20,18 @@ class OuterTree(Method):
     """HiGHS where the problem is linear, else SCIP, unless the user names another."""
 
     def accepts(self, task: Task) -> bool:
-        return task.structure.integer
+        return task.structure.integer and (task.known is None or hands_over(task))
 
     def route(self, task: Task) -> Route:
-        options, structure, problem = task.options, task.structure, task.native.formulation.problem
-        trees = [problem.objective.expr, *(arg for c in problem.constraints for arg in c.args)]
-        plain = all(len(c.args) == 2 for c in problem.constraints)  # a cone has other sides
-        linear = structure.convex and plain and all(tree.is_pwl() for tree in trees)
+        options, structure, linear = task.options, task.structure, is_linear(task)
         solver = options.solver or ("highs" if linear else "scip")
         market, parts = task.program.market, dict.fromkeys(task.program.parts)
         whole = listing(p for p in parts if has_integers(p, market)) or "An integer variable"
         curved = listing(p for p in parts if not (p.is_integer or tree_of(p, market).is_pwl()))
-        if solver in (*LOCAL_SOLVERS, *cvxpy_backend.CONIC_SOLVERS, "osqp") or (
-            solver == "highs" and not linear
+        if (
+            solver in LOCAL_SOLVERS
+            or not facts_of(solver).integers
+            or (solver == "highs" and not linear)
         ):
             beside = f" together with {curved}" if solver == "highs" else ""
             raise UnsupportedError(
@@ -52,6 +53,8 @@ class OuterTree(Method):
 
     def run(self, task: Task, find: Find) -> Candidate:
         route, options = self.route(task), task.options.for_outside_tree()
+        if task.known is not None:
+            options = replace(options, hints=(task.known.weights,))
         if route.backend == "cvxpy":
             found = cvxpy_backend.solve_convex(task.native.formulation, route.solver, options)
         else:
@@ -79,5 +82,5 @@ def polished(task: Task, found: Candidate, find: Find) -> Candidate:
         weights=answer.weights,
         variables={**found.variables, **answer.variables, **whole},
         duals={name: dual for name, dual in answer.duals.items() if name in names},
-        notes=(*found.notes, "The duals hold for the chosen set of positions."),
+        notes=(*found.notes, POSITION_DUALS),
     )

@@ -20,6 +20,7 @@ from riskopt.terms.stepwise import LeastMove
 from riskopt.terms.variables import Variable, substituted
 from riskopt.values import Array, freeze
 
+POSITION_DUALS = "The duals hold for the chosen set of positions."
 _HELD = 1e-6  # a branch-and-bound solver's zero
 
 

@@ -17,6 +17,8 @@ from riskopt.solvers.methods.quadratic import ActiveSet, ActiveSetOnRatio
 from riskopt.solvers.methods.relaxation import RelaxationBound
 from riskopt.solvers.methods.search.run import MultistartSearch
 from riskopt.solvers.methods.tails.method import ScenarioGeneration
+from riskopt.solvers.methods.tree.on_bets import BetsTree
+from riskopt.solvers.methods.tree.on_positions import PositionTree
 
 METHODS: tuple[Method, ...] = (
     # Chosen by form, with no modelling layer.
@@ -40,8 +42,11 @@ METHODS: tuple[Method, ...] = (
     Conic("scs"),
     OneLocalSolve(last_resort=True),
     # Many optima.
+    PositionTree(),
     OuterTree(),
+    BetsTree(leads=True),
     MultistartSearch(),
+    BetsTree(leads=False),
     RelaxationBound(),
     Certify(),
 )

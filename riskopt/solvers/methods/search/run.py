@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from riskopt.errors import InfeasibleError, SolverError, UnboundedError
+from riskopt.solvers import interrupts
 from riskopt.solvers.backends.smooth import ipopt, slsqp
 from riskopt.solvers.backends.smooth.engine import Engine
 from riskopt.solvers.backends.smooth.local import Smoothed, local_solver, settings
@@ -18,7 +19,7 @@ from riskopt.solvers.methods.relaxation import relax
 from riskopt.solvers.methods.search.multistart import Search
 from riskopt.solvers.methods.search.record import Attempt, Record
 from riskopt.solvers.methods.search.survey import best_basins, survey
-from riskopt.solvers.options import Options
+from riskopt.solvers.options import Multistart, Options
 from riskopt.solvers.presolve.exact_bets import recognise
 from riskopt.solvers.program import TOLERANCE, Program
 from riskopt.solvers.threads import one_thread
@@ -49,6 +50,18 @@ class MultistartSearch(Method):
         smoothed = Smoothed(task.program, task.native, task.options.backend)
         with one_thread():
             return _search(task, smoothed, relaxed, bound.floor)
+
+
+def from_one_start(task: Task, w: Array) -> Candidate | None:
+    """The local optimum near a point that another method has found."""
+    options = replace(task.options.with_grace(), hints=(w,), search=Multistart(1))
+    smoothed = Smoothed(task.program, task.native, task.options.backend)
+    try:
+        with one_thread():
+            return _search(replace(task, options=options), smoothed, None, -np.inf)
+    except (SolverError, InfeasibleError, UnboundedError):
+        interrupts.check()
+        return None
 
 
 def _goal(task: Task) -> float | None:

@@ -1,0 +1,143 @@
+"""Branching on the interval that a weight lies in: held or not, traded or not, long or short."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from riskopt.solvers.methods.tree.cells import Cells
+from riskopt.solvers.methods.tree.engine import Best, Visit
+from riskopt.solvers.methods.tree.perspective import (
+    perspective_floor,
+    separable_curvature,
+    sharpened,
+)
+from riskopt.solvers.methods.tree.pieces import Pieces
+from riskopt.solvers.methods.tree.relaxer import Relaxer
+from riskopt.solvers.methods.tree.stepper import Relaxed
+from riskopt.values import Array
+
+
+class Node(NamedTuple):
+    allowed: Array
+    start: Relaxed | None = None
+
+
+class Reading(NamedTuple):
+    """How a relaxed point stands with the true functions."""
+
+    cell: Array
+    distance: Array
+    """To that cell."""
+    excess: Array
+    """Of each pure row, where it is broken."""
+    shortfall: Array
+    """By asset: how far the hull lies below the functions that matter, each as a share."""
+
+    @property
+    def feasible(self) -> bool:
+        return not (self.distance.any() or self.excess.any())
+
+
+class Choices:
+    def __init__(self, cells: Cells, relaxer: Relaxer, best: Best) -> None:
+        self.cells, self.relaxer, self.best = cells, relaxer, best
+        market = cells.parts.program.market
+        spread = market.risk.diagonal if market.has_risk else np.ones(len(market.assets))
+        self._stiffness = spread + 1e-6 * spread.mean()
+
+    @cached_property
+    def curve(self) -> Array | None:
+        """The diagonal that can be taken out of a quadratic objective's Hessian."""
+        stepper = self.relaxer.stepper
+        if stepper is None or not stepper.aim.quadratic:
+            return None
+        return separable_curvature(stepper.aim.hessian(self._stiffness))
+
+    def root_floor(self, root: Relaxed) -> float:
+        """The perspective bound, which is worth its time only where the tree has not closed."""
+        stepper, w, curve = self.relaxer.stepper, self.best.weights, self.curve
+        if stepper is None or curve is None or w is None or root.w is None or (w == root.w).all():
+            return -np.inf
+        return perspective_floor(stepper, self.cells.all, curve, root.w, w - root.w)
+
+    def read(self, w: Array, allowed: Array, hull: Pieces) -> Reading:
+        cells, parts = self.cells, self.cells.parts
+        cell, distance = cells.locate(w, allowed)
+        true = cells.all.values(w, cell)
+        excess = np.where(parts.pure, true.sum(axis=1) - parts.limits, 0.0)
+        excess[excess < 1e-8] = 0
+        under = (true - hull.values(w))[(excess > 0) | ~parts.pure]
+        largest = np.abs(true).max(axis=1, keepdims=True)[(excess > 0) | ~parts.pure]
+        under[under <= 1e-9 * largest] = 0
+        shares = under / np.maximum(under.max(axis=1, keepdims=True), 1e-300)
+        return Reading(cell, distance, excess, shares.sum(axis=0))
+
+    def offer(self, relaxed: Relaxed, cell: Array, exact: bool = False) -> float:
+        """An `exact` point was solved on its own choices, and so has better digits, and duals."""
+        assert relaxed.w is not None
+        w, switches = self.cells.point(relaxed.w, cell)
+        named = {**relaxed.variables, **switches}
+        return self.best.offer(w, named, *((relaxed.duals, 1e-7) if exact else ()))
+
+    def visit(self, node: Node) -> Visit:
+        cells, best = self.cells, self.best
+        allowed = cells.narrowed(node.allowed)
+        if allowed is None:
+            return Visit(np.inf)
+        hull = cells.hull(allowed)
+        relaxed = self.relaxer.solve(hull, node.start, best.cutoff)
+        if relaxed.floor >= best.cutoff:
+            return Visit(relaxed.floor)
+        if relaxed.w is None:
+            return Visit(relaxed.floor, self._blindly(allowed, node.start))
+        floor, left, discarded = relaxed.floor, allowed, np.inf
+        if relaxed.back is not None and relaxed.minorant is not None and best.cutoff < np.inf:
+            curve = self.curve if relaxed.y is not None else None
+            least, extra = sharpened(relaxed.minorant, cells.all.only(allowed), cells.parts, curve)
+            floor = max(floor, relaxed.back(least))
+            if floor >= best.cutoff:
+                return Visit(floor)
+            hopeless = allowed & (relaxed.back(least + extra) >= best.cutoff)
+            if hopeless.any():
+                left, discarded = allowed & ~hopeless, best.cutoff
+        reading = self.read(relaxed.w, left, hull)
+        if reading.feasible:
+            self.offer(relaxed, reading.cell)
+        halves = self._halves(relaxed.w, left, reading) or ((left,) if left is not allowed else ())
+        return Visit(floor, tuple(Node(half, relaxed) for half in halves), discarded=discarded)
+
+    def _halves(self, w: Array, allowed: Array, reading: Reading) -> tuple[Array, ...]:
+        """Split the asset that is furthest from settled, so that both halves move the most."""
+        cells = self.cells
+        own = cells.choosing(reading.cell)
+        other = cells.all.only(allowed & ~own).distance(w).min(axis=0)
+        outside, split = reading.distance > 0, np.isfinite(other)
+        score = np.where(outside, reading.distance**2, (other**2 + 1e-8) * reading.shortfall)
+        score = np.where(split, score * self._stiffness, 0.0)
+        asset = int(score.argmax())
+        if not score[asset] > 0:
+            return ()
+        first = own[:, asset]
+        if outside[asset]:
+            below = cells.all.high[:, asset] < w[asset]
+            first = below == below[reading.cell[asset]]
+        return _parted(allowed, asset, first)
+
+    def _blindly(self, allowed: Array, start: Relaxed | None) -> tuple[Node, ...]:
+        """A node that could not be solved may have parts that can."""
+        own = self.cells.choosing(allowed.argmax(axis=0))
+        undecided = np.flatnonzero((allowed & ~own).any(axis=0))
+        if not len(undecided):
+            return ()
+        asset = int(undecided[0])
+        return tuple(Node(half, start) for half in _parted(allowed, asset, own[:, asset]))
+
+
+def _parted(allowed: Array, asset: int, first: Array) -> tuple[Array, Array]:
+    halves = allowed.copy(), allowed.copy()
+    halves[0][:, asset] &= first
+    halves[1][:, asset] &= ~first
+    return halves

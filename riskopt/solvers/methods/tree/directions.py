@@ -1,0 +1,179 @@
+"""Branching on the direction of K exposures, which is all that is not convex in a floor on ENB.
+
+A node names the largest exposure and its sign, and bounds each ratio r of another to it, which is
+linear in the weights. The shares that meet the floor form a convex set, so a plane that supports it
+gives Σ c r² ≥ 0. With secants where c > 0 and tangents where c < 0, that is a linear cut.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from riskopt.solvers.methods.tree.engine import Best, Visit
+from riskopt.solvers.methods.tree.pieces import Pieces
+from riskopt.solvers.methods.tree.relaxer import Relaxer
+from riskopt.solvers.methods.tree.stepper import Relaxed
+from riskopt.terms.bets import Bets
+from riskopt.values import Array
+
+_ROUNDS = 4  # of cuts at one node
+_NARROWEST = 1e-9
+
+
+class Cone(NamedTuple):
+    """low ≤ exposures / (sign × the `largest`) ≤ high. Each cut is its c and its tangent point."""
+
+    largest: int
+    low: Array
+    high: Array
+    planes: Array
+    points: Array
+    start: Relaxed
+
+
+class Directions:
+    """With no `target`, the objective is −rate × ENB + constant, and the floor is its cutoff.
+
+    `improve` is given the relaxed points that are worth a local solve.
+    """
+
+    def __init__(
+        self,
+        bets: Bets,
+        target: float | Callable[[float], float],
+        pieces: Pieces,
+        relaxer: Relaxer,
+        best: Best,
+        improve: Callable[[Relaxed], None],
+    ) -> None:
+        self._measure, self._pieces, self._relaxer = bets.measure, pieces, relaxer
+        self._best, self._improve, self._target = best, improve, target
+        matrix = bets.matrix / np.sqrt(bets.measure.relative)[:, None]
+        self._matrix = matrix / np.abs(matrix).max()
+        self._tried: set[bytes] = set()
+
+    @property
+    def target(self) -> float:
+        """The ENB that a point needs, to be of any use."""
+        return self._target(self._best.cutoff) if callable(self._target) else self._target
+
+    def visit(self, cone: Cone | None) -> Visit:
+        return self._root() if cone is None else self._visit(cone)
+
+    def _solve(self, start: Relaxed | None, cuts: Array | None) -> tuple[Relaxed, float]:
+        if not callable(self._target):
+            relaxed = self._relaxer.solve(self._pieces, start, self._best.cutoff, cuts)
+            return relaxed, relaxed.floor
+        relaxed = self._relaxer.solve(self._pieces, start, cuts=cuts)
+        return relaxed, self._best.cutoff if relaxed.floor == np.inf else -np.inf
+
+    def _root(self) -> Visit:
+        relaxed, floor = self._solve(None, None)
+        if relaxed.w is None:
+            return Visit(floor)
+        self._improve(relaxed)
+        exposures = self._matrix @ relaxed.w
+        count, cones = len(exposures), []
+        if self.target > count:
+            return Visit(self._best.cutoff)
+        for flip in (1, -1):
+            for largest in np.argsort(-np.abs(exposures)):
+                low, high, none = -np.ones(count), np.ones(count), np.zeros((0, count))
+                low[largest] = high[largest] = -flip if exposures[largest] < 0 else flip
+                cones.append(Cone(largest, low, high, none, none, relaxed))
+        return Visit(floor, tuple(cones))
+
+    def _visit(self, cone: Cone) -> Visit:
+        floor, low, high = -np.inf, cone.low, cone.high
+        if self.target > len(low):
+            return Visit(self._best.cutoff)
+        for _ in range(_ROUNDS):
+            relaxed, shown = self._solve(cone.start, self._cuts(cone))
+            floor = max(floor, shown)
+            if floor >= self._best.cutoff:
+                return Visit(floor)
+            if relaxed.w is None:
+                return Visit(floor, _halves(cone, int((high - low).argmax()), (low + high) / 2))
+            exposures = self._matrix @ relaxed.w
+            size = abs(exposures[cone.largest])
+            if size < 1e-9 * np.abs(relaxed.w).max():
+                return Visit(floor)  # every cone holds a portfolio with no exposure
+            ratios, cone = np.clip(exposures / size, low, high), cone._replace(start=relaxed)
+            bets = self._bets(ratios**2)
+            self._try(relaxed, ratios, bets)
+            if self.target > len(low):
+                return Visit(self._best.cutoff)
+            if floor >= self._best.cutoff or bets >= self.target:
+                return Visit(floor)
+            plane = self._plane(ratios**2)
+            errors = np.maximum(plane, 0) * (high - ratios) * (ratios - low)
+            kept = slice(-2 * len(low), None)
+            planes, points = np.vstack([cone.planes, plane]), np.vstack([cone.points, ratios])
+            cone = cone._replace(planes=planes[kept], points=points[kept])
+            if errors.sum() > -0.5 * plane @ ratios**2:
+                break
+        chosen = int((errors if errors.any() else high - low).argmax())
+        return Visit(floor, _halves(cone, chosen, ratios), -bets)
+
+    def _try(self, relaxed: Relaxed, ratios: Array, bets: float) -> None:
+        """A local solve once for each pattern of signs, and again from points that all but hold."""
+        assert relaxed.w is not None
+        short = 1 - bets / self.target
+        if short < 1e-7:
+            self._best.offer(relaxed.w, relaxed.variables)
+        key = (np.round(2 * ratios) if short < 1e-3 else 9 * np.sign(ratios)).astype(int).tobytes()
+        if (short < 0.03 or self._best.weights is None) and key not in self._tried:
+            self._tried.add(key)
+            self._improve(relaxed)
+
+    def _bets(self, squares: Array) -> float:
+        return self._measure.value(squares * self._measure.relative)
+
+    def _plane(self, squares: Array) -> Array:
+        """c, from where the line to parity meets the floor: from a point just short of it."""
+        squares, target = squares / squares.mean(), self.target
+        near, far = 0.0, 1.0
+        below, above = self._bets(squares) - target, len(squares) - target
+        for step in range(12 if below < 0 else 0):
+            # ENB is flat at parity, so the root of the distance from it is the nearer to a line.
+            ends = np.sqrt(np.maximum(len(squares) - target - np.array([below, above, 0]), 0))
+            share = 0.98 * (ends[0] - ends[2]) / (ends[0] - ends[1]) if step < 8 else 0.5
+            middle = near + share * (far - near)
+            surplus = self._bets(squares + middle * (1 - squares)) - target
+            if surplus >= 0:
+                far, above = middle, surplus
+                continue
+            near, enough = middle, surplus > 0.02 * (self._bets(squares) - target)
+            below = surplus
+            if enough:
+                break
+        relative = self._measure.relative
+        plane = self._measure.gradient((squares + near * (1 - squares)) * relative)[1] * relative
+        return np.asarray(plane / (np.abs(plane).max() or 1.0))
+
+    def _cuts(self, cone: Cone) -> Array:
+        low, high, planes, largest = cone.low, cone.high, cone.planes, cone.largest
+        points, rising = np.clip(cone.points, low, high), planes > 0
+        slopes = np.vstack(
+            [np.eye(len(low)), -np.eye(len(low)), planes * np.where(rising, low + high, 2 * points)]
+        )
+        levels = -(planes * np.where(rising, low * high, points**2)).sum(axis=1)
+        slopes[:, largest] += low[largest] * np.concatenate([-low, high, levels])
+        slopes[largest, largest] = low[largest]
+        cuts = slopes[slopes.any(axis=1)] @ self._matrix
+        return np.asarray(cuts / np.maximum(np.abs(cuts).max(axis=1, keepdims=True), 1e-300))
+
+
+def _halves(cone: Cone, chosen: int, ratios: Array) -> tuple[Cone, ...]:
+    """At zero first, and then between the point and the middle."""
+    low, high = cone.low[chosen], cone.high[chosen]
+    if high - low < _NARROWEST:
+        return ()
+    cut = 0.0 if low < 0 < high else (ratios[chosen] + (low + high) / 2) / 2
+    below, above = cone.high.copy(), cone.low.copy()
+    below[chosen] = above[chosen] = cut
+    halves = cone._replace(high=below), cone._replace(low=above)
+    return halves if ratios[chosen] <= cut else halves[::-1]

@@ -1,0 +1,175 @@
+"""A floor on ENB, or the highest ENB, beside anything convex: by a tree on the exposures."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from riskopt.solvers.backends.smooth.problem import CONVERGED, INFEASIBLE, Local
+from riskopt.solvers.methods.base import Method, Route, Task
+from riskopt.solvers.methods.search.record import Attempt, Record
+from riskopt.solvers.methods.search.run import from_one_start
+from riskopt.solvers.methods.tree.aims import Aim
+from riskopt.solvers.methods.tree.cells import Cells, implied_box
+from riskopt.solvers.methods.tree.directions import Directions
+from riskopt.solvers.methods.tree.effort import TREE, allowance, candidate
+from riskopt.solvers.methods.tree.engine import Best, Budget, explore
+from riskopt.solvers.methods.tree.relaxer import Relaxer, is_smooth, taken_apart
+from riskopt.solvers.methods.tree.separate import Separated
+from riskopt.solvers.methods.tree.stepper import Relaxed, Stepper
+from riskopt.solvers.options import GAP
+from riskopt.solvers.program import Row
+from riskopt.solvers.program.structure import Structure
+from riskopt.solvers.threads import one_thread
+from riskopt.solvers.verdict.candidate import Candidate, Find
+from riskopt.terms.bets import Bets
+from riskopt.terms.forms import Smooth, Weighted, leaves
+from riskopt.terms.linear import Exposure
+
+_SURE, _WORTH_A_TRY = 5, 8  # factors
+_MOST_FOR_SEARCH = 150  # assets; above it the tree's local solves are much the faster
+
+
+class Shape(NamedTuple):
+    """The bets, their row (None where they are the objective), and the convex remainder."""
+
+    bets: Bets
+    row: Row | None
+    parts: Separated
+
+    @property
+    def count(self) -> int:
+        return len(self.bets.matrix)
+
+
+def shape_of(task: Task) -> Shape | None:
+    program, structure = task.program, task.structure
+    if not task.direct or structure.one_optimum:
+        return None
+    (c, aim), *more = leaves(program.form, program.direction)
+    rows = [row for row in program.hard if isinstance(row.form, Bets) and row.sense == ">="]
+    if isinstance(aim, Bets) and c < 0 and not (more or rows or program.has_soft_rows):
+        bets, row, rest = aim, None, replace(program, objective=Exposure(0))
+    elif len(rows) == 1 and isinstance(form := rows[0].form, Bets):
+        bets, row, rest = (
+            form,
+            rows[0],
+            program.keeping(r for r in program.rows if r is not rows[0]),
+        )
+    else:
+        return None
+    if bets.fit.residual_root is not None or not Structure(rest).one_optimum:
+        return None
+    parts = taken_apart(rest)
+    return None if parts is None else Shape(bets, row, parts)
+
+
+@dataclass(frozen=True)
+class BetsTree(Method):
+    """It `leads` where its own local solves are as good as the search's. Otherwise it follows."""
+
+    leads: bool
+
+    def accepts(self, task: Task) -> bool:
+        shape, options = shape_of(task), task.options
+        if shape is None:
+            return False
+        quick = is_smooth(shape.parts)
+        large = task.program.size > _MOST_FOR_SEARCH
+        if quick and options.search is None and (shape.count <= _SURE or large):
+            return self.leads
+        worth = shape.count <= (_WORTH_A_TRY if quick else _SURE)
+        return not self.leads and (worth or options.certify or options.gap is not None)
+
+    def route(self, task: Task) -> Route:
+        shape = shape_of(task)
+        assert shape is not None
+        outlook = "global, if the tree closes; else best_found, with a bound"
+        text = f"branch and bound on the direction of {shape.count} exposures"
+        return Route(
+            "direct",
+            TREE,
+            text,
+            "global, when the tree closes" if shape.count <= _SURE else outlook,
+        )
+
+    def run(self, task: Task, find: Find) -> Candidate | None:
+        shape = shape_of(task)
+        assert shape is not None
+        with one_thread():
+            return _Run(task, shape, find).result()
+
+
+class _Run:
+    def __init__(self, task: Task, shape: Shape, find: Find) -> None:
+        self._task, self._shape = task, shape
+        program, options, parts = task.program, task.options, shape.parts
+        self._pieces = Cells(parts, *implied_box(parts)).all
+        self._relaxer = Relaxer(parts, self._pieces, options, find)
+        self._best, self._record = Best(program, max(options.gap or 0.0, GAP / 2)), Record()
+        self._local, rows = None, list(parts.base.rows)
+        if (stepper := self._relaxer.stepper) is not None and shape.row is not None:
+            self._local = Stepper(parts, stepper.aim, [*rows, shape.row], options)
+        elif stepper is not None:
+            assert isinstance(program.form, Smooth)
+            aim = Aim(Weighted([(program.direction, program.form)]), program.size)
+            self._local = Stepper(parts, aim, rows, options)
+
+    def result(self) -> Candidate | None:
+        task, best, began = self._task, self._best, time.perf_counter()
+        if task.known is not None:
+            best.offer(task.known.weights, task.known.variables)
+        for hint in task.options.hints if task.known is None else ():
+            self._improve(Relaxed(-np.inf, hint), "hint")
+        tree = Directions(
+            self._shape.bets, self._target(), self._pieces, self._relaxer, best, self._improve
+        )
+        budget, clock = self._budget(), task.options
+        if self._shape.count <= _WORTH_A_TRY or clock.certify or clock.gap is not None:
+            budget, clock = allowance(clock, budget)
+        outcome = explore(None, tree.visit, best, budget, clock)
+        if best.duals is dict and best.weights is not None and task.known is None:
+            self._improve(Relaxed(-np.inf, best.weights))
+        found = candidate(best, outcome, time.perf_counter() - began)
+        if found is None or self._record.best is None:
+            return found
+        search, optima = self._record.tables(task.program)
+        return replace(found, search=search, optima=optima)
+
+    def _budget(self) -> Budget:
+        count, size = self._shape.count, self._task.program.size
+        if count <= _SURE:
+            return Budget(20_000 if self._local else 2000)
+        return (
+            Budget(1500, 200) if count <= _WORTH_A_TRY and size <= _MOST_FOR_SEARCH else Budget(40)
+        )
+
+    def _target(self) -> float | Callable[[float], float]:
+        row, program = self._shape.row, self._task.program
+        if row is not None:
+            return float(row.bound[0])
+        rate = leaves(program.form, program.direction)[0][0]
+        constant = program.direction * program.objective.split()[1]
+        return lambda cutoff: max((cutoff - constant) / rate, 1e-9)
+
+    def _improve(self, start: Relaxed, origin: str = "node") -> None:
+        assert start.w is not None
+        program, best = self._task.program, self._best
+        if self._local is None:
+            if best.weights is None or program.violation(start.w, start.variables) < 1e-3:
+                found = from_one_start(self._task, start.w)
+                if found is not None:
+                    best.offer(found.weights, found.variables, lambda: found.duals, 1e-7)
+            return
+        end = self._local.solve(self._pieces, replace(start, y=None))
+        attempt = Attempt(origin, start.w, "sqp", INFEASIBLE)
+        w = start.w if end.w is None else end.w
+        if end.w is not None:
+            attempt.merit = best.offer(w, {}, end.duals, 1e-7) / program.scale
+            attempt.status, attempt.violation = CONVERGED, program.violation(w)
+        attempt.local = Local(w, attempt.status, np.zeros(0), end.steps, "sqp")
+        self._record.add(attempt)

@@ -1,0 +1,134 @@
+"""Limits on positions and trades, fees, and choices of sign: the heuristic, and then the tree."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from riskopt.solvers.backends import cvxpy_backend
+from riskopt.solvers.backends.native import weight_box
+from riskopt.solvers.methods.base import Method, Route, Task
+from riskopt.solvers.methods.positions import POSITION_DUALS, box_rows
+from riskopt.solvers.methods.tree.cells import Cells, implied_box
+from riskopt.solvers.methods.tree.choices import Choices, Node
+from riskopt.solvers.methods.tree.effort import TREE, allowance, candidate, is_pressed
+from riskopt.solvers.methods.tree.engine import Best, Budget, Outcome, explore
+from riskopt.solvers.methods.tree.heuristic import Heuristic
+from riskopt.solvers.methods.tree.relaxer import Relaxer, is_smooth, taken_apart
+from riskopt.solvers.methods.tree.stepper import Relaxed
+from riskopt.solvers.program import Program
+from riskopt.solvers.program.structure import Structure
+from riskopt.solvers.threads import one_thread
+from riskopt.solvers.verdict.candidate import Candidate, Find
+from riskopt.terms.forms import Affine, Form, Rows
+
+_GAP = 1e-7
+_MOST_FOR_HIGHS, _MOST_FOR_SCIP = 100, 30  # assets; above these they rarely end within their minute
+_FEW = 20  # assets, on which HiGHS is done before the heuristic is
+
+
+def is_linear(task: Task) -> bool:
+    """Whether the problem is a linear program, apart from its integers."""
+    problem = task.native.formulation.problem
+    trees = [problem.objective.expr, *(arg for c in problem.constraints for arg in c.args)]
+    plain = all(len(c.args) == 2 for c in problem.constraints)  # a cone has other sides
+    return task.structure.convex and plain and all(tree.is_pwl() for tree in trees)
+
+
+def hands_over(task: Task) -> bool:
+    """Whether another solver's tree is to follow ours, which it beats on linear problems."""
+    parts, size = taken_apart(task.program), task.program.size
+    if parts is None or not task.options.automatic:
+        return True
+    curved = any(not isinstance(form, Affine | Rows) for form in _forms(parts.base))
+    if (
+        not task.structure.integer
+        or (curved and is_smooth(parts))
+        or Structure(parts.base).is_ratio
+    ):
+        return False
+    if size > _MOST_FOR_HIGHS and not is_pressed(task.options):
+        return False
+    wanted = size <= _MOST_FOR_SCIP or is_pressed(task.options)
+    return is_linear(task) or (wanted and "scip" in cvxpy_backend.installed())
+
+
+def _forms(program: Program) -> list[Form | None]:
+    return [program.form, *(row.form for row in program.rows)]
+
+
+class PositionTree(Method):
+    """Any program whose integers, or whose concave kinks, ask where each single weight lies."""
+
+    def accepts(self, task: Task) -> bool:
+        structure = task.structure
+        if not task.options.automatic or structure.one_optimum:
+            return False
+        parts = taken_apart(task.program)
+        if parts is None or not parts.has_choices:
+            return False
+        if structure.integer:
+            return not (task.program.size <= _FEW and hands_over(task) and is_linear(task))
+        if task.options.search is not None:
+            return False
+        with np.errstate(all="ignore"):
+            return Structure(parts.base).one_optimum and bool(np.isfinite(implied_box(parts)).all())
+
+    def route(self, task: Task) -> Route:
+        task.structure.require_sound()
+        choice = "positions" if task.structure.integer else "signs"
+        text = f"pruning and swaps, then branch and bound on the {choice}"
+        return Route(
+            "direct", TREE, text, "global, if the tree closes; else best_found, with a bound"
+        )
+
+    def run(self, task: Task, find: Find) -> Candidate | None:
+        with one_thread():
+            return _solve(task, find)
+
+
+def _solve(task: Task, find: Find) -> Candidate | None:
+    program, options, began = task.program, task.options, time.perf_counter()
+    parts = taken_apart(program)
+    assert parts is not None
+    box = implied_box(parts)
+    if not np.isfinite(box).all():
+        wider = weight_box(program.keeping([*program.rows, *box_rows(program, *box)]), options)
+        box = np.maximum(box[0], wider[0]), np.minimum(box[1], wider[1])
+    cells, best = Cells(parts, *box), Best(program, max(options.gap or 0.0, _GAP))
+    allowed = cells.narrowed(cells.all.valid)
+    if allowed is None:
+        return candidate(best, Outcome(np.inf, 1, None), 0.0)
+    hull = cells.hull(allowed)
+    relaxer = Relaxer(parts, hull, options, find)
+    choices, root = Choices(cells, relaxer, best), relaxer.solve(hull)
+    if root.w is None:
+        return candidate(best, Outcome(root.floor, 1, None), 0.0)
+    quick, size = relaxer.stepper is not None, program.size
+    heuristic = Heuristic(choices, 3000 if quick else 2000, options)
+    for hint in options.hints:
+        heuristic.settle(cells.locate(hint, allowed)[0], Relaxed(-np.inf, hint))
+    heuristic.run(allowed, root, kicks=min(size // 10, 3000 // size) if quick else 0)
+    nodes = int(np.clip(400_000 / size, 200, 5000)) if quick else max(2000 // size, 1)
+    budget, clock = Budget(nodes, nodes // 8 if quick and size > 12 else np.inf), options
+    if not hands_over(task):
+        budget, clock = allowance(options, budget)
+    elif is_linear(task):
+        budget = Budget(1)
+    before = best.value
+    outcome = explore(Node(allowed, root), choices.visit, best, budget, clock)
+    if best.weights is not None and best.value < before:
+        held = (
+            allowed
+            if parts.switch is None
+            else allowed & (cells.on == best.variables[parts.switch.name])
+        )
+        heuristic.settle(cells.locate(best.weights, held)[0], Relaxed(-np.inf, best.weights))
+    if outcome.stopped:
+        outcome = outcome._replace(floor=float(np.fmax(outcome.floor, choices.root_floor(root))))
+    found = candidate(best, outcome, time.perf_counter() - began)
+    if found is None or not program.is_integer:
+        return found
+    return replace(found, notes=(*found.notes, POSITION_DUALS))
