@@ -13,6 +13,7 @@ nav:
   - Start: index.md
   - Models:
       - modelling.md
+      - recipes.md
       - catalogue.md
       - diversification.md
       - estimation-risk.md

@@ -12,7 +12,8 @@ import riskopt as ro
 
 FOLDER = Path(__file__).parent.parent / "models"
 MANDATES = ["mandate.toml", "mandate_enb.toml"]
-OTHERS = sorted(path.name for path in FOLDER.glob("*.toml") if path.name not in MANDATES)
+# The rest name their data in a command: the mandates, and those of models/test_desk_models.py.
+OTHERS = sorted(path.name for path in FOLDER.glob("*.toml") if "\ndata = " in path.read_text())
 
 
 @pytest.mark.parametrize("name", OTHERS)
