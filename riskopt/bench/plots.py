@@ -29,22 +29,21 @@ Styles = dict[str, dict[str, Any]]
 
 
 def profile_figure(profile: pd.DataFrame, metric: str, problems: int) -> Figure:
-    """A step line for each solver that solved anything."""
+    """A step line for each solver. That of one which solved nothing lies along the floor."""
     figure = Plot(figsize=(8.5, 4.8), layout="constrained")
     axes, styles = figure.subplots(), _styles(profile.columns)
     end = 2 * profile.index[-1]
-    shown = [solver for solver in profile if profile[solver].any()]
-    for solver in shown:
+    for solver in profile:
         shares = [*profile[solver], profile[solver].iloc[-1]]
         rises = list((profile[solver].diff().fillna(profile[solver]) > 0).to_numpy().nonzero()[0])
         axes.step([*profile.index, end], shares, where="post", markevery=rises, **styles[solver])
-    axes.set(xscale="log", xlim=(1, end), ylim=(0, 1.03), ylabel="share of problems solved")
+    axes.set(xscale="log", xlim=(1, end), ylim=(-0.03, 1.03), ylabel="share of problems solved")
     axes.set_xlabel(f"within this factor of the best ({_LABELS[metric]})")
     axes.set_title(f"Performance profile on {problems} problem{'s' * (problems != 1)}")
     axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,g}"))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(alpha=0.25)
-    _legend(figure, {solver: styles[solver] for solver in shown})
+    _legend(figure, styles)
     return figure
 
 

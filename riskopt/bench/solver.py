@@ -15,10 +15,6 @@ from riskopt.values import Value, choose
 AUTO = "auto"
 INSTALLED = "installed"
 _PROFILE_KEYS = ("solver", "backend", "options", "label", "description")
-# Pyomo has no list of the solvers that run locally, and probing all that it knows is slow.
-_PYOMO_SOLVERS = (
-    "highs", "scip", "cbc", "glpk", "gurobi", "cplex", "xpress", "mosek", "baron", "couenne",
-)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -60,17 +56,19 @@ class Solver(Value):
 
 def installed_solvers() -> list[str]:
     """Each installed solver by each backend that can call it, commercial ones included."""
-    from riskopt.solvers.backends import cvxpy_backend
+    from riskopt.solvers.backends import cvxpy_backend, facts
     from riskopt.solvers.backends.pyomo import external
     from riskopt.solvers.backends.smooth import ipopt
 
     local = ["ipopt", "slsqp"] if ipopt.available() else ["slsqp"]
+    # Pyomo has no list of the solvers that run locally, and probing all that it knows is slow.
+    outside = [name for name in facts.solvers() if name not in ("ipopt", "slsqp")]
     return [
         AUTO,
         "daqp",
         *local,
         *(f"cvxpy:{name}" for name in sorted({*cvxpy_backend.installed(), *local})),
-        *(f"pyomo:{name}" for name in [*local, *filter(external.available, _PYOMO_SOLVERS)]),
+        *(f"pyomo:{name}" for name in [*local, *filter(external.available, outside)]),
     ]
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
+from riskopt.bench.accuracy import LEEWAY, LEVELS
 from riskopt.bench.machine import hardware, versions
 from riskopt.bench.measure import Row, Task
 from riskopt.bench.results import Results
@@ -16,7 +17,7 @@ from riskopt.data.market import Market, as_market
 from riskopt.errors import ModelError, listing
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.language.files import parse_model
-from riskopt.values import number
+from riskopt.values import choose, number
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +34,8 @@ class Suite:
         tolerance: The largest relative gap to the best objective that counts as solved.
         threads: Of linear algebra, in each solver's process.
         seed: Seeds the global search.
+        accuracy: "low", "middle" or "high" sets each solver's tolerances to 1e-3, 1e-6 or 1e-9, and
+            holds its residuals and duality gap to ten times that. None keeps riskopt's settings.
 
     Example:
         `Suite({"gmv": gmv(long_only=True)}, {"mine": returns}, ["auto", "osqp"]).run().summary()`
@@ -47,6 +50,7 @@ class Suite:
     tolerance: float = 1e-5
     threads: int = 1
     seed: int = 0
+    accuracy: str | None = None
 
     def __post_init__(self) -> None:
         for what in ("models", "data"):
@@ -58,6 +62,8 @@ class Suite:
         for name in ("repeats", "threads"):
             number(getattr(self, name), name, _is_count, "a whole number, at least 1")
         number(self.seed, "seed", lambda n: _is_count(n + 1), "a whole number")
+        if self.accuracy is not None:
+            choose(self.accuracy, "accuracy", LEVELS)
         solvers = as_solvers(self.solvers)
         solvers = [s for position, s in enumerate(solvers) if s not in solvers[:position]]
         if not solvers:
@@ -98,6 +104,7 @@ class Suite:
             "solvers": {solver.label: repr(solver) for solver in self.solvers},
         }
         rows: list[Row] = []
+        tolerance = max(self.tolerance, LEEWAY * LEVELS.get(self.accuracy or "", 0))
         try:
             with Worker(self.threads) as worker:
                 for names, task in self._tasks():
@@ -107,19 +114,19 @@ class Suite:
         except KeyboardInterrupt:
             if not rows:
                 raise
-        return Results(rows, self.tolerance, about, interrupted=len(rows) < len(self))
+        return Results(rows, tolerance, about, interrupted=len(rows) < len(self))
 
     def _tasks(self) -> Iterator[tuple[Row, Task]]:
+        settings = self.time_limit, self.repeats, self.seed, LEVELS.get(self.accuracy or "")
         for model_name, model in self.models.items():
             for data_name, market in self.data.items():
                 size = {"assets": len(market.assets), "rows": _rows(market) or None}
                 for solver in self.solvers:
                     names = {"model": model_name, "data": data_name, **size, "solver": solver.label}
-                    task = Task(model, market, solver, self.time_limit, self.repeats, self.seed)
-                    yield names, task
+                    yield names, Task(model, market, solver, *settings)
 
 
-SETTINGS = ("time_limit", "repeats", "tolerance", "threads", "seed")
+SETTINGS = ("time_limit", "repeats", "tolerance", "threads", "seed", "accuracy")
 
 
 def _is_count(value: float) -> bool:

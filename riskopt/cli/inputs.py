@@ -130,13 +130,18 @@ def load_returns(data: list[str], options: DataOptions) -> pd.DataFrame:
 
 def load_market(data: list[str], options: DataOptions) -> Market:
     """The Market that DATA and the options describe."""
+    from riskopt.data.builtin import pension7
+    from riskopt.data.or_library import is_or_library, or_library
     from riskopt.data.summary import with_summary
 
     if isinstance(data, _FromModelFile) and options.cov is not None:
         data = []
     given = _side_files(options)
-    if data == ["pension7"] or (not data and given.keys() & {"mean", "cov"}):
-        market = _moments(bool(data), given, options)
+    base = pension7() if data == ["pension7"] else None
+    if len(data) == 1 and base is None and is_or_library(data[0]):
+        base = or_library(data[0])
+    if base is not None or (not data and given.keys() & {"mean", "cov"}):
+        market = _moments(base, " ".join(data) or "--mean and --cov", given, options)
         summary = f"Read the moments of {len(market.assets)} assets, from {_origin(data, options)}."
         print(plain(summary), file=sys.stderr)
     else:
@@ -350,19 +355,18 @@ def _without(given: dict[str, Any], dropped: pd.Index) -> dict[str, Any]:
     return kept
 
 
-def _moments(pension7: bool, given: dict[str, Any], options: DataOptions) -> Market:
-    from riskopt import datasets
+def _moments(
+    base: Market | None, subject: str, given: dict[str, Any], options: DataOptions
+) -> Market:
     from riskopt.data.market import Market
 
-    subject = "pension7" if pension7 else "--mean and --cov"
     _refuse(
         options,
         ("start", "end", "gaps", "index", "cash_rate", *_unused_hints(options)),
         f"the moments in {subject}",
     )
     periods = options.periods_per_year
-    if pension7:
-        base = datasets.pension7()
+    if base is not None:
         given = {"mean": base.mean, "cov": base.cov, **given}
         periods = base.periods_per_year if periods is None else periods
     assets = given["cov" if "cov" in given else "mean"].index

@@ -67,6 +67,8 @@ class Options:
     """Portfolios that are likely near the answer."""
     reuse: dict[str, Any] | None = None
     """Where a sweep keeps what it has compiled."""
+    seen: list[Any] | None = None
+    """Where a benchmark collects each method's candidate, before the check."""
     started: float = field(default_factory=time.monotonic)
 
     def __post_init__(self) -> None:

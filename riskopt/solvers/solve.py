@@ -104,6 +104,8 @@ def _answer(prepared: Prepared, overruled: Failure | None = None) -> Answer:
             with progress.stage(name), np.errstate(all="ignore"):
                 found = _undone(prepared, task, method.run(task, find))
             if found is not None:
+                if task.options.seen is not None:
+                    task.options.seen.append(found)
                 history.add(found, name, promised=route.outlook == GLOBAL)
             elif not method.first_try:
                 history.miss(f"the fast route ({route.text}) did not settle this problem")

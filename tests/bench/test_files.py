@@ -21,7 +21,7 @@ def load(tmp_path, text, **more):
 @pytest.mark.parametrize("path", SUITES, ids=lambda path: path.stem)
 def test_every_suite_runs(path, request):
     """On the smallest data: every model by riskopt's choice, and the first by every solver."""
-    folder = request.getfixturevalue("data_dir") if path.stem == "markets" else None
+    folder = request.getfixturevalue("data_dir") if "needs the files" in path.read_text() else None
     suite = ro.bench.load_suite(path, folder).quick()
     first, *others = suite.models.items()
     by_auto = replace(suite, models=dict(others), solvers=["auto"]).run().table

@@ -28,7 +28,7 @@ def results():
         row("4", "a", 9.0, status="time limit", **lost),
         row("4", "_b $^$", 0.1, status="unsupported", **lost),
     ]
-    return Results(rows, 1e-5, {"hardware": "abacus"})
+    return Results(rows, 1e-5, {"hardware": "abacus", "settings": {"time_limit": 10}})
 
 
 def test_the_profile_follows_its_definition(results):
@@ -86,3 +86,95 @@ def test_a_run_in_which_nothing_was_solved_is_saved(tmp_path):
     results = Results([{**names, "status": "crashed", "message": "gone"}], 1e-5, {})
     assert results.summary().failed.tolist() == [1]
     assert all(path.exists() for path in results.save(tmp_path))
+
+
+def test_failures_are_charged_the_time_limit(results):
+    summary = results.summary()
+    expected = [(11 * 16 * 15 * 20) ** 0.25 - 10, (14 * 13 * 20 * 20) ** 0.25 - 10]
+    np.testing.assert_allclose(summary.solver_mean, expected)
+    np.testing.assert_allclose(summary.score, np.divide(expected, expected[0]))
+    assert results.summary(shift=1).total_mean["a"] == pytest.approx((2 * 7 * 6 * 11) ** 0.25 - 1)
+
+
+def test_a_quick_solver_that_mostly_fails_comes_last_and_one_that_never_solves_is_drawn():
+    rows = []
+    for data in map(str, range(1, 13)):
+        rows.append(row(data, "quick", 0.001, status="solved" if int(data) < 3 else "failed"))
+        rows += [row(data, "steady", 0.1), row(data, "never", 0.001, status="failed")]
+    results = Results(rows, 1e-5, {"settings": {"time_limit": 10}})
+    assert results.summary().index.tolist() == ["steady", "quick", "never"]
+    assert results.summary().solver_mean["never"] == pytest.approx(10)
+    figure = results.plot_profile()
+    assert [text.get_text() for text in figure.legends[0].texts] == ["quick", "steady", "never"]
+    assert not any(figure.axes[0].lines[2].get_ydata())
+
+
+def test_the_ranking_is_on_the_solvers_own_time():
+    rows = [
+        row("1", "light", 0.003, solve_seconds=0.002, route="direct:daqp"),
+        row("1", "built", 0.020, solve_seconds=0.001, route="cvxpy:osqp"),
+    ]
+    results = Results(rows, 1e-5, {})
+    assert results.summary().route.tolist() == ["cvxpy:osqp", "direct:daqp"]
+    assert results.summary("seconds").index.tolist() == ["light", "built"]
+
+
+def test_saved_results_load_whole(tmp_path):
+    rows = [
+        row("1", "=NA", 1 / 3, iterations=7, message='a, "b"\nc', dual_residual=1e-9),
+        row("1", "None", 0.5, objective=2.1, rows=5),
+        row("2", "é", 1, status="crashed", objective=np.nan),
+    ]
+    results = Results(rows, 1e-5, {"settings": {"time_limit": 3}}, interrupted=True)
+    results.save(tmp_path)
+    loaded = Results.load(tmp_path)
+    pd.testing.assert_frame_equal(loaded.table, results.table, check_exact=True)
+    assert (loaded.about, loaded.interrupted) == (results.about, True)
+
+
+RELEASED = """\
+model,data,assets,rows,solver,status,seconds,build_seconds,solve_seconds,iterations,memory_mb,\
+objective,gap,violation,optimality,route,message
+$\\m$,1,10,,a,solved,2.0,1.5,0.5,3,0.1,2.0,0.0,0.0,global,direct:daqp,
+$\\m$,3,30,,a,failed,0.5,,,,0.1,,,,,,gone
+$\\m$,9,90,,a,solved,7.0,6.0,1.0,3,0.1,2.0,0.0,0.0,global,direct:daqp,
+"""
+
+
+@pytest.fixture
+def released(tmp_path):
+    about = {"format": "riskopt.bench", "version": 1, "settings": {"time_limit": 20}}
+    (tmp_path / "about.json").write_text(json.dumps(about))
+    (tmp_path / "results.csv").write_text(RELEASED)
+    return tmp_path
+
+
+def test_a_run_is_compared_on_the_rows_that_both_have(results, released):
+    (found,) = results.compare(released).itertuples()
+    assert (found.Index, found.problems, found.solved, found.gained, found.lost) == (
+        "a",
+        2,
+        2,
+        1,
+        0,
+    )
+    assert found.total_ratio == pytest.approx(((11 * 15) ** 0.5 - 10) / ((12 * 30) ** 0.5 - 10))
+    with pytest.raises(ro.ModelError, match="share no row"):
+        Results([row("5", "a", 1)], 1e-5, {}).compare(released)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("about.json", "[", "not JSON"),
+        ("about.json", '{"format": "riskopt.bench", "version": 2}', "Upgrade"),
+        ("results.csv", RELEASED.replace(",", ";"), "lacks the columns"),
+        ("results.csv", RELEASED.replace("7.0", "seven"), "Line 4"),
+        ("results.csv", RELEASED[:-30], "Line 4"),
+        ("results.csv", RELEASED.replace(",9,", ",1,"), "repeats a model"),
+    ],
+)
+def test_damaged_results_are_refused(released, name, text, message):
+    (released / name).write_text(text)
+    with pytest.raises(ro.DataError, match=f"{name}: .*{message}"):
+        Results.load(released)

@@ -5,7 +5,10 @@ import pandas as pd
 import pytest
 
 import riskopt as ro
-from riskopt.bench import Solver, Suite
+from riskopt.bench import Solver, Suite, accuracy
+from riskopt.solvers.options import Options
+from riskopt.solvers.verdict.candidate import Candidate
+from riskopt.solvers.verdict.evidence import Multipliers
 
 pytestmark = pytest.mark.usefixtures("shared_worker")
 
@@ -37,6 +40,38 @@ def test_a_bad_answer_shows_its_violation(returns):
     row = rows(ro.models.min_cvar(long_only=True), returns, [sloppy]).iloc[0]
     assert row.status == "inaccurate"
     assert row.violation > 1e-7
+    assert min(row.solve_seconds, row.build_seconds, row.iterations, row.dual_residual) > 0
+    assert row.route == "cvxpy:osqp"
+
+
+def test_accuracy_is_asked_for_and_checked(returns):
+    model, stubborn = ro.models.min_cvar(0.2, long_only=True), {"max_iters": 10}
+    solvers = ["scs", Solver("scs", options=stubborn, label="stubborn")]
+    low, middle = (
+        rows(model, returns[:60], solvers, accuracy=level) for level in ("low", "middle")
+    )
+    assert middle.status.tolist() == ["solved", "inaccurate"]
+    assert low.iterations["scs"] < middle.iterations["scs"]
+    assert middle.dual_residual["scs"] < 1e-5 < low.duality_gap["scs"]
+
+
+def test_the_residual_and_the_gap_of_a_point_that_is_not_optimal():
+    """At w = (½, ½) the gradient of w₁² + 3w₂² is (1, 3), and a multiplier of −2 leaves ∓1."""
+    program = ro.models.gmv().bind(ro.Market(cov=np.diag([1.0, 3])), Options())
+    w, ones = np.full(2, 0.5), np.ones(1)
+    shown = Multipliers(
+        x=w, x_lower=0, x_upper=1, objective=1, gradient=np.array([1.0, 3]), rows=ones,
+        jacobian=np.ones((1, 2)), lower=ones, upper=ones, y=-2 * ones,
+    )  # fmt: skip
+    found = accuracy.errors(program, w, {}, [Candidate(w, "direct", "x", (shown,))])
+    assert found["dual_residual"] == pytest.approx(0.5 / 3)  # each weight has ½ of room
+    assert found["duality_gap"] == pytest.approx(1)
+
+
+def test_repeats_have_a_spread(pension7):
+    (row,) = Suite({"a": "gmv()"}, {"b": pension7}, ["osqp"], repeats=4).run().table.itertuples()
+    assert row.repeats > 1
+    assert row.spread > 0
 
 
 def test_the_objective_comes_from_the_weights_and_not_from_the_solver(pension7):
@@ -59,7 +94,7 @@ def test_the_objective_comes_from_the_weights_and_not_from_the_solver(pension7):
         (ro.models.gmv().subject_to(ro.Weights() <= 0.1), "clarabel", "infeasible"),
         (ro.Model(maximize=ro.Mean()), "clarabel", "unbounded"),
         ("min_cvar()", "auto", "invalid"),
-        ("gmv(long_only=True)", Solver("osqp", options={"max_iter": 1}), "failed"),
+        ("gmv()", Solver("osqp", options={"max_itre": 1}), "invalid"),
     ],
 )
 def test_a_failure_is_a_row_and_never_a_fallback(pension7, model, solver, status):
@@ -98,6 +133,7 @@ def test_ctrl_c_keeps_the_rows_so_far(pension7):
         ({"solvers": ["osqp", Solver("osqp", options={"rho": 1})]}, "Give each a label"),
         ({"solvers": [{"solver": "auto", "options": {"rho": 1}}]}, "go to one solver"),
         ({"time_limit": 0}, "time_limit must be"),
+        ({"accuracy": "medium"}, "accuracy must be one of"),
         ({"repeats": 1.5}, "repeats must be"),
     ],
 )

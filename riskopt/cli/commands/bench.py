@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 import sys
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,21 +13,22 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from riskopt.cli.display import plain, print_notes, print_table
+from riskopt.cli.outputs import PAGE, ReportOption, require_writable
 
 if TYPE_CHECKING:
-    from riskopt.bench import Results
+    import pandas as pd
 
-_TIMES = {"seconds": "total ms", "build_seconds": "build ms", "solve_seconds": "solve ms"}
-_FORMATS = {
-    **dict.fromkeys((*_TIMES.values(), "MB", "slowdown"), ",.1f"),
-    **dict.fromkeys(("gap", "violation"), ".0e"),
-    "iterations": ".0f",
-}
+    from riskopt.bench import Results, Suite
+
+_RANKS = {"solver": "solve_seconds", "total": "seconds"}
 _INTERRUPTED = 130
+_WIDE = 160  # characters
 
 
 def command(
-    suite: Annotated[Path, typer.Argument(metavar="SUITE", help="A TOML suite file.")],
+    suite: Annotated[
+        Path, typer.Argument(metavar="SUITE", help="A TOML suite file, or a folder of results.")
+    ],
     *,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="A folder for the CSV files and plots.")
@@ -40,58 +42,114 @@ def command(
     ] = None,
     time_limit: Annotated[float | None, typer.Option(help="Seconds for one solve.")] = None,
     repeats: Annotated[int | None, typer.Option(help="The most timed solves of a row.")] = None,
+    accuracy: Annotated[
+        str | None, typer.Option(help="What solvers are asked for: low, middle or high.")
+    ] = None,
     quick: Annotated[
         bool, typer.Option("--quick", help="Only the smallest data set, with one repeat.")
     ] = False,
+    rank_by: Annotated[str, typer.Option(help="The time that ranks: solver or total.")] = "solver",
+    compare: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Saved results to compare with.")
+    ] = None,
+    report: ReportOption = None,
 ) -> None:
     """Compare solvers on a suite of models and data sets.
 
     \b
     Example:
-      riskopt bench solvers/suites/qp.toml --output results/qp
+      riskopt bench solvers/suites/qp.toml --output results/qp --report qp.html
       riskopt bench solvers/suites/lp.toml --quick --solver highs --solver pyomo:scip
+      riskopt bench results/new --compare results/old
     """
-    from riskopt.bench import load_suite
-    from riskopt.bench.results import make_folder
+    from riskopt.bench import Results, load_suite
+    from riskopt.bench.storage import make_folder
+    from riskopt.data.writing import write_atomic
+    from riskopt.errors import ModelError
+    from riskopt.values import choose
 
-    loaded = load_suite(suite, data_dir)
-    changes: dict[str, Any] = {"solvers": solver, "time_limit": time_limit, "repeats": repeats}
-    given = {key: value for key, value in changes.items() if value is not None}
-    loaded = replace(loaded.quick() if quick else loaded, **given)
+    choose(rank_by, "--rank-by", _RANKS)
+    changes = {
+        "solvers": solver,
+        "time_limit": time_limit,
+        "repeats": repeats,
+        "accuracy": accuracy,
+    }
+    given: dict[str, Any] = {key: value for key, value in changes.items() if value is not None}
+    baseline = None if compare is None else Results.load(compare)
+    loaded = None
+    if not suite.is_dir():
+        loaded = load_suite(suite, data_dir)
+        loaded = replace(loaded.quick() if quick else loaded, **given)
+        if baseline is not None:
+            _require_shared_rows(loaded, baseline)
+    elif given or quick or data_dir:
+        raise ModelError(
+            f"{suite} holds a finished run. To change its settings, give a suite file."
+        )
     if output is not None:
         make_folder(output)  # fail before a long run, not after it
+    require_writable(report, PAGE)
+    results = Results.load(suite) if loaded is None else _run(loaded)
+    saved = [] if output is None else results.save(output)
+    if report is not None:
+        from riskopt.report.pages.bench import render
+
+        write_atomic(report, render(suite.name, results, _RANKS[rank_by], baseline))
+    show(results, _RANKS[rank_by], baseline)
+    if saved:
+        print(f"Saved {', '.join(path.name for path in saved)} in {output}.")
+    if results.interrupted:
+        print(f"The run was interrupted after {len(results.table)} rows.", file=sys.stderr)
+        raise typer.Exit(0 if loaded is None else _INTERRUPTED)
+
+
+def _require_shared_rows(suite: Suite, baseline: Results) -> None:
+    from riskopt.errors import ModelError
+
+    rows, labels = baseline.table, [solver.label for solver in suite.solvers]
+    if not (
+        rows.model.isin(suite.models) & rows.data.isin(suite.data) & rows.solver.isin(labels)
+    ).any():
+        raise ModelError("The results in --compare share no row with this suite. Name others.")
+
+
+def _run(suite: Suite) -> Results:
     done = count(1)
 
     def progress(row: Mapping[str, Any]) -> None:
         # Until every solver has run, an answer may yet prove suboptimal.
         status = "answered" if row["status"] == "solved" else row["status"]
         line = f"{row['model']}, {row['data']}, {row['solver']}: {status}"
-        print(f"[{next(done)}/{len(loaded)}] {plain(line)}", file=sys.stderr)
+        print(f"[{next(done)}/{len(suite)}] {plain(line)}", file=sys.stderr)
 
-    results = loaded.run(progress)
-    saved = [] if output is None else results.save(output)
-    show(results)
-    if saved:
-        print(f"Saved {', '.join(path.name for path in saved)} in {output}.")
-    if results.interrupted:
-        print(f"Interrupted after {len(results.table)} of {len(loaded)} rows.", file=sys.stderr)
-        raise typer.Exit(_INTERRUPTED)
+    return suite.run(progress)
 
 
-def show(results: Results) -> None:
-    """Print a table for each problem, what went wrong, the summary and the machine."""
-    table = results.table.astype({"iterations": float})
-    table[list(_TIMES)] *= 1e3
-    table = table.rename(columns={**_TIMES, "memory_mb": "MB"})
-    columns = ["status", *_TIMES.values(), "iterations", "MB", "gap", "violation"]
-    unsupported = table.status == "unsupported"
-    for (model, data), rows in table[~unsupported].groupby(["model", "data"], sort=False):
-        print(plain(f"{model} on {data}"))
-        print_table(rows.set_index("solver")[columns], "Solver", _FORMATS)
-    print_table(results.summary().rename(columns={"memory_mb": "MB"}), "All problems", _FORMATS)
-    remarks = table[~unsupported & (table.message != "")]
-    print_notes(f"{r.solver}, {r.model} on {r.data}: {r.message}" for r in remarks.itertuples())
-    refusals = table[unsupported].drop_duplicates("solver")
-    print_notes(f"{r.solver}, {r.model}: {r.message}" for r in refusals.itertuples())
-    versions = ", ".join(f"{name} {number}" for name, number in results.about["versions"].items())
-    print(f"Hardware: {results.about['hardware']}\nVersions: {versions}")
+def show(results: Results, rank_by: str, baseline: Results | None) -> None:
+    """Print a table for each problem, the ranking, what went wrong and the machine."""
+    from riskopt.bench import views
+
+    for title, table in views.problems(results):
+        print(plain(title))
+        _print(table, "Solver")
+    print(views.ranking_rule(results, rank_by))
+    _print(views.ranking(results, rank_by), "All problems")
+    if baseline is not None:
+        table, changes = views.comparison(results, baseline)
+        _print(table, "Beside the baseline")
+        print_notes(changes)
+    print_notes(views.remarks(results))
+    for name, text in views.machine(results).items():
+        print(plain(f"{name}: {text}"))
+
+
+def _print(table: pd.DataFrame, title: str) -> None:
+    """A narrow terminal gets the costs and the errors in two tables."""
+    from riskopt.bench.views import FORMATS
+
+    narrow = sys.stdout.isatty() and shutil.get_terminal_size().columns < _WIDE
+    cut = table.columns.get_loc("gap") if narrow and "gap" in table else len(table.columns)
+    for part in (table.iloc[:, :cut], table.iloc[:, cut:]):
+        if len(part.columns):
+            print_table(part, title, FORMATS)

@@ -63,6 +63,14 @@ class Multipliers:
     scale: float = 1.0
     """f times this is in the user's units."""
 
+    @property
+    def dual_residual(self) -> float:
+        """The Lagrangian's steepest slope, in f's units, along which a variable is free to move."""
+        y = self.y * np.isfinite(np.where(self.y > 0, self.upper, self.lower))
+        slope = self.gradient + y @ self.jacobian
+        room = np.where(slope > 0, self.x - self.x_lower, self.x_upper - self.x)
+        return float(np.max(np.abs(slope) * np.clip(room, 0, 1)))
+
     @cached_property
     def floor(self) -> float:
         limit = np.where(self.y > 0, self.upper, self.lower)

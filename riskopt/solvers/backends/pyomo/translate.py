@@ -19,7 +19,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from scipy import sparse
 
 from riskopt.solvers.backends.pyomo import atoms
-from riskopt.solvers.backends.pyomo.writer import EXACT, Role, Writer
+from riskopt.solvers.backends.pyomo.writer import DOWN, EXACT, UP, Role, Writer
 from riskopt.solvers.verdict.candidate import UnsupportedError
 from riskopt.values import Array
 
@@ -115,7 +115,9 @@ class Translator(Writer):
         )
 
     def _visit(self, node: cp.Expression, push: int) -> _Affine:
-        if node.is_affine():
+        # A smooth tree is written once, however it is pressed, unless that makes it convex.
+        convex = node.is_convex() != node.is_concave() and push == (DOWN if node.is_convex() else UP)
+        if not convex and node.is_linearizable_convex() and node.is_linearizable_concave():
             push = EXACT
         if (id(node), push) not in self._seen:
             found = self._translate(node, push)

@@ -1,0 +1,140 @@
+"""Outside solvers beside threads, closed streams and Ctrl-C."""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import riskopt as ro
+from riskopt.solvers.backends import worker
+from riskopt.solvers.backends.pyomo import external
+from riskopt.solvers.options import Options
+from riskopt.solvers.solve import find
+
+ROUTES = [(backend, solver) for backend in ("cvxpy", "pyomo") for solver in ("highs", "scip")]
+every_route = pytest.mark.parametrize(("backend", "solver"), ROUTES)
+MARKET = ro.Market(mean=[0.02, 0.07, 0.04, 0.05], cov=np.eye(4))
+RULES = [ro.Weights() >= 0, ro.Weights() <= 0.6, ro.Cardinality() <= 2]
+PAIR, BEST = ro.Model(maximize=ro.Mean(), constraints=RULES), 0.6 * 0.07 + 0.4 * 0.05
+
+
+def endless():
+    """Pick half of each of seven random totals exactly. Few picks do, and one is planted."""
+    rng, picks = np.random.default_rng(0), ro.Variable("picks", "assets", kind="boolean")
+    planted = np.arange(60) % 2
+    rules = [ro.Weights() == picks]
+    for sizes in rng.integers(100, size=(7, 60)):
+        rules.append(ro.Exposure(sizes) == float(sizes @ planted))
+    model = ro.Model(minimize=ro.Exposure(rng.random(60)), constraints=rules, budget=None)
+    return model, ro.Market(cov=np.eye(60)), planted.astype(float)
+
+
+def test_threads_solve_together_and_lose_no_output(capfd):
+    before = sys.stdout, sys.stderr
+    routes = [*ROUTES, *(("pyomo", name) for name in ("glpk", "cbc") if external.available(name))]
+    with ThreadPoolExecutor(4) as pool:
+        jobs = [pool.submit(PAIR.solve, MARKET, backend=b, solver=s) for b, s in 2 * routes]
+        lines = 0
+        while not all(job.done() for job in jobs):
+            print("python")
+            os.write(1, b"c\n")
+            lines += 1
+            time.sleep(0.01)
+    assert [job.result().objective for job in jobs] == pytest.approx([BEST] * len(jobs))
+    out, err = capfd.readouterr()
+    assert (sorted(out.split()), err) == (["c"] * lines + ["python"] * lines, "")
+    assert (sys.stdout, sys.stderr) == before
+
+
+CLOSED = """
+import os, pickle, sys
+model, market, routes = pickle.loads(bytes.fromhex(sys.argv[1]))
+found = []
+for closing in ("descriptors", "objects", "none"):
+    for number in range(3):
+        os.close(number)
+    if closing == "objects":
+        sys.stdout.close(), sys.stderr.close()
+    if closing == "none":
+        sys.stdout = sys.stderr = None
+    for backend, solver in routes:
+        loud = closing != "descriptors" and solver != "scip"
+        found.append(model.solve(market, backend=backend, solver=solver, verbose=loud).objective)
+    if closing == "descriptors" and os.fork() == 0:  # with the parent's helpers inherited
+        sys.exit(model.solve(market, solver="highs").optimality != "global")
+with open(sys.argv[2], "w") as file:
+    file.write(repr([*found, os.wait()[1]]))
+"""
+
+
+def test_with_the_standard_streams_closed_and_after_a_fork(tmp_path):
+
+    given = pickle.dumps((PAIR, MARKET, ROUTES)).hex()
+    subprocess.run(
+        [sys.executable, "-c", CLOSED, given, tmp_path / "found"], check=True, timeout=300
+    )
+    found = (tmp_path / "found").read_text().strip("[]").split(",")
+    assert list(map(float, found)) == pytest.approx([BEST] * 12 + [0])
+
+
+@pytest.mark.parametrize("to", ["us", "the helper"])
+@every_route
+def test_ctrl_c_raises_and_other_threads_run_meanwhile(monkeypatch, backend, solver, to):
+    asked, ask = [], worker._Worker.ask
+
+    def press(process):
+        time.sleep(0.5)  # this thread needs the interpreter, as the progress display does
+        os.kill(os.getpid() if to == "us" else process.pid, signal.SIGINT)
+
+    def watched(self, *request):
+        asked.append(self.process)
+        threading.Thread(target=press, args=(self.process,)).start()
+        return ask(self, *request)
+
+    model, market, _ = endless()
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    worker._close_all()  # a helper ignores Ctrl-C if it was started while we did
+    monkeypatch.setattr(worker._Worker, "ask", watched)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            model.solve(market, backend=backend, solver=solver, time_limit=1000)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert [process.poll() is None for process in asked] == [False]
+
+
+@every_route
+def test_a_start_is_taken_and_without_one_the_limit_is_named(backend, solver):
+    model, market, planted = endless()
+    few_nodes = {"mip_max_nodes": 1} if solver == "highs" else {"limits/nodes": 1}
+    options = Options(backend, solver, solver_options=few_nodes, diagnose=False)
+    program = model.bind(market, options)
+    found = find(program, options.restarted(hints=(planted,)))
+    np.testing.assert_allclose(found.weights, planted, atol=1e-7)
+    with pytest.raises(ro.SolverError, match="time ?limit.* no portfolio"):
+        model.solve(market, backend=backend, solver=solver, time_limit=1)
+
+
+def test_a_crash_is_an_error_and_the_next_solve_works(monkeypatch):
+    ask = worker._Worker.ask
+    with monkeypatch.context() as patch:
+        patch.setattr(worker._Worker, "ask", lambda self, *a: self.process.kill() or ask(self, *a))
+        with pytest.raises(ro.SolverError, match="scip crashed"):
+            PAIR.solve(MARKET, solver="scip")
+    assert PAIR.solve(MARKET, solver="scip").objective == pytest.approx(BEST)
+
+
+@pytest.mark.parametrize(
+    ("solver", "options"),
+    [("scip", {"limits/gap": -1.0}), ("highs", {"highs_options": {"solver": "quick"}})],
+)
+def test_a_value_out_of_range_is_named(solver, options):
+    with pytest.raises(ro.ModelError, match="refuses the option '(limits/gap|solver)'"):
+        PAIR.solve(MARKET, solver=solver, options=options)
