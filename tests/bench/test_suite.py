@@ -45,14 +45,14 @@ def test_a_bad_answer_shows_its_violation(returns):
 
 
 def test_accuracy_is_asked_for_and_checked(returns):
-    model, stubborn = ro.models.min_cvar(0.2, long_only=True), {"max_iters": 10}
-    solvers = ["scs", Solver("scs", options=stubborn, label="stubborn")]
+    model, stubborn = ro.models.min_cvar(0.2, long_only=True), {"max_iter": 4}
+    solvers = ["clarabel", Solver("clarabel", options=stubborn, label="stubborn")]
     low, middle = (
         rows(model, returns[:60], solvers, accuracy=level) for level in ("low", "middle")
     )
     assert middle.status.tolist() == ["solved", "inaccurate"]
-    assert low.iterations["scs"] < middle.iterations["scs"]
-    assert middle.dual_residual["scs"] < 1e-5 < low.duality_gap["scs"]
+    assert low.iterations["clarabel"] < middle.iterations["clarabel"]
+    assert middle.dual_residual["clarabel"] < 1e-5 < low.duality_gap["clarabel"]
 
 
 def test_the_residual_and_the_gap_of_a_point_that_is_not_optimal():
