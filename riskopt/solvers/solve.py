@@ -94,7 +94,10 @@ def finish(prepared: Prepared, settled: Settled) -> Solution:
 def _answer(prepared: Prepared, overruled: Failure | None = None) -> Answer:
     """Each method that accepts the task, until the verdict is "global" or the time is up."""
     task, tried = prepared.task, set[Route]()
-    history = History(prepared.stated, task.options, overruled)
+    history, into = History(prepared.stated, task.options, overruled), prepared.presolved.into
+    if prepared.stated.book != 1:
+        hints = tuple(into(Candidate(w, "", "")).weights for w in task.options.hints)
+        task = replace(task, options=replace(task.options, hints=hints))
     for method in METHODS:
         if not method.accepts(task) or (route := method.route(task)) in tried:
             continue
@@ -115,7 +118,7 @@ def _answer(prepared: Prepared, overruled: Failure | None = None) -> Answer:
             interrupts.check()
         if history.settled:
             break
-        task = replace(task, known=history.answer)
+        task = replace(task, known=history.answer and into(history.answer))
     return history.result()
 
 

@@ -40,6 +40,7 @@ class ENB(Term):
     order: float = 1
     _: KW_ONLY
     budgets: Any = None
+    degree = 0
 
     def __post_init__(self) -> None:
         require_factors(self.factors, "ENB")

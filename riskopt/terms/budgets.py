@@ -63,6 +63,8 @@ class BudgetGap(_Budgeted):
         groups: A map from asset to group, or `Groups(...)`.
     """
 
+    degree = 0
+
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         membership, budgets = self.targets(market)
         unit = market.risk.diagonal.mean()
@@ -112,6 +114,7 @@ class RiskShare(Term):
     """
 
     groups: Any = None
+    degree = 0
 
     def __post_init__(self) -> None:
         if self.groups is not None and not isinstance(self.groups, Groups):

@@ -56,6 +56,7 @@ class _Modified(Term):
     alpha: float
     ddof: int = 0
     expansion: ClassVar[type[VaRExpansion]]
+    degree = 1
 
     def __post_init__(self) -> None:
         self._number("alpha", lambda p: 0 < p <= 0.5, "a tail probability, such as 0.05 for 95%")
@@ -119,6 +120,7 @@ class MVaRBets(Term):
     alpha: float = 0.01
     _: KW_ONLY
     independent: bool = True
+    degree = 0
 
     def __post_init__(self) -> None:
         require_factors(self.factors, "MVaRBets")

@@ -87,3 +87,17 @@ def test_bounds_in_money_reach_an_integer_model_whole(budget, held):
     model = ro.Model(maximize=ro.Exposure([4, 3, 2, 1]), constraints=rules, budget=budget)
     found = model.compile(RETURNS).solve() if held else model.solve(RETURNS)
     np.testing.assert_allclose(found.weights / budget, [0.75, 0.25, 0, 0], atol=1e-8)
+
+
+@pytest.mark.parametrize("certify", [False, True])
+def test_a_search_in_money_finds_what_it_finds_in_shares(certify):
+    def solved(budget):
+        rules = [LONG, ro.EVaR(0.5) <= 0.1 * budget, ro.ENB(order=2) >= ro.Highest(0.2)]
+        model = ro.Model(minimize=ro.Variance(), constraints=rules[:: 1 + certify], budget=budget)
+        return model.solve(RETURNS.iloc[:, :3], certify=certify)
+
+    one, many = solved(1), solved(1e8)
+    assert many.optimality == one.optimality
+    np.testing.assert_allclose(many.weights / 1e8, one.weights, atol=1e-5)
+    if not certify:
+        np.testing.assert_allclose(many.optima.iloc[0, 2:], many.weights)

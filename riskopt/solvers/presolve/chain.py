@@ -13,7 +13,7 @@ from riskopt.solvers.presolve.dependent import without_dependent_rows
 from riskopt.solvers.presolve.exact_bets import on_parity_ray
 from riskopt.solvers.presolve.restate import with_convex_aim, with_convex_floors
 from riskopt.solvers.presolve.shares import in_shares
-from riskopt.solvers.presolve.step import Step
+from riskopt.solvers.presolve.step import Point, Step
 from riskopt.solvers.program import Program
 from riskopt.solvers.verdict.candidate import Candidate
 
@@ -25,6 +25,11 @@ class Presolved(NamedTuple):
 
     program: Program
     steps: dict[Rewriting, Step]
+
+    def into(self, point: Point) -> Point:
+        for step in self.steps.values():
+            point = step.into(point)
+        return point
 
     def undo(self, found: Candidate) -> Candidate:
         for step in reversed(self.steps.values()):

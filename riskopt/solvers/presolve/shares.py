@@ -11,9 +11,8 @@ import pandas as pd
 
 from riskopt.data.market import Market
 from riskopt.solvers.presolve.ratio import GivenRows
-from riskopt.solvers.presolve.step import Step
+from riskopt.solvers.presolve.step import Point, Step
 from riskopt.solvers.program import Program, Row
-from riskopt.solvers.program.structure import Structure
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.terms.base import Term, combine
 from riskopt.terms.forms import Affine, Form, Quadratic, Root, Rows
@@ -66,11 +65,11 @@ def _of_shares(term: Term, book: float) -> Term:
 
 
 def in_shares(program: Program, book: float) -> Step | None:
-    """None for searches and integers.
+    """None where there are integers, since what counts as a position depends on the units.
 
     A user's variable is taken to be in money too, unless its bounds give it a size.
     """
-    if not Structure(program).one_optimum:
+    if program.is_integer:
         return None
     divided = {row.name for row in program.rows if row.affine is not None}
     money = {
@@ -79,10 +78,16 @@ def in_shares(program: Program, book: float) -> Step | None:
         if np.isin(variable.ends(program.market), (-np.inf, 0, np.inf)).all()
     }
 
+    def times(factor: float, point: Point) -> Point:
+        named = {n: factor * value if n in money else value for n, value in point.variables.items()}
+        return replace(point, weights=factor * point.weights, variables=named)
+
     def undo(found: Candidate) -> Candidate:
         duals = {n: dual / book if n in divided else dual for n, dual in found.duals.items()}
-        named = {n: book * value if n in money else value for n, value in found.variables.items()}
-        return replace(found, weights=book * found.weights, variables=named, duals=duals)
+        if (optima := found.optima) is not None:  # its last columns are the weights
+            optima = optima.copy()
+            optima.iloc[:, -program.size :] *= book
+        return replace(times(book, found), duals=duals, optima=optima)
 
     def restated(term: Term) -> Term:
         return _of_shares(substituted(term, money), book)
@@ -95,4 +100,5 @@ def in_shares(program: Program, book: float) -> Step | None:
         return replace(row, term=term, bound=row.bound / book, keep=None, price=price)
 
     rows = tuple(map(row_in_shares, program.rows))
-    return Step(replace(program, objective=restated(program.objective), rows=rows), undo)
+    shares = replace(program, objective=restated(program.objective), rows=rows)
+    return Step(shares, undo, lambda point: times(1 / book, point))

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from riskopt.solvers.program import Program
 from riskopt.solvers.verdict.candidate import Candidate
+
+Point = TypeVar("Point", bound=Candidate)
 
 
 class Step(NamedTuple):
@@ -14,3 +16,5 @@ class Step(NamedTuple):
 
     program: Program
     undo: Callable[[Candidate], Candidate]
+    into: Callable[[Any], Any] = lambda point: point
+    """A point of the first program as one of the second, where their units differ."""
