@@ -10,7 +10,7 @@ import numpy as np
 
 import riskopt as ro
 from riskopt.values import Array
-from solvers.random_models.formulas import ENTRIES, Formula, Random
+from solvers.random_models.formulas import ENTRIES, Formula, Random, fees
 from solvers.random_models.samples import Sample, draw_sample
 
 LINEAR = ("linear", "polyhedral")
@@ -145,6 +145,10 @@ def draw_case(seed: int) -> Case:
         second, _, wanted = draw(("linear", *route.objectives))
         if second.convex is not None:
             parts.append((rng.choice([0.1, 1, 3]) * (1 if wanted == "low" else -1), second))
+
+    if kind in CONES and "integer" in hard and rng.random() < 0.25:
+        hard.remove(kind := "integer")
+        parts.append((0.3, fees(sample, rng)))
 
     confined = first.confines and len(parts) == 1 and "integer" not in hard
     free = confined and sample.quirks & {"short", "few rows"} == {"short"} and rng.random() < 0.7

@@ -35,6 +35,7 @@ class Formula:
         over: For a ratio, the risk that `convex` is divided by.
         rows: What a user's variables in `term` need, to stand for the formula.
         confines: Whether its least value keeps the weights finite, with no other limit.
+        origin: For an integer term, the weights at which it jumps. `convex` holds between them.
     """
 
     term: ro.Term
@@ -44,6 +45,7 @@ class Formula:
     over: Formula | None = None
     rows: tuple[ro.Constraint, ...] = ()
     confines: bool = False
+    origin: Array | None = None
 
     def __call__(self, x: Array) -> Any:
         with np.errstate(all="ignore"):
@@ -190,6 +192,17 @@ def own_variables(s: Sample, rng: Random) -> Formula:
     moved = ro.Variable("moved", "assets")
     rows = (moved >= ro.Trades(), moved >= -ro.Trades())
     return Formula(ro.Total(moved), s.wealth, lambda x: cp.norm1(x - s.previous), rows=rows)
+
+
+@formula("polyhedral", "low")
+def uneven_costs(s: Sample, rng: Random) -> Formula:
+    buy, sell, short = rng.uniform(0, 2, (3, s.size)) * (rng.random((3, s.size)) < 0.8)
+    term = ro.TradingCost(buy=s.by_name(buy / 1e3), sell=s.by_name(sell / 1e3))
+    return Formula(
+        term + ro.BorrowingCost(s.by_name(short / 1e3)),
+        s.wealth / 1e3,
+        lambda x: buy @ cp.pos(x - s.previous) + sell @ cp.neg(x - s.previous) + short @ cp.neg(x),
+    )
 
 
 @formula("quadratic", "low")
@@ -383,9 +396,17 @@ def reversed_convex(s: Sample, rng: Random) -> Formula:
     return Formula(convex.term, convex.scale, numeric=convex)
 
 
+def _stepwise(term: ro.Term, scale: float, origin: Array, numeric: Any) -> Formula:
+    return Formula(term, scale, lambda x: 0 * cp.sum(x), numeric, origin=origin)
+
+
+def _moves(s: Sample, moved: Array) -> Array:
+    return np.abs(moved)[np.abs(moved) * s.wealth > HELD]
+
+
 @formula("integer", "low")
 def cardinality(s: Sample, rng: Random) -> Formula:
-    return Formula(ro.Cardinality(), 1, numeric=lambda x: float(_held(s, x).sum()))
+    return _stepwise(ro.Cardinality(), 1, np.zeros(s.size), lambda x: len(_moves(s, x)))
 
 
 @formula("integer", "low")
@@ -396,10 +417,29 @@ def own_switches(s: Sample, rng: Random) -> Formula:
     return replace(cardinality(s, rng), term=ro.Total(held), rows=rows)
 
 
+@formula("integer", "low")
+def trade_count(s: Sample, rng: Random) -> Formula:
+    return _stepwise(ro.TradeCount(), 1, s.previous, lambda x: len(_moves(s, x - s.previous)))
+
+
+@formula("integer", "low")
+def fees(s: Sample, rng: Random) -> Formula:
+    def paid(x: Array) -> float:
+        return np.abs(x - s.previous).sum() + 0.1 * len(_moves(s, x - s.previous))
+
+    term, scale = ro.TradingCost(0.001, fixed=1e-4 * s.wealth), 0.001 * s.wealth
+    return Formula(term, scale, lambda x: cp.norm1(x - s.previous), paid, origin=s.previous)
+
+
+@formula("integer", "low")
+def large_positions(s: Sample, rng: Random) -> Formula:
+    above = np.full(s.size, 0.27)
+    term = ro.LargePositions(0.27 * s.wealth)
+    return _stepwise(term, s.wealth, above, lambda x: x[(x - above) * s.wealth > HELD].sum())
+
+
 @formula("integer", "high", lambda s: not s.quirks & {"neutral", "no budget"})
 def smallest_position(s: Sample, rng: Random) -> Formula:
-    return Formula(ro.SmallestPosition(), s.wealth, numeric=lambda x: np.abs(x)[_held(s, x)].min())
-
-
-def _held(s: Sample, x: Array) -> Array:
-    return np.abs(x) * s.wealth > HELD
+    return _stepwise(
+        ro.SmallestPosition(), s.wealth, np.zeros(s.size), lambda x: _moves(s, x).min()
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import islice, product
 from typing import Any
 
 import cvxpy as cp
@@ -60,20 +60,24 @@ def _convex(case: Case, answer: Array) -> Iterator[Array]:
 
 
 def _boxes(case: Case) -> Iterator[Array]:
-    """Bounds on the weights: one wide box, or one for each choice of positions."""
-    integer = [rule for rule in case.rules if rule.kind == "integer"]
-    s, wide = case.sample, 100.0 if integer or case.sample.is_risky else 1e5
-    if not integer:
-        yield np.tile([-wide, wide], (s.size, 1))
+    """Bounds on the weights: one wide box, or one for each choice of sides of the jumps."""
+    s, stated = case.sample, [part for _, part in case.parts] + [r.formula for r in case.rules]
+    origin = next((part.origin for part in stated if part.origin is not None), None)
+    if origin is None:
+        yield np.tile([-1, 1], (s.size, 1)) * (100 if s.is_risky else 1e5)
         return
+    integer = [rule for rule in case.rules if rule.kind == "integer"]
     least = max((rule.bound for rule in integer if rule.sense == ">="), default=0.0)
-    ranges = [(0, 0), (least, wide), (-wide, -least)] if least else [(0, 0), (-wide, wide)]
-    boxes = [np.array(box) for box in product(ranges[: 2 if s.is_long else 3], repeat=s.size)]
-    boxes = [
-        b for b in boxes if b.any() and not any(r.breach(b.sum(axis=1) + b[:, 1]) for r in integer)
-    ]
-    for pick in np.random.default_rng(case.seed).permutation(len(boxes))[:32]:
-        yield boxes[pick]
+    sides = [(0, 0), (least, 100), (-100, -least)][: 2 if s.is_long and not origin.any() else 3]
+    boxes = np.random.default_rng(case.seed).permutation(list(product(sides, repeat=s.size)))
+    # A step just inside a box shows whether its sides can meet a count.
+    fitting = (
+        origin[:, None] + box
+        for box in boxes
+        if box.any()
+        and not any(r.breach(origin + np.sign(box.sum(axis=1)) * (least + 1e-3)) for r in integer)
+    )
+    yield from islice(fitting, 40)
 
 
 def _local(case: Case, start: Array) -> Array:

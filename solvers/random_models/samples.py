@@ -75,7 +75,8 @@ class Sample:
 def draw_sample(rng: np.random.Generator, most_assets: int) -> Sample:
     chances = {
         "few rows": 0.1, "near-duplicate": 0.12, "cash-like": 0.12, "short": 0.35,
-        "neutral": 0.05, "no budget": 0.04, "sparse": 0.35, "equal": 0.08, "no trade": 0.1,
+        "neutral": 0.05, "no budget": 0.04, "sparse": 0.35, "equal": 0.08, "no trade": 0.08,
+        "one trade": 0.3,
     }  # fmt: skip
     quirks = {name for name, chance in chances.items() if rng.random() < chance}
     size = int(rng.integers(4 if "few rows" in quirks else 3, most_assets + 1))
@@ -101,7 +102,9 @@ def draw_sample(rng: np.random.Generator, most_assets: int) -> Sample:
         witness[short] -= 1 + amount if "neutral" in quirks else amount
     groups = np.array(list("xyzuv"))[rng.permutation(size) % rng.integers(2, min(size, 6))]
     previous, benchmark = rng.dirichlet(np.ones(size), 2)
-    previous = witness if "no trade" in quirks else previous
+    if quirks & {"no trade", "one trade"}:
+        swap = rng.permutation(np.eye(size)[0] - np.eye(size)[1])
+        previous = witness + (0 if "no trade" in quirks else 0.15 * swap)
     unit = float(rng.choice(UNITS))
     wealth = float(rng.choice([1, 0.05, 100, 1e6], p=[0.9, 0.03, 0.04, 0.03]))
     quirks |= set() if wealth == 1 else {"money"}
