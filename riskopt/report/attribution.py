@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from itertools import product
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.text import Annotation, Text
-from matplotlib.transforms import Bbox
+from matplotlib.text import Annotation
 
 from riskopt.attribution.measures import MOMENTS
 from riskopt.attribution.tables import has_shares
 from riskopt.errors import ModelError
 from riskopt.figure import Plot
 from riskopt.report import canvas
+from riskopt.report.points import labelled, spread
 from riskopt.report.shapes import MOST_NAMED, largest
 
 __all__ = ["attribution_table", "performance_against_risk"]
@@ -24,7 +23,6 @@ __all__ = ["attribution_table", "performance_against_risk"]
 _LARGEST = 20
 _MOST_LABELS = 15
 _MOST_COLUMNS = 3
-_RISES = (0, 10, -10, 20, -20, 30, -30, 40, -40, 50)  # in points
 
 
 def attribution_table(table: pd.DataFrame) -> Figure:
@@ -95,7 +93,7 @@ def performance_against_risk(tables: pd.DataFrame | Mapping[str, pd.DataFrame]) 
         labels[axes] = _draw(axes, table)
     figure.draw_without_rendering()  # fixes the layout, so that text can be measured
     for axes, own in labels.items():
-        _spread(axes, own)
+        spread(axes, own)
     return figure
 
 
@@ -118,33 +116,4 @@ def _draw(axes: Axes, table: pd.DataFrame) -> list[Annotation]:
     axes.grid(alpha=0.25)
     axes.legend(loc="upper left" if slope > 0 else "upper right", frameon=False)
     furthest = np.argsort(-np.abs(excess))[:_MOST_LABELS]
-    return [
-        axes.annotate(
-            canvas.short(table.index[row]),
-            (risk[row], gain[row]),
-            xytext=(0, 0),
-            textcoords="offset points",
-            va="center",
-            fontsize=8,
-            parse_math=False,
-            in_layout=False,
-            arrowprops={"arrowstyle": "-", "color": "0.6", "linewidth": 0.5, "shrinkA": 0},
-        )
-        for row in furthest
-    ]
-
-
-def _spread(axes: Axes, labels: list[Annotation]) -> None:
-    """Put each label at the nearest place in the axes that is clear of the points and the rest."""
-    points = axes.transData.transform(axes.collections[0].get_offsets())
-    taken = [Bbox([point - 5, point + 5]) for point in points]
-    for label in labels:
-        for rise, side in product(_RISES, (1, -1)):
-            label.set(
-                position=(7 * side, rise), horizontalalignment="left" if side > 0 else "right"
-            )
-            box = Text.get_window_extent(label)  # without its arrow
-            inside = axes.bbox.contains(*box.p0) and axes.bbox.contains(*box.p1)
-            if inside and not box.count_overlaps(taken):
-                break
-        taken.append(box)
+    return labelled(axes, table.index[furthest], risk[furthest], gain[furthest])

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from riskopt.data.market import Data, as_market
+from riskopt.data.market import Data, Market, as_market
 from riskopt.errors import ModelError
 from riskopt.report.canvas import (
     COLOURS,
@@ -23,6 +23,7 @@ from riskopt.report.canvas import (
     panels,
     title,
 )
+from riskopt.report.points import labelled, spread
 from riskopt.report.shapes import composition, composition_height, heat_map, largest
 from riskopt.solvers.solution import Solution
 from riskopt.terms import Mean, Volatility
@@ -30,6 +31,7 @@ from riskopt.terms import Mean, Volatility
 _FRONTIER_COLUMNS = ["objective", "value", "dual", "optimality", "notes"]
 _MOST_OPTIMA = 12
 _MOST_ASSETS = 15
+_MOST_LABELS = 20
 
 
 def frontier(
@@ -38,6 +40,7 @@ def frontier(
     *,
     bound: str = "Bound",
     objective: str = "Objective",
+    assets: bool = True,
 ) -> Figure:
     """The objective at each bound; for a single frontier, also the weights along it.
 
@@ -49,6 +52,7 @@ def frontier(
             annual where the data's frequency is known.
         bound: What to call the swept bound.
         objective: What to call the objective.
+        assets: With `data`, also mark each asset. Up to 20 are named.
     """
     given = by_name(tables, pd.DataFrame, "the result of frontier()")
     for table in given.values():
@@ -56,7 +60,9 @@ def frontier(
             raise ModelError("This plot takes the result of frontier(), with a feasible point.")
     weights = next(iter(given.values())).iloc[:, 5:].dropna().sort_index()
     single = len(given) == 1 and len(weights) > 1
-    figure, (axes, *below) = panels(3.2, *[composition_height(weights)] * single)
+    figure, (axes, *below) = panels(
+        3.2 if data is None else 3.8, *[composition_height(weights)] * single
+    )
     handles = []
     for i, table in enumerate(given.values()):
         found = table.iloc[:, 0].notna()
@@ -87,7 +93,21 @@ def frontier(
         below[0].xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     elif list(given) != [""]:
         legend(figure, handles, given)
+    if data is not None and assets:
+        _mark_assets(figure, axes, as_market(data))
     return figure
+
+
+def _mark_assets(figure: Figure, axes: Axes, market: Market) -> None:
+    year = market.periods_per_year or 1
+    x, y = np.sqrt(year * market.risk.diagonal), year * market.mean_vector
+    named = len(x) <= _MOST_LABELS
+    axes.scatter(x, y, s=16 if named else 6, color="0.45", marker="D", linewidths=0)
+    if named:
+        axes.margins(0.1)
+        labels = labelled(axes, market.assets, x, y)
+        figure.draw_without_rendering()
+        spread(axes, labels)
 
 
 def _risk_return(table: pd.DataFrame, data: Data) -> tuple[list[float], list[float]]:

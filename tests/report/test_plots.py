@@ -90,6 +90,11 @@ def test_a_frontier_is_drawn_in_annual_terms():
     table = ro.frontier(ro.models.gmv(long_only=True), market, bounds=[0.015, 0.02, 0.03])
     drawn = report.frontier(table, market).axes[0].lines[0].get_xydata()
     assert drawn == pytest.approx(np.array([[0.02**0.5, 0.06], [0.2, 0.08]]), abs=1e-6)
+    axes = report.frontier(table, market).axes[0]
+    marked = axes.collections[-1].get_offsets().data
+    assert marked == pytest.approx(np.array([[0.2, 0.04], [0.2, 0.08]]))
+    assert [text.get_text() for text in axes.texts] == ["0", "1"]
+    assert not report.frontier(table, market, assets=False).axes[0].texts
     crosses = report.frontier(table).axes[0].lines[1]
     assert list(crosses.get_xdata()) == [0.03]
 
