@@ -44,7 +44,7 @@ $(BIN)/python:
 
 # The demo needs no test tools, so it installs less.
 $(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[ipopt]"
+	$(INSTALL) ".[ipopt,data]"
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python

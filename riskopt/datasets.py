@@ -2,6 +2,16 @@
 
 from riskopt.data.builtin import pension7, simulated
 from riskopt.data.french import french
+from riskopt.data.monthly import factors, industries, risk_free, sorted_portfolios
 from riskopt.data.or_library import or_library
 
-__all__ = ["french", "or_library", "pension7", "simulated"]
+__all__ = [
+    "factors",
+    "french",
+    "industries",
+    "or_library",
+    "pension7",
+    "risk_free",
+    "simulated",
+    "sorted_portfolios",
+]

@@ -12,15 +12,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskopt import datasets
 from riskopt.backtesting.input_files import Reader, dated_or, file_or_folder, read_all_columns
 from riskopt.data.labels import positions
 from riskopt.data.market import Market
+from riskopt.data.named import SIMULATED, BuiltIn, built_in
 from riskopt.data.tables.grid import Hints
-from riskopt.errors import DataError
+from riskopt.errors import DataError, listing
 from riskopt.values import Array
 
-SIMULATED = "simulated"
 FREQUENCIES = {"weekly": "W-FRI", "monthly": "M"}
 _SIMULATED_ROWS = 2610  # ten years: room for a long window, and some years to hold
 
@@ -56,17 +55,25 @@ class Source:
         paths = {name: path for name in readers if (path := getattr(self, name)) is not None}
         extras = {name: readers[name](_find(path, folders)) for name, path in paths.items()}
         if self.columns is not None:
-            named = {None: self.columns} if isinstance(self.columns, str) else self.columns
-            files = [(name, _find(path, folders)) for name, path in named.items()]
+            stated = {None: self.columns} if isinstance(self.columns, str) else self.columns
+            files = [(name, _find(path, folders)) for name, path in stated.items()]
             extras["columns"] = read_all_columns(files, side_files.read_columns)
         if self.index is not None:
             extras["index"] = self.index
             if any((folder / self.index).exists() for folder in folders):
                 kind = self.reading.get("kind", "auto")
                 extras["index"] = read_index(_find(self.index, folders), kind)
-        if self.path == SIMULATED:
-            return simulated(size), extras
-        returns = read_returns(_find(self.path, folders), **self.reading)
+        named = built_in(self.path, folders)
+        if named == SIMULATED:
+            return built_in_market(named, size), extras
+        if named is None:
+            returns = read_returns(_find(self.path, folders), **self.reading)
+        elif self.reading:
+            raise DataError(
+                f"{listing(self.reading)} applies to a file, not {named}. Leave it out."
+            )
+        else:
+            returns = built_in_market(named, size).returns
         if self.index is not None:
             returns, extras["index"] = split_index(returns, extras["index"])
         if self.assets is not None:
@@ -74,9 +81,10 @@ class Source:
         return returns, extras
 
 
-def simulated(size: int | None) -> Market:
-    """The simulated market that studies run on."""
-    return datasets.simulated(size or 6, _SIMULATED_ROWS)
+def built_in_market(name: BuiltIn, size: int | None) -> Market:
+    """A built-in data set as studies run on it."""
+    name.source()  # refuses one that has only moments
+    return name.load(assets=size or 6, rows=_SIMULATED_ROWS) if name == SIMULATED else name.load()
 
 
 def data_folders(given: str | PathLike[str] | None, beside: Path) -> list[Path]:
@@ -93,7 +101,7 @@ def _find(name: str, folders: list[Path]) -> Path:
             return folder / name
     raise DataError(
         f"The study needs {name}, which is not in {' or '.join(map(str, folders))}. Name its "
-        "folder with --data-dir or RISKOPT_DATA, or give other data, such as simulated."
+        "folder with --data-dir or RISKOPT_DATA, or give other data, such as industries."
     )
 
 

@@ -18,18 +18,18 @@ from riskopt.backtesting.engine import backtest, unpacked
 from riskopt.backtesting.result import Backtest
 from riskopt.backtesting.schedule import schedule
 from riskopt.backtesting.sources import (
-    SIMULATED,
     Source,
+    built_in_market,
     compounded,
     compounded_index,
     data_folders,
-    simulated,
 )
 from riskopt.backtesting.tables import Layout
 from riskopt.backtesting.universe import checked_table
 from riskopt.data.doubts import concerning
 from riskopt.data.holdings import without_foreign_cash
 from riskopt.data.index_files import split_index
+from riskopt.data.named import BUILT_IN, BuiltIn
 from riskopt.data.references import index_on, with_cash
 from riskopt.data.writing import write_atomic, write_table
 from riskopt.errors import DataError, ModelError, RiskoptError, listing, suggestion
@@ -149,8 +149,9 @@ class Study:
         """Backtest the strategies on each data set.
 
         Args:
-            data: Returns to use in place of the study's own, or several by name; or "simulated".
-                The study's `start` and `end` belong to its own data, and are then dropped.
+            data: Returns to use in place of the study's own, or several by name; or the name of
+                a built-in data set. The study's `start` and `end` belong to its own data, and are
+                then dropped.
             data_dir: The folder that the study's paths start from. The default is the study
                 file's own, then RISKOPT_DATA.
             progress: Called with a data set's name, the rebalances done and their total.
@@ -159,13 +160,13 @@ class Study:
         design, top = dict(self.design), changes.get("top", self.design.get("top"))
         if data is None:
             if not self.sources:
-                raise DataError("The study names no data. Give a file of returns, or simulated.")
+                raise DataError("The study names no data. Give a file of returns, or industries.")
             folders = data_folders(data_dir, self.folder)
             with concerning(partial(self.rows_in_use, {**design, **changes})):
                 loaded = {name: source.load(folders, top) for name, source in self.sources.items()}
         else:
-            if isinstance(data, str) and data == SIMULATED:
-                data = {SIMULATED: simulated(top)}
+            if isinstance(data, str) and data in BUILT_IN:
+                data = {data: built_in_market(BuiltIn(data), top)}
             tables = data if isinstance(data, Mapping) else {"data": data}
             loaded = {name: (returns, {}) for name, returns in tables.items()}
             design = {key: value for key, value in design.items() if key not in ("start", "end")}

@@ -13,12 +13,12 @@ import pandas as pd
 
 from riskopt.bench.solver import INSTALLED, as_solvers
 from riskopt.bench.suite import SETTINGS, Suite
-from riskopt.data.builtin import pension7, simulated
 from riskopt.data.doubts import concerning
 from riskopt.data.market import Market
+from riskopt.data.named import BUILT_IN, SIMULATED, built_in
 from riskopt.data.or_library import is_or_library, or_library
 from riskopt.data.reader import read_returns
-from riskopt.errors import DataError, ModelError, RiskoptError, suggestion
+from riskopt.errors import DataError, ModelError, RiskoptError, listing, suggestion
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.language.files import (
     load_model,
@@ -29,7 +29,6 @@ from riskopt.models.language.files import (
 from riskopt.values import number
 
 _SUITE_KEYS = ("models", "data", "solvers", *SETTINGS, "description")
-_SOURCE_KEYS = {"pension7": (), "simulated": ("assets", "rows", "factors", "seed")}
 _READER_KEYS = ("kind", "table", "sheet", "column", "dayfirst", "decimal", "encoding", "missing")
 _FILE_KEYS = ("assets", "rows", *_READER_KEYS, "start", "end", "gaps", "periods_per_year")
 
@@ -74,8 +73,11 @@ def _markets(name: str, entry: Any, folders: list[Path], where: str) -> dict[str
     table = dict(entry) if isinstance(entry, Mapping) else {"source": entry}
     source = table.get("source")
     if not isinstance(source, str):
-        raise ModelError(f'In {where}: source must be "simulated", "pension7" or a file\'s path.')
-    require_known_keys(table, ("source", *_SOURCE_KEYS.get(source, _FILE_KEYS)), where)
+        raise ModelError(
+            f"In {where}: source must be a file's path, or one of {listing(BUILT_IN)}."
+        )
+    named = built_in(source, folders)
+    require_known_keys(table, ("source", *(BUILT_IN[named].keys if named else _FILE_KEYS)), where)
     del table["source"]
     try:
         shapes: dict[str, dict[str, int]] = {name: {}}
@@ -88,11 +90,10 @@ def _markets(name: str, entry: Any, folders: list[Path], where: str) -> dict[str
                     for label, shape in shapes.items()
                     for count in counts
                 }
-        if source == "pension7":
-            return {name: pension7()}
-        if source == "simulated":
-            return {label: simulated(**shape, **table) for label, shape in shapes.items()}
-        whole = _read(_find(source, folders), table, max(s.get("rows", 0) for s in shapes.values()))
+        if named == SIMULATED:
+            return {label: named.load(**shape, **table) for label, shape in shapes.items()}
+        rows = max(shape.get("rows", 0) for shape in shapes.values())
+        whole = named.load(**table) if named else _read(_find(source, folders), table, rows)
         return {label: _part(whole, **shape) for label, shape in shapes.items()}
     except RiskoptError as error:
         kind = DataError if isinstance(error, DataError) else ModelError
@@ -113,7 +114,7 @@ def _find(source: str, folders: list[Path]) -> Path:
             return folder / source
     raise DataError(
         f"there is no file {source} in {' or '.join(map(str, folders))}."
-        f"{suggestion(source, _SOURCE_KEYS)} Name its folder with --data-dir or RISKOPT_DATA."
+        f"{suggestion(source, BUILT_IN)} Name its folder with --data-dir or RISKOPT_DATA."
     )
 
 

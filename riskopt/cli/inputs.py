@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 from riskopt.cli.display import plain
+from riskopt.data.named import BUILT_IN, built_in
 from riskopt.errors import DataError, ModelError, listing, suggestion
 
 if TYPE_CHECKING:
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from riskopt.data.market import Market
     from riskopt.models.core.strategy import Strategy
 
-BUILT_IN = ("pension7", "simulated")
 _DATA_ENDINGS = (".csv", ".tsv", ".gz", ".zip", ".xls", ".xlsx", ".parquet")
 _EQUAL = "equal"
 _MARKET_FILES = ("previous", "benchmark", "groups", "mean", "cov")
@@ -44,7 +44,7 @@ ModelArgument = Annotated[
 ]
 DataArgument = Annotated[
     list[str] | None,
-    typer.Argument(metavar="DATA", help="Files of prices or returns, pension7, or simulated."),
+    typer.Argument(metavar="DATA", help=f"Files of prices or returns; or {', '.join(BUILT_IN)}."),
 ]
 
 
@@ -103,14 +103,15 @@ def load_strategy(model: str) -> tuple[Strategy, list[str]]:
 
     if not model.lower().endswith(".toml") and "(" in model and not os.path.isfile(model):
         return parse_model(model), []
-    if model in BUILT_IN or model.lower().endswith(_DATA_ENDINGS):
+    if built_in(model) or model.lower().endswith(_DATA_ENDINGS):
         raise ModelError(f'{model} is data. The model comes first, as in "gmv()" {model}.')
     if not os.path.exists(model):
         raise ModelError(f'There is no model file {model}. Give its path, or text such as "gmv()".')
     strategy, data = read_model_file(model)
     if data is None:
         return strategy, []
-    return strategy, _FromModelFile([data if data in BUILT_IN else str(Path(model).parent / data)])
+    folder = Path(model).parent
+    return strategy, _FromModelFile([built_in(data, [folder]) or str(folder / data)])
 
 
 def load_returns(data: list[str], options: DataOptions) -> pd.DataFrame:
@@ -130,15 +131,16 @@ def load_returns(data: list[str], options: DataOptions) -> pd.DataFrame:
 
 def load_market(data: list[str], options: DataOptions) -> Market:
     """The Market that DATA and the options describe."""
-    from riskopt.data.builtin import pension7
     from riskopt.data.or_library import is_or_library, or_library
     from riskopt.data.summary import with_summary
 
     if isinstance(data, _FromModelFile) and options.cov is not None:
         data = []
     given = _side_files(options)
-    base = pension7() if data == ["pension7"] else None
-    if len(data) == 1 and base is None and is_or_library(data[0]):
+    base = None
+    if len(data) == 1 and (named := built_in(data[0])):
+        base = None if BUILT_IN[named].source else named.load()
+    elif len(data) == 1 and is_or_library(data[0]):
         base = or_library(data[0])
     if base is not None or (not data and given.keys() & {"mean", "cov"}):
         market = _moments(base, " ".join(data) or "--mean and --cov", given, options)
@@ -255,27 +257,24 @@ def _refuse(options: DataOptions, names: Iterable[str], subject: str) -> None:
 
 def _returns(data: list[str], options: DataOptions) -> tuple[pd.DataFrame, str, tuple[str, ...]]:
     """The returns from --start to --end, where they came from, and notes on them."""
-    from riskopt import datasets
     from riskopt.data.reader import read_returns
     from riskopt.data.span import Span
 
     if not data:
         raise DataError(f"No data was given. Name a file, or one of {', '.join(BUILT_IN)}.")
     for name in data:
-        if name in BUILT_IN and len(data) > 1:
+        if built_in(name) and len(data) > 1:
             raise DataError(f"{name} cannot be joined with other data. Give it alone.")
-        if name.isalnum() and name not in BUILT_IN and not os.path.exists(name):
+        if name.replace("_", "").isalnum() and name not in BUILT_IN and not os.path.exists(name):
             raise DataError(
                 f"There is no file {name}.{suggestion(name, BUILT_IN)} "
                 f"Give a file's path, or one of {', '.join(BUILT_IN)}."
             )
-    if data == ["pension7"]:
-        raise DataError("pension7 has moments but no returns. Give a file, or simulated.")
-    if data == ["simulated"]:
-        _refuse(options, _unused_hints(options), "simulated data")
-        market = datasets.simulated()
-        returns = Span(options.start, options.end).of(market.returns)
-        return returns, "simulated returns", market.notes
+    if named := built_in(data[0]):
+        source = named.source()
+        _refuse(options, _unused_hints(options), f"{named} data")
+        market = named.load()
+        return Span(options.start, options.end).of(market.returns), source, market.notes
     hints = {name: getattr(options, name) for name in _DATA_HINTS + _SHARED_HINTS}
     returns = _spelt(partial(read_returns, data, start=options.start, end=options.end), hints)
     return returns, returns.attrs["source"], tuple(returns.attrs["warnings"])

@@ -13,26 +13,26 @@ def quick(root):
 
 
 def test_tables_name_their_conventions_and_progress_goes_to_stderr(cli, quick):
-    status, out, err = cli("backtest", quick, "--start", "2024")
+    status, out, err = cli("backtest", quick, "--start", "2015")
     assert status == 0
-    for text in ("held from 2024-01-01", "Turnover, one-way, a year", "GMV - EW", "is simulated"):
+    for text in ("held from 2015-01-31", "Turnover, one-way, a year", "GMV - EW", "industries"):
         assert text in out
     assert "3/3" in err
 
 
 def test_results_as_csv_and_json(cli, quick, tmp_path):
-    status, out, _ = cli("backtest", quick, "--end", "2018", "--json", "-o", tmp_path / "out")
+    status, out, _ = cli("backtest", quick, "--end", "1990", "--json", "-o", tmp_path / "out")
     assert status == 0
     folder = tmp_path / "out"
     assert json.loads(out) == json.loads((folder / "summary.json").read_text())
-    daily = pd.read_csv(folder / "simulated/returns.csv", index_col=0)["EW"]
+    monthly = pd.read_csv(folder / "industries/returns.csv", index_col=0)["EW"]
     summary = pd.read_csv(folder / "summary.csv", index_col="strategy")
-    assert summary.loc["EW", "sharpe"] == pytest.approx(daily.mean() / daily.std() * 252**0.5)
+    assert summary.loc["EW", "sharpe"] == pytest.approx(monthly.mean() / monthly.std() * 12**0.5)
     assert len(pd.read_csv(folder / "tests.csv")) == 2
-    weights = pd.read_csv(folder / "simulated/weights.csv", index_col=[0, 1])
+    weights = pd.read_csv(folder / "industries/weights.csv", index_col=[0, 1])
     assert weights.sum(axis=1).tolist() == pytest.approx([1] * 16)
-    saved = Backtest.from_json((folder / "simulated/backtest.json").read_text())
-    assert saved.returns["EW"].tolist() == pytest.approx(daily.tolist())
+    saved = Backtest.from_json((folder / "industries/backtest.json").read_text())
+    assert saved.returns["EW"].tolist() == pytest.approx(monthly.tolist())
 
 
 def test_a_file_replaces_the_studys_data_and_span(cli, root, tmp_path):
@@ -63,7 +63,7 @@ def test_market_weights_from_a_file(cli, root, tmp_path, dated):
     [
         (["--only", "GVM"], "Did you mean 'GMV'"),
         (["pension7"], "no returns"),
-        (["--start", "2015"], "earliest start is 2017-01-02"),
+        (["--start", "1950"], "earliest start is 1959-01-31"),
         (["--kind", "log"], "--kind applies only"),
         (["--benchmark", "equal"], "--market-weights"),
         (["nowhere.csv"], "nowhere.csv"),

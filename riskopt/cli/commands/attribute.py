@@ -12,7 +12,6 @@ import typer
 
 from riskopt.cli.display import plain, print_notes, print_table
 from riskopt.cli.inputs import (
-    BUILT_IN,
     DataArgument,
     DataOptions,
     load_market,
@@ -20,6 +19,7 @@ from riskopt.cli.inputs import (
     read_side,
 )
 from riskopt.cli.outputs import PAGE, TABLE, ReportOption, require_writable, subject_of
+from riskopt.data.named import built_in
 from riskopt.errors import DataError, ModelError
 
 if TYPE_CHECKING:
@@ -221,8 +221,8 @@ def _study_market(
         return study.market
     if not data and study.data is not None:
         folders = [folder for folder in (options.data_dir, path.parent) if folder is not None]
-        data = [study.data if study.data in BUILT_IN else str(study.data_path(folders))]
-    if reading.kind == "auto" and study.kind is not None and set(data) - set(BUILT_IN):
+        data = [built_in(study.data, folders) or str(study.data_path(folders))]
+    if reading.kind == "auto" and study.kind is not None and not all(map(built_in, data)):
         print(f"The study reads its data with --kind {plain(study.kind)}.", file=sys.stderr)
         reading = replace(reading, kind=study.kind)
     reading = replace(reading, start=reading.start or study.start, end=reading.end or study.end)

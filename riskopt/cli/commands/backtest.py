@@ -14,6 +14,7 @@ import typer
 from riskopt.cli.display import plain, print_notes, print_table
 from riskopt.cli.inputs import DataOptions, load_index, load_returns, read_side
 from riskopt.cli.outputs import PAGE, ReportOption, require_writable
+from riskopt.data.named import SIMULATED
 from riskopt.errors import DataError
 
 if TYPE_CHECKING:
@@ -84,7 +85,7 @@ def command(
     study: Annotated[Path, typer.Argument(metavar="STUDY", help="A TOML study file.")],
     data: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[DATA]...", help="Prices, returns or simulated, for the study's."),
+        typer.Argument(metavar="[DATA]...", help="Files or a built-in name, for the study's."),
     ] = None,
     *,
     json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
@@ -135,7 +136,7 @@ def run_study(
     study: Study, data: list[str], running: RunOptions, reading: DataOptions
 ) -> StudyResult:
     """The study's results, under the command line's options."""
-    from riskopt.backtesting.sources import SIMULATED, read_market_weights
+    from riskopt.backtesting.sources import read_market_weights
     from riskopt.data.doubts import concerning
     from riskopt.data.tables.grid import Hints
 
