@@ -218,7 +218,7 @@ class Restriction:
             name
             for name, bound in bounds.items()
             if isinstance(bound, Real)
-            and ((sense != "<=" and level < bound) or (sense != ">=" and level > bound))  # type: ignore[operator]
+            and ((sense != "<=" and level < bound) or (sense != ">=" and level > bound))
         ]
         if not unmet or constraint.price is not None:
             return
