@@ -14,7 +14,7 @@ from riskopt.backtesting.holdings import HoldingsNeeded, UnheldMarket, out_of_ca
 from riskopt.backtesting.universe import Window
 from riskopt.data.labels import aligned
 from riskopt.data.market import Market
-from riskopt.errors import DataError, RiskoptError
+from riskopt.errors import DataError, RiskoptError, listing
 from riskopt.estimators.covariance import CovarianceEstimator
 from riskopt.factors.pca import spectrum
 from riskopt.models.core.restriction import Restriction
@@ -131,7 +131,7 @@ def _restated(
         strategy, freed = out_of_cash(strategy, first_trade)
         if freed:
             waived.append(
-                f"The first trade, out of cash, was freed of {' and '.join(freed)}. To start from "
+                f"The first trade, out of cash, was freed of {listing(freed)}. To start from "
                 "holdings, give previous."
             )
     return strategy, waived

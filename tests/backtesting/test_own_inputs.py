@@ -148,7 +148,7 @@ def test_what_is_left_out_or_waived_is_in_the_notes():
         in left_out
     )
     assert waived.startswith("floor was waived for 'Bills'")
-    assert "freed of Turnover() <= 1" in freed
+    assert "freed of 'Turnover() <= 1'" in freed
 
 
 def test_constraints_between_assets_and_on_columns_outlive_a_late_listing():

@@ -251,3 +251,9 @@ def test_long_only_with_cash_needs_no_fallback(assets):
     gain = (returns.mean() - 1e-4).to_numpy() @ w - 50 * cp.quad_form(w, returns.cov().to_numpy())
     assert found.objective == pytest.approx(1e-4 + best(gain, [cp.sum(w) <= 1]), rel=1e-7)
     assert (found.optimality, found.notes) == ("global", [])
+
+
+def test_cash_is_not_blamed_for_an_unbounded_variable():
+    model = ro.Model(maximize=ro.Variable("x") - ro.Variance())
+    with pytest.raises(ro.UnboundedError, match="bounds=.*'x'"):
+        model.solve(ro.Market(WITH_CASH, cash="Bills"))

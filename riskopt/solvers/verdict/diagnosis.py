@@ -24,7 +24,7 @@ from riskopt.solvers.program import Program, Row, bind_row
 from riskopt.solvers.program.structure import Structure
 from riskopt.solvers.verdict.candidate import GLOBAL, Answer, Find, NoRewardError, UnsupportedError
 from riskopt.solvers.verdict.report import period_hint
-from riskopt.solvers.verdict.singular import reads_covariance, singular_error
+from riskopt.solvers.verdict.singular import only_cash_is_riskless, reads_covariance, singular_error
 from riskopt.terms.base import Term
 from riskopt.terms.linear import Exposure, Weights
 from riskopt.terms.variance import Ridge
@@ -43,6 +43,8 @@ def of_failure(doctor: Doctor, error: RiskoptError) -> RiskoptError:
     if isinstance(error, UnsupportedError):
         return error
     loose = isinstance(error, UnboundedError) or _is_free(program)
+    # Under a budget, cash cannot grow without risky positions against it. A ratio needs no growth.
+    loose &= doctor.is_ratio or program.budget is None or not only_cash_is_riskless(program)
     if loose and reads_covariance(program.objective) and program.market.risk.singular:
         return singular_error(program, limited=doctor.is_ratio and not _is_free(program))
     if isinstance(error, UnboundedError):

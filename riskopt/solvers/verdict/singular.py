@@ -23,15 +23,22 @@ def reads_covariance(term: Term) -> bool:
     )
 
 
+def only_cash_is_riskless(program: Program) -> bool:
+    market = program.market
+    if market.cash is None or market.risk.diagonal[market.risky == 0].any():
+        return False
+    return bool(np.linalg.matrix_rank(_dense(market.cov_root)) == program.size - 1)
+
+
 def singular_error(program: Program, limited: bool = False) -> DataError:
     """Why a singular covariance leaves no answer. Under limits, only a ratio can have none."""
     market = program.market
-    rank = np.linalg.matrix_rank(_dense(market.cov_root))
-    if market.cash is not None and rank == program.size - 1:
+    if only_cash_is_riskless(program):
         return DataError(
             f"{market.cash!r} has no risk, so holding more of it improves the objective without "
             "end. Deduct its return, as in Sharpe(risk_free=...), or bound its weight."
         )
+    rank = np.linalg.matrix_rank(_dense(market.cov_root))
     rows = f" from {len(market.dates)} rows" if market.has_returns else ""
     cause = (
         "portfolios within the constraints show a reward and no risk, so the ratio has no highest "
