@@ -39,10 +39,11 @@ class DrawdownTerm(KinkedTerm):
         raise NotImplementedError
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        returns = market.return_matrix / unit_of(market) @ w
+        unit = unit_of(market) * len(market.dates) ** 0.5  # how far a random walk strays
+        returns = market.return_matrix / unit @ w
         depth = cp.Variable(returns.size, nonneg=True)
         rules = indicator([depth[0] >= -returns[0], depth[1:] >= depth[:-1] - returns[1:]])
-        return unit_of(market) * (self.measure(depth) + rules)
+        return unit * (self.measure(depth) + rules)
 
     def row_weights(self, w: Array, market: Market) -> Array:
         depths, since = _falls(market, 1).losses(w)
