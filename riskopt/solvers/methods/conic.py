@@ -27,7 +27,7 @@ class Conic(Method):
     """None stands for the one that the user named."""
     step: float | None = None
     sharpens: bool = False
-    """Whether it takes the tightest tolerances when a point is known, and lacks only its proof."""
+    """Whether it takes the tightest tolerances for a ratio, or a point that lacks only proof."""
 
     def accepts(self, task: Task) -> bool:
         backend, named = task.options.backend, task.options.solver
@@ -52,7 +52,8 @@ class Conic(Method):
     def run(self, task: Task, find: Find) -> Candidate:
         solver, options = self.route(task).solver, task.options
         if self.step is not None:
-            settings = cvxpy_backend.careful(self.step, self.sharpens and task.known is not None)
+            unproved = task.known is not None or not task.structure.convex
+            settings = cvxpy_backend.careful(self.step, self.sharpens and unproved)
             options = replace(options, solver=solver, solver_options=settings)
         if task.structure.convex:
             return _convex(task, solver, options)
