@@ -166,18 +166,25 @@ def report(results: dict[tuple[str, int], dict[str, Any]]) -> str:
     return "\n".join([markdown(header, ratios), markdown(COLUMNS, details), *failures, ""])
 
 
-def arguments() -> argparse.Namespace:
+def parser_for(description: str | None) -> argparse.ArgumentParser:
+    """With the options that every comparison has."""
     parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
     add("--env", type=Path, default=HERE.parents[1] / ".venv-peers", help="made if it is absent")
     add("--data", type=Path, help="prices or returns to draw samples from, in place of simulation")
+    add("--clock", choices=("wall", "cpu"), default="wall", help="cpu suits a busy machine")
+    return parser
+
+
+def arguments() -> argparse.Namespace:
+    parser = parser_for(__doc__)
+    add = parser.add_argument
     add("--jobs", nargs="+", choices=list(JOBS), default=list(JOBS))
     add("--sizes", nargs="+", type=int, choices=(30, 100, 500), default=(30, 100, 500))
     add("--peers", nargs="*", choices=list(LIBRARIES)[1:], default=list(LIBRARIES)[1:])
     add("--calls", type=int, help="timed calls of each job; the default depends on its size")
-    add("--clock", choices=("wall", "cpu"), default="wall", help="cpu suits a busy machine")
     add("--threads", type=int, default=1, help="of linear algebra, for every library")
     given = parser.parse_args()
     if given.threads < 1 or (given.calls is not None and given.calls < 1):

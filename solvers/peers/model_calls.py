@@ -1,6 +1,6 @@
 """The models that the libraries share, each from a DataFrame of returns to its answer.
 
-Where a peer has a setting that selects riskopt's convention, it is used; models.py names them.
+Where a peer has a setting that selects riskopt's convention, it is used, as shared_models.py says.
 """
 
 from __future__ import annotations

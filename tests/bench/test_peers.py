@@ -47,3 +47,18 @@ def test_the_command_times_every_job(root):
     rows = [line.split("|") for line in out.stdout.splitlines() if "| 30 | riskopt |" in line]
     assert len(rows) == 4
     assert all(float(row[-2]) < 1e-9 for row in rows)
+
+
+def test_every_shared_model_runs_and_a_difference_is_reported(script):
+    models, sample = (
+        script("shared_models"),
+        script("compare").fresh_returns(6, iter(range(9)), None)[:300],
+    )
+    calls = script("model_calls").riskopt()
+    assert list(calls) == list(models.CONVENTIONS)
+    replies = {job: script("timer").timed(call, sample) for job, call in calls.items()}
+    assert {job: reply["error"] for job, reply in replies.items() if "error" in reply} == {}
+    ours = {**replies["ulcer"], "cpu": 1.0}
+    doubled = {"weights": 2 * np.array(ours["weights"]), "cpu": 3.0}
+    (row,) = models.rows_of("ulcer", [sample], {"riskopt": [ours], "peer": [doubled]}, "cpu")
+    assert row[4:] == ("3.0", "1e+00", "1e+00")

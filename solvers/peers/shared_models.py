@@ -1,8 +1,8 @@
 """Compare riskopt's answers and times with the peers', on the models that they share.
 
 Example:
-  python solvers/peers/models.py
-  python solvers/peers/models.py --jobs hrp herc nco --size 500 --clock cpu
+  python solvers/peers/shared_models.py
+  python solvers/peers/shared_models.py --jobs hrp herc nco --size 500 --clock cpu
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from compare import HERE, Timer, fresh_returns, markdown, peers_python, read_history
+from compare import Timer, fresh_returns, markdown, parser_for, peers_python, read_history
 from model_calls import MODELS, RADIUS, ROBUST_ROWS, TAIL, recency
 
 import riskopt as ro
@@ -86,17 +86,12 @@ def rows_of(job: str, samples: Any, replies: dict[str, Any], clock: str) -> list
 
 
 def arguments() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = parser_for(__doc__)
     add = parser.add_argument
-    add("--env", type=Path, default=HERE.parents[1] / ".venv-peers", help="made if it is absent")
-    add("--data", type=Path, help="prices or returns to draw samples from, in place of simulation")
     add("--jobs", nargs="+", choices=list(CONVENTIONS), default=list(CONVENTIONS))
     add("--size", type=int, default=30, help="assets in each sample")
     add("--peers", nargs="+", choices=list(MODELS)[1:], default=list(MODELS)[1:])
     add("--calls", type=int, default=3, help="timed calls of each job")
-    add("--clock", choices=("wall", "cpu"), default="wall", help="cpu suits a busy machine")
     given = parser.parse_args()
     if given.size < 5 or given.calls < 1:
         parser.error("--size must be at least 5, and --calls at least 1")
