@@ -56,7 +56,7 @@ def test_bench_refuses_bad_input_before_it_runs(cli, tmp_path):
 def test_export(cli, root, tmp_path):
     path = tmp_path / "gmv.lp"
     assert cli("export", root / "models/gmv_long_only.toml", "--output", path).status == 0
-    assert "w0_Treasury_bonds" in path.read_text()
+    assert "w0_NoDur" in path.read_text()
     ran = cli("export", "max_sharpe()", "pension7", "--output", path)
     assert ran.status == 1
     assert ".nl" in ran.err
