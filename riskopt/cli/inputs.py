@@ -156,11 +156,13 @@ def load_market(data: list[str], options: DataOptions) -> Market:
 def _from_returns(
     returns: pd.DataFrame, given: dict[str, Any], options: DataOptions, notes: tuple[str, ...]
 ) -> Market:
+    from riskopt.data.doubts import concerning
     from riskopt.data.index_files import split_index
     from riskopt.data.market import Market
     from riskopt.data.references import with_cash
 
-    returns, index = split_index(returns, load_index(options))
+    with concerning(lambda dates: dates.isin(returns.index)):
+        returns, index = split_index(returns, load_index(options))
     cash, assets = options.cash, returns.columns
     if options.gaps == "drop_assets":
         given = _without(given, assets[returns.isna().any()])

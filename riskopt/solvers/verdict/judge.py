@@ -72,7 +72,7 @@ def judge(program: Program, candidates: Sequence[Candidate]) -> Answer:
     known = floor > -np.inf and best.edited_value is None
     return Answer(
         **merged,
-        bound=program.direction * floor + 0.0 if known else None,
+        bound=float(program.direction * floor) + 0.0 if known else None,
         optimality=GLOBAL if value - floor <= allowed else BEST_FOUND,
         refuted=refuted,
     )
