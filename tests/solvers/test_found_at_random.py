@@ -101,3 +101,14 @@ def test_a_search_in_money_finds_what_it_finds_in_shares(certify):
     np.testing.assert_allclose(many.weights / 1e8, one.weights, atol=1e-5)
     if not certify:
         np.testing.assert_allclose(many.optima.iloc[0, 2:], many.weights)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_scip_does_not_cut_off_the_most_diversified_pair(seed):
+    """Two assets with correlation ρ reach a ratio of √(2 / (1 + ρ))."""
+    rng = np.random.default_rng(seed)
+    returns = (rng.normal(size=(28, 1)) + 2 * rng.normal(size=(28, 4))) * [8, 10, 4, 7] / 1e3
+    top_two = ro.Custom(lambda w, market: cp.sum_largest(w, 2))
+    model = ro.models.max_diversification(long_only=True)
+    found = model.subject_to(ro.Cardinality() <= 2, top_two <= 1.01).solve(returns, solver="scip")
+    assert found.objective == pytest.approx((2 / (1 + np.corrcoef(returns.T).min())) ** 0.5)

@@ -53,6 +53,8 @@ class Facts:
     integers: bool = True
     nonconvex: bool = False
     """Whether its branch and bound takes any function."""
+    when_not_convex: Mapping[str, Any] = field(default_factory=dict)
+    """Settings that then replace the usual ones."""
     script: Script | None = None
     """What runs it in place of either layer's interface."""
     reentrant: bool = False
@@ -159,6 +161,8 @@ _TABLE: dict[str, Facts] = {
         check=known.listed(known.scip),
         nest="scip_params",
         nonconvex=True,
+        # Any tighter, and rounding makes it cut off the optimum of a ratio and report a proof.
+        when_not_convex={"numerics/feastol": 1e-7},
         script=Script("scip", "pyscipopt", silent=False),
         install="Install it with riskopt's `scip` extra, or pip install pyscipopt.",
     ),

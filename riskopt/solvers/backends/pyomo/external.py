@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tempfile
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -69,6 +70,8 @@ def solve(
     """Solve a copy of the model. With a `cutoff`, only better points count as feasible."""
     require(solver)
     facts = facts_of(solver, "pyomo")
+    if not native.convex:
+        facts = replace(facts, settings={**facts.settings, **facts.when_not_convex})
     with interfaces.hushed():
         model = lifted(native, nonlinear=facts.nonconvex)
     goal, sense, constant = _minimised(model, native, facts, cutoff)

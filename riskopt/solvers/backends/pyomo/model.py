@@ -27,7 +27,7 @@ class NativeModel:
         model = self.model = pyo.ConcreteModel("riskopt")
         model.assets = pyo.Set(initialize=self.assets, dimen=None)
         model.w = pyo.Var(model.assets)
-        translator = Translator(model, convex)
+        self.convex, translator = convex, Translator(model, convex)
         translator.bind(formulation.w, self.weights)
         model.variable = pyo.Var(pyo.Any, dense=False)
         self.named: dict[str, Array] = {}
