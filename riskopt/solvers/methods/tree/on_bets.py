@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskopt.solvers.backends.smooth.problem import CONVERGED, INFEASIBLE, Local
+from riskopt.solvers.backends.smooth.problem import CONVERGED, STOPPED, Local
 from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.methods.search.record import Attempt, Record
 from riskopt.solvers.methods.search.run import from_one_start
@@ -18,6 +18,7 @@ from riskopt.solvers.methods.tree.cells import Cells, implied_box
 from riskopt.solvers.methods.tree.directions import Directions
 from riskopt.solvers.methods.tree.effort import TREE, allowance, candidate
 from riskopt.solvers.methods.tree.engine import Best, Budget, explore
+from riskopt.solvers.methods.tree.flips import flip_search
 from riskopt.solvers.methods.tree.relaxer import Relaxer, is_smooth, taken_apart
 from riskopt.solvers.methods.tree.separate import Separated
 from riskopt.solvers.methods.tree.stepper import Relaxed, Stepper
@@ -29,9 +30,10 @@ from riskopt.solvers.verdict.candidate import Candidate, Find
 from riskopt.terms.bets import Bets
 from riskopt.terms.forms import Smooth, Weighted, leaves
 from riskopt.terms.linear import Exposure
+from riskopt.values import Array
 
 _SURE, _WORTH_A_TRY = 5, 8  # factors
-_MOST_FOR_SEARCH = 150  # assets; above it the tree's local solves are much the faster
+_STEPS = 4000  # of the local solves in one search, on up to 40 assets
 
 
 class Shape(NamedTuple):
@@ -70,7 +72,7 @@ def shape_of(task: Task) -> Shape | None:
 
 @dataclass(frozen=True)
 class BetsTree(Method):
-    """It `leads` where its own local solves are as good as the search's. Otherwise it follows."""
+    """It `leads` where the rest is smooth, with local solves of its own. Else it follows the search."""
 
     leads: bool
 
@@ -79,8 +81,7 @@ class BetsTree(Method):
         if shape is None:
             return False
         quick = is_smooth(shape.parts)
-        large = task.program.size > _MOST_FOR_SEARCH
-        if quick and options.search is None and (shape.count <= _SURE or large):
+        if quick and options.search is None:
             return self.leads
         worth = shape.count <= (_WORTH_A_TRY if quick else _SURE)
         return not self.leads and (worth or options.certify or options.gap is not None)
@@ -125,6 +126,8 @@ class _Run:
             best.offer(task.known.weights, task.known.variables)
         for hint in task.options.hints if task.known is None else ():
             self._improve(Relaxed(-np.inf, hint), "hint")
+        if self._shape.count > _SURE and task.known is None:
+            self._search()
         tree = Directions(
             self._shape.bets, self._target(), self._pieces, self._relaxer, best, self._improve
         )
@@ -141,12 +144,31 @@ class _Run:
         return replace(found, search=search, optima=optima)
 
     def _budget(self) -> Budget:
-        count, size = self._shape.count, self._task.program.size
+        count, scale = self._shape.count, min(1.0, 100 / self._task.program.size)
         if count <= _SURE:
             return Budget(20_000 if self._local else 2000)
-        return (
-            Budget(1500, 200) if count <= _WORTH_A_TRY and size <= _MOST_FOR_SEARCH else Budget(40)
-        )
+        return Budget(int(1500 * scale), int(200 * scale)) if count <= _WORTH_A_TRY else Budget(1)
+
+    def _search(self) -> None:
+        """From the optimum of the convex part, and then with signs flipped."""
+        program, best, record = self._task.program, self._best, self._record
+        root = self._relaxer.solve(self._pieces)
+        if root.w is None or self._local is None:
+            return
+        self._improve(root, "relaxation")
+        floor = root.floor if self._shape.row else program.direction * program.best_possible
+        most = _STEPS * min(1.0, 40 / program.size) ** 1.5
+
+        def descend(w: Array) -> Attempt:
+            self._improve(Relaxed(-np.inf, w), "neighbour")
+            return record.attempts[-1]
+
+        def done() -> bool:
+            steps = sum(attempt.local.iterations for attempt in record.attempts if attempt.local)
+            return best.cutoff <= floor or steps > (most if record.best else 3 * most)
+
+        first = record.best or record.attempts[-1]
+        flip_search(self._shape.bets, self._local.linear, first, descend, done, self._task.options)
 
     def _target(self) -> float | Callable[[float], float]:
         row, program = self._shape.row, self._task.program
@@ -165,11 +187,12 @@ class _Run:
                 if found is not None:
                     best.offer(found.weights, found.variables, lambda: found.duals, 1e-7)
             return
+        if any(np.allclose(start.w, tried.start, 0, 1e-9) for tried in self._record.attempts[:9]):
+            return
         end = self._local.solve(self._pieces, replace(start, y=None))
-        attempt = Attempt(origin, start.w, "sqp", INFEASIBLE)
-        w = start.w if end.w is None else end.w
-        if end.w is not None:
-            attempt.merit = best.offer(w, {}, end.duals, 1e-7) / program.scale
-            attempt.status, attempt.violation = CONVERGED, program.violation(w)
+        w = start.w if end.minorant is None else end.minorant.x
+        attempt = Attempt(origin, start.w, "sqp", STOPPED if end.w is None else CONVERGED)
+        attempt.merit = best.offer(w, {}, end.duals, 0 if end.w is None else 1e-7) / program.scale
+        attempt.violation = program.violation(w)
         attempt.local = Local(w, attempt.status, np.zeros(0), end.steps, "sqp")
         self._record.add(attempt)

@@ -92,7 +92,11 @@ class Stepper:
         if start is not None and start.y is not None:
             y[: count + len(self._bends)] = start.y[: count + len(self._bends)]
         bends = slice(count, count + len(self._bends))
-        known, curving, floor = start and start.minorant, y[bends].copy(), -np.inf
+        known, curving, floor = (
+            None if start is None or start.w is None else start.minorant,
+            y[bends].copy(),
+            -np.inf,
+        )
         free, piece = np.full(len(x), len(x) <= _ALL_FREE), np.full(len(x), -1)
         mending = settled = False
         for steps in range(_MOST_STEPS):
@@ -102,7 +106,7 @@ class Stepper:
             if steps and not mending:
                 floor = max(floor, model.aim.back(known.floor(pieces)))
             elif mending and known.floor(pieces) > 1e-13 * np.abs(y).sum() * reach_of(x):
-                return Relaxed(np.inf, steps=steps)
+                return Relaxed(np.inf, minorant=known, steps=steps)
             if floor >= cutoff or (steps > 3 and self._options.expired):
                 break
             gain, best = _gains(pieces, x, known)
@@ -112,9 +116,11 @@ class Stepper:
                 return self._optimum(floor, pieces, model, known, y, steps)
             if steps:  # a weight stays on its piece until it would gain on another
                 best = np.where(free & ~waiting, piece, best)
-            piece, free = best, _widened(free, gain, waiting.any() or not steps)
+            piece, free = best, _widened(free, gain, not steps or bool((waiting & ~free).any()))
             step = _Step(pieces, piece, np.flatnonzero(free), x, model, lower, upper)
-            found = None if mending and step.broken else self._descend(step, curving, y)
+            found = (
+                None if mending and step.broken and not settled else self._descend(step, curving, y)
+            )
             if found is None and not step.broken:
                 break
             if mending := found is None:
@@ -124,7 +130,7 @@ class Stepper:
                     break
             x, y, settled = found
             curving = curving if mending else np.maximum(y[bends], curving / 4)
-        return Relaxed(floor, steps=steps)
+        return Relaxed(floor, minorant=known, steps=steps)
 
     def curvature(self, at: Relaxed) -> tuple[Array, Array]:
         """The Lagrangian's Hessian at an optimum, and the smooth rows that bind there."""
@@ -269,14 +275,17 @@ class _Step:
         return self._solve(hessian, self.gradient, self.matrix, [])
 
     def mend(self, hessian: Array) -> tuple[Array, Array, bool] | None:
-        """A short move that leaves the least share of each violation."""
+        """A short move that leaves the least share of each violation; and whether it leaves none."""
         size, worst = len(hessian), np.abs(self.excess).max()
         whole = np.eye(size + 1)
         whole[:size, :size] = hessian
         linear = np.append(np.zeros(size), _URGENCY * reach_of(self.x))
         matrix = np.column_stack([self.matrix, -self.excess / worst])
         found = self._solve(whole, linear, matrix, [0.0])
-        return None if found is None else (*found, False)
+        if found is None:
+            return None
+        levels = self.matrix @ (found[0] - self.x)[self.assets]
+        return *found, bool(np.maximum(levels - self.upper, self.lower - levels).max() <= _SLACK)
 
     def _solve(
         self, hessian: Array, linear: Array, matrix: Array, floors: list[float]
@@ -315,8 +324,9 @@ def _gains(pieces: Pieces, x: Array, known: Minorant) -> tuple[Array, Array]:
 
 
 def _widened(free: Array, gain: Array, more: bool) -> Array:
+    """Those that would gain the most enter, with a few that nearly would."""
     free = free | (gain == np.inf)
     if more and not free.all():
-        entering = np.argsort(np.where(free, np.inf, -gain))[: max(12, free.sum() // 2)]
-        free[entering] = True
+        count = min((gain[~free] > 0).sum(), max(free.sum(), 12)) + 8
+        free[np.argsort(np.where(free, np.inf, -gain))[:count]] = True
     return np.asarray(free & (gain > -1e300))

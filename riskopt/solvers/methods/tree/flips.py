@@ -1,0 +1,70 @@
+"""A search over the signs of the exposures, for more factors than a tree can close.
+
+The local optima of a model on ENB differ mostly in those signs. So each start is the best portfolio
+so far with some of them turned over, brought back within the linear rows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from riskopt.solvers import interrupts, progress
+from riskopt.solvers.backends.daqp import Projector
+from riskopt.solvers.methods.search.record import Attempt
+from riskopt.solvers.options import Options
+from riskopt.solvers.presolve.linear_rows import LinearRows
+from riskopt.solvers.program import TOLERANCE
+from riskopt.terms.bets import Bets
+from riskopt.values import Array
+
+_PULL = 1e-4  # toward the portfolio that was flipped, beside the exposures' fit
+_PATIENCE = 2.0  # fruitless starts for each factor
+
+
+def flip_search(
+    bets: Bets,
+    rows: LinearRows,
+    first: Attempt,
+    descend: Callable[[Array], Attempt],
+    done: Callable[[], bool],
+    options: Options,
+) -> None:
+    """`descend` is one local solve. Until one is feasible, the nearest miss leads."""
+    matrix = bets.matrix / np.sqrt(bets.measure.relative)[:, None]
+    matrix /= np.linalg.norm(matrix, axis=0).mean()
+    count, size = matrix.shape
+    limits = np.append(rows.lower, rows.row_lower), np.append(rows.upper, rows.row_upper)
+    projector = Projector(matrix.T @ matrix + _PULL * np.eye(size), rows.matrix, *limits)
+    rng, tried, leader, fruitless = np.random.default_rng(options.seed), set(), first, 0.0
+    targets = _targets(matrix @ leader.weights, rng)
+    while fruitless < _PATIENCE * count + 20 and not (done() or options.expired):
+        interrupts.check()
+        start = projector.solve(-(next(targets) @ matrix + _PULL * leader.weights))
+        if start is None:
+            return
+        signs = (matrix @ start > 0).tobytes()
+        fruitless += 0.2 if signs in tried else 1
+        if signs in tried:
+            continue
+        tried.add(signs)
+        progress.update(f"{len(tried)} patterns of signs")
+        if _standing(found := descend(start), 1e-6) < _standing(leader):
+            leader, fruitless, targets = found, 0, _targets(matrix @ found.weights, rng)
+
+
+def _standing(attempt: Attempt, margin: float = 0.0) -> tuple[float, float]:
+    if attempt.feasible:
+        return 0.0, attempt.merit + margin * abs(attempt.merit)
+    return max(attempt.violation, TOLERANCE) * (1 + 1e3 * margin), np.inf
+
+
+def _targets(exposures: Array, rng: np.random.Generator) -> Iterator[Array]:
+    """Each single flip, the weakest first, in turn with ever more flips at random."""
+    count, typical = len(exposures), np.sqrt(np.mean(exposures**2))
+    present = np.where(exposures < 0, -1, 1) * np.maximum(np.abs(exposures), typical)
+    for weakest in np.argsort(np.abs(exposures)):
+        yield np.where(np.arange(count) == weakest, -2 * present, present)
+    while True:
+        yield np.where(rng.random(count) < rng.uniform(1.5 / count, 0.5), -2 * present, present)
