@@ -11,6 +11,7 @@ from riskopt.solvers.verdict.evidence import Stated
 
 TREE = "tree"
 """The name of the solver, in a solution."""
+IF_IT_CLOSES = "global, if the tree closes within its budget; else best_found, with a bound"
 
 
 def is_pressed(options: Options) -> bool:

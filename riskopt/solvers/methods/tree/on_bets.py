@@ -16,7 +16,7 @@ from riskopt.solvers.methods.search.run import from_one_start
 from riskopt.solvers.methods.tree.aims import Aim
 from riskopt.solvers.methods.tree.cells import Cells, implied_box
 from riskopt.solvers.methods.tree.directions import Directions
-from riskopt.solvers.methods.tree.effort import TREE, allowance, candidate
+from riskopt.solvers.methods.tree.effort import IF_IT_CLOSES, TREE, allowance, candidate
 from riskopt.solvers.methods.tree.engine import Best, Budget, explore
 from riskopt.solvers.methods.tree.flips import flip_search
 from riskopt.solvers.methods.tree.relaxer import Relaxer, is_smooth, taken_apart
@@ -72,7 +72,7 @@ def shape_of(task: Task) -> Shape | None:
 
 @dataclass(frozen=True)
 class BetsTree(Method):
-    """It `leads` where the rest is smooth, with local solves of its own. Else it follows the search."""
+    """It `leads` where the rest is smooth, with its own local solves. Else the search does."""
 
     leads: bool
 
@@ -89,14 +89,18 @@ class BetsTree(Method):
     def route(self, task: Task) -> Route:
         shape = shape_of(task)
         assert shape is not None
-        outlook = "global, if the tree closes; else best_found, with a bound"
         text = f"branch and bound on the direction of {shape.count} exposures"
-        return Route(
-            "direct",
-            TREE,
-            text,
-            "global, when the tree closes" if shape.count <= _SURE else outlook,
-        )
+        if shape.count <= _SURE:
+            return Route("direct", TREE, text, "global, when the tree has closed")
+        if shape.count <= _WORTH_A_TRY or task.options.certify or task.options.gap is not None:
+            return Route(
+                "direct",
+                TREE,
+                f"a search over signs, then {text}" if self.leads else text,
+                IF_IT_CLOSES,
+            )
+        text, outlook = "a search over the signs of the exposures", "best_found, with a bound"
+        return Route("direct", TREE, text, f"{outlook}, unless certify=True gives a proof")
 
     def run(self, task: Task, find: Find) -> Candidate | None:
         shape = shape_of(task)
@@ -157,7 +161,7 @@ class _Run:
             return
         self._improve(root, "relaxation")
         floor = root.floor if self._shape.row else program.direction * program.best_possible
-        most = _STEPS * min(1.0, 40 / program.size) ** 1.5
+        most = _STEPS * min(1.0, 40 / program.size) ** 1.75
 
         def descend(w: Array) -> Attempt:
             self._improve(Relaxed(-np.inf, w), "neighbour")

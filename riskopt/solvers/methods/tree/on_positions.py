@@ -13,7 +13,7 @@ from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.methods.positions import POSITION_DUALS, box_rows
 from riskopt.solvers.methods.tree.cells import Cells, implied_box
 from riskopt.solvers.methods.tree.choices import Choices, Node
-from riskopt.solvers.methods.tree.effort import TREE, allowance, candidate, is_pressed
+from riskopt.solvers.methods.tree.effort import IF_IT_CLOSES, TREE, allowance, candidate, is_pressed
 from riskopt.solvers.methods.tree.engine import Best, Budget, Outcome, explore
 from riskopt.solvers.methods.tree.heuristic import Heuristic
 from riskopt.solvers.methods.tree.relaxer import Relaxer, is_smooth, taken_apart
@@ -80,9 +80,7 @@ class PositionTree(Method):
         task.structure.require_sound()
         choice = "positions" if task.structure.integer else "signs"
         text = f"pruning and swaps, then branch and bound on the {choice}"
-        return Route(
-            "direct", TREE, text, "global, if the tree closes; else best_found, with a bound"
-        )
+        return Route("direct", TREE, text, IF_IT_CLOSES)
 
     def run(self, task: Task, find: Find) -> Candidate | None:
         with one_thread():

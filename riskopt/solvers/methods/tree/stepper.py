@@ -116,6 +116,8 @@ class Stepper:
                 return self._optimum(floor, pieces, model, known, y, steps)
             if steps:  # a weight stays on its piece until it would gain on another
                 best = np.where(free & ~waiting, piece, best)
+                if steps % 4 == 1 and free.sum() > 2 * _ALL_FREE:  # not each time, lest it cycle
+                    free = free & (gain > -noise)
             piece, free = best, _widened(free, gain, not steps or bool((waiting & ~free).any()))
             step = _Step(pieces, piece, np.flatnonzero(free), x, model, lower, upper)
             found = (
@@ -275,7 +277,7 @@ class _Step:
         return self._solve(hessian, self.gradient, self.matrix, [])
 
     def mend(self, hessian: Array) -> tuple[Array, Array, bool] | None:
-        """A short move that leaves the least share of each violation; and whether it leaves none."""
+        """A short move that leaves the least share of each violation, and whether that is none."""
         size, worst = len(hessian), np.abs(self.excess).max()
         whole = np.eye(size + 1)
         whole[:size, :size] = hessian
