@@ -83,7 +83,7 @@ class BetsTree(Method):
         quick = is_smooth(shape.parts)
         if quick and options.search is None:
             return self.leads
-        worth = shape.count <= (_WORTH_A_TRY if quick else _SURE)
+        worth = shape.count <= (_WORTH_A_TRY if quick else _SURE) and not (options.side and task.known)
         return not self.leads and (worth or options.certify or options.gap is not None)
 
     def route(self, task: Task) -> Route:
