@@ -23,7 +23,9 @@ def draw_market(rng: np.random.Generator, size: int) -> ro.Market:
     previous = rng.dirichlet(np.ones(size)) * (np.arange(size) != rng.integers(2 * size))
     groups = {name: i % 2 for i, name in enumerate(returns)}
     benchmark = np.full(size, 1 / size)
-    return ro.Market(returns, previous=previous / previous.sum(), groups=groups, benchmark=benchmark)
+    return ro.Market(
+        returns, previous=previous / previous.sum(), groups=groups, benchmark=benchmark
+    )
 
 
 def on_positions(rng: np.random.Generator) -> tuple[ro.Model, ro.Market, float]:

@@ -443,11 +443,3 @@ def smallest_position(s: Sample, rng: Random) -> Formula:
     return _stepwise(
         ro.SmallestPosition(), s.wealth, np.zeros(s.size), lambda x: _moves(s, x).min()
     )
-
-
-@formula("integer", "high")
-def smallest_trade(s: Sample, rng: Random) -> Formula:
-    def least(x: Array) -> float:
-        return _moves(s, x - s.previous).min(initial=np.inf)
-
-    return _stepwise(ro.SmallestTrade(), s.wealth, s.previous, least)

@@ -72,6 +72,14 @@ class _Excess(Term):
 
     row: Row
 
+    @property
+    def is_integer(self) -> bool:  # type: ignore[override]
+        return any(part.is_integer for _, part in self.row.term.split()[0])
+
+    def evaluate(self, w: Array, market: Market) -> float:
+        row, value = self.row, np.atleast_1d(self.row.term.evaluate(w, market))
+        return float(row.excess(value if row.keep is None else value[row.keep]).max())
+
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         row = self.row
         tree = row.term.expression(w, market)

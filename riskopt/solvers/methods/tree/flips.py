@@ -20,7 +20,6 @@ from riskopt.terms.bets import Bets
 from riskopt.values import Array
 
 _PULL = 1e-4  # toward the portfolio that was flipped, beside the exposures' fit
-_PATIENCE = 2.0  # fruitless starts for each factor
 
 
 def flip_search(
@@ -30,8 +29,13 @@ def flip_search(
     descend: Callable[[Array], Attempt],
     done: Callable[[], bool],
     options: Options,
+    rugged: bool,
 ) -> None:
-    """`descend` is one local solve. Until one is feasible, the nearest miss leads."""
+    """`descend` is one local solve. Until one is feasible, the nearest miss leads.
+
+    The search is more patient where there are many optima: where that is known (`rugged`), where a
+    flip beats the first one, or where the first start fails.
+    """
     matrix = bets.matrix / np.sqrt(bets.measure.relative)[:, None]
     matrix /= np.linalg.norm(matrix, axis=0).mean()
     count, size = matrix.shape
@@ -39,7 +43,10 @@ def flip_search(
     projector = Projector(matrix.T @ matrix + _PULL * np.eye(size), rows.matrix, *limits)
     rng, tried, leader, fruitless = np.random.default_rng(options.seed), set(), first, 0.0
     targets = _targets(matrix @ leader.weights, rng)
-    while fruitless < _PATIENCE * count + 20 and not (done() or options.expired):
+    while not (done() or options.expired):
+        rugged = rugged or leader is not first or not first.feasible
+        if fruitless >= (count / 2 + 8) * (4 if rugged else 1):
+            return
         interrupts.check()
         start = projector.solve(-(next(targets) @ matrix + _PULL * leader.weights))
         if start is None:

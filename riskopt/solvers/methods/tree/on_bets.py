@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -36,7 +35,8 @@ _SURE, _WORTH_A_TRY = 5, 8  # factors
 _STEPS = 4000  # of the local solves in one search, on up to 40 assets
 
 
-class Shape(NamedTuple):
+@dataclass(frozen=True)
+class Shape:
     """The bets, their row (None where they are the objective), and the convex remainder."""
 
     bets: Bets
@@ -83,7 +83,9 @@ class BetsTree(Method):
         quick = is_smooth(shape.parts)
         if quick and options.search is None:
             return self.leads
-        worth = shape.count <= (_WORTH_A_TRY if quick else _SURE) and not (options.side and task.known)
+        worth = shape.count <= (_WORTH_A_TRY if quick else _SURE) and not (
+            options.side and task.known
+        )
         return not self.leads and (worth or options.certify or options.gap is not None)
 
     def route(self, task: Task) -> Route:
@@ -172,7 +174,8 @@ class _Run:
             return best.cutoff <= floor or steps > (most if record.best else 3 * most)
 
         first = record.best or record.attempts[-1]
-        flip_search(self._shape.bets, self._local.linear, first, descend, done, self._task.options)
+        bets, rows, options = self._shape.bets, self._local.linear, self._task.options
+        flip_search(bets, rows, first, descend, done, options, rugged=self._shape.row is None)
 
     def _target(self) -> float | Callable[[float], float]:
         row, program = self._shape.row, self._task.program

@@ -39,7 +39,7 @@ class Relaxer:
 
     def __init__(self, parts: Separated, root: Pieces, options: Options, find: Find) -> None:
         aim = _aim(parts, root, options) if is_smooth(parts) else None
-        self.stepper = aim and Stepper(parts, aim, list(parts.base.rows), options)
+        self.stepper = None if aim is None else Stepper(parts, aim, list(parts.base.rows), options)
         self.sides, self._options = SideSolves(parts, options, find), options
         self.work = 0
         """Steps so far. A side solve counts for as many as would take as long."""

@@ -190,7 +190,7 @@ class Stepper:
         ridge = 1e-7 * size + 1e-5 * np.abs(step.gradient).max() / reach_of(step.x) or 1.0
         hessian = hessian + 10 * size * binding.T @ binding + ridge * np.eye(len(hessian))
         if _is_definite(hessian):
-            return hessian
+            return np.asarray(hessian)
         values, vectors = np.linalg.eigh(hessian)
         return np.asarray((vectors * (np.abs(values) + ridge)) @ vectors.T)
 
@@ -211,8 +211,8 @@ class Stepper:
         length = np.abs(new - x).max() / reach_of(x)
         if (self._plain and hessian is exact) or length < 1e-9:
             return new, y, True
-        curved = np.arange(len(y)) - self._count
-        curved = (curved >= 0) & (curved < len(self._bends))
+        curved = np.zeros(len(y), bool)
+        curved[self._count : self._count + len(self._bends)] = True
         if length > 1e-4 and not self._plain and not step.excess[~curved].any():
             fines = 2 * np.maximum(y[curved], curving)
 
