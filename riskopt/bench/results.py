@@ -70,6 +70,11 @@ class Results:
         rows, about, interrupted = storage.read(folder, _COLUMNS)
         return cls(rows, np.inf, about, interrupted)  # their statuses are settled
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from an earlier release lacks the newer columns."""
+        table = state["table"].reindex(columns=list(_COLUMNS)).astype(_COLUMNS)
+        vars(self).update(state, table=table)
+
     def __repr__(self) -> str:
         return str(self.summary().to_string())
 

@@ -22,15 +22,25 @@ EXACT = {"rel": 1e-10, "abs": 0}
 SOLVED = {"rel": 1e-5, "abs": 1e-10}
 # A smooth objective is flat at its optimum, so weights are known to the root of its accuracy.
 WEIGHTS = {"rel": 0, "abs": 1e-4}
+ASSETS = {*ro.datasets.pension7().assets, *ro.datasets.simulated(12, 20).assets}
 # The release stopped its iteration for independent components short of convergence.
 COMPONENTS = {"rel": 1e-3, "abs": 1e-10}
 
 
+def by_label(table):
+    rows = table["rows"]
+    return {name: dict(zip(rows, cells, strict=True)) for name, cells in table["columns"].items()}
+
+
 def differences(now, then, close, where=""):
     """Where `now` lacks or changes what `then` held. A mapping may have gained keys."""
+    if "summary()" in where.rpartition("/")[2] and isinstance(now, dict):
+        # A summary is read by label: it may gain measures, and rank its rows in another way.
+        now, then = by_label(now), by_label(then)
     if isinstance(then, dict) and isinstance(now, dict):
         for key, item in then.items():
-            near = WEIGHTS if close is SOLVED and "weights" in key else close
+            is_weight = "weights" in key or ("ro.frontier(" in where and key in ASSETS)
+            near = WEIGHTS if close is SOLVED and is_weight else close
             near = COMPONENTS if key.startswith(("ICA(", "ro.factors.dependence(")) else near
             yield from differences(now.get(key, "absent"), item, near, f"{where}/{key}")
     elif isinstance(then, list) and isinstance(now, list) and len(now) == len(then):
@@ -97,7 +107,10 @@ def test_a_command_prints_the_json_that_it_printed(line, release_folder, cli):
 @pytest.mark.parametrize("page", [page for page, held in THEN["manual"].items() if held["python"]])
 def test_the_manuals_python_gives_the_same_figures(page, new_user):
     then = THEN["manual"][page]
-    assert_kept(observe.run_page(then["python"]), then["figures"], SOLVED)
+    now, figures = observe.run_page(then["python"]), dict(then["figures"])
+    if gaps := [key for key in figures if "proved.gap" in key]:  # a proof may become tighter
+        assert now[gaps[-1]] <= figures.pop(gaps[-1])
+    assert_kept(now, figures, SOLVED)
 
 
 def test_the_manuals_commands_run(release_folder, cli):
