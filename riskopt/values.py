@@ -5,7 +5,18 @@ from __future__ import annotations
 import dataclasses
 import math
 import re
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
+from collections.abc import (
+    Callable,
+    Collection,
+    Hashable,
+    ItemsView,
+    Iterable,
+    Iterator,
+    Mapping,
+    ValuesView,
+)
+from contextvars import ContextVar
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -17,6 +28,8 @@ from riskopt.errors import ModelError, listing
 
 Array: TypeAlias = NDArray[Any]
 _INNERMOST_LIST = re.compile(r"\{[^{}]*\}|(?<![\w)])\([^()]*\)")
+_PLAIN = frozenset({str, float, int, bool, type(None)})
+_most_shown: ContextVar[int | None] = ContextVar("most_shown", default=None)
 
 
 class Value:
@@ -85,7 +98,11 @@ def same(left: object, right: object) -> bool:
 
 def brief(value: object) -> str:
     """The repr, with long mappings and lists left out, for names and messages."""
-    text = repr(value)
+    token = _most_shown.set(20)  # so many entries are always too long, and thousands are slow
+    try:
+        text = repr(value)
+    finally:
+        _most_shown.reset(token)
     while len(text) > 60 and (shorter := _INNERMOST_LIST.sub("…", text)) != text:
         text = shorter
     return text
@@ -136,11 +153,17 @@ class Labelled(Mapping[Hashable, Any]):
     def __len__(self) -> int:
         return len(self._items)
 
+    def items(self) -> ItemsView[Hashable, Any]:
+        return self._items.items()
+
+    def values(self) -> ValuesView[Any]:
+        return self._items.values()
+
     def __hash__(self) -> int:
         return hash(frozenset(self._items))
 
     def __repr__(self) -> str:
-        return repr(self._items)
+        return repr(dict(islice(self.items(), _most_shown.get())))
 
 
 class Listed(Labelled):
@@ -155,10 +178,12 @@ class Table(Labelled):
             if names.has_duplicates:
                 repeated = listing(names[names.duplicated()].unique())
                 raise ModelError(f"A table repeats the labels {repeated}. Give each once.")
-        rows = [freeze(row) for row in frame.index]
-        self._items = {
-            freeze(name): Labelled(zip(rows, column, strict=True)) for name, column in frame.items()
-        }
+        rows, self._items = [freeze(row) for row in frame.index.tolist()], {}
+        for name, column in frame.items():
+            cells = column.tolist()
+            plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub"
+            self._items[freeze(name)] = entries = Labelled(())
+            entries._items = dict(zip(rows, cells if plain else map(freeze, cells), strict=True))
 
 
 def as_frame(table: Any) -> pd.DataFrame:
@@ -170,7 +195,7 @@ def as_frame(table: Any) -> pd.DataFrame:
 
 def freeze(value: Any) -> Any:
     """An immutable copy made of plain Python values."""
-    if isinstance(value, Labelled):
+    if type(value) in _PLAIN or isinstance(value, Labelled):
         return value
     if isinstance(value, pd.DataFrame):
         return Table(value)

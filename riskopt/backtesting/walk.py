@@ -22,9 +22,14 @@ from riskopt.errors import ModelError, RiskoptError, listing
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.wrappers.wrapper import placed
 from riskopt.solvers.options import Options
+from riskopt.solvers.threads import one_thread
 from riskopt.values import Array
 
 _FROZEN = "Held with no return on some rows, which earned nothing"
+
+
+def _fit_at(position: int, *task: Any) -> tuple[int, dict[str, Outcome]]:
+    return position, fit_all(*task)
 
 
 class Walk:
@@ -48,6 +53,8 @@ class Walk:
         self.remarks: dict[str, list[tuple[Any, str, str]]] = {name: [] for name in strategies}
         self.fits: dict[str, list[Fit]] = {name: [] for name in strategies}
         self.failures: list[tuple[Any, str, RiskoptError]] = []
+        self._in_order = frozenset[str]()
+        """Those that have asked for their holdings once, and are given them from then on."""
 
     def run(
         self, strict: bool, n_jobs: int, cluster: str | None, progress: Callable[[int, int], None]
@@ -60,24 +67,30 @@ class Walk:
             for found in paths
         ]
 
-        def tasks() -> Iterator[tuple[Window, dict[str, Rule], Options]]:
-            for period, done in zip(self.periods, known, strict=True):
-                wanted = {name: s for name, s in self.strategies.items() if name not in done}
-                if wanted:
-                    yield self.universe.window(period), wanted, self.options
+        def wanted(position: int) -> dict[str, Rule]:
+            settled = {*known[position], *self._in_order}
+            return {name: s for name, s in self.strategies.items() if name not in settled}
+
+        def tasks() -> Iterator[tuple[int, Window, dict[str, Rule], Options]]:
+            for position, period in enumerate(self.periods):
+                if strategies := wanted(position):
+                    yield position, self.universe.window(period), strategies, self.options
 
         progress(0, len(self.periods))
-        with mapped(fit_all, tasks(), n_jobs, cluster) as results:
+        with mapped(_fit_at, tasks(), n_jobs, cluster) as results, one_thread():
             for position, period in enumerate(self.periods):
-                done = known[position]
-                fresh = next(results) if len(done) < len(self.strategies) else {}
-                for name, outcome in fresh.items():
-                    if isinstance(outcome, Fit):
-                        self.cache.write(paths[position].get(name), outcome)
+                outcomes: dict[str, Outcome] = dict(known[position])
+                if names := wanted(position):
+                    # Workers run ahead, so they may have tried what has since gone into order.
+                    fresh = next(fits for at, fits in results if at == position)
+                    for name in names:
+                        outcomes[name] = outcome = fresh[name]
+                        if isinstance(outcome, Fit):
+                            self.cache.write(paths[position].get(name), outcome)
                 date, choice = self.universe.dates[period.start], self.universe.choice(period)
                 self.events += [(date, *event) for event in choice.left_out.items()]
                 for name in self.strategies:
-                    self._advance(name, period, done.get(name) or fresh[name])
+                    self._advance(name, period, None if name in self._in_order else outcomes[name])
                     if strict and self.failures:
                         raise self._error(*self.failures[0])
                 progress(position + 1, len(self.periods))
@@ -93,6 +106,7 @@ class Walk:
     def _advance(self, name: str, period: Period, outcome: Outcome) -> None:
         book, dates = self.books[name], self.universe.dates
         if outcome is None:
+            self._in_order |= {name}
             window = self.universe.window(period)
             path = self.cache.paths(window, book.previous).get(name)
             outcome = self.cache.read(path)

@@ -31,7 +31,9 @@ class Assets:
     @cached_property
     def risky(self) -> Array:
         """1 for each asset, but 0 for cash."""
-        return np.asarray(~self.assets.isin([] if self.cash is None else [self.cash]), dtype=float)
+        if self.cash is None:
+            return np.ones(len(self.assets))
+        return np.asarray(~self.assets.isin([self.cash]), dtype=float)
 
     def by_asset(
         self,

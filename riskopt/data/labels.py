@@ -75,6 +75,8 @@ def aligned(
     Names that are left out take `fill`; without one they are an error. With `wider`, a table
     that has every name may have others too. One that lacks some may not: they could be misspelt.
     """
+    if isinstance(values, pd.Series) and values.dtype == float and values.index.equals(known):
+        values = values.to_numpy()
     if isinstance(values, pd.Series | Mapping):
         names = list(values.keys())
         if wider and len(names) > len(known):
@@ -138,7 +140,7 @@ def group_of_each(groups: Any, assets: pd.Index) -> pd.Series:
         raise DataError("Groups are given by name: a mapping or Series from asset to group.")
     table = pd.Series(dict(groups)) if isinstance(groups, Mapping) else groups
     require_unique(table.index, "the groups")
-    table = table.reindex(assets)
-    if table.isna().any():
+    table = table.copy() if table.index is assets else table.reindex(assets)
+    if pd.isna(table.to_numpy()).any():
         raise DataError(f"No group is given for {listing(assets[table.isna()])}. Give each one.")
     return table

@@ -193,24 +193,26 @@ class Groups(LinearTerm):
         return market.cached((self, "membership"), lambda: self._membership(market))
 
     def _membership(self, market: Market) -> tuple[pd.Index, Array]:
-        lists: dict[Hashable, Any]
         if self.lists_members:
-            lists = dict(self.members)
-        else:
-            if self.members is None and market.groups is None:
-                raise DataError(
-                    "Groups() needs each asset's group. Pass a mapping, give "
-                    "Market(returns, groups=...), or use --groups on the command line."
-                )
-            table = market.group_of_each(self.members or market.groups)
-            lists = {name: table.index[table == name] for name in sorted(set(table), key=str)}
-        names = pd.Index(list(lists))
-        if self.only is not None:
-            names = names[positions(self.only, names, "the groups")]
-        matrix = np.zeros((len(names), len(market.assets)))
-        for row, name in zip(matrix, names, strict=True):
-            row[positions(lists[name], market.assets, f"the group {name!r}")] = 1
-        return names, matrix
+            names = self._chosen(list(self.members))
+            matrix = np.zeros((len(names), len(market.assets)))
+            for row, name in zip(matrix, names, strict=True):
+                row[positions(self.members[name], market.assets, f"the group {name!r}")] = 1
+            return names, matrix
+        table = market.group_of_each(self.members) if self.members else market.groups
+        if table is None:
+            raise DataError(
+                "Groups() needs each asset's group. Pass a mapping, give "
+                "Market(returns, groups=...), or use --groups on the command line."
+            )
+        each = table.tolist()
+        names = self._chosen(sorted(set(each), key=str))
+        places = {name: place for place, name in enumerate(names.tolist())}
+        return names, np.equal.outer(range(len(names)), [places.get(g, -1) for g in each]) * 1.0
+
+    def _chosen(self, groups: list[Hashable]) -> pd.Index:
+        names = pd.Index(groups)
+        return names if self.only is None else names[positions(self.only, names, "the groups")]
 
     def labels(self, market: Market) -> pd.Index:
         return self.membership(market)[0]

@@ -90,8 +90,10 @@ class _Charge(Term):
 
     def rates(self, field: str, market: Market) -> Array:
         """That field's rate for each asset; zero for cash."""
+        if isinstance(rate := getattr(self, field), int | float):
+            return np.asarray(rate * market.risky)
         what = f"the {field} rates of {type(self).__name__}"
-        rates = market.by_asset(getattr(self, field), what, cash=0.0)
+        rates = market.by_asset(rate, what, cash=0.0)
         if (rates < 0).any():
             raise ModelError(f"Some of {what} are negative. Give zero or more for each asset.")
         return np.asarray(rates * market.risky)

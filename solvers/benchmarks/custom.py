@@ -220,7 +220,12 @@ def backtest(python):
     run = partial(ro.backtest, model, window=250, rebalance=1, previous=np.full(64, 1 / 64))
     run(returns.iloc[:255])
     (seconds, result), (other, weights) = clocked(run, returns), peer(python, "backtest", returns)
-    return seconds, other, np.abs(next(iter(result.weights.values())) - weights).max().max(), ""
+    return (
+        seconds,
+        other,
+        np.abs(next(iter(result.weights.values())).to_numpy() - weights).max(),
+        "",
+    )
 
 
 def main():
