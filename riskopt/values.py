@@ -83,6 +83,8 @@ def same(left: object, right: object) -> bool:
     """Equality by structure; `==` cannot serve, because on terms it builds a constraint."""
     if left is right:
         return True
+    if type(left) in _PLAIN and type(right) in _PLAIN:
+        return left == right
     if isinstance(left, Value) or isinstance(right, Value):
         if type(left) is not type(right):
             return False
@@ -98,6 +100,8 @@ def same(left: object, right: object) -> bool:
 
 def brief(value: object) -> str:
     """The repr, with long mappings and lists left out, for names and messages."""
+    if type(value) in (int, float):
+        return repr(value)
     token = _most_shown.set(20)  # so many entries are always too long, and thousands are slow
     try:
         text = repr(value)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from riskopt.errors import DataError, listing, suggestion
-from riskopt.values import Array
+from riskopt.values import Array, Labelled
 
 
 def require_unique(names: pd.Index, what: str) -> None:
@@ -77,6 +77,9 @@ def aligned(
     """
     if isinstance(values, pd.Series) and values.dtype == float and values.index.equals(known):
         values = values.to_numpy()
+    elif isinstance(values, Labelled) and list(values) == known.tolist():
+        cells = list(values.values())
+        values = cells if set(map(type, cells)) == {float} else values
     if isinstance(values, pd.Series | Mapping):
         names = list(values.keys())
         if wider and len(names) > len(known):

@@ -64,8 +64,10 @@ class Constraint(Value):
         if isinstance(self.bound, Highest):
             if self.sense != ">=":
                 raise ModelError(f"{self.bound!r} is a lower bound. Write term >= {self.bound!r}.")
+        elif type(self.bound) in (int, float) and not math.isnan(self.bound):
+            pass  # the usual case, for which no message need be written
         elif not (_is_term(self.bound) or isinstance(self.bound, Column | Labelled | tuple)):
-            number(self.bound, f"The bound on {self.term!r}", lambda _: True, "a number")
+            number(self.bound, f"The bound on {brief(self.term)}", lambda _: True, "a number")
         if self.name is not None and not (isinstance(self.name, str) and self.name.strip()):
             raise ModelError(f"A constraint's name must be some text; got {self.name!r}.")
         if self.price is not None:

@@ -254,10 +254,10 @@ class FactorExposure(LinearTerm):
     def _betas(self, market: Market) -> tuple[pd.Index, Array]:
         table = self.factors
         if not any(isinstance(beta, Column) for beta in table.values()):
-            table = as_frame(table)
-            across, down = (axis.isin(market.assets).any() for axis in (table.columns, table.index))
+            first = next(iter(table.values()))
+            across, down = (market.assets.isin(list(axis)).any() for axis in (table, first))
             if across and not down:
-                table = table.T  # laid out like `fit.loadings`
+                table = as_frame(table).T  # laid out like `fit.loadings`
         betas = [market.by_asset(beta, "the betas", cash=0.0) for _, beta in table.items()]
         return pd.Index(list(table)), np.array(betas)
 

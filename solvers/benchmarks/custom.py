@@ -249,5 +249,6 @@ def main():
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the gap shows how much
     with threadpool_limits(1):
         sys.exit(main())

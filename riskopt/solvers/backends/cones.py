@@ -25,23 +25,32 @@ def swapped(stuffed: Any, constant: cp.Variable, matrix: Any, side: Array) -> tu
     return sparse.hstack(blocks, "csc"), -matrix[:, [column]].toarray()[:, 0]
 
 
-def conditions(
-    stuffed: Any, solution: Any, constant: cp.Variable | None, reach: float, scale: float
-) -> tuple[Evidence, ...]:
+def add_square(data: dict[str, Any], w: cp.Variable, hessian: Array) -> None:
+    """Add ½w'Hw to a cone program. cvxpy would take longer over a dense one than the solver."""
+    size, start, count = len(data["c"]), data["param_prob"].var_id_to_col[w.id], w.size
+    ends = count * (np.arange(size + 1) - start).clip(0, count)
+    rows = np.tile(start + np.arange(count), count)
+    square = sparse.csc_array((hessian.ravel(), rows, ends), (size, size))
+    data["P"] = data["P"] + square if "P" in data else square
+
+
+def conditions(data: Any, solution: Any, reach: float, scale: float) -> tuple[Evidence, ...]:
     """The duality gap, from the solver's x and y alone; nothing where it gave no y."""
+    stuffed = data["param_prob"]
     duals: list[Any] = [
         (solution.dual_vars or {}).get(constraint.id) for constraint in stuffed.constraints
     ]
     if any(dual is None for dual in duals):
         return ()
-    *square, c, d, matrix, b = stuffed.apply_parameters(quad_obj=stuffed.P is not None)
+    if "offset" in data:  # in cvxpy's own layout, as the solver had it
+        square = [data["P"]] if "P" in data else []
+        c, d, matrix, b = data["c"], data["offset"], -data["A"], data["b"]
+    else:
+        *square, c, d, matrix, b = stuffed.apply_parameters(quad_obj=stuffed.P is not None)
     x = np.ravel(next(iter(solution.primal_vars.values())))[: stuffed.x.size]  # less any slacks
     y = np.concatenate([[], *(np.ravel(dual, "F") for dual in duals)])
     if len(y) != len(b):
         return ()
-    if constant is not None:
-        negated, b = swapped(stuffed, constant, -matrix, b)
-        matrix = -negated
     dims, bent = stuffed.cone_dims, square[0] @ x if square else 0 * x
     if not stuffed.formatted:  # cvxpy's interface to quadratic solvers has the other sign here
         y[: dims.zero] *= -1

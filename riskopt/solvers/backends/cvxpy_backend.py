@@ -19,6 +19,7 @@ from riskopt.solvers.options import Options
 from riskopt.solvers.program import TOLERANCE
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.solvers.verdict.evidence import Evidence, Stated, reach_of
+from riskopt.values import Array
 
 CONIC_SOLVERS = ("clarabel", "scs")
 """Those that take any cone, in cvxpy's own layout."""
@@ -60,10 +61,12 @@ def solve_problem(
     w: cp.Variable | None = None,
     scale: float = 1.0,
     constant: cp.Variable | None = None,
+    hessian: Array | None = None,
 ) -> tuple[Evidence, ...]:
     """Leave a point in the problem's variables, or raise. The evidence is on `scale` × objective.
 
-    Whatever the status, a point is for the verdict to judge. See `cones.swapped` for `constant`.
+    Whatever the status, a point is for the verdict to judge. See `cones.swapped` for `constant`,
+    and `cones.add_square` for `hessian`; both are for CONIC_SOLVERS.
     """
     facts = facts_of(solver, "cvxpy")
     large = solver == "clarabel" and max(v.size for v in problem.variables()) > _LARGE
@@ -76,6 +79,10 @@ def solve_problem(
         stuffed = data["param_prob"]
         if constant is not None:
             data["A"], data["b"] = cones.swapped(stuffed, constant, data["A"], data["b"])
+        if hessian is not None and w is not None:
+            cones.add_square(data, w, hessian)
+        if solver in CONIC_SOLVERS:
+            data["offset"] = inverse[-1]["offset"]
         if facts.script:
             ending = _by_script(facts, solver, data, chosen, options, w)
         else:
@@ -95,7 +102,7 @@ def solve_problem(
     if problem.is_mixed_integer():
         return evidence
     reach = 1.0 if w is None or w.value is None else reach_of(w.value)
-    return (*evidence, *cones.conditions(stuffed, ending.solution, constant, reach, scale))
+    return (*evidence, *cones.conditions(data, ending.solution, reach, scale))
 
 
 def _by_interface(
@@ -162,7 +169,9 @@ def solve_convex(formulation: Formulation, solver: str, options: Options) -> Can
     problem, w = formulation.problem, formulation.w
     if all(variable is not w for variable in problem.variables()):
         raise UnboundedError("Nothing in the model involves the weights. Add a budget or bounds.")
-    evidence = solve_problem(problem, solver, options, w, formulation.program.scale)
+    evidence = solve_problem(
+        problem, solver, options, w, formulation.program.scale, hessian=formulation.hessian
+    )
     return candidate_of(formulation, problem, solver, evidence)
 
 

@@ -66,28 +66,38 @@ class Trees:
 class Formulation(Trees):
     """The whole program. The bound of the row named `swept` is a parameter."""
 
+    hessian: Array | None = None
+    """Of a part ½w'Hw of the minimised objective, which `problem` leaves out."""
+
     def __init__(
         self, program: Program, box: tuple[Array, Array] | None = None, swept: str | None = None
     ) -> None:
         super().__init__(program, box)
         self.rows: dict[str, cp.Constraint] = {}
         self._swept = swept
-        for row in program.rows:
+        stated = self._state(program.rows)
+        self.constraints = [*stated, *self.helpers]
+        """Without those that only the objective needs."""
+        goal = self._goal()
+        if self.fines:
+            goal = goal + program.direction * sum(self.fines)
+        objective = cp.Maximize(goal) if program.maximize else cp.Minimize(goal)
+        self.problem = cp.Problem(objective, [*stated, *self.helpers])
+        self.original = self.problem
+
+    def _state(self, rows: tuple[Row, ...]) -> list[cp.Constraint]:
+        for row in rows:
             left = self.scaled(row, row.term)
             if row.price is not None:
                 left = left - self.slack(row)
             right = np.reshape(row.sign * row.bound / row.scale, left.shape)
-            if row.name == swept:
+            if row.name == self._swept:
                 right = self._level = cp.Parameter(left.shape, value=right)
             self.rows[row.name] = left == right if row.sense == "==" else left <= right
-        self.constraints = [*self.rows.values(), *self.helpers]
-        """Without those that only the objective needs."""
-        goal = (1 / program.scale) * self.of(program.objective)
-        if self.fines:
-            goal = goal + program.direction * sum(self.fines)
-        objective = cp.Maximize(goal) if program.maximize else cp.Minimize(goal)
-        self.problem = cp.Problem(objective, [*self.rows.values(), *self.helpers])
-        self.original = self.problem
+        return list(self.rows.values())
+
+    def _goal(self) -> cp.Expression:
+        return (1 / self.program.scale) * self.of(self.program.objective)
 
     def move_swept(self, program: Program) -> None:
         """Take the swept row's bound from a program that differs in nothing else."""
@@ -104,9 +114,9 @@ class Formulation(Trees):
 
     def duals(self) -> dict[str, Array]:
         """The duals of the last solve, in the user's units."""
-        found = [constraint.dual_value for constraint in self.rows.values()]
+        found = {name: constraint.dual_value for name, constraint in self.rows.items()}
         known = [
-            np.full(len(row.bound), np.nan) if dual is None else np.asarray(dual, dtype=float)
-            for row, dual in zip(self.program.rows, found, strict=True)
+            np.full(len(row.bound), np.nan) if (dual := found.get(row.name)) is None else dual
+            for row in self.program.rows
         ]
         return self.program.duals(known)

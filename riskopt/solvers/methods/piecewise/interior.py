@@ -44,7 +44,8 @@ class Path:
         room = np.maximum(np.abs(self._functions(u)[0][1 : problem.equalities]), 0.1)
         within = self._signs * (self.x[self._bounded] - self._ends)
         self.s = np.concatenate([within, u, u - moves, room])
-        self.z = typical / self.s
+        self.z = 0.3 * typical / self.s
+        self.z[self._parts[3]] *= problem.assets**0.5
         self.y = np.concatenate(
             [[1], self.z[self._parts[3]], 0 * problem.offsets[problem.equalities :]]
         )

@@ -15,7 +15,7 @@ from riskopt.solvers.options import Options
 from riskopt.solvers.verdict.candidate import Candidate, Find
 from riskopt.values import Array
 
-_FROM_A_HINT, _FROM_THE_PATH, _PATH_STEPS = 14, 8, 80
+_FROM_A_HINT, _FROM_THE_PATH, _PATH_STEPS = 24, 8, 80
 _NEAR, _END = 1e-3, 1e-11
 
 

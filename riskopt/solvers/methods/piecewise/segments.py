@@ -14,6 +14,7 @@ from riskopt.solvers.methods.piecewise.problem import Point, Problem
 from riskopt.solvers.options import Options
 from riskopt.values import Array
 
+_SETBACKS = 4  # steps that bring no fewer corrections, before it gives up
 _EXACT, _ROUNDING = 1e-12, 1e-9
 
 
@@ -45,13 +46,14 @@ def settle(
     problem: Problem, guess: Guess, steps: int, options: Options
 ) -> tuple[Point | None, int]:
     """The optimum, if so many steps reach it; and the steps taken."""
-    x, y, binding = (each.copy() for each in guess)
+    x, y, binding = guess.x.copy(), guess.y.copy(), guess.binding
     kinks, lower, upper = problem.kinks, problem.lower, problem.upper
     knots = np.concatenate([kinks.clip(lower, upper), [lower, upper]])
     left, right = _beside(knots, x)
     fixed = (knots == x).any(axis=0)
     low, high = np.where(fixed, x, left), np.where(fixed, x, right)
     one_sided, last = np.arange(len(y)) < problem.equalities, np.inf
+    changes, setbacks = list[int](), 0
     for step in range(steps + 1):
         above, free = kinks <= low, low < high
         values, slopes = problem.tangents(x, above)
@@ -63,7 +65,10 @@ def settle(
         down = ~free & (rising - ties > _EXACT) & (x > lower)
         out, broken = (x < low) | (x > high), ~binding & (values > _EXACT)
         broken[0] = False
-        if not ((up | down | out).any() or (slack | broken).any()):
+        changes.append(np.count_nonzero(up | down | out) + np.count_nonzero(slack | broken))
+        if step > 3 and changes[-1] > max(4, 0.9 * changes[-3]):
+            setbacks += 1
+        if not changes[-1]:
             if error < _EXACT or last / 4 < error < _ROUNDING:
                 share = (1 - rising / np.where(ties > 0, ties, np.inf)).clip(0, 1)
                 return Point(x, y, np.where(~free & (kinks == x), share, above)), step
@@ -77,11 +82,14 @@ def settle(
             y[slack], free = 0, low < high
             values, slopes = problem.tangents(x, kinks <= low)
             rising = y @ slopes
-        if step == steps or options.expired or not error < np.inf:
+        if step == steps or setbacks == _SETBACKS or options.expired or not error < np.inf:
             break
         moving, rows = np.flatnonzero(free), np.flatnonzero(binding)
         edge, give = slopes.take(rows, 0).take(moving, 1), np.zeros((len(rows), len(rows)))
-        solve = problem.system(y, moving, _impact_curvature(problem, x)[moving], edge, give)
+        extra = _impact_curvature(problem, x, rising)
+        if step < 4 and changes[0] > len(x) / 2:  # far away, short steps overshoot fewer kinks
+            extra += problem.assets * 0.3**step
+        solve = problem.system(y, moving, extra[moving], edge, give)
         if solve is None:
             break
         dx, dy = solve(-rising[moving], -values[rows])
@@ -96,10 +104,10 @@ def _beside(knots: Array, x: Array) -> tuple[Array, Array]:
     return below.max(axis=0), above.min(axis=0)
 
 
-def _impact_curvature(problem: Problem, x: Array) -> Array:
-    """On the kink it is infinite, so a weight that leaves one is given that of a small trade."""
+def _impact_curvature(problem: Problem, x: Array, slope: Array) -> Array:
+    """On the kink it is infinite: there, the secant to the trade that would use up the slope."""
     if problem.impact is None:
         return np.zeros(len(x))
-    sizes = np.abs(x - problem.kinks)
-    sizes[sizes == 0] = 1e-3 / problem.assets
-    return np.asarray((0.75 * problem.impact / np.sqrt(sizes)).sum(axis=0))
+    sizes, pull = np.abs(x - problem.kinks), 1.5 * problem.impact
+    secant = pull**2 / np.maximum(np.abs(slope), _EXACT)
+    return np.asarray(np.where(sizes > 0, pull / (2 * np.sqrt(sizes)), secant).sum(axis=0))
