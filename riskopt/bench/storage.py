@@ -67,7 +67,7 @@ def _about(text: str) -> dict[str, Any]:
 
 def _rows(text: str, kinds: Mapping[str, Any]) -> list[dict[str, Any]]:
     lines = csv.reader(io.StringIO(text, newline=""), strict=True)
-    rows: dict[tuple[str, ...], dict[str, Any]] = {}
+    rows: dict[tuple[Any, ...], dict[str, Any]] = {}
     try:
         names = [name.strip() for name in next(lines, [])]
         if missing := [name for name in _NEEDED if name not in names]:

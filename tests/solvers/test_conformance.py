@@ -185,12 +185,12 @@ def hard():
     ), ro.Market(cov=np.eye(60))
 
 
-@every_tree
+@pytest.mark.parametrize("route", [route for route in ROUTES if has(route, TREES)])
 def test_time_limit(route):
     began = time.monotonic()
     solution = by_itself(route, solve(route, *hard(), time_limit=2.5))
     assert solution.optimality == "best_found"
-    assert solution.bound == pytest.approx(1e4, abs=0.5)
+    assert route in NO_BOUND or solution.bound == pytest.approx(1e4, abs=0.5)
     assert time.monotonic() - began < 30  # the search would take hours, and our default is 60 s
 
 
@@ -232,4 +232,14 @@ def test_a_bad_option_is_named(route):
 def test_a_solver_without_a_licence_says_so():
     for route in set(INSTALLED) - set(ROUTES):
         with pytest.raises(ro.SolverError, match="no licence"):
-            solve(route, ro.models.gmv())
+            solve(route, ro.models.gmv(), time_limit=5, gap=0.01)
+
+
+@pytest.mark.parametrize("solver", sorted({r.partition(":")[2] for r in TREE_ROUTES}))
+def test_naming_it_is_enough_for_an_integer_model(solver):
+    model = ro.Model(
+        maximize=ro.Mean(), constraints=[LONG, ro.Weights() <= 0.6, ro.Cardinality() <= 2]
+    )
+    solution = model.solve(MARKET, solver=solver)
+    assert (solution.solver, solution.optimality) == (solver, "global")
+    assert solution.objective == pytest.approx(0.6 * 0.07 + 0.4 * 0.05)

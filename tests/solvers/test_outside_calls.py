@@ -19,6 +19,8 @@ from riskopt.solvers.options import Options
 from riskopt.solvers.solve import find
 
 ROUTES = [(backend, solver) for backend in ("cvxpy", "pyomo") for solver in ("highs", "scip")]
+OTHERS = filter(external.available, ("glpk", "cbc", "gurobi", "cplex", "xpress"))
+ALL = [*ROUTES, *(("pyomo", solver) for solver in OTHERS)]
 every_route = pytest.mark.parametrize(("backend", "solver"), ROUTES)
 MARKET = ro.Market(mean=[0.02, 0.07, 0.04, 0.05], cov=np.eye(4))
 RULES = [ro.Weights() >= 0, ro.Weights() <= 0.6, ro.Cardinality() <= 2]
@@ -38,9 +40,8 @@ def endless():
 
 def test_threads_solve_together_and_lose_no_output(capfd):
     before = sys.stdout, sys.stderr
-    routes = [*ROUTES, *(("pyomo", name) for name in ("glpk", "cbc") if external.available(name))]
     with ThreadPoolExecutor(4) as pool:
-        jobs = [pool.submit(PAIR.solve, MARKET, backend=b, solver=s) for b, s in 2 * routes]
+        jobs = [pool.submit(PAIR.solve, MARKET, backend=b, solver=s) for b, s in 2 * ALL]
         lines = 0
         while not all(job.done() for job in jobs):
             print("python")
@@ -76,12 +77,12 @@ with open(sys.argv[2], "w") as file:
 
 def test_with_the_standard_streams_closed_and_after_a_fork(tmp_path):
 
-    given = pickle.dumps((PAIR, MARKET, ROUTES)).hex()
+    given = pickle.dumps((PAIR, MARKET, ALL)).hex()
     subprocess.run(
         [sys.executable, "-c", CLOSED, given, tmp_path / "found"], check=True, timeout=300
     )
     found = (tmp_path / "found").read_text().strip("[]").split(",")
-    assert list(map(float, found)) == pytest.approx([BEST] * 12 + [0])
+    assert list(map(float, found)) == pytest.approx([BEST] * 3 * len(ALL) + [0])
 
 
 @pytest.mark.parametrize("to", ["us", "the helper"])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import sys
 import threading
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
@@ -32,7 +31,7 @@ SOLVED, INFEASIBLE, UNBOUNDED, EITHER = (
     "unbounded",
     "infeasible or unbounded",
 )
-_LICENCE = re.compile(r"licen[cs]e|size limit|promotional version|too many rows", re.IGNORECASE)
+_LICENCE = re.compile(r"licen[cs]|size limit|promotional version|too many rows", re.IGNORECASE)
 _alone = threading.RLock()
 
 
@@ -90,9 +89,9 @@ def _python(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def is_verbose(options: Options) -> bool:
-    """A solver that prints to a closed stream would fail."""
-    return options.verbose and sys.stdout is not None and not getattr(sys.stdout, "closed", False)
+def is_open(stream: Any) -> bool:
+    """A solver that prints to any other stream would fail."""
+    return stream is not None and not getattr(stream, "closed", False)
 
 
 @contextmanager
@@ -115,15 +114,15 @@ def _translated(solver: str, extras: Settings, error: Exception) -> RiskoptError
             f"{solver} has no licence for this problem. Get one, or leave solver unset. "
             f"It says: {said}."
         )
-    for name, value in extras.items():
-        if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", said, re.IGNORECASE):
-            return refused(solver, name, value, f"it says {said!r}.")
     under = f" with the options {listing(extras)}" if extras else ""
     if re.search("cannot|not installed|(not|only) support|non-?linear|degree", said, re.IGNORECASE):
         return UnsupportedError(
             f"{solver} cannot take this kind of problem{under}. Leave solver unset, or name one "
             f"such as clarabel, ipopt or scip. It says: {said}."
         )
+    for name, value in extras.items():
+        if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", said, re.IGNORECASE):
+            return refused(solver, name, value, f"it says {said!r}.")
     return SolverError(f"{solver} failed{under} ({type(error).__name__}: {said})")
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from dataclasses import replace
 from functools import cache
@@ -87,11 +88,14 @@ def solve_problem(
             ending = _by_script(facts, solver, data, chosen, options, w)
         else:
             warm = keywords.get("warm_start", bool(problem.parameters()))
-            modes = {"warm_start": warm, "verbose": calls.is_verbose(options)}
+            modes = {"warm_start": warm, "verbose": options.verbose and calls.is_open(sys.stdout)}
             ending = _by_interface(problem, facts, data, chain, inverse, chosen, modes)
     calls.require_optimum(ending.status, lambda: _is_feasible(problem, solver, options, constant))
     if ending.solution is None:
-        raise SolverError(f"{solver} stopped with status {ending.status!r} and no portfolio")
+        # cvxpy does not pass on why a solver gave up.
+        hidden = facts.licensed and ending.status == cp.settings.SOLVER_ERROR
+        why = ", perhaps as its licence limits the size" if hidden else ""
+        raise SolverError(f"{solver} stopped with status {ending.status!r} and no portfolio{why}")
     outer = ending.solution
     for reduction, kept in zip(chain.reductions[-2::-1], inverse[-2::-1], strict=True):
         outer = reduction.invert(outer, kept)

@@ -55,6 +55,8 @@ class Facts:
     """Whether its branch and bound takes any function."""
     when_not_convex: Mapping[str, Any] = field(default_factory=dict)
     """Settings that then replace the usual ones."""
+    for_entropy: Mapping[str, Any] = field(default_factory=dict)
+    """Settings under which it still sees that x log x is convex after its presolve."""
     script: Script | None = None
     """What runs it in place of either layer's interface."""
     reentrant: bool = False
@@ -69,6 +71,7 @@ class Facts:
     """A pattern whose last match in its log is its tree's bound, where Pyomo misreads that."""
     logged_failure: str | None = None
     """A pattern in its log that means infeasible or unbounded, where Pyomo misses that."""
+    licensed: bool = False
     install: str = ""
 
 
@@ -160,6 +163,7 @@ _TABLE: dict[str, Facts] = {
         time_limit="limits/time",
         check=known.listed(known.scip),
         nest="scip_params",
+        for_entropy=_all(True, "presolving/donotaggr", "presolving/donotmultaggr"),
         nonconvex=True,
         # Any tighter, and rounding makes it cut off the optimum of a ratio and report a proof.
         when_not_convex={"numerics/feastol": 1e-7},
@@ -220,6 +224,7 @@ _TABLE: dict[str, Facts] = {
         quiet={"OutputFlag": 0},
         pyomo_arguments={"manage_env": True},
         pyomo=("gurobi_direct", "gurobi"),
+        licensed=True,
         bound=lambda raw: raw["model"].ObjBound,
         interrupted=lambda raw: raw["model"].Status == 11,
     ),
@@ -243,6 +248,7 @@ _TABLE: dict[str, Facts] = {
         beside=("cplex_filename", "reoptimize"),
         for_pyomo=lambda chosen: {name.replace(".", "_"): v for name, v in chosen.items()},
         pyomo=("cplex_direct", "cplex"),
+        licensed=True,
         bound=lambda raw: raw["model"].solution.MIP.get_best_objective(),
         interrupted=lambda raw: raw["model"].solution.get_status() in (13, 113, 114),
     ),
@@ -283,11 +289,13 @@ _TABLE: dict[str, Facts] = {
 
 
 def facts_of(solver: str, backend: str = "auto") -> Facts:
-    """Pyomo's other interfaces, such as gurobi_persistent, share their solver's row."""
+    """Pyomo's other interfaces, such as appsi_gurobi, share their solver's row."""
     if found := _TABLE.get(f"{backend}:{solver}") or _TABLE.get(solver):
         return found
     family = next((_TABLE[word] for word in re.split("_", solver) if word in _TABLE), Facts())
-    return family if family.script else replace(family, pyomo=None)
+    if family.script or solver in (family.pyomo or ()):
+        return family
+    return replace(family, pyomo=None, pyomo_arguments={})
 
 
 def solvers() -> list[str]:

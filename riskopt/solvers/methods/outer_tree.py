@@ -48,7 +48,8 @@ class OuterTree(Method):
                 f"{whole} clashes with {listing(structure.culprits)}: cvxpy takes integers in "
                 "convex problems only. Use backend='pyomo'."
             )
-        backend = "cvxpy" if options.backend == "cvxpy" else "pyomo"
+        only_cvxpy = options.backend == "auto" and facts_of(solver).pyomo == ()
+        backend = "cvxpy" if options.backend == "cvxpy" or only_cvxpy else "pyomo"
         return Route(backend, solver, "branch and bound", "global, if the tree closes in time")
 
     def run(self, task: Task, find: Find) -> Candidate:

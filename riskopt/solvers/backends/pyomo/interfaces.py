@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import io
 import logging
 import re
+import sys
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -45,9 +47,14 @@ def hushed() -> Iterator[None]:
     level, mode = logger.level, tee.OVERRIDE_CAPTURE_OUTPUT
     logger.setLevel(logging.CRITICAL)
     tee.OVERRIDE_CAPTURE_OUTPUT = tee.CaptureOutputMode.DISABLE
+    # It also flushes both streams, and fails on one that is closed or absent.
+    streams = {name: getattr(sys, name) for name in ("stdout", "stderr")}
+    closed = {name: each for name, each in streams.items() if not calls.is_open(each)}
+    vars(sys).update({name: io.StringIO() for name in closed})
     try:
         yield
     finally:
+        vars(sys).update(closed)
         logger.setLevel(level)
         tee.OVERRIDE_CAPTURE_OUTPUT = mode
 
@@ -76,7 +83,7 @@ def call(solver: str, facts: Facts, model: Any, options: Options, wants_duals: b
     """One solve of a model that is minimised."""
     if wants_duals and not hasattr(model, "dual"):
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    verbose = calls.is_verbose(options)
+    verbose = options.verbose
     chosen = facts.for_pyomo(calls.settings(solver, facts, options, {} if verbose else facts.quiet))
     unlisted = facts.time_limit is None and options.time_limit is not None
     limit = {"timelimit": options.seconds_left} if unlisted else {}

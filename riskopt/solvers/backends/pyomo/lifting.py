@@ -50,7 +50,7 @@ class _Lifter:
         if not self._nonlinear:  # a solver of quadratic programs takes squares in the objective
             return formula
         size = self._variable(formula, 0 if role.sign > 0 else None, 0 if role.sign < 0 else None)
-        self._link(size, self._closed(formula, role.shape), role.push)
+        self._link(size, self._closed(formula, role.shape, role.push), role.push)
         return size
 
     def box(self, squares: Any, norm: Any) -> None:
@@ -59,7 +59,7 @@ class _Lifter:
             self._link(norm, element, DOWN)
             self._link(norm, -element, DOWN)
 
-    def _closed(self, formula: Any, shape: str | None) -> Any:
+    def _closed(self, formula: Any, shape: str | None, push: int) -> Any:
         if shape not in ("entropy", "log", "inverse"):
             return formula
         x = formula.args[0].args[0] if shape == "entropy" else formula.args[0]
@@ -68,7 +68,10 @@ class _Lifter:
             return u ** formula.args[1] / _STRETCH ** formula.args[1]
         if shape == "log":
             return pyo.log(u) - math.log(_STRETCH)
-        return (math.log(_STRETCH) * u - u * pyo.log(u)) / _STRETCH
+        # In a row of its own: beside a linear term, SCIP's presolve rounds it into infeasibility.
+        entropy = self._variable(-u * pyo.log(u))
+        self._link(entropy, -u * pyo.log(u), push)
+        return (math.log(_STRETCH) * u + entropy) / _STRETCH
 
     def _variable(self, start: Any, low: float | None = None, high: float | None = None) -> Any:
         variable = self._model.lifted.add()

@@ -8,6 +8,7 @@ import numpy as np
 import pyscipopt
 
 _STATUSES = {"optimal": "solved", "gaplimit": "solved", "inforunbd": "infeasible or unbounded"}
+_OFF = pyscipopt.scip.PY_SCIP_PARAMSETTING.OFF
 
 
 def solve(
@@ -17,7 +18,7 @@ def solve(
     verbose: bool,
 ) -> dict[str, Any]:
     """`start` is a narrow range for some columns, in which a first solution is sought."""
-    model = pyscipopt.Model()
+    model: Any = pyscipopt.Model()
     model.hideOutput()
     columns, rows = _read(model, problem) if isinstance(problem, str) else _build(model, problem)
     linear = all(row.isLinear() for row in model.getConss())
@@ -79,8 +80,8 @@ def _build(model: Any, problem: dict[str, Any]) -> tuple[list[Any], list[Any]]:
 
 def _keep_rows(model: Any, rows: list[Any]) -> None:
     """SCIP has multipliers only for a linear program that it has left as it was."""
-    model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
-    model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+    model.setPresolve(_OFF)
+    model.setHeuristics(_OFF)
     model.disablePropagation()
     nothing = model.addVar(lb=0, ub=0)
     for row in rows:
