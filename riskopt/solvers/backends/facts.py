@@ -166,7 +166,7 @@ _TABLE: dict[str, Facts] = {
         for_entropy=_all(True, "presolving/donotaggr", "presolving/donotmultaggr"),
         nonconvex=True,
         # Any tighter, and rounding makes it cut off the optimum of a ratio and report a proof.
-        when_not_convex={"numerics/feastol": 1e-7},
+        when_not_convex={"numerics/feastol": 1e-7, "limits/gap": 1e-6},
         script=Script("scip", "pyscipopt", silent=False),
         install="Install it with riskopt's `scip` extra, or pip install pyscipopt.",
     ),

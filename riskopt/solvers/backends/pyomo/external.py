@@ -16,7 +16,7 @@ from pyomo.repn import generate_standard_repn
 
 from riskopt.errors import SolverError, suggestion
 from riskopt.solvers.backends import calls, cvxpy_backend, scripted
-from riskopt.solvers.backends.facts import Facts, Settings, facts_of, solvers
+from riskopt.solvers.backends.facts import Facts, facts_of, solvers
 from riskopt.solvers.backends.pyomo import interfaces
 from riskopt.solvers.backends.pyomo.bridge import Bridge
 from riskopt.solvers.backends.pyomo.interfaces import Ending
@@ -72,6 +72,8 @@ def solve(
     facts = facts_of(solver, "pyomo")
     if not native.convex:
         facts = replace(facts, settings={**facts.settings, **facts.when_not_convex})
+    if any(role.shape == "entropy" for role in native.roles.values()):
+        facts = replace(facts, settings={**facts.settings, **facts.for_entropy})
     with interfaces.hushed():
         model = lifted(native, nonlinear=facts.nonconvex)
     goal, sense, constant = _minimised(model, native, facts, cutoff)
@@ -79,15 +81,10 @@ def solve(
     start = options.hints[0].tolist() if options.hints and is_tree and cutoff is None else []
     start_at = ComponentMap(zip((model.w[name] for name in native.assets), start, strict=False))
 
-    has_entropy = any(role.shape == "entropy" for role in native.roles.values())
-
     def run() -> Ending:
         with calls.guarded(solver, facts, options), interfaces.hushed():
             if facts.script:
-                chosen = calls.settings(
-                    solver, facts, options, facts.for_entropy if has_entropy else {}
-                )
-                return _by_script(solver, facts, model, goal, chosen, options, start_at)
+                return _by_script(solver, facts, model, goal, options, start_at)
             return interfaces.call(solver, facts, model, options, wants_duals=not is_tree)
 
     ending = run()
@@ -138,7 +135,7 @@ def _minimised(
 
 
 def _by_script(
-    solver: str, facts: Facts, model: Any, goal: Any, chosen: Settings, options: Options, start: Any
+    solver: str, facts: Facts, model: Any, goal: Any, options: Options, start: Any
 ) -> Ending:
     with tempfile.TemporaryDirectory() as folder:
         problem: scripted.Matrices | str = str(path := Path(folder) / "problem.nl")
@@ -150,7 +147,9 @@ def _by_script(
         except InfeasibleConstraintException:  # a row that fixed variables break
             return Ending(calls.INFEASIBLE, 0.0)
         first = {i: start[variable] for i, variable in enumerate(variables) if variable in start}
-        reply = scripted.run(facts, solver, problem, chosen, options, first)
+        reply = scripted.run(
+            facts, solver, problem, calls.settings(solver, facts, options), options, first
+        )
     if reply.x is not None:
         for variable, value in zip(variables, reply.x.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)

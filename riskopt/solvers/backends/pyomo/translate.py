@@ -116,9 +116,8 @@ class Translator(Writer):
 
     def _visit(self, node: cp.Expression, push: int) -> _Affine:
         # A smooth tree is written once, however it is pressed, unless that makes it convex.
-        convex = node.is_convex() != node.is_concave() and push == (
-            DOWN if node.is_convex() else UP
-        )
+        way = DOWN if node.is_convex() else UP
+        convex = node.is_convex() != node.is_concave() and push == way
         if not convex and node.is_linearizable_convex() and node.is_linearizable_concave():
             push = EXACT
         if (id(node), push) not in self._seen:
