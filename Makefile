@@ -31,7 +31,9 @@ lowest: $(LOWEST)/.done
 	$(LOWEST)/bin/python -m pytest -q $(LOWEST_TESTS)
 
 LOWEST_TESTS := tests/test_model_files.py::test_a_model_file_solves_on_its_own_data \
-	tests/cli/test_solve.py tests/models/test_estimator.py tests/attribution/test_simulators.py
+	tests/models/test_estimator.py tests/attribution/test_simulators.py \
+	tests/solvers/test_conformance.py::test_optimum_and_duals_of_a_linear_program \
+	tests/solvers/test_conformance.py::test_optimum_of_a_cone_program
 
 $(LOWEST)/.done: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)

@@ -139,3 +139,27 @@ def test_a_crash_is_an_error_and_the_next_solve_works(monkeypatch):
 def test_a_value_out_of_range_is_named(solver, options):
     with pytest.raises(ro.ModelError, match="refuses the option '(limits/gap|solver)'"):
         PAIR.solve(MARKET, solver=solver, options=options)
+
+
+def test_ctrl_c_stops_the_simplex_method_of_a_fast_route_midway(monkeypatch):
+    import highspy
+
+    run, finished = highspy.Highs.run, []
+
+    def pressed(highs):
+        if highs.getNumNz() <= 100_000:
+            return run(highs)
+        threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT)).start()
+        try:
+            return run(highs)
+        finally:
+            finished.append(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+
+    monkeypatch.setattr(highspy.Highs, "run", pressed)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            ro.models.min_cvar(0.3).solve(ro.datasets.simulated(300, 2500))
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert finished == [False]

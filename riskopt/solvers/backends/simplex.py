@@ -6,6 +6,8 @@ broken at a price is a column with an upper bound, and needs no variable of its 
 
 from __future__ import annotations
 
+from threading import current_thread, main_thread
+
 import numpy as np
 from scipy import sparse
 
@@ -20,6 +22,7 @@ _SETTINGS = {
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-10,
 }
+_BRIEF = 100_000  # entries
 _NONE = np.zeros(0, np.int32)
 
 
@@ -34,6 +37,7 @@ class LinearProgram:
             self._highs.setOptionValue(name, value)
         self.costs, self._floors, self._levels = np.zeros(0), np.zeros(0), np.zeros(0)
         self._least, self._most = np.zeros(0), np.zeros(0)
+        self._watched = False
         self._entries: list[tuple[Array, Array, Array]] = []
         self.x, self.y, self.iterations = np.zeros(0), np.zeros(0), 0
 
@@ -81,6 +85,10 @@ class LinearProgram:
         highs = self._highs
         if options.time_limit is not None:  # its clock runs on from one solve to the next
             highs.setOptionValue("time_limit", highs.getRunTime() + options.seconds_left)
+        # Python sees Ctrl-C only while it runs, so a long solve calls back to it.
+        if highs.getNumNz() > _BRIEF and current_thread() is main_thread() and not self._watched:
+            highs.cbSimplexInterrupt.subscribe(lambda event: None)
+            self._watched = True
         highs.run()
         self.iterations += highs.getInfoValue("simplex_iteration_count")[1]
         if (status := highs.getModelStatus()) != self._statuses.kOptimal:
