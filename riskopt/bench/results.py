@@ -64,10 +64,6 @@ class Results:
         self.table: pd.DataFrame = table[list(_COLUMNS)].fillna(dict.fromkeys(_TEXTS, ""))
         self.about, self.interrupted = dict(about), interrupted
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """An older pickle lacks some columns."""
-        vars(self).update(state, table=state["table"].reindex(columns=list(_COLUMNS)))
-
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> Results:
         """The results that `save` wrote to a folder."""

@@ -58,8 +58,6 @@ def contents(result):
         found["backtests"] = {name: contents(each) for name, each in result.backtests.items()}
     elif isinstance(result, ro.attribution.RuleRisk):
         found["percent_error"] = result.percent_error
-    elif isinstance(result, ro.bench.Results):  # the ranking has changed, and the figures have not
-        found["summary()"] = result.summary().sort_values("slowdown")
     else:
         found["summary()"] = result.summary()
     return plain(found)
