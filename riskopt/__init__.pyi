@@ -9,7 +9,7 @@ from . import (
     report,
     solvers,
 )
-from .analysis import analyze, analyze_rolling, estimation_error, orders
+from .analysis import analyze, analyze_rolling, estimation_error, orders, performance
 from .attribution import attribute
 from .backtesting import backtest
 from .data.holdings import read_prices, read_shares
@@ -186,6 +186,7 @@ __all__ = [
     "models",
     "orders",
     "parse",
+    "performance",
     "read_bounds",
     "read_columns",
     "read_covariance",

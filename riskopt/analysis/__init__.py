@@ -1,6 +1,7 @@
-"""How diversified a portfolio is, and the orders that buy it. `riskopt` exports the functions."""
+"""A portfolio's return, risk and bets, and the orders that buy it. `riskopt` exports these."""
 
 from riskopt.analysis.estimation import estimation_error
+from riskopt.analysis.expected import performance
 from riskopt.analysis.measures import Analysis, analyze
 from riskopt.analysis.rolling import RollingAnalysis, analyze_rolling
 from riskopt.analysis.trade_list import orders
@@ -12,4 +13,5 @@ __all__ = [
     "analyze_rolling",
     "estimation_error",
     "orders",
+    "performance",
 ]

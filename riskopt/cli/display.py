@@ -40,6 +40,19 @@ def print_table(table: pd.DataFrame, title: str, formats: Mapping[Any, str] | st
     print()
 
 
+def print_lines(lines: Iterable[str]) -> None:
+    for line in lines:
+        print(plain(line))
+
+
+def print_facts(*groups: Iterable[tuple[str, str]]) -> None:
+    """Names and values in two columns, with a blank line after each group."""
+    for group in groups:
+        pairs = list(group)
+        width = max(len(name) for name, _ in pairs) + 1
+        print_lines([*(f"{name + ':':{width}} {value}" for name, value in pairs), ""])
+
+
 def print_notes(notes: Iterable[str]) -> None:
     for note in notes:
         print(f"Note: {plain(note)}")

@@ -92,6 +92,11 @@ class DataOptions:
     cash: Annotated[str | None, _option("The riskless asset, a column of DATA.", "NAME")] = None
     cash_rate: Annotated[float | None, _option("Add cash, with this return a period.")] = None
 
+    @property
+    def files(self) -> list[str | None]:
+        """The files that are read beside DATA, which an output must not replace."""
+        return [self.mean, self.cov, self.groups, self.benchmark, self.index, *(self.columns or ())]
+
 
 class _FromModelFile(list[str]):
     """Data that a model file names, which gives way to a covariance on the command line."""

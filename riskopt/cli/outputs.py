@@ -5,15 +5,20 @@ from __future__ import annotations
 import os
 import tempfile
 from collections.abc import Iterable
+from io import BytesIO
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from riskopt.errors import DataError
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 TABLE = (".csv", ".tsv", ".txt", ".xlsx")
 PAGE = (".html", ".htm")
+CHART = (".png", ".svg", ".pdf")
 
 ReportOption = Annotated[
     Path | None,
@@ -38,6 +43,14 @@ def require_writable(
         tempfile.TemporaryFile(dir=os.path.dirname(target)).close()
     except OSError as error:
         raise DataError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
+
+
+def write_chart(path: Path, figure: Figure) -> None:
+    from riskopt.data.writing import write_atomic
+
+    image = BytesIO()
+    figure.savefig(image, format=path.suffix[1:].lower())
+    write_atomic(path, image.getvalue())
 
 
 def subject_of(argument: str) -> str:

@@ -1,4 +1,4 @@
-"""Plots. Each returns a Matplotlib figure, which needs no display and shows in a notebook."""
+"""Plots, as Matplotlib figures that need no display and show in a notebook; and HTML reports."""
 
 import lazy_loader
 

@@ -28,7 +28,7 @@ from riskopt.report.shapes import composition, composition_height, heat_map, lar
 from riskopt.solvers.solution import Solution
 from riskopt.terms import Mean, Volatility
 
-_FRONTIER_COLUMNS = ["objective", "value", "dual", "optimality", "notes"]
+FRONTIER_COLUMNS = ["objective", "value", "dual", "optimality", "notes"]
 _MOST_OPTIMA = 12
 _MOST_ASSETS = 15
 _MOST_LABELS = 20
@@ -56,7 +56,7 @@ def frontier(
     """
     given = by_name(tables, pd.DataFrame, "the result of frontier()")
     for table in given.values():
-        if list(table.columns[:5]) != _FRONTIER_COLUMNS or table.iloc[:, 0].isna().all():
+        if list(table.columns[:5]) != FRONTIER_COLUMNS or table.iloc[:, 0].isna().all():
             raise ModelError("This plot takes the result of frontier(), with a feasible point.")
     weights = next(iter(given.values())).iloc[:, 5:].dropna().sort_index()
     single = len(given) == 1 and len(weights) > 1

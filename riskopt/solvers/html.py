@@ -25,9 +25,10 @@ def table(solution: Any) -> str:
     if len(solution.constraints):
         figures = constraint_figures(solution.constraints)
         tables += _table(["constraint", *figures.columns], figures.itertuples(name=None))
+    bound = f"; proved bound {solution.bound:.8g}, gap {solution.gap:.2g}" if solution.gap else ""
     verdict = (
-        f"objective {solution.objective:.6g}; {optimality(solution)}; "
-        f"by {solution.solver} ({solution.backend})"
+        f"objective {solution.objective:.6g}; {solution.optimality}{search_evidence(solution)}"
+        f"{bound}; by {solution.solver} ({solution.backend})"
     )
     return (
         f'<div class="{_NO_MATH}"><p><b>Solution:</b> {escape(verdict)}</p>'
@@ -36,17 +37,14 @@ def table(solution: Any) -> str:
     )
 
 
-def optimality(solution: Any) -> str:
-    """How sure the solution is, with the evidence."""
-    evidence = ""
-    if solution.search is not None and solution.optima is not None and len(solution.optima):
-        evidence = (
-            f"; {solution.optima.iloc[0, 1]} of {len(solution.search)} starts reached it, "
-            f"distinct optima: {len(solution.optima)}"
-        )
-    if solution.gap:
-        evidence += f"; proved bound {solution.bound:.8g}, gap {solution.gap:.2g}"
-    return f"{solution.optimality}{evidence}"
+def search_evidence(solution: Any) -> str:
+    """What a search found, to follow a verdict; nothing if there was no search."""
+    if solution.search is None or solution.optima is None or not len(solution.optima):
+        return ""
+    return (
+        f"; {solution.optima.iloc[0, 1]} of {len(solution.search)} starts reached it, "
+        f"distinct optima: {len(solution.optima)}"
+    )
 
 
 def constraint_figures(constraints: pd.DataFrame) -> pd.DataFrame:

@@ -21,6 +21,7 @@ tests = [["<i>gmv</i>", "EW"]]
 """
 COMMANDS = {
     "solve": ["enb_constrained(2, long_only=True)", "returns.csv"],
+    "frontier": ["gmv(long_only=True)", "returns.csv", "--points", 4],
     "analyze": ["equal", "returns.csv", "--window", 200, "--step", 50],
     "backtest": ["study.toml", "returns.csv"],
     "attribute": ["erc()", "returns.csv"],
@@ -88,7 +89,7 @@ def test_a_browser_finds_no_error_and_makes_no_request(command, browser, report,
         assert page.locator("script, i").count() == 0
     assert problems == []
     assert [url for url in requests if not url.startswith("data:")] == [address]
-    assert len(widths) >= 2
+    assert len(widths) >= (1 if command == "frontier" else 2)
     assert min(widths) > 300
     for name in ["<i>gmv</i>"] if command == "backtest" else NAMES:
         assert name in text
@@ -103,6 +104,20 @@ def test_the_solve_page_gives_the_model_its_result_and_what_binds(report):
     assert "Effective bets 4.00" in text
     assert "ENB(PCA(), order=1) &gt;= 4" in text
     assert "Binds on 3 of 7: Corporate bonds, US equity, Real estate" in text
+    assert "How the variance is shared among principal components" in text
+    assert "ENB, the effective number of bets, counts" in text
+
+
+def test_a_model_without_bets_gets_one_line_on_them(report):
+    text = words(report("solve", "equal_weight()", "pension7"))
+    assert "Result Equal weights. Expected return, a year" in text
+    assert "as spread out as 7.0 equal positions" in text
+    assert "How the variance is shared" not in text
+
+
+def test_an_answer_without_a_proof_says_so(report):
+    text = words(report("solve", "min_mvar(long_only=True)", "returns.csv"))
+    assert "Optimality Best found" in text
     assert "It is not proved" in text
 
 
@@ -135,7 +150,7 @@ def test_a_bad_report_path_stops_before_the_work(command, path, message, cli, fo
     assert "Read " not in ran.err
 
 
-@pytest.mark.parametrize("command", ["solve", "analyze", "attribute"])
+@pytest.mark.parametrize("command", ["solve", "frontier", "analyze", "attribute"])
 @pytest.mark.parametrize("path", ["no/such/table.csv", "table.pdf", "./returns.csv"])
 def test_a_bad_output_path_stops_before_the_work(command, path, cli, folder):
     before = (folder / "returns.csv").read_bytes()

@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -11,9 +12,43 @@ FIVE = ["gmv", "enb_constrained", "pc_parity_long_only", "goldfarb_iyengar", "ic
 def test_the_table_shows_weights_constraints_and_optimality(cli):
     ran = cli("solve", "enb_constrained(4, long_only=True)", "pension7")
     assert ran.status == 0
-    for expected in ("Treasury bonds", "long_only", "best_found", str(0.04127427**2)[:9]):
+    for expected in ("Treasury bonds", "long_only", "Optimality:", str(0.04127427**2)[:9]):
         assert expected in ran.out
     assert "Ipopt" not in ran.out + ran.err  # its banner
+
+
+def test_it_leads_with_annual_figures_and_the_bound(cli, tmp_path):
+    (tmp_path / "mean.csv").write_text("asset,mean\nA,0.01\nB,0.01\n")
+    (tmp_path / "cov.csv").write_text(",A,B\nA,0.0016,0\nB,0,0.0064\n")
+    given = ["--mean", tmp_path / "mean.csv", "--cov", tmp_path / "cov.csv"]
+    given += ["--periods-per-year", 12, "--benchmark", "equal", "--previous", "equal"]
+    text = " ".join(cli("solve", "max_sharpe(0.002)", *given).out.split())
+    # The tangency portfolio is (0.8, 0.2), with a monthly variance of 0.00128.
+    volatility, error = np.sqrt(12 * 0.00128), np.sqrt(12 * 0.09 * 0.008)
+    assert text.startswith(
+        f"The highest Sharpe ratio. Expected return, a year: 12.00% Volatility, a year: "
+        f"{volatility:.2%} Sharpe ratio, a year: {0.096 / volatility:.3f} Active return, a year: "
+        f"0.00% Tracking error, a year: {error:.2%} Turnover, two-way: 60.00% Trades: 2"
+    )
+    assert "Bound: 0.2236068 (no portfolio is higher)" in text
+    assert "A 80.00% 50.00% 30.00% 50.00% 30.00%" in text
+    assert "The risk-free rate is 2.4% a year" in text
+    found = json.loads(cli("solve", "max_sharpe(0.002)", *given, "--json").out)["performance"]
+    assert (found["tracking_error"], found["annualized"]) == (pytest.approx(error), True)
+
+
+def test_weights_in_money_have_the_same_figures_as_shares(cli):
+    money = cli("solve", "Model(minimize=Variance(), budget=1e6)", "pension7").out.splitlines()
+    assert money[2:6] == cli("solve", "gmv()", "pension7").out.splitlines()[2:6]
+
+
+def test_the_figures_use_the_estimates_of_a_wrapped_model(cli, returns, tmp_path):
+    returns.to_csv(tmp_path / "returns.csv")
+    model = "shrink(gmv(covariance=EWMA(20)), equal_weight(), 1)"
+    text = " ".join(cli("solve", model, tmp_path / "returns.csv").out.split())
+    variance = returns.mean(axis=1).ewm(halflife=20).var().iloc[-1]
+    assert f"Volatility, a year: {np.sqrt(252 * variance):.2%}" in text
+    assert "Intensity: 1 (the target's share" in text
 
 
 @pytest.mark.parametrize("name", FIVE)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from riskopt.cli.display import print_notes, print_table
+from riskopt.cli.display import print_lines, print_notes, print_table
 from riskopt.cli.inputs import DataArgument, DataOptions, load_market, load_strategy, read_side
 from riskopt.cli.outputs import PAGE, TABLE, ReportOption, require_writable, subject_of
 
@@ -101,7 +101,10 @@ def _portfolio(weights: str, data: list[str], reading: DataOptions) -> tuple[Any
 def _show(whole: dict[str, Analysis], rolling: dict[str, RollingAnalysis]) -> None:
     import pandas as pd
 
+    from riskopt.report.glossary import MEASURES
+
     print_table(pd.DataFrame({name: r.measures for name, r in whole.items()}), "Measure", ".5g")
+    print_lines(["Volatility is for one period of the data.", *MEASURES, ""])
     shares = {"weight": ".2%", "risk_share": ".2%", "share": ".2%", "implied_premium": ".2%"}
     tables = {"Asset": (next(iter(whole.values())).assets, "risk_share")}
     tables |= {f"Bet of {name}": (result.bets, "share") for name, result in whole.items()}

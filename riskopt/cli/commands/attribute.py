@@ -18,7 +18,15 @@ from riskopt.cli.inputs import (
     load_strategy,
     read_side,
 )
-from riskopt.cli.outputs import PAGE, TABLE, ReportOption, require_writable, subject_of
+from riskopt.cli.outputs import (
+    CHART,
+    PAGE,
+    TABLE,
+    ReportOption,
+    require_writable,
+    subject_of,
+    write_chart,
+)
 from riskopt.data.named import built_in
 from riskopt.errors import DataError, ModelError
 
@@ -28,8 +36,6 @@ if TYPE_CHECKING:
     from riskopt.data.market import Market
     from riskopt.models.core.strategy import Strategy
     from riskopt.solvers.solution import Solution
-
-_CHART_FORMATS = (".png", ".svg", ".pdf")
 
 
 class Run(NamedTuple):
@@ -118,7 +124,7 @@ def command(
     from riskopt.data.writing import write_atomic, write_table
 
     require_writable(output, (".json", *TABLE), [subject, *(data or []), reading.groups])
-    require_writable(chart, _CHART_FORMATS)
+    require_writable(chart, CHART)
     require_writable(report, PAGE)
     findings, market, solved = compute(subject, data or [], options, trading, reading)
     if output is not None and output.suffix.lower() == ".json":
@@ -130,7 +136,9 @@ def command(
 
         write_atomic(report, render(subject_of(subject), market, findings, solved))
     if chart is not None:
-        _save_chart(findings, chart)
+        from riskopt.report.attribution import performance_against_risk
+
+        write_chart(chart, performance_against_risk(findings.tables))
     if json:
         print(findings.to_json())
     else:
@@ -272,14 +280,3 @@ def show(findings: Findings, percent: bool) -> None:
             print(f"Square root of time: {result.sqrt_time['total'].sum():.4%}")
         print_notes(notes)
         print()
-
-
-def _save_chart(findings: Findings, path: Path) -> None:
-    from io import BytesIO
-
-    from riskopt.data.writing import write_atomic
-    from riskopt.report.attribution import performance_against_risk
-
-    image = BytesIO()
-    performance_against_risk(findings.tables).savefig(image, format=path.suffix[1:].lower())
-    write_atomic(path, image.getvalue())

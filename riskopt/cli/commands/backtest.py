@@ -11,15 +11,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from riskopt.cli.display import plain, print_notes, print_table
+from riskopt.cli.display import plain, print_lines, print_notes, print_table
 from riskopt.cli.inputs import DataOptions, load_index, load_returns, read_side
 from riskopt.cli.outputs import PAGE, ReportOption, require_writable
 from riskopt.data.named import SIMULATED
 from riskopt.errors import DataError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from riskopt.backtesting import Backtest, Study, StudyResult
     from riskopt.data.tables.grid import Hints
 
@@ -31,32 +29,6 @@ _HINTS = {
     "weights_column": ("previous", "market_weights"),
     "groups_column": ("groups",),
     "mean_column": ("mean",),
-}
-# For each column of the summary: its heading, and the format of its figures.
-_SHOWN = {
-    "mean": ("Mean, {span}", ".2%"),
-    "volatility": ("Volatility, {span}", ".2%"),
-    "sharpe": ("Sharpe ratio, {span}", ".3f"),
-    "skewness": ("Skewness", ".2f"),
-    "excess_kurtosis": ("Excess kurtosis", ".2f"),
-    "var": ("{tail} VaR", ".2%"),
-    "mvar": ("{tail} modified VaR", ".2%"),
-    "modified_sharpe": ("Modified Sharpe ratio", ".4f"),
-    "mean_over_var": ("Mean over VaR", ".4f"),
-    "max_drawdown": ("Maximum drawdown", ".1%"),
-    "turnover_two_way_per_period": ("Turnover, two-way, a period", ".2%"),
-    "turnover_one_way_annual": ("Turnover, one-way, a year", ".1%"),
-    "enc": ("Mean ENC", ".2f"),
-    "enb": ("Mean ENB", ".2f"),
-    "risk_weight_index": ("Mean risk-weight index", ".2f"),
-    "factors": ("Mean factors, K", ".2f"),
-    "intensity": ("Mean intensity", ".2f"),
-    "volatility_reduction": ("Volatility reduction", ".1%"),
-    "compound_return": ("Compound return, {span}", ".2%"),
-    "tracking_error": ("Tracking error, {span}", ".2%"),
-    "information_ratio": ("Information ratio, {span}", ".3f"),
-    "total_cost": ("Total cost", ".2%"),
-    "failures": ("Failed windows", ".0f"),
 }
 
 
@@ -125,7 +97,8 @@ def command(
             name: ", ".join(Path(path).name for path in data or [plan.sources[name].path])
             for name in result.backtests
         }
-        write_atomic(report, render(study.name, plan, result, sources, _figures))
+        page = render(plan.description or study.name, result, plan.layout, plan.strategies, sources)
+        write_atomic(report, page)
     if json:
         print(result.to_json())
     else:
@@ -250,6 +223,7 @@ def _progress_bar() -> Iterator[Callable[[str, int, int], None]]:
 def show(study: Study, result: StudyResult) -> None:
     """Print a study's results for a person to read."""
     from riskopt.backtesting.schedule import label
+    from riskopt.report.glossary import explained, summary_figures
 
     if study.description:
         print(f"{plain(study.description)}\n")
@@ -258,7 +232,7 @@ def show(study: Study, result: StudyResult) -> None:
         print(f"{plain(data)}: held from {label(dates[0])} to {label(dates[-1])}\n")
         span = "a year" if backtest.periods_per_year else "a period"
         for (period, alpha), table in result.summary.loc[data].groupby(level=[0, 1], sort=False):
-            figures = _figures(table.droplevel([0, 1]), study.layout.columns, span, alpha)
+            figures = summary_figures(table.droplevel([0, 1]), study.layout.columns, span, alpha)
             for first in range(0, figures.shape[1], _MOST_ACROSS):
                 print_table(figures.iloc[:, first : first + _MOST_ACROSS], f"Period: {period}")
         if len(result.tests) and data in result.tests.index.get_level_values("data"):
@@ -270,20 +244,8 @@ def show(study: Study, result: StudyResult) -> None:
         if study.layout.correlations:
             print_table(backtest.returns.corr(), "Correlation", ".2f")
         _show_failures(backtest)
+    print_lines(explained(result.summary, study.layout.columns))
     print_notes(result.notes)
-
-
-def _figures(table: pd.DataFrame, wanted: tuple[str, ...], span: str, alpha: float) -> pd.DataFrame:
-    import pandas as pd
-
-    names = [name for name in wanted or table.columns if name in table and name != "failures"]
-    rows = {}
-    for name in [*names, *(["failures"] if table["failures"].any() else [])]:
-        heading, spec = _SHOWN[name]
-        if table[name].notna().any():
-            cells = ["" if value != value else format(value, f"z{spec}") for value in table[name]]
-            rows[heading.format(span=span, tail=f"{100 * alpha:g}%")] = cells
-    return pd.DataFrame(rows, table.index).T
 
 
 def _show_failures(backtest: Backtest) -> None:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from contextlib import nullcontext, suppress
 from json import dumps, loads
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from riskopt.cli.display import plain, print_notes, print_table, stdout_on_stderr
+from riskopt.cli.display import plain, print_facts, print_lines, print_notes, print_table
 from riskopt.cli.inputs import (
     DataArgument,
     DataOptions,
@@ -19,10 +18,11 @@ from riskopt.cli.inputs import (
     with_bounds,
 )
 from riskopt.cli.outputs import PAGE, TABLE, ReportOption, require_writable, subject_of
+from riskopt.cli.solving import BoundsOption, SolveOptions
 from riskopt.cli.trading import OrderOptions, as_json, load_account, show_orders
-from riskopt.errors import ModelError
 
 if TYPE_CHECKING:
+    from riskopt.report.outline import Lens
     from riskopt.solvers.solution import Solution
 
 _MOST_ROWS = 40
@@ -38,30 +38,12 @@ def command(
         typer.Option("--output", "-o", help="Save the solution (.json) or weights (.csv, .xlsx)."),
     ] = None,
     report: ReportOption = None,
-    bounds: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Lower and upper weights by asset.")
-    ] = None,
-    backend: Annotated[str, typer.Option(help="auto, cvxpy or pyomo.")] = "auto",
-    solver: Annotated[str | None, typer.Option(help="Such as clarabel, osqp or ipopt.")] = None,
-    certify: Annotated[bool, typer.Option("--certify", help="Go on to a proof.")] = False,
-    seed: Annotated[int, typer.Option(help="Seeds the global search.")] = 0,
-    time_limit: Annotated[float | None, typer.Option(help="In seconds, for all of it.")] = None,
-    gap: Annotated[
-        float | None, typer.Option(help="The relative gap at which branch and bound may stop.")
-    ] = None,
-    option: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--option", "--options", metavar="NAME=VALUE", help="A setting of --solver. Repeat it."
-        ),
-    ] = None,
-    verbose: Annotated[
-        bool, typer.Option("--verbose", help="Show each step, and the solver's log.")
-    ] = False,
+    bounds: BoundsOption = None,
+    solving: SolveOptions,
     trading: OrderOptions,
     reading: DataOptions,
 ) -> None:
-    """Solve a model, and show its weights, constraints and optimality.
+    """Solve a model, and show its return, risk, optimality, weights and constraints.
 
     With --prices or --held it also lists orders in whole lots, and a table in --output holds those.
 
@@ -73,10 +55,10 @@ def command(
       riskopt solve models/gmv.toml prices.csv --held broker.csv --output trades.xlsx
     """
     from riskopt.data.writing import write_atomic, write_table
+    from riskopt.report.outline import lens_of
 
     strategy, default_data = load_strategy(model)
-    sources = [*(data or default_data), bounds, reading.mean, reading.cov, reading.groups]
-    sources += [*(reading.columns or ()), reading.index, trading.prices, trading.held]
+    sources = [*(data or default_data), bounds, *reading.files, trading.prices, trading.held]
     require_writable(output, (".json", *TABLE), sources)
     require_writable(report, PAGE)
     account = load_account(trading, reading)
@@ -85,16 +67,15 @@ def command(
         market = account.within(market)
     if bounds is not None:
         strategy = with_bounds(strategy, bounds, reading, market)
-    with stdout_on_stderr() if verbose else nullcontext():
-        solution = strategy.solve(
-            market, backend=backend, solver=solver, seed=seed, certify=certify,
-            time_limit=time_limit, options=dict(map(_setting, option or ())), gap=gap,
-            verbose=verbose,
-        )  # fmt: skip
-    table, text = solution.weights.rename_axis("asset").to_frame(), solution.to_json()
+    with solving.logging():
+        solution = strategy.solve(market, **solving.arguments)
+    lens = lens_of(strategy, market, solution)
+    figures = {"annualized": bool(market.periods_per_year), **lens.figures(solution.weights)}
+    table, more = solution.weights.rename_axis("asset").to_frame(), {"performance": figures}
     if account is not None:
         table = account.orders(solution, strategy, market)
-        text = dumps(loads(text) | {"orders": as_json(table, account.value)}, indent=2)
+        more["orders"] = as_json(table, account.value)
+    text = dumps(loads(solution.to_json()) | more, indent=2)
     if output is not None and output.suffix.lower() == ".json":
         write_atomic(output, text + "\n")
     elif output is not None:
@@ -106,31 +87,26 @@ def command(
     if json:
         print(text)
         return
-    show(solution)
+    show(solution, lens)
     if account is not None:
         show_orders(table, account.value)
 
 
-def _setting(text: str) -> tuple[str, Any]:
-    """A solver wants 1e-4 as a number, 50 as a count and true as a switch."""
-    name, equals, value = (part.strip() for part in text.partition("="))
-    if not (name and equals and value):
-        raise ModelError(f"--option takes NAME=VALUE, such as max_iter=50; got {text!r}.")
-    for kind in (int, float):
-        with suppress(ValueError):
-            return name, kind(value)
-    return name, {"true": True, "false": False}.get(value.lower(), value)
-
-
-def show(solution: Solution) -> None:
+def show(solution: Solution, lens: Lens) -> None:
     """Print a solution for a person to read."""
-    from riskopt.solvers.html import constraint_figures, optimality
+    from riskopt.analysis.expected import VISIBLE
+    from riskopt.report import glossary, outline, words
+    from riskopt.solvers.html import constraint_figures
 
-    weights = solution.weights
-    shown = weights if len(weights) <= _MOST_ROWS else weights[weights.abs() >= 5e-5]
-    print_table(shown.to_frame(), "Asset", ".2%")
-    if len(shown) < len(weights):
-        print(f"The other {len(weights) - len(shown)} assets have no weight.\n")
+    if lens.strategy is not None:
+        print_lines([f"{words.described(lens.strategy)}.", ""])
+    print_facts(lens.headlines(solution.weights).items(), outline.verdict(solution, lens))
+    table = shown = outline.holdings(solution.weights, lens.data)
+    if len(table) > _MOST_ROWS:
+        shown = table[table.filter(["weight", "trade"]).abs().max(axis=1) >= VISIBLE * lens.book]
+    print_table(shown, "Asset", ".2%" if lens.book == 1 else ".2f")
+    if len(shown) < len(table):
+        print(f"The other {len(table) - len(shown)} assets have no weight.\n")
     for name, values in solution.variables.items():
         if isinstance(values, float):
             print(f"{plain(name)} = {values:z.8g}\n")
@@ -140,7 +116,5 @@ def show(solution: Solution) -> None:
             print_table(values[values.abs() > 1e-9].to_frame(), "Variable, where not zero")
     if len(solution.constraints):
         print_table(constraint_figures(solution.constraints), "Constraint")
-    print(f"Objective:  {solution.objective:.8g}")
-    print(f"Optimality: {optimality(solution)}")
-    print(f"Solver:     {solution.solver} ({solution.backend})")
+    print_lines([*glossary.of_terms(lens.terms), lens.basis(solution.weights)])
     print_notes(solution.notes)

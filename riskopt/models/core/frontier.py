@@ -46,7 +46,7 @@ def frontier(
     Returns:
         A row a bound. The columns are `objective`, the swept term's `value`, its `dual`,
         `optimality` ("infeasible", or "none_found" by a search, where there is no portfolio),
-        `notes`, and then the weights.
+        `notes`, and then the weights. `.attrs["sweep"]` is the text of the swept term.
 
     Example:
         `frontier(models.gmv(long_only=True), returns, ENB(PCA(5)), [2, 2.5, 3])`
@@ -85,7 +85,9 @@ def _swept(
         facts = [solution.objective, swept["value"], swept["dual"], solution.optimality]
         records.append([*facts, " ".join(solution.notes), *solution.weights])
     columns = [*_COLUMNS, *program.market.assets]
-    return pd.DataFrame(records, pd.Index(levels, name="bound"), columns)
+    table = pd.DataFrame(records, pd.Index(levels, name="bound"), columns)
+    table.attrs["sweep"] = repr(row.term)
+    return table
 
 
 def _with_swept_row(program: Program, sweep: str | Constraint | Term) -> tuple[Program, Row]:

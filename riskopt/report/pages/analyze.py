@@ -8,18 +8,18 @@ import pandas as pd
 
 from riskopt.analysis import Analysis, RollingAnalysis
 from riskopt.data.market import Market
-from riskopt.report import bets
+from riskopt.report import bets, glossary
 from riskopt.report.canvas import short
+from riskopt.report.outline import Lens
 from riskopt.report.page import Page
 from riskopt.report.pages import parts
 
 _MEASURES = {
     "volatility": "Volatility, a period",
-    "ENC1": "Effective constituents, order 1",
-    "ENC2": "Effective constituents, order 2",
-    "ENB1": "Effective bets, order 1",
-    "ENB2": "Effective bets, order 2",
-    "GLR": "Variance over the assets' mean variance",
+    "ENC1": "ENC, order 1",
+    "ENC2": "ENC, order 2",
+    "ENB1": "ENB, order 1",
+    "ENB2": "ENB, order 2",
 }
 _BETS = {"exposure": "Exposure", "share": "Share of variance", "implied_premium": "Implied premium"}
 
@@ -33,16 +33,13 @@ def render(
 ) -> str:
     """The page for a held portfolio. The results are by the text of their factors."""
     page, first = Page("Diversification", subject), next(iter(whole.values()))
-    weights = first.assets["weight"]
+    weights, lens = first.assets["weight"], Lens(None, market)
     page.section("Result")
     counts = {f"Bets, {short(name)}": f"{r.measures['ENB1']:.2f}" for name, r in whole.items()}
-    page.headlines(parts.held_headline(weights) | parts.volatility_headline(first, market) | counts)
+    page.headlines(lens.headlines(weights) | counts)
     measures = pd.DataFrame({name: result.measures for name, result in whole.items()})
     page.table(measures.rename(index=_MEASURES), "Measure", ".4g")
-    page.text(
-        "Effective constituents count how evenly the money is spread over assets. Effective bets "
-        "count how evenly the variance is spread over uncorrelated factors."
-    )
+    page.text(*glossary.MEASURES, lens.basis(weights))
     parts.data_section(page, market)
     parts.holdings_section(page, weights, first)
     page.section("Bets")

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import pandas as pd
 
-from riskopt.backtesting import Backtest, Study, StudyResult
+from riskopt.backtesting import Backtest, StudyResult
 from riskopt.backtesting.schedule import label
-from riskopt.backtesting.tables import WHOLE
+from riskopt.backtesting.tables import WHOLE, Layout
 from riskopt.data.summary import frequency
-from riskopt.report import bets, history
+from riskopt.models.core.strategy import Strategy
+from riskopt.report import bets, glossary, history, words
 from riskopt.report.page import Page
 from riskopt.report.pages import parts
 
@@ -32,38 +33,40 @@ _TESTS = {
     "p_value": "p-value",
 }
 
-Figures = Callable[[pd.DataFrame, tuple[str, ...], str, float], pd.DataFrame]
-
 
 def render(
-    subject: str, study: Study, result: StudyResult, sources: Mapping[str, str], figures: Figures
+    subject: str,
+    result: StudyResult,
+    layout: Layout,
+    strategies: Mapping[str, Strategy | str],
+    sources: Mapping[str, str] | None = None,
 ) -> str:
-    """The page for a study.
-
-    Args:
-        sources: Where each data set came from.
-        figures: Puts a summary into words and formats, as the terminal shows it.
-    """
-    page = Page("Backtest", study.description or subject)
+    """The page for a study. `sources` says where each data set came from."""
+    page = Page("Backtest", subject)
     page.notes(result.notes)
     page.section("Result")
+    tails = result.summary.index.unique("alpha")
     for data, backtest in result.backtests.items():
         span = "a year" if backtest.periods_per_year else "a period"
         for (period, alpha), table in result.summary.loc[data].groupby(level=[0, 1], sort=False):
-            tail = f", {100 * alpha:g}% tail" * (len(study.layout.alpha) > 1)
+            tail = f", {100 * alpha:g}% tail" * (len(tails) > 1)
             page.subheading(f"{data}: {_held(backtest) if period == WHOLE else period}{tail}")
-            shown = figures(table.droplevel([0, 1]), study.layout.columns, span, alpha)
+            shown = glossary.summary_figures(table.droplevel([0, 1]), layout.columns, span, alpha)
             page.table(shown, "Out of sample")
         if len(result.tests) and data in result.tests.index.get_level_values("data"):
             _tests(page, result.tests.loc[data].reset_index())
-        if study.layout.correlations:
+        if layout.correlations:
             page.table(backtest.returns.corr(), "Correlation", ".2f")
+    page.text(*glossary.explained(result.summary, layout.columns))
     page.section("Strategies")
     run = {name for backtest in result.backtests.values() for name in backtest.weights}
-    page.facts(((n, parts.sentence(s)) for n, s in study.strategies.items() if n in run), code=True)
+    shown_as = {name: strategy for name, strategy in strategies.items() if name in run}
+    page.facts((name, f"{words.described(s)}.") for name, s in shown_as.items())
+    page.text("In riskopt's terms:")
+    page.facts(((name, parts.sentence(s)) for name, s in shown_as.items()), code=True)
     page.section("Data")
     for data, backtest in result.backtests.items():
-        _design(page, data, backtest, sources[data])
+        _design(page, data, backtest, f" from {sources[data]}" if sources else "")
     for data, backtest in result.backtests.items():
         page.section(f"Through time: {data}" if len(result.backtests) > 1 else "Through time")
         _through_time(page, data, backtest)
@@ -91,7 +94,7 @@ def _design(page: Page, data: str, backtest: Backtest, source: str) -> None:
     weights = next(iter(backtest.weights.values()))
     page.subheading(data)
     page.text(
-        f"Read {weights.shape[1]} assets from {source}. Held for {len(backtest.returns)} rows, "
+        f"Read {weights.shape[1]} assets{source}. Held for {len(backtest.returns)} rows, "
         f"{_held(backtest)}, {frequency(backtest.returns.index)}, with {len(weights)} rebalances."
     )
     settings = {heading: backtest.settings.get(key) for key, heading in _DESIGN.items()}

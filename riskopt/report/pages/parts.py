@@ -12,7 +12,7 @@ from riskopt.data.market import Market
 from riskopt.data.summary import describe
 from riskopt.models.core.model import Model
 from riskopt.models.core.strategy import Strategy
-from riskopt.report import holdings
+from riskopt.report import holdings, words
 from riskopt.report.canvas import short
 from riskopt.report.page import Page
 from riskopt.solvers.html import constraint_figures
@@ -22,16 +22,19 @@ from riskopt.values import Value, same
 _LONGEST_RULE = 600
 
 
-def model_section(page: Page, strategy: Strategy) -> None:
+def model_section(page: Page, strategy: Strategy, in_words: bool = True) -> None:
     page.section("Model")
+    if in_words:
+        page.text(f"{words.described(strategy)}.")
+    page.text("In riskopt's terms:")
     rows = _statement(strategy) if isinstance(strategy, Model) else [("Strategy", stated(strategy))]
     page.facts(rows, code=True)
 
 
-def sentence(strategy: Strategy) -> str:
-    """A strategy in one line."""
+def sentence(strategy: Strategy | str) -> str:
+    """A strategy's code in one line."""
     if not isinstance(strategy, Model):
-        return stated(strategy)
+        return short(strategy, _LONGEST_RULE) if isinstance(strategy, str) else stated(strategy)
     return "; ".join(f"{name}: {text}" for name, text in _statement(strategy))
 
 
@@ -97,7 +100,9 @@ def constraints_section(page: Page, solution: Solution) -> None:
     )
 
 
-def holdings_section(page: Page, weights: pd.Series, analysis: Analysis | None) -> None:
+def holdings_section(
+    page: Page, weights: pd.Series, analysis: Analysis | None, beside: pd.DataFrame | None = None
+) -> None:
     page.section("Holdings")
     if analysis is None:
         page.plot("The weight of each asset.", holdings.weights, weights)
@@ -107,14 +112,6 @@ def holdings_section(page: Page, weights: pd.Series, analysis: Analysis | None) 
         page.plot(caption, holdings.risk_contributions, analysis)
         columns = {"weight": "Weight", "risk_share": "Share of risk"}
         table = analysis.assets[list(columns)].rename(columns=columns)
+    if beside is not None:
+        table = table.join(beside.rename(columns=str.capitalize))
     page.table(table.sort_values("Weight", ascending=False, kind="stable"), "Asset", ".2%")
-
-
-def volatility_headline(analysis: Analysis, market: Market) -> dict[str, str]:
-    year = market.periods_per_year
-    volatility = analysis.measures["volatility"] * (year or 1) ** 0.5
-    return {f"Volatility, {'a year' if year else 'a period'}": f"{volatility:.2%}"}
-
-
-def held_headline(weights: pd.Series) -> dict[str, str]:
-    return {"Assets held": f"{(weights.abs() >= 5e-5).sum()} of {len(weights)}"}

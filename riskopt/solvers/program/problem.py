@@ -20,7 +20,7 @@ from riskopt.terms.variables import Named, Variable, variables_in, with_variable
 from riskopt.values import Array, same
 
 BUDGET = "budget"
-_MOST_AS_SHARES = 5  # a larger budget is in percent or in money
+MOST_AS_SHARES = 5  # a larger budget is in percent or in money
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,6 +162,6 @@ def bind(
             copy += 1
             name = f"{constraint.label} #{copy}"
         rows[name] = bind_row(constraint, name, market)
-    if budget is not None and abs(budget) > _MOST_AS_SHARES:
+    if budget is not None and abs(budget) > MOST_AS_SHARES:
         rows = {name: replace(row, book=abs(budget)) for name, row in rows.items()}
     return Program(market, objective, maximize, tuple(r for r in rows.values() if r.bound.size))

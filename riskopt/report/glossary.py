@@ -1,0 +1,122 @@
+"""The headings and meanings of figures, which the terminal and the pages share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+# For each column of the summary: its heading, and the format of its figures.
+_SHOWN = {
+    "mean": ("Mean, {span}", ".2%"),
+    "volatility": ("Volatility, {span}", ".2%"),
+    "sharpe": ("Sharpe ratio, {span}", ".3f"),
+    "skewness": ("Skewness", ".2f"),
+    "excess_kurtosis": ("Excess kurtosis", ".2f"),
+    "var": ("{tail} VaR", ".2%"),
+    "mvar": ("{tail} modified VaR", ".2%"),
+    "modified_sharpe": ("Modified Sharpe ratio", ".4f"),
+    "mean_over_var": ("Mean over VaR", ".4f"),
+    "max_drawdown": ("Maximum drawdown", ".1%"),
+    "turnover_two_way_per_period": ("Turnover, two-way, a period", ".2%"),
+    "turnover_one_way_annual": ("Turnover, one-way, a year", ".1%"),
+    "enc": ("Mean ENC", ".2f"),
+    "enb": ("Mean ENB", ".2f"),
+    "risk_weight_index": ("Mean risk-weight index", ".2f"),
+    "factors": ("Mean factors, K", ".2f"),
+    "intensity": ("Mean intensity", ".2f"),
+    "volatility_reduction": ("Volatility reduction", ".1%"),
+    "compound_return": ("Compound return, {span}", ".2%"),
+    "tracking_error": ("Tracking error, {span}", ".2%"),
+    "information_ratio": ("Information ratio, {span}", ".3f"),
+    "total_cost": ("Total cost", ".2%"),
+    "failures": ("Failed windows", ".0f"),
+}
+MEANINGS = {
+    "ENC": (
+        "ENC, the effective number of constituents, counts how evenly the money is spread: 1 for "
+        "a single asset, N for equal weights in N."
+    ),
+    "ENB": (
+        "ENB, the effective number of bets, counts how evenly the variance is spread over "
+        "uncorrelated factors: 1 if one factor has it all, K if K share it equally."
+    ),
+    "order": "Order 1 counts by entropy. Order 2 is the inverse of the sum of squared shares.",
+    "GLR": (
+        "GLR (Goetzmann, Li and Rouwenhorst) is the portfolio's variance over the weighted mean of "
+        "its assets' variances. The lower it is, the more risk has been diversified away."
+    ),
+    "intensity": (
+        "Intensity is how far a shrunk portfolio moves from its base to its target: 0 is the base, "
+        "and 1 the target."
+    ),
+    "factors": "K is the number of factors that the model used.",
+    "risk_weight_index": (
+        "The risk-weight index counts how evenly the assets share the variance: N at risk parity "
+        "among N."
+    ),
+}
+MEASURES = tuple(MEANINGS[name] for name in ("ENC", "ENB", "order", "GLR"))
+"""What the figures of `analyze` mean."""
+# For each of a solution's facts: its heading, and what it is.
+_FACTS = {
+    "factors": ("Factors", "the number that the model used"),
+    "intensity": ("Intensity", "the target's share of the blend; the base has the rest"),
+    "highest": ("Highest", "the most that the other constraints allow the bounded term"),
+    "ridge": ("Ridge", "the penalty on the squared weights, times the number of rows"),
+    "barrier": ("Barrier", "the weight on the logarithms that hold risk parity"),
+    "subset_size": ("Subset size", "assets in each subset"),
+    "chosen": ("Chosen", "the value that did best on held-out rows"),
+    "candidate": ("Candidate", "its place among those tried, from 0"),
+    "distance": ("Distance", "from the weights that the rule gives with no constraints"),
+    "clusters": ("Clusters", "the number that the tree was cut into"),
+    "broken": ("Broken", "constraints that the blend does not meet"),
+    "cut_short": ("Cut short", "a time limit ended the solve, so another run may differ"),
+}
+_PERIODS = {365: "day", 252: "day", 52: "week", 12: "month", 4: "quarter", 1: "year"}
+
+
+def period(periods_per_year: float | None) -> str:
+    """A row's span of time, such as "a month"."""
+    return f"a {_PERIODS.get(periods_per_year, 'period')}"  # type: ignore[arg-type]
+
+
+def stated_facts(facts: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """A solution's facts, each with its meaning."""
+    rows = []
+    for name, value in facts.items():
+        heading, meaning = _FACTS.get(name, (str(name).capitalize(), ""))
+        text = format(value, "z.6g") if isinstance(value, float) else str(value)
+        if isinstance(value, list | tuple):
+            text = ", ".join(map(str, value))
+        text = "yes" if name == "cut_short" else text
+        rows.append((heading, f"{text} ({meaning})" if meaning else text))
+    return rows
+
+
+def of_terms(terms: Iterable[object]) -> list[str]:
+    """The meaning of each count that these terms make."""
+    kinds = {type(term).__name__ for term in terms}
+    return [meaning for name, meaning in MEANINGS.items() if name in kinds]
+
+
+def explained(summary: pd.DataFrame, wanted: tuple[str, ...]) -> list[str]:
+    """The meaning of each figure of a backtest's summary that its heading does not give."""
+    shown = [name for name in wanted or summary if name in summary and summary[name].notna().any()]
+    meanings = (MEANINGS.get(name) or MEANINGS.get(name.upper()) for name in shown)
+    return [meaning for meaning in meanings if meaning]
+
+
+def summary_figures(
+    table: pd.DataFrame, wanted: tuple[str, ...], span: str, alpha: float
+) -> pd.DataFrame:
+    """A backtest's summary as text, a row a figure and a column a strategy."""
+    names = [name for name in wanted or table.columns if name in table and name != "failures"]
+    rows = {}
+    for name in [*names, *(["failures"] if table["failures"].any() else [])]:
+        heading, spec = _SHOWN[name]
+        if table[name].notna().any():
+            cells = ["" if value != value else format(value, f"z{spec}") for value in table[name]]
+            rows[heading.format(span=span, tail=f"{100 * alpha:g}%")] = cells
+    return pd.DataFrame(rows, table.index).T

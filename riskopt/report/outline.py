@@ -1,0 +1,177 @@
+"""What is said of a solved model, in the terminal and on its page alike."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from riskopt.analysis.expected import VISIBLE, performance
+from riskopt.data.market import Market
+from riskopt.estimators.covariance import as_estimator
+from riskopt.models.core.model import Model
+from riskopt.models.core.strategy import Strategy
+from riskopt.models.hierarchical.base import Hierarchical
+from riskopt.models.wrappers.penalty import RidgePenalty
+from riskopt.models.wrappers.selection import CrossValidated
+from riskopt.models.wrappers.wrapper import Wrapper
+from riskopt.report import glossary, words
+from riskopt.solvers.html import search_evidence
+from riskopt.solvers.program.problem import MOST_AS_SHARES
+from riskopt.solvers.solution import Solution
+from riskopt.terms import Constraint, Sharpe, Term
+from riskopt.values import brief
+
+# For each figure of `performance`: its heading, and its format.
+FIGURES = {
+    "mean": ("Expected return, {span}", ".2%"),
+    "volatility": ("Volatility, {span}", ".2%"),
+    "sharpe": ("Sharpe ratio, {span}", ".3f"),
+    "active_return": ("Active return, {span}", ".2%"),
+    "tracking_error": ("Tracking error, {span}", ".2%"),
+    "turnover": ("Turnover, two-way", ".2%"),
+    "trades": ("Trades", ".0f"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Lens:
+    """How a strategy sees its data: its estimates, its risk-free rate and its unit of wealth."""
+
+    strategy: Strategy | None
+    data: Market
+    chosen: int = 0
+    """The winner, where the strategy cross-validates."""
+
+    @cached_property
+    def core(self) -> Strategy | None:
+        """The model inside any wrappers, whose objective and constraints the result reports."""
+        found = self.strategy
+        while isinstance(found, Wrapper):
+            inner = next(iter(vars(found).values()))
+            found = inner[self.chosen % len(inner)] if isinstance(found, CrossValidated) else inner
+        return found
+
+    @cached_property
+    def market(self) -> Market:
+        """The data, with the model's own estimates in place."""
+        if isinstance(self.core, Model):
+            return self.core.estimated(self.data)
+        if isinstance(self.core, Hierarchical) and self.core.covariance is not None:
+            return as_estimator(self.core.covariance).apply(self.data)
+        return self.data
+
+    @property
+    def book(self) -> float:
+        """The wealth that the weights are shares of: 1, unless they are in percent or in money."""
+        budget = abs(getattr(self.core, "budget", None) or 0)
+        return budget if budget > MOST_AS_SHARES else 1.0
+
+    @property
+    def span(self) -> str:
+        return "a year" if self.data.periods_per_year else "a period"
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        """Every term that the strategy states, in any of its models."""
+        return list(_terms_in(self.strategy))
+
+    def figures(self, weights: pd.Series) -> pd.Series:
+        """`performance`, over the model's own risk-free rate if it has one."""
+        ratio = next((term for term in self.terms if isinstance(term, Sharpe)), None)
+        rate = None if ratio is None else ratio.risk_free / self.data.year(ratio.annualized)
+        found = performance(weights, self.market, risk_free=rate)
+        # Holdings and a benchmark are in the weights' own unit, so the figures are scaled after.
+        scaled = found.index.difference(["sharpe", "trades"])
+        found[scaled] /= self.book
+        return found
+
+    def headlines(self, weights: pd.Series) -> dict[str, str]:
+        """The figures as text, by heading."""
+        found, held = self.figures(weights), (weights.abs() >= VISIBLE * self.book).sum()
+        return {
+            heading.format(span=self.span): format(found[name], f"z{spec}")
+            for name, (heading, spec) in FIGURES.items()
+            if name in found
+        } | {"Assets held": f"{held} of {len(weights)}"}
+
+    def basis(self, weights: pd.Series) -> str:
+        """What the figures rest on."""
+        given = {name: getattr(self.core, name, None) for name in ("mean", "covariance")}
+        own = [f"the {name} of {brief(how)}" for name, how in given.items() if how is not None]
+        text = "The figures are in sample, not a forecast"
+        text += f", and use {' and '.join(own)}." if own else "."
+        if (rate := self.figures(weights).get("risk_free")) is not None:
+            text += f" The risk-free rate is {100 * rate:z.3g}% {self.span}."
+        return text
+
+
+def lens_of(strategy: Strategy | None, market: Market, solution: Solution) -> Lens:
+    return Lens(strategy, market, int(solution.facts.get("candidate", 0)))
+
+
+def verdict(solution: Solution, lens: Lens) -> list[tuple[str, str]]:
+    """The objective, the bound on it, how sure that is, and what was chosen along the way."""
+    rows = [("Objective", _figure(solution.objective) + _objective_named(lens))]
+    blend, proved = solution.solver == "blend", solution.optimality == "global"
+    if solution.bound is not None:
+        better = "nearer" if isinstance(lens.core, Hierarchical) else "better"
+        if isinstance(lens.core, Model):
+            better = "higher" if lens.core.minimize is None else "lower"
+        gap = solution.gap or 0.0
+        apart = f"; gap {100 * gap:.3g}%" if gap >= 1e-6 else ""
+        rows.append(("Bound", f"{_figure(solution.bound)} (no portfolio is {better}{apart})"))
+    elif not blend:
+        rows.append(("Bound", "none is proved"))
+    sure = "proved optimal" if proved else "not proved optimal"
+    if blend:  # a blend of optimal portfolios is not itself an optimum
+        sure = f"a blend, {'each' if proved else 'not every'} part of which is proved optimal"
+    rows.append(("Optimality", f"{solution.optimality} ({sure}{search_evidence(solution)})"))
+    rows.append(("Solver", f"{solution.solver} ({solution.backend})"))
+    return rows + glossary.stated_facts(solution.facts)
+
+
+def holdings(weights: pd.Series, market: Market) -> pd.DataFrame:
+    """The weights, beside the benchmark's and those now held."""
+    table = weights.to_frame("weight")
+    if market.benchmark is not None:
+        table["benchmark"], table["active"] = market.benchmark, weights - market.benchmark
+    if market.previous is not None:
+        table["previous"], table["trade"] = market.previous, weights - market.previous
+    return table
+
+
+def _figure(value: float) -> str:
+    """Without the rounding error of a sum of squares that is zero."""
+    return f"{value if abs(value) > 1e-24 else 0:.8g}"
+
+
+def _objective_named(lens: Lens) -> str:
+    if isinstance(lens.core, Hierarchical):
+        return " (squared distance from the rule's weights)"
+    if not isinstance(lens.core, Model):
+        return ""
+    if isinstance(lens.strategy, RidgePenalty):
+        return " (with the penalty)"
+    text = words.measured(lens.core.objective, glossary.period(lens.data.periods_per_year))
+    soft = any(rule.price is not None for rule in lens.core.constraints)
+    return f" ({text}{', with the price of soft constraints' * soft})"
+
+
+def rules_of(value: object) -> Iterator[Constraint]:
+    """The constraints of a strategy, and of the models inside it."""
+    if isinstance(value, Constraint):
+        yield value
+    elif isinstance(value, Strategy | tuple):
+        for inner in value if isinstance(value, tuple) else vars(value).values():
+            yield from rules_of(inner)
+
+
+def _terms_in(value: object) -> Iterator[Term]:
+    if isinstance(value, Term):
+        yield from words.parts_of(value)
+    elif isinstance(value, Strategy | Constraint | tuple):
+        for inner in value if isinstance(value, tuple) else vars(value).values():
+            yield from _terms_in(inner)
