@@ -43,7 +43,7 @@ class Curve:
     @cached_property
     def figures(self) -> pd.DataFrame:
         """`performance` at each point; blank where there is no portfolio."""
-        rows = [
+        rows: list[dict[Any, float]] = [
             {} if w.isna().any() else self.lens.figures(w).to_dict()
             for _, w in self.weights.iterrows()
         ]
@@ -67,8 +67,7 @@ class Curve:
         """A row a point, as text."""
         held = (self.weights.abs() >= VISIBLE * self.lens.book).sum(axis=1).astype(float)
         bounds = self.table.index.to_series()
-        percent = all(words.in_percent(self._term, bound) for bound in bounds if bound)
-        columns = {"Bound": (bounds, ".4g" if not percent else ".2%" if self._annual else ".3%")}
+        columns = {"Bound": (bounds, ".3%" if self._in_percent else ".5g")}
         for name, (heading, spec) in FIGURES.items():
             if name in self.figures and name not in ("active_return", "trades"):
                 columns[heading.partition(",")[0]] = (self.figures[name], spec)
@@ -104,14 +103,24 @@ class Curve:
 
     def plot(self) -> Figure:
         """Return against volatility where that is the trade-off; else the objective by bound."""
+        from riskopt.report.canvas import in_percent, label
         from riskopt.report.optima import frontier
 
         core = self.lens.core
         bound = "Bound" if self._term is None else words.capital(self._measured(self._term))
         if self._is_classic:
-            return frontier(self.table, self.lens.market, bound=bound, assets=self.lens.book == 1)
-        aim = self._measured(core.objective) if isinstance(core, Model) else "objective"
-        return frontier(self.table, bound=bound, objective=words.capital(aim))
+            figure = frontier(self.table, self.lens.market, bound=bound, assets=self.lens.book == 1)
+        else:
+            aim = self._measured(core.objective) if isinstance(core, Model) else "objective"
+            figure = frontier(self.table, bound=bound, objective=words.capital(aim))
+        for axes in figure.axes:
+            if self._in_percent and axes.get_xlabel() == label(bound, 60):
+                in_percent(axes.xaxis)
+        return figure
+
+    @property
+    def _in_percent(self) -> bool:
+        return all(words.in_percent(self._term, bound) for bound in self.table.index if bound)
 
     @cached_property
     def _term(self) -> Any:
@@ -119,10 +128,6 @@ class Curve:
             rules = rules_of(self.lens.strategy)
             return next((rule.term for rule in rules if rule.label == self.sweep), None)
         return self.sweep.term if isinstance(self.sweep, Constraint) else self.sweep
-
-    @property
-    def _annual(self) -> bool:
-        return getattr(self._term, "annualized", True)
 
     @property
     def _is_classic(self) -> bool:

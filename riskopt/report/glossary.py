@@ -74,12 +74,19 @@ _FACTS = {
     "broken": ("Broken", "constraints that the blend does not meet"),
     "cut_short": ("Cut short", "a time limit ended the solve, so another run may differ"),
 }
-_PERIODS = {365: "day", 252: "day", 52: "week", 12: "month", 4: "quarter", 1: "year"}
+_PERIODS: dict[float, str] = {
+    365: "day",
+    252: "day",
+    52: "week",
+    12: "month",
+    4: "quarter",
+    1: "year",
+}
 
 
 def period(periods_per_year: float | None) -> str:
     """A row's span of time, such as "a month"."""
-    return f"a {_PERIODS.get(periods_per_year, 'period')}"  # type: ignore[arg-type]
+    return f"a {_PERIODS.get(periods_per_year or 0, 'period')}"
 
 
 def stated_facts(facts: Mapping[str, Any]) -> list[tuple[str, str]]:

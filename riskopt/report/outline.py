@@ -11,6 +11,7 @@ import pandas as pd
 from riskopt.analysis.expected import VISIBLE, performance
 from riskopt.data.market import Market
 from riskopt.estimators.covariance import as_estimator
+from riskopt.factors.base import Factors
 from riskopt.models.core.model import Model
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.hierarchical.base import Hierarchical
@@ -21,8 +22,7 @@ from riskopt.report import glossary, words
 from riskopt.solvers.html import search_evidence
 from riskopt.solvers.program.problem import MOST_AS_SHARES
 from riskopt.solvers.solution import Solution
-from riskopt.terms import Constraint, Sharpe, Term
-from riskopt.values import brief
+from riskopt.terms import ENB, Constraint, MVaRBets, Sharpe, Term
 
 # For each figure of `performance`: its heading, and its format.
 FIGURES = {
@@ -99,10 +99,8 @@ class Lens:
 
     def basis(self, weights: pd.Series) -> str:
         """What the figures rest on."""
-        given = {name: getattr(self.core, name, None) for name in ("mean", "covariance")}
-        own = [f"the {name} of {brief(how)}" for name, how in given.items() if how is not None]
         text = "The figures are in sample, not a forecast"
-        text += f", and use {' and '.join(own)}." if own else "."
+        text += "." if self.market is self.data else ", and use the model's own estimates."
         if (rate := self.figures(weights).get("risk_free")) is not None:
             text += f" The risk-free rate is {100 * rate:z.3g}% {self.span}."
         return text
@@ -158,6 +156,11 @@ def _objective_named(lens: Lens) -> str:
     text = words.measured(lens.core.objective, glossary.period(lens.data.periods_per_year))
     soft = any(rule.price is not None for rule in lens.core.constraints)
     return f" ({text}{', with the price of soft constraints' * soft})"
+
+
+def bets_of(strategies: object) -> Factors | None:
+    """The first factors on which a strategy, or any of a tuple of them, counts bets."""
+    return next((t.factors for t in _terms_in(strategies) if isinstance(t, ENB | MVaRBets)), None)
 
 
 def rules_of(value: object) -> Iterator[Constraint]:

@@ -20,6 +20,7 @@ from riskopt.errors import RiskoptError
 from riskopt.report.canvas import printable
 
 _FOLDED_ABOVE = 30
+_NARROW = 10  # characters in a name that needs no room to wrap
 # Text stays text, detail under half a point is dropped, and the same run gives the same bytes.
 _SVG: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -53,8 +54,11 @@ class Page:
     def headlines(self, figures: Mapping[str, str]) -> None:
         self._add("headlines", pairs=list(figures.items()))
 
-    def facts(self, pairs: Iterable[tuple[str, object]], code: bool = False) -> None:
-        self._add("facts", pairs=list(pairs), code=code)
+    def facts(
+        self, pairs: Iterable[tuple[str, object]], code: bool = False, folded: str = ""
+    ) -> None:
+        """Names and values. With `folded`, they open on a click on those words."""
+        self._add("facts", pairs=list(pairs), code=code, folded=folded)
 
     def table(
         self, table: pd.DataFrame, corner: str, formats: Mapping[Any, str] | str = ".5g"
@@ -63,7 +67,8 @@ class Page:
         specs = [formats if isinstance(formats, str) else formats.get(c, ".5g") for c in table]
         rows = [(name, [*map(cell, row, specs)]) for name, *row in table.itertuples(name=None)]
         head = [corner, *table.columns]
-        self._add("table", head=head, rows=rows, folded=len(rows) > _FOLDED_ABOVE)
+        narrow = all(len(str(name)) <= _NARROW for name in table.index)
+        self._add("table", head=head, rows=rows, folded=len(rows) > _FOLDED_ABOVE, narrow=narrow)
 
     def plot(self, caption: str, draw: Callable[..., Figure], *given: Any) -> None:
         """A plot. One that does not apply to these results leaves a note that says why."""

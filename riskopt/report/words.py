@@ -83,12 +83,12 @@ def _strategy(strategy: Any) -> str:
         rules = [_rule(rule) for rule in strategy.constraints]
         if strategy.budget not in (1, None):
             rules.insert(0, f"weights that sum to {strategy.budget:,.10g}")
-        return f"{aim}, with {_series(rules)}" if rules else aim
+        return (f"{aim}, with {_series(rules)}" if rules else aim) + _estimates(strategy)
     if isinstance(strategy, Wrapper) and strategy.function in _WRAPPERS:
         return _WRAPPERS[strategy.function](strategy)
     if isinstance(strategy, Hierarchical):
         aim = _HIERARCHIES.get(strategy.function, strategy.function)
-        aim += f", on a tree by {strategy.linkage} linkage"
+        aim += f", on a tree by {strategy.linkage} linkage{_estimates(strategy)}"
         rules = [_rule(rule) for rule in strategy.constraints]
         return f"{aim}; the nearest portfolio with {_series(rules)}" if rules else aim
     if isinstance(strategy, MeanVarianceKurtosis):
@@ -98,6 +98,12 @@ def _strategy(strategy: Any) -> str:
             f"[{_strategy(strategy.reference)}], with {_series(rules)}"
         )
     return strategy if isinstance(strategy, str) else brief(strategy)
+
+
+def _estimates(model: Any) -> str:
+    given = {"means": getattr(model, "mean", None), "covariance": model.covariance}
+    own = [f"{name} by {brief(how)}" for name, how in given.items() if how is not None]
+    return f" ({_series(own)})" if own else ""
 
 
 def _aim(model: Model) -> str:

@@ -37,6 +37,7 @@ def test_every_public_term_is_typeset():
         "Custom": [np.sum],
         "Exposure": [1],
         "FactorExposure": [ro.factors.PCA(2)],
+        "LargePositions": [0.05],
         "OffSpan": [ro.factors.PCA(2)],
         "MomentGain": [{"A": 1}],
         "Ratio": [ro.Mean(), ro.CVaR()],

@@ -49,4 +49,6 @@ def test_no_model_of_the_catalogue_or_the_files_reads_as_code(root):
     names = sorted(set(ro.models.__all__) - {"parity_portfolios"})
     models = [getattr(ro.models, name)(*needs.get(name, ())) for name in names]
     models += map(ro.load_model, root.glob("models/*.toml"))
-    assert [text for text in map(words.described, models) if re.search(r"\w\(", text)] == []
+    # An estimator is given as code, last.
+    texts = [re.split(r"\((means|covariance) by", words.described(model))[0] for model in models]
+    assert [text for text in texts if re.search(r"\w\(", text)] == []

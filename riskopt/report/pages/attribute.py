@@ -8,6 +8,7 @@ from riskopt.attribution.findings import Findings
 from riskopt.attribution.realized import SUMMARY_FORMATS
 from riskopt.data.market import Market
 from riskopt.models.core.strategy import Strategy
+from riskopt.report import words
 from riskopt.report.attribution import attribution_table, performance_against_risk
 from riskopt.report.page import Page
 from riskopt.report.pages import parts
@@ -29,18 +30,28 @@ def render(
     page.section("Result")
     totals = {name: table["total"].sum() for name, table in findings.tables.items()}
     page.headlines({name if several else "Risk": f"{risk:.3%}" for name, risk in totals.items()})
-    heading = findings.heading.replace(repr(findings.risk), parts.stated(findings.risk), 1)
-    page.text(f"The risk is {heading}. Losses are positive.")
+    risk = f"{words.named(findings.risk)}, {parts.stated(findings.risk)},"
+    heading = findings.heading.replace(repr(findings.risk), risk, 1)
+    page.text(f"The risk is the {heading}. Losses are positive.")
     if findings.rules:
         rows = {
-            name: (risk.total, risk.total_error, risk.sqrt_time["total"].sum())
-            for name, risk in findings.rules.items()
+            name: (rule.total, rule.total_error, rule.sqrt_time["total"].sum())
+            for name, rule in findings.rules.items()
         }
         columns = ["Risk", _HEADINGS["error"], _HEADINGS["sqrt_time"]]
         page.table(pd.DataFrame(rows, columns).T, "Rule", ".3%")
         page.text("By √time scales one period's risk as if the opening weights stood still.")
     if findings.summary is not None:
         page.table(findings.summary, "Rule", SUMMARY_FORMATS)
+    page.section("Attribution")
+    for name, table in findings.tables.items():
+        if several:
+            page.subheading(name)
+        page.notes(
+            f"{name}: {note}" if several and note not in market.notes else note
+            for note in table.attrs["notes"]
+        )
+        _one(page, findings, name)
     if solved is not None:
         parts.model_section(page, solved[0])
     elif findings.study is not None:
@@ -51,15 +62,6 @@ def render(
     if solved is not None:
         parts.holdings_section(page, solved[1].weights, None)
         parts.constraints_section(page, solved[1])
-    page.section("Attribution")
-    for name, table in findings.tables.items():
-        if several:
-            page.subheading(name)
-        page.notes(
-            f"{name}: {note}" if several and note not in market.notes else note
-            for note in table.attrs["notes"]
-        )
-        _one(page, findings, name)
     return page.render()
 
 

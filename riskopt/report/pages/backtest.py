@@ -12,6 +12,7 @@ from riskopt.backtesting.tables import WHOLE, Layout
 from riskopt.data.summary import frequency
 from riskopt.models.core.strategy import Strategy
 from riskopt.report import bets, glossary, history, words
+from riskopt.report.outline import bets_of
 from riskopt.report.page import Page
 from riskopt.report.pages import parts
 
@@ -62,14 +63,15 @@ def render(
     run = {name for backtest in result.backtests.values() for name in backtest.weights}
     shown_as = {name: strategy for name, strategy in strategies.items() if name in run}
     page.facts((name, f"{words.described(s)}.") for name, s in shown_as.items())
-    page.text("In riskopt's terms:")
-    page.facts(((name, parts.sentence(s)) for name, s in shown_as.items()), code=True)
+    page.facts(
+        ((name, parts.sentence(s)) for name, s in shown_as.items()), code=True, folded="As code"
+    )
     page.section("Data")
     for data, backtest in result.backtests.items():
         _design(page, data, backtest, f" from {sources[data]}" if sources else "")
     for data, backtest in result.backtests.items():
         page.section(f"Through time: {data}" if len(result.backtests) > 1 else "Through time")
-        _through_time(page, data, backtest)
+        _through_time(page, data, backtest, bets_of(tuple(shown_as.values())) is not None)
     return page.render()
 
 
@@ -104,11 +106,12 @@ def _design(page: Page, data: str, backtest: Backtest, source: str) -> None:
     page.facts((key, v) for key, v in settings.items() if v is not None and v is not False)
 
 
-def _through_time(page: Page, data: str, backtest: Backtest) -> None:
+def _through_time(page: Page, data: str, backtest: Backtest, with_bets: bool) -> None:
     page.plot("Wealth, after costs.", history.wealth, backtest)
     page.plot("The fall of wealth from its highest value so far.", history.drawdown, backtest)
-    caption = "Effective bets on principal components, at each rebalance."
-    page.plot(caption, bets.enb_through_time, backtest)
+    if with_bets:
+        caption = "Effective bets on principal components, at each rebalance."
+        page.plot(caption, bets.enb_through_time, backtest)
     for name in backtest.weights:
         caption = f"The weights that {name} set at each rebalance."
         page.plot(caption, history.weights_through_time, backtest, name)

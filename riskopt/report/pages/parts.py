@@ -22,13 +22,11 @@ from riskopt.values import Value, same
 _LONGEST_RULE = 600
 
 
-def model_section(page: Page, strategy: Strategy, in_words: bool = True) -> None:
+def model_section(page: Page, strategy: Strategy) -> None:
     page.section("Model")
-    if in_words:
-        page.text(f"{words.described(strategy)}.")
-    page.text("In riskopt's terms:")
+    page.text(f"{words.described(strategy)}.")
     rows = _statement(strategy) if isinstance(strategy, Model) else [("Strategy", stated(strategy))]
-    page.facts(rows, code=True)
+    page.facts(rows, code=True, folded="As code")
 
 
 def sentence(strategy: Strategy | str) -> str:
@@ -63,7 +61,9 @@ def _with_defaults(value: object) -> str:
     arguments = []
     for position, field in enumerate(fields(value)):
         given = getattr(value, field.name)
-        unset = (given is None or given is False or same(given, ())) and same(given, field.default)
+        unset = (given is None or isinstance(given, bool) or same(given, ())) and same(
+            given, field.default
+        )
         if field.repr and not unset:
             bare = position == 0 and not field.kw_only and not isinstance(given, int | float)
             arguments.append(f"{'' if bare else f'{field.name}='}{_with_defaults(given)}")

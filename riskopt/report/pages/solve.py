@@ -11,13 +11,13 @@ from riskopt.report import bets, glossary, optima, outline, words
 from riskopt.report.page import Page
 from riskopt.report.pages import parts
 from riskopt.solvers.solution import Solution
-from riskopt.terms import ENB, ENC, MVaRBets
+from riskopt.terms import ENC
 
 
 def render(subject: str, strategy: Strategy | None, market: Market, solution: Solution) -> str:
     """The page for one solved model."""
     page, lens = Page("Portfolio", subject), outline.lens_of(strategy, market, solution)
-    counted = next((term.factors for term in lens.terms if isinstance(term, ENB | MVaRBets)), None)
+    counted = outline.bets_of(strategy)
     weights = solution.weights / lens.book
     page.notes(solution.notes)
     analysis: Analysis | None = None
@@ -56,7 +56,7 @@ def render(subject: str, strategy: Strategy | None, market: Market, solution: So
         caption = "The problem is not convex, so it was solved from many starting points."
         page.plot(caption, optima.search, solution)
     if strategy is not None:
-        parts.model_section(page, strategy, in_words=False)
+        parts.model_section(page, strategy)
     parts.data_section(page, market)
     return page.render()
 
