@@ -46,10 +46,10 @@ def estimation_error(
         `error` its Monte Carlo standard error. `irreducible` is w*'Σw*. `out_of_sample` is the
         mean of ŵ'Σŵ, which is the three parts' sum when w* is the unconstrained minimum.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> models = {"gmv": ro.models.gmv(), "equal": ro.models.equal_weight()}
-        >>> table = estimation_error(models, ro.datasets.pension7(), rows=60, draws=20)
+        >>> table = ro.estimation_error(models, ro.datasets.pension7(), rows=60, draws=20)
         >>> table["variance"].idxmax(), table["squared_bias"].idxmax()
         ('gmv', 'equal')
     """

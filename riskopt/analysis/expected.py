@@ -34,7 +34,7 @@ def performance(weights: Any, data: Data, *, risk_free: float | None = None) -> 
         sales) and the count of `trades`. A figure that the market cannot give is left out.
         They are annual where the data's frequency is known, which `.attrs["annualized"]` says.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> market = ro.Market(mean=[0.005], cov=[[0.0012]], periods_per_year=12)
         >>> ro.performance([1], market).round(4).to_dict()

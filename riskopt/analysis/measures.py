@@ -56,6 +56,12 @@ def analyze(
         factors: The bets, such as `PCA()`, `MinimumTorsion()` or `Observed(factor_returns)`.
         orders: The orders of ENB and ENC.
         covariance: An estimator. The default is the market's covariance.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> found = ro.analyze([0.5, 0.5], ro.Market(cov=[[0.01, 0], [0, 0.04]]))
+        >>> found.assets["risk_share"].round(6).tolist()
+        [0.2, 0.8]
     """
     market = as_market(data)
     if covariance is not None:

@@ -50,8 +50,9 @@ def orders(
         A row an asset, with `shares`, `trade` and `weight`. `attrs["cash"]` is the money left.
         With a model, `attrs["broken"]` has a sentence for each constraint that the rounding breaks.
 
-    Example:
-        >>> table = orders({"A": 0.5, "B": 0.5}, {"A": 30, "B": 45}, value=1000, held={"A": 20})
+    Examples:
+        >>> import riskopt as ro
+        >>> table = ro.orders({"A": 0.5, "B": 0.5}, {"A": 30, "B": 45}, value=1000, held={"A": 20})
         >>> table["trade"].tolist(), table.attrs["cash"]
         ([-4, 11], 25.0)
     """

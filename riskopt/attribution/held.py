@@ -60,8 +60,12 @@ def attribute(
         Columns `mean`, `volatility`, `skewness`, `kurtosis` and their `total`, which sums to the
         term's value. Caveats are in `table.attrs["notes"]`.
 
-    Example:
-        `attribute(ModifiedES(0.05), weights, returns, by=PCA(3), percent=True)`
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(cov=[[0.01, 0], [0, 0.04]])
+        >>> table = ro.attribute(ro.Volatility(), [0.5, 0.5], market, percent=True)
+        >>> table["total"].round(6).tolist()
+        [20.0, 80.0]
     """
     source = data if isinstance(data, CoMoments) else as_market(data)
     market = source.market if isinstance(source, CoMoments) else source

@@ -52,10 +52,11 @@ def realized_risk(
     A horizon's return is the sum Σₜ Σᵢ wᵢₜrᵢₜ of its simple returns, which splits exactly by asset.
     The arguments are those of `rolling_simpa`; `since` is the row or date at which the rules start.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> rules = {"index": ro.attribution.EqualWeight(), "insured": ro.attribution.CPPI()}
-        >>> found = realized_risk(ro.ModifiedES(), rules, ro.datasets.simulated(), horizon=5)
+        >>> market = ro.datasets.simulated()
+        >>> found = ro.attribution.realized_risk(ro.ModifiedES(), rules, market, horizon=5)
         >>> found.summary["volatility"].idxmin()
         'insured'
     """

@@ -88,10 +88,10 @@ class Step(Rule):
 class Switch(Rule):
     """One rule for the first `at` periods, and then another, which starts at its own step 0.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> from riskopt.attribution import EqualWeight, InverseVolatility, replay
-        >>> rule = Switch(EqualWeight(), InverseVolatility(60, keep=2), at=60)
+        >>> rule = ro.attribution.Switch(EqualWeight(), InverseVolatility(60, keep=2), at=60)
         >>> int((replay(rule, ro.datasets.simulated()).weights.iloc[60] > 0).sum())
         2
     """

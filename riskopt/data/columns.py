@@ -19,7 +19,7 @@ from riskopt.values import Labelled, Value, number
 class Column(Value):
     """A column of `Market(columns=)`, times `scale`. It stands wherever values by asset do.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> market = ro.Market(mean={"A": 0, "B": 0}, columns={"carbon": {"A": 10, "B": 50}})
         >>> ro.Exposure(2 * ro.Column("carbon")).value([0.5, 0.5], market)

@@ -43,8 +43,9 @@ class Market(Assets):
             turnover, cost, leverage or number of positions.
         index: A benchmark's returns by date, which `TrackingError()` then follows.
 
-    Example:
-        >>> Market(mean={"A": 0.05, "B": 0.08}, cov=[[0.01, 0], [0, 0.04]]).assets.tolist()
+    Examples:
+        >>> import riskopt as ro
+        >>> ro.Market(mean={"A": 0.05, "B": 0.08}, cov=[[0.01, 0], [0, 0.04]]).assets.tolist()
         ['A', 'B']
     """
 

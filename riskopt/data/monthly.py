@@ -36,8 +36,9 @@ def industries(start: str | None = None, end: str | None = None) -> Market:
         start: The first date, such as "1997" or "1997-04".
         end: The last date. A year or a month is included whole.
 
-    Example:
-        >>> industries("2007", "2016")
+    Examples:
+        >>> import riskopt as ro
+        >>> ro.datasets.industries("2007", "2016")
         <Market: 12 assets, 120 rows>
     """
     return Market(_read(_INDUSTRIES, start, end))
@@ -49,8 +50,9 @@ def sorted_portfolios(start: str | None = None, end: str | None = None) -> Marke
     Nine are sorted by size and book-to-market, and nine by size and momentum. The digits are
     quintiles: S1V5 holds the smallest value stocks, and S5M1 the largest past losers.
 
-    Example:
-        >>> sorted_portfolios().assets[[0, -1]].tolist()
+    Examples:
+        >>> import riskopt as ro
+        >>> ro.datasets.sorted_portfolios().assets[[0, -1]].tolist()
         ['S1V1', 'S5M5']
     """
     return Market(_read(_SORTED, start, end))
@@ -62,8 +64,9 @@ def factors(start: str | None = None, end: str | None = None) -> pd.DataFrame:
     They are the market less the risk-free rate, size and value (Fama and French 1993), and
     momentum (Carhart 1997).
 
-    Example:
-        >>> factors().columns.tolist()
+    Examples:
+        >>> import riskopt as ro
+        >>> ro.datasets.factors().columns.tolist()
         ['MktRF', 'SMB', 'HML', 'Mom']
     """
     return _read(["MktRF", "SMB", "HML", "Mom"], start, end)
@@ -72,8 +75,9 @@ def factors(start: str | None = None, end: str | None = None) -> pd.DataFrame:
 def risk_free(start: str | None = None, end: str | None = None) -> pd.Series:
     """The monthly return of one-month US Treasury bills, on the dates of `industries`.
 
-    Example:
-        >>> len(risk_free("2016", "2016"))
+    Examples:
+        >>> import riskopt as ro
+        >>> len(ro.datasets.risk_free("2016", "2016"))
         12
     """
     return _read(["RF"], start, end)["RF"]

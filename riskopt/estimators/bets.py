@@ -28,10 +28,10 @@ class ENBShrinkage(CovarianceEstimator):
         target: From 1 to below the number of factors.
         factors: The bets. They must be portfolios of the assets, so not `Observed`.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> market = ro.datasets.pension7()
-        >>> weights = ro.models.gmv(covariance=ENBShrinkage(5)).solve(market).weights
+        >>> weights = ro.models.gmv(covariance=ro.estimators.ENBShrinkage(5)).solve(market).weights
         >>> round(ro.ENB(order=2).value(weights, market), 6)
         5.0
     """

@@ -25,9 +25,11 @@ class Denoised(CovarianceEstimator):
         noise: σ², the share of the variance that is noise. Less keeps more factors. "fit" fits
             the law to the eigenvalues' density by least squares (López de Prado 2020, chapter 2).
 
-    Example:
+    Examples:
+        >>> import numpy as np
+        >>> import riskopt as ro
         >>> noise = np.random.default_rng(0).normal(0, 0.01, (100, 20))
-        >>> cov = Denoised().estimate(noise).to_numpy()
+        >>> cov = ro.estimators.Denoised().estimate(noise).to_numpy()
         >>> bool(np.allclose(cov, np.diag(noise.var(axis=0, ddof=1))))
         True
     """
@@ -87,9 +89,10 @@ class Gerber(CovarianceEstimator):
     The correlation is (rows where both move one way − rows where they move apart) / rows where
     either moves. The volatilities are the sample's.
 
-    Example:
+    Examples:
+        >>> import riskopt as ro
         >>> returns = [[0.1, 0.1], [-0.1, 0.1], [0.1, 0.0], [-0.1, -0.1], [0.1, 0.1]]
-        >>> cov = Gerber().estimate(returns).to_numpy()
+        >>> cov = ro.estimators.Gerber().estimate(returns).to_numpy()
         >>> round(float(cov[0, 1] / (cov[0, 0] * cov[1, 1]) ** 0.5), 4)
         0.4
     """

@@ -17,7 +17,17 @@ from riskopt.values import Array, Value
 
 
 class CovarianceEstimator(Value):
-    """Base of covariance estimators. A subclass writes `matrix`."""
+    """Base of covariance estimators. A subclass writes `matrix`.
+
+    Examples:
+        >>> import numpy as np
+        >>> import riskopt as ro
+        >>> class Diagonal(ro.estimators.CovarianceEstimator):
+        ...     def matrix(self, market):
+        ...         return np.diag(market.return_matrix.var(axis=0, ddof=1))
+        >>> Diagonal().estimate([[0.1, 0.2], [-0.1, -0.2]]).round(6).to_numpy().tolist()
+        [[0.02, 0.0], [0.0, 0.08]]
+    """
 
     def matrix(self, market: Market) -> Array:
         """The covariance, in the market's order of assets."""
@@ -40,7 +50,13 @@ class CovarianceEstimator(Value):
 
 @dataclass(frozen=True)
 class Sample(CovarianceEstimator):
-    """The sample covariance, which divides by T−1."""
+    """The sample covariance, which divides by T−1.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> ro.estimators.Sample().estimate([[0.1], [-0.1], [0]]).round(6).to_numpy().tolist()
+        [[0.01]]
+    """
 
     def matrix(self, market: Market) -> Array:
         return market.sample_risk.matrix
@@ -51,7 +67,14 @@ class Sample(CovarianceEstimator):
 
 @dataclass(frozen=True)
 class LedoitWolf(CovarianceEstimator):
-    """Shrinkage toward a multiple of the identity (Ledoit and Wolf 2004). It divides by T."""
+    """Shrinkage toward a multiple of the identity (Ledoit and Wolf 2004). It divides by T.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> few_rows = ro.datasets.simulated(30, 20)  # whose sample covariance is singular
+        >>> ro.models.gmv(covariance=ro.estimators.LedoitWolf()).solve(few_rows).optimality
+        'global'
+    """
 
     def matrix(self, market: Market) -> Array:
         rows, size = market.scenarios, len(market.assets)
@@ -69,6 +92,13 @@ class EWMA(CovarianceEstimator):
     """Exponentially weighted covariance: a row's weight halves every `halflife` rows.
 
     It is taken about the weighted mean and corrected for bias, as in pandas' `ewm().cov()`.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> returns = ro.datasets.simulated(2).returns
+        >>> variance = ro.estimators.EWMA(60).estimate(returns).iloc[0, 0]
+        >>> print(round(variance / returns["Sim01"].ewm(halflife=60).var().iloc[-1], 6))
+        1.0
     """
 
     halflife: float
@@ -127,6 +157,11 @@ def nearest_covariance(cov: Any) -> pd.DataFrame:
     """A positive semidefinite repair of `cov` that keeps its variances.
 
     The correlations become the nearest valid ones in the Frobenius norm (Higham 2002).
+
+    Examples:
+        >>> import riskopt as ro
+        >>> ro.estimators.nearest_covariance([[1, 1.2], [1.2, 1]]).round(4).to_numpy().tolist()
+        [[1.0, 1.0], [1.0, 1.0]]
     """
     names = cov.index if isinstance(cov, pd.DataFrame) else pd.RangeIndex(len(cov))
     matrix = aligned_square(cov, names, "the covariance")

@@ -26,6 +26,13 @@ class FactorModel(CovarianceEstimator):
             own B, a DataFrame with a row an asset and a column a factor, or a list of `Column`s.
         factor_cov: With your own B, its F. The default is the identity.
         specific: With your own B, the specific variances d, by asset.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> betas = {"Market": {"A": 1, "B": 2}}
+        >>> risk = ro.estimators.FactorModel(betas, factor_cov=[[0.01]], specific=0.02)
+        >>> risk.estimate(ro.Market(mean={"A": 0.05, "B": 0.08})).round(6).to_numpy().tolist()
+        [[0.03, 0.02], [0.02, 0.06]]
     """
 
     factors: Any

@@ -17,7 +17,17 @@ from riskopt.values import Array, Labelled, Value
 
 
 class MeanEstimator(Value):
-    """Base of estimators of expected returns. A subclass writes `vector`."""
+    """Base of estimators of expected returns. A subclass writes `vector`.
+
+    Examples:
+        >>> import numpy as np
+        >>> import riskopt as ro
+        >>> class Median(ro.estimators.MeanEstimator):
+        ...     def vector(self, market):
+        ...         return np.median(market.return_matrix, axis=0)
+        >>> Median().estimate([[0.01], [0.02], [0.3]]).tolist()
+        [0.02]
+    """
 
     def vector(self, market: Market) -> Array:
         """The means, in the market's order of assets."""
@@ -37,6 +47,12 @@ class EqualSharpe(MeanEstimator):
     """The prior that all assets have one Sharpe ratio: μ = sharpe × σ (Deguest et al. 2013).
 
     The ratio is per period. Its size does not move a maximum-Sharpe portfolio.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(cov=[[0.01, 0], [0, 0.04]])
+        >>> ro.estimators.EqualSharpe(0.5).estimate(market).round(6).tolist()
+        [0.05, 0.1]
     """
 
     sharpe: float = 1.0
@@ -54,6 +70,12 @@ class ShrunkMean(MeanEstimator):
 
     Args:
         intensity: From 0 to 1. The default is Jorion's, (N+2) / (N+2 + T(μ−m)'Σ⁻¹(μ−m)).
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(mean=[0.04, 0.08], cov=[[0.01, 0], [0, 0.01]])
+        >>> ro.estimators.ShrunkMean(0.5).estimate(market).round(6).tolist()
+        [0.05, 0.07]
     """
 
     intensity: float | None = None
@@ -102,9 +124,11 @@ class BlackLitterman(MeanEstimator):
             a list in their order, or a mapping where the views are one.
         posterior_covariance: A model also takes the posterior covariance, in place of Σ.
 
-    Example:
-        >>> market = Market(cov=[[0.04, 0], [0, 0.01]], benchmark=[0.5, 0.5])
-        >>> BlackLitterman({0: 0.09}, confidences=0.25).estimate(market).round(4).tolist()
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(cov=[[0.04, 0], [0, 0.01]], benchmark=[0.5, 0.5])
+        >>> views = ro.estimators.BlackLitterman({0: 0.09}, confidences=0.25)
+        >>> views.estimate(market).round(4).tolist()
         [0.06, 0.0125]
     """
 

@@ -68,9 +68,11 @@ def entropy_pooling(
     Raises:
         InfeasibleError: No weighting of the rows meets the views that it names.
 
-    Example:
+    Examples:
+        >>> import pandas as pd
+        >>> import riskopt as ro
         >>> returns = pd.DataFrame({"A": [-0.1, 0.1], "B": [0.0, 0.02]})
-        >>> entropy_pooling(returns, means={"A": 0.05}).round(4).tolist()
+        >>> ro.estimators.entropy_pooling(returns, means={"A": 0.05}).round(4).tolist()
         [0.25, 0.75]
     """
     market = as_market(data)

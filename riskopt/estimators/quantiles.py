@@ -25,6 +25,13 @@ class QuantileFactorModel(CovarianceEstimator):
         quantile: τ, strictly between 0 and 1.
         factors: Your own factor returns, a column a factor. The default is the market and its
             square, where the market is the benchmark if there is one, and else equal weights.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.datasets.simulated(3, 120)
+        >>> median = ro.estimators.QuantileFactorModel(0.5).estimate(market)
+        >>> print(round((median / market.cov).iloc[0, 1], 6))
+        1.0
     """
 
     quantile: float = 0.5

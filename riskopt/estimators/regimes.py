@@ -68,6 +68,13 @@ class RegimeSwitching(CovarianceEstimator):
             chain's probabilities one row ahead.
         aversions: η, given in the same way.
         max_iterations: For the chain. If it fails, the split gives the states, with a note.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market, regimes = ro.datasets.simulated(3), ro.estimators.RegimeSwitching
+        >>> calm, wild = (regimes(probabilities=p).estimate(market) for p in ((1, 0), (0, 1)))
+        >>> print(wild.iloc[0, 0] > calm.iloc[0, 0])
+        True
     """
 
     zeta: float = 0.7

@@ -19,9 +19,9 @@ class TwoSidedEWMA(CovarianceEstimator):
     middle of a long window. It is our reading of section 7 of Meucci et al. (2015), which gives
     no formula. It describes the window's middle; for a forecast from its end, use `EWMA`.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
-        >>> TwoSidedEWMA(26).estimate(ro.datasets.simulated(4, 104)).shape
+        >>> ro.estimators.TwoSidedEWMA(26).estimate(ro.datasets.simulated(4, 104)).shape
         (4, 4)
     """
 

@@ -24,6 +24,11 @@ def dependence(data: Data, n: int | str | None = "velicer") -> pd.DataFrame:
         joint one, all by the nearest-neighbour estimator of Kozachenko and Leonenko (1987). The
         joint entropy is common to both rows, so their difference is more exact than either.
         `nonlinear_correlation` is the mean pairwise correlation of log cosh of the factors.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> ro.factors.dependence(ro.datasets.simulated(4), 2).index.tolist()
+        ['PCA', 'ICA']
     """
     market = as_market(data)
     series = {"ICA": ICA(n).fit(market).series, "PCA": PCA(n).fit(market).series}
@@ -52,9 +57,10 @@ def dependence_rolling(
         columns "PCA" and "ICA". `table["factors"]` is K, and `table["explained"]` their share of
         the variance.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
-        >>> table = dependence_rolling(ro.datasets.simulated(6, 600), 2, window=400, step=100)
+        >>> market = ro.datasets.simulated(6, 600)
+        >>> table = ro.factors.dependence_rolling(market, 2, window=400, step=100)
         >>> table["mutual_information"].shape
         (3, 2)
     """

@@ -33,7 +33,7 @@ class ICA(Factors):
             principal components. "deflation" finds one at a time from random starts, so its
             result depends on which it meets first; with `starts=1` it is MATLAB's default.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> ro.factors.ICA(3, algorithm="deflation").fit(ro.datasets.simulated(6)).loadings.shape
         (3, 6)

@@ -28,6 +28,12 @@ class Observed(Factors):
     Args:
         returns: A DataFrame with a column a factor, and a row for every row of the market.
         residual: Whether what the factors leave unexplained counts as one more bet.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> factors = ro.factors.Observed(ro.datasets.factors(), residual=False)
+        >>> ro.analyze([1 / 12] * 12, ro.datasets.industries(), factors).bets["share"].idxmax()
+        'MktRF'
     """
 
     returns: Any

@@ -24,7 +24,7 @@ class PCA(Factors):
             Lassance et al. (2022), 6.1.4: the least Σᵢ≠ⱼ (C − VV')ᵢⱼ², with C the correlations and
             V the first K unit eigenvectors of the covariance.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> ro.factors.PCA("lassance").fit(ro.datasets.pension7()).loadings.shape
         (2, 7)

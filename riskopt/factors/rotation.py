@@ -26,9 +26,9 @@ class Rotated(Factors):
         rotation: R, a row a new factor; or, for two factors, an angle θ in radians, which stands
             for [[cos θ, −sin θ], [sin θ, cos θ]].
 
-    Example:
+    Examples:
         >>> import riskopt as ro
-        >>> bets, market = Rotated(ro.factors.PCA(2), 0.35), ro.datasets.pension7()
+        >>> bets, market = ro.factors.Rotated(ro.factors.PCA(2), 0.35), ro.datasets.pension7()
         >>> weights = ro.models.factor_parity(bets).solve(market).weights
         >>> ro.analyze(weights, market, bets).bets["share"].round(6).tolist()
         [0.5, 0.5]
@@ -93,10 +93,10 @@ def parity_rotation(weights: Any, data: Data, factors: Factors = PCA()) -> Rotat
     Every portfolio has one, which is why decorrelation alone cannot choose the bets. This one
     turns only the plane of the portfolio's exposures and the vector of their signs.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> market, fund = ro.datasets.pension7(), [0.04, 0.16, 0.25, 0.25, 0.13, 0.13, 0.04]
-        >>> round(ro.ENB(parity_rotation(fund, market)).value(fund, market), 6)
+        >>> round(ro.ENB(ro.factors.parity_rotation(fund, market)).value(fund, market), 6)
         7.0
     """
     require_factors(factors, "parity_rotation")

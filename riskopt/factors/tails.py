@@ -27,9 +27,9 @@ def normality(data: Data, factors: Factors = PCA()) -> pd.DataFrame:
         A row a factor, with `skewness`, `excess_kurtosis`, `jarque_bera` and `p_value`. That is
         from the χ² law of long samples of independent rows. Caveats are in `.attrs["notes"]`.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
-        >>> normality(ro.datasets.simulated(6), ro.factors.ICA(2)).index.tolist()
+        >>> ro.factors.normality(ro.datasets.simulated(6), ro.factors.ICA(2)).index.tolist()
         ['IC1', 'IC2']
     """
     from scipy import stats
@@ -66,8 +66,9 @@ def kurtosis_bounds(kurtoses: Any, rotation: Any = None) -> pd.Series:
         `lowest`, 1 / Σ(1/κ); `highest`, max κ; and `parity`, Σκ / K², for equal shares. With a
         rotation, also each parity portfolio of the other factors, under its signs, such as "+-".
 
-    Example:
-        >>> kurtosis_bounds([3, 6]).to_dict()
+    Examples:
+        >>> import riskopt as ro
+        >>> ro.factors.kurtosis_bounds([3, 6]).to_dict()
         {'lowest': 2.0, 'highest': 6.0, 'parity': 2.25}
     """
     values = as_floats(kurtoses, "the kurtoses")

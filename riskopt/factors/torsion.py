@@ -34,6 +34,14 @@ class MinimumTorsion(Factors):
 
     Args:
         exact: False gives the closed-form approximation (23), which keeps the volatilities.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(cov=[[0.04, 0.03], [0.03, 0.04]])
+        >>> round(ro.ENB(ro.factors.MinimumTorsion()).value([0.5, 0.5], market), 6)
+        2.0
+        >>> round(ro.ENB(ro.factors.PCA()).value([0.5, 0.5], market), 6)
+        1.0
     """
 
     _: KW_ONLY
@@ -56,9 +64,9 @@ def normalized_tracking_error(data: Data, factors: Factors = MinimumTorsion()) -
     Bets have no size or order of their own, so each is scaled, and paired with an asset, to track
     best. That gives √(mean of 1 − ρₖ²), from 0 to 1, which `MinimumTorsion()` minimises.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
-        >>> round(normalized_tracking_error(ro.Market(cov=[[1, 0.6], [0.6, 1]])) ** 2, 6)
+        >>> round(ro.factors.normalized_tracking_error(ro.Market(cov=[[1, 0.6], [0.6, 1]])) ** 2, 6)
         0.1
     """
     from scipy.optimize import linear_sum_assignment

@@ -42,6 +42,12 @@ class UncertaintySets(Value):
         radii: ρ, by asset.
         residual_variances: The highest specific variances, by asset. The default is none.
         mean_radii: How far each mean may lie from the market's. The default is not at all.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> sets = ro.factors.UncertaintySets([[1]], factor_cov=[[0.04]], metric=[[1]], radii=[0.5])
+        >>> round(ro.WorstCaseVariance(sets).value([1], ro.Market(mean=[0.05])), 6)  # 1.5² × 0.04
+        0.09
     """
 
     loadings: Any

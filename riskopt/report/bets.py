@@ -47,10 +47,10 @@ def bets_through_time(
         show: By bet, "share" or "exposure"; by asset, "risk_share" or "weight".
         ranked: Sort each date's values, greatest first, and name them by rank.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> rolling = ro.analyze_rolling([0.25] * 4, ro.datasets.simulated(4), window=250)
-        >>> figure = bets_through_time(rolling, "risk_share")
+        >>> figure = ro.report.bets_through_time(rolling, "risk_share")
     """
     if not isinstance(analysis, RollingAnalysis):
         got = type(analysis).__name__

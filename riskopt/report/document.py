@@ -74,7 +74,7 @@ def html(
             takes its Study, for the choice of columns.
         title: A line under the heading.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> market, model = ro.datasets.pension7(), ro.models.erc()
         >>> ro.report.html(model.solve(market), market, model=model).save("parity.html")

@@ -28,10 +28,10 @@ def dependence_through_time(
         tables: The result of `factors.dependence_rolling`, or several by name.
         measure: "mutual_information" or "nonlinear_correlation".
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> table = ro.factors.dependence_rolling(ro.datasets.simulated(6, 600), 2, window=400)
-        >>> figure = dependence_through_time(table)
+        >>> figure = ro.report.dependence_through_time(table)
     """
     given = by_name(tables, pd.DataFrame, "the result of dependence_rolling()")
     if any((measure, "ICA") not in table.columns for table in given.values()):
@@ -55,9 +55,9 @@ def parity_by_rotation(
         factors: Two factors. The portfolios lie in their span.
         asset: Whose weight to show. The default is the first.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
-        >>> figure = parity_by_rotation(ro.datasets.pension7(), asset="US equity")
+        >>> figure = ro.report.parity_by_rotation(ro.datasets.pension7(), asset="US equity")
     """
     require_factors(factors, "parity_by_rotation")
     market = as_market(data)

@@ -27,7 +27,14 @@ OPERATORS: dict[str, Callable[..., Term]] = {}
 
 
 class Term(Value):
-    """Base of all terms. A new term is a frozen dataclass that writes `expression`."""
+    """Base of all terms. A new term is a frozen dataclass that writes `expression`.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> utility = ro.Mean() - 2 * ro.Variance()
+        >>> round(utility.value([1], ro.Market(mean=[0.1], cov=[[0.04]])), 6)
+        0.02
+    """
 
     # NumPy and pandas then leave `array >= term` to us.
     __array_ufunc__ = None

@@ -34,6 +34,12 @@ class ENB(Term):
         factors: The bets. With fewer than all, the shares are of the variance that they explain.
         order: α. Order 2 is the inverse Herfindahl index.
         budgets: Unequal target shares, by factor name. The measure is then K where they are met.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(cov=[[0.01, 0], [0, 0.04]])
+        >>> [round(ro.ENB().value(w, market), 6) for w in ([1, 0], [2 / 3, 1 / 3])]
+        [1.0, 2.0]
     """
 
     factors: Factors = PCA()
@@ -151,6 +157,11 @@ class ENC(OfCore):
     """Effective number of constituents: (Σ|w|ᵅ)^(1/(1−α)), or exp(−Σ w log w) at order 1.
 
     A lower bound on it is convex. Orders of 1 or less are defined for long-only weights alone.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> round(ro.ENC().value([0.5, 0.5, 0], ro.datasets.simulated(3)), 6)
+        2.0
     """
 
     order: float = 2

@@ -61,6 +61,12 @@ class BudgetGap(_Budgeted):
         budgets: By asset name, as a `Column`, or by group name when `groups` is given; they are
             taken as shares of their total. The default is equal ones. Cash has none.
         groups: A map from asset to group, or `Groups(...)`.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(cov=[[0.01, 0], [0, 0.04]])
+        >>> round(ro.BudgetGap().value([0.5, 0.5], market), 6)  # the shares are 0.2 and 0.8
+        0.18
     """
 
     degree = 0
@@ -105,7 +111,7 @@ class RiskShare(Term):
     Args:
         groups: A map from asset to group, a `Column`, or `Groups(...)`.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> capped = ro.models.gmv(long_only=True).subject_to(ro.RiskShare() <= 0.6)
         >>> market = ro.Market(cov=[[1, 0], [0, 4]])
@@ -181,6 +187,11 @@ class GeometricMean(_Budgeted):
     """Π wᵢ^bᵢ for budgets b, of long-only weights. The arguments are those of `BudgetGap`.
 
     Maximising its ratio to a convex, homogeneous risk makes each asset's share of that risk bᵢ.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> round(ro.GeometricMean().value([0.8, 0.2], ro.datasets.simulated(2)), 6)
+        0.4
     """
 
     degree = 1

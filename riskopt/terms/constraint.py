@@ -29,8 +29,12 @@ class Highest(Value):
     A first solve maximises the term. When only the budget constrains an ENB, parity has a
     closed form, and the bound is met exactly.
 
-    Example:
-        `ENB(PCA(3), order=2) >= Highest(within=5e-4)`
+    Examples:
+        >>> import riskopt as ro
+        >>> most = ro.ENC() >= ro.Highest(within=1e-6)
+        >>> weights = ro.models.gmv().subject_to(most).solve(ro.datasets.simulated(4)).weights
+        >>> weights.round(2).tolist()
+        [0.25, 0.25, 0.25, 0.25]
     """
 
     within: float = 5e-4
@@ -41,7 +45,14 @@ class Highest(Value):
 
 @dataclass(frozen=True)
 class Parity(Highest):
-    """As a lower bound on a count of bets: the number of factors, less `within`."""
+    """As a lower bound on a count of bets: the number of factors, less `within`.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> model = ro.models.gmv().subject_to(ro.ENB() >= ro.Parity())
+        >>> model.solve(ro.Market(cov=[[0.01, 0], [0, 0.09]])).weights.round(2).tolist()
+        [0.75, 0.25]
+    """
 
 
 @dataclass(frozen=True)
@@ -50,6 +61,11 @@ class Constraint(Value):
 
     The bound is a number, another term, or for a term with many elements, values by name or a
     `Column`.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> (ro.Turnover() <= 0.2).named("trading").soft(0.01).label
+        'trading'
     """
 
     term: Term

@@ -53,8 +53,12 @@ class Custom(Term):
             Market, and returns a cvxpy scalar or vector.
         uses: Your own `Variable`s. The formula then takes a cvxpy variable for each, in order.
 
-    Example:
-        `Custom(lambda w, market: cp.sum_largest(w, 5)) <= 0.4`
+    Examples:
+        >>> import cvxpy as cp
+        >>> import riskopt as ro
+        >>> top_two = ro.Custom(lambda w, market: cp.sum_largest(w, 2))
+        >>> top_two.value([0.5, 0.25, 0.25], ro.datasets.simulated(3))
+        0.75
     """
 
     formula: Callable[..., Any]

@@ -116,7 +116,7 @@ class Scaled(Term):
 class Total(Term):
     """The sum of a term's elements.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> pair = ro.Total(ro.Weights(["Sim01", "Sim02"]))
         >>> pair.value([0.5, 0.25, 0.25], ro.datasets.simulated(3))

@@ -20,8 +20,9 @@ class DownsideDeviation(Term):
 
     With `annualized`, the deviation and `target` are both annual.
 
-    Example:
-        >>> round(DownsideDeviation().value([1], [[0.1], [-0.2], [0.2], [0.1]]), 4)
+    Examples:
+        >>> import riskopt as ro
+        >>> round(ro.DownsideDeviation().value([1], [[0.1], [-0.2], [0.2], [0.1]]), 4)
         0.1
     """
 

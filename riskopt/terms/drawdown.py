@@ -63,7 +63,13 @@ def _equal(count: int) -> Array:
 
 @dataclass(frozen=True)
 class MaxDrawdown(DrawdownTerm):
-    """The largest fall of the summed returns from an earlier peak, the start included."""
+    """The largest fall of the summed returns from an earlier peak, the start included.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> round(ro.MaxDrawdown().value([1], [[0.1], [-0.2], [-0.1], [0.3]]), 6)
+        0.3
+    """
 
     def measure(self, depths: cp.Expression) -> cp.Expression:
         return cp.max(depths)
@@ -77,7 +83,13 @@ class MaxDrawdown(DrawdownTerm):
 
 @dataclass(frozen=True)
 class CDaR(TailTerm, DrawdownTerm):
-    """Conditional drawdown at risk: the mean of the deepest `alpha` of the rows' drawdowns."""
+    """Conditional drawdown at risk: the mean of the deepest `alpha` of the rows' drawdowns.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> round(ro.CDaR(0.5).value([1], [[0.1], [-0.2], [-0.1], [0.3]]), 6)
+        0.25
+    """
 
     def measure(self, depths: cp.Expression) -> cp.Expression:
         return tail_mean_expression(depths, self.alpha, _equal(depths.size))
@@ -95,8 +107,9 @@ class EDaR(TailTerm, DrawdownTerm):
 
     d is each row's drawdown. It lies between `CDaR(alpha)` and `MaxDrawdown()`.
 
-    Example:
-        >>> round(EDaR(0.5).value([1], [[0.1], [-0.2], [0.1], [0.3]]), 4)
+    Examples:
+        >>> import riskopt as ro
+        >>> round(ro.EDaR(0.5).value([1], [[0.1], [-0.2], [0.1], [0.3]]), 4)
         0.1723
     """
 
@@ -111,8 +124,9 @@ class EDaR(TailTerm, DrawdownTerm):
 class Ulcer(DrawdownTerm):
     """The Ulcer index, √(mean of d²), where d is each row's drawdown (Martin and McCann 1989).
 
-    Example:
-        >>> round(Ulcer().value([1], [[0.1], [-0.4], [0.1], [0.3]]), 4)
+    Examples:
+        >>> import riskopt as ro
+        >>> round(ro.Ulcer().value([1], [[0.1], [-0.4], [0.1], [0.3]]), 4)
         0.25
     """
 

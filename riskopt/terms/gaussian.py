@@ -41,6 +41,11 @@ class GaussianVaR(_Gaussian):
 
     Args:
         alpha: The tail probability; z is the normal quantile there.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> round(ro.GaussianVaR(0.05).value([1], ro.Market(mean=[0], cov=[[0.01]])), 4)
+        0.1645
     """
 
     alpha: float = 0.01
@@ -53,6 +58,11 @@ class GaussianES(_Gaussian):
 
     Args:
         alpha: The tail probability; z is the normal quantile there.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> round(ro.GaussianES(0.05).value([1], ro.Market(mean=[0], cov=[[0.01]])), 4)
+        0.2063
     """
 
     alpha: float = 0.05

@@ -19,6 +19,12 @@ class MomentGain(Term):
 
     Args:
         reference: The reference portfolio's weights, by asset name.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> returns = [[0.1, 0.05], [-0.1, -0.05]]  # the second asset is half of the first
+        >>> round(ro.MomentGain([1, 0]).value([0, 1], returns), 6)
+        0.75
     """
 
     reference: Any

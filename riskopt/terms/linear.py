@@ -93,8 +93,12 @@ class Weights(ByAsset):
         active: Measure from the benchmark's weights.
         cash: False leaves out the market's cash asset.
 
-    Example:
-        `Weights() >= 0`, `Weights(["A", "B"]) <= {"A": 0.1, "B": 0.2}`
+    Examples:
+        >>> import riskopt as ro
+        >>> cap = ro.Weights(["Treasury bonds"]) <= 0.4
+        >>> weights = ro.models.gmv().subject_to(cap).solve(ro.datasets.pension7()).weights
+        >>> print(f"{weights['Treasury bonds']:.0%}")
+        40%
     """
 
     assets: Any = None
@@ -114,6 +118,12 @@ class Exposure(LinearTerm):
         coefficients: A `Column`; values by asset name, where assets left out count as zero (with
             a note, for a Series); or one number for all, so that `Exposure(1)` is the net weight.
         active: Measure from the benchmark's exposure.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(mean={"Bills": 0.02, "Bonds": 0.04})
+        >>> ro.Exposure({"Bills": 1, "Bonds": 7}).value([0.5, 0.5], market)  # a duration
+        4.0
     """
 
     coefficients: Any
@@ -144,7 +154,13 @@ class Exposure(LinearTerm):
 
 @dataclass(frozen=True, kw_only=True)
 class Mean(LinearTerm):
-    """Expected return, μ'w; with `active`, beyond the benchmark's."""
+    """Expected return, μ'w; with `active`, beyond the benchmark's.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> round(ro.Mean().value([0.5, 0.5], ro.Market(mean=[0.04, 0.08])), 6)
+        0.06
+    """
 
     annualized: bool = False
     active: bool = False
@@ -164,8 +180,12 @@ class Groups(LinearTerm):
         only: Only these groups.
         active: Measure from the benchmark's totals.
 
-    Example:
-        `Groups({"Oil": "Energy", "Coal": "Energy", "Food": "Staples"}) <= 0.6`
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(mean={"Oil": 0.08, "Coal": 0.07, "Food": 0.05})
+        >>> sectors = ro.Groups({"Oil": "Energy", "Coal": "Energy", "Food": "Staples"})
+        >>> sectors.value([0.5, 0.25, 0.25], market).to_dict()
+        {'Energy': 0.75, 'Staples': 0.25}
     """
 
     members: Any = None
@@ -231,6 +251,13 @@ class FactorExposure(LinearTerm):
             own betas, as a DataFrame with a row an asset and a column a factor, or as a list of
             `Column`s.
         active: Measure from the benchmark's exposures.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(mean={"A": 0.05, "B": 0.08})
+        >>> betas = {"Market": {"A": 0.5, "B": 1.5}, "Size": {"A": 1, "B": 0}}
+        >>> ro.FactorExposure(betas).value([0.5, 0.5], market).to_dict()
+        {'Market': 1.0, 'Size': 0.5}
     """
 
     factors: Any
@@ -274,6 +301,13 @@ class OffSpan(LinearTerm):
     """The part of the weights that is no mix of the factors' own portfolios.
 
     `OffSpan(factors) == 0` keeps a portfolio inside their span (Lassance et al. 2022, (9)).
+
+    Examples:
+        >>> import riskopt as ro
+        >>> inside = ro.models.gmv().subject_to(ro.OffSpan(ro.factors.PCA(1)) == 0)
+        >>> weights = inside.solve(ro.Market(cov=[[0.04, 0], [0, 0.01]])).weights
+        >>> weights.abs().round(6).tolist()
+        [1.0, 0.0]
     """
 
     factors: Factors

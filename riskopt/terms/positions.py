@@ -81,7 +81,7 @@ class Cardinality(_Count):
         groups: Count in each group, one element a group: a map from asset to group, a `Column`,
             or `Groups()` for the market's own.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> model = ro.models.gmv(long_only=True).subject_to(ro.Cardinality() <= 2)
         >>> model.solve(ro.Market(cov=[[1, 0, 0], [0, 3, 0], [0, 0, 4]])).weights.round(6).tolist()
@@ -109,7 +109,7 @@ class TradeCount(_Count):
 
     A floor on it needs a `SmallestTrade` too.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> market = ro.Market(cov=[[1, 0, 0], [0, 1, 0], [0, 0, 1]], previous=[0.6, 0.3, 0.1])
         >>> model = ro.models.gmv(long_only=True).subject_to(ro.TradeCount() <= 2)
@@ -165,7 +165,7 @@ class _Smallest(Term):
 class SmallestPosition(_Smallest):
     """The least |w| among the assets held. A floor says: hold that much of an asset, or none.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> model = ro.models.gmv(long_only=True).subject_to(ro.SmallestPosition() >= 0.3)
         >>> model.solve(ro.Market(cov=[[1, 0], [0, 3]])).weights.round(6).tolist()
@@ -180,7 +180,7 @@ class SmallestPosition(_Smallest):
 class SmallestTrade(_Smallest):
     """The least |w − previous| among the assets traded; infinite when none is.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> market = ro.Market(cov=[[1, 0], [0, 1]], previous=[0.52, 0.48])
         >>> model = ro.models.gmv(long_only=True).subject_to(ro.SmallestTrade() >= 0.05)
@@ -198,7 +198,7 @@ class LargePositions(Term):
 
     The UCITS rule is `Weights() <= 0.1` with `LargePositions(0.05) <= 0.4`.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> ro.LargePositions(0.25).value([0.5, 0.25, 0.25], ro.datasets.simulated(3))
         0.5

@@ -24,9 +24,9 @@ class PowerMean(Term):
         gamma: γ, zero or more. The higher, the more the smallest weights count.
         delta: δ, the power of each asset's volatility.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
-        >>> round(PowerMean(2).value([0.25, 0.75], ro.datasets.simulated(2)), 6)
+        >>> round(ro.PowerMean(2).value([0.25, 0.75], ro.datasets.simulated(2)), 6)
         0.375
     """
 

@@ -61,6 +61,12 @@ class Ratio(RatioTerm):
     """One term over another, also written `Mean() / CVaR()`.
 
     Maximising a concave reward over a convex risk is solved globally.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> returns = [[0.1], [-0.2], [0.2], [0.1]]
+        >>> round(ro.Ratio(ro.Mean(), ro.WorstLoss()).value([1], returns), 6)
+        0.25
     """
 
     reward: Term
@@ -76,7 +82,13 @@ class Ratio(RatioTerm):
 
 @dataclass(frozen=True)
 class Sharpe(RatioTerm):
-    """(μ'w − risk_free) / √(w'Σw). With `annualized`, the ratio and `risk_free` are both annual."""
+    """(μ'w − risk_free) / √(w'Σw). With `annualized`, the ratio and `risk_free` are both annual.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> round(ro.Sharpe(0.02).value([1], ro.Market(mean=[0.08], cov=[[0.04]])), 6)
+        0.3
+    """
 
     risk_free: float = 0
     _: KW_ONLY
@@ -96,8 +108,9 @@ class Sortino(RatioTerm):
 
     With `annualized`, the ratio and `target` are both annual.
 
-    Example:
-        >>> round(Sortino().value([1], [[0.1], [-0.2], [0.2], [0.1]]), 4)
+    Examples:
+        >>> import riskopt as ro
+        >>> round(ro.Sortino().value([1], [[0.1], [-0.2], [0.2], [0.1]]), 4)
         0.5
     """
 
@@ -121,7 +134,14 @@ class _AverageVolatility(LinearTerm):
 
 @dataclass(frozen=True)
 class DiversificationRatio(RatioTerm):
-    """Σwᵢσᵢ / √(w'Σw) (Choueifaty and Coignard 2008)."""
+    """Σwᵢσᵢ / √(w'Σw) (Choueifaty and Coignard 2008).
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(cov=[[0.09, 0], [0, 0.16]])
+        >>> round(ro.DiversificationRatio().value([0.5, 0.5], market), 6)
+        1.4
+    """
 
     def sides(self) -> tuple[Term, Term]:
         return _AverageVolatility(), Volatility()

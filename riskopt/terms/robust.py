@@ -44,6 +44,12 @@ class WorstCaseVariance(_WorstCase):
     Args:
         factors: Factors to regress the assets on, fewer than the assets; or `UncertaintySets`.
         confidence: The level of the regression's confidence regions.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> sets = ro.factors.UncertaintySets([[1]], factor_cov=[[0.04]], metric=[[1]], radii=[0.5])
+        >>> round(ro.WorstCaseVariance(sets).value([1], ro.Market(mean=[0.05])), 6)  # 1.5² × 0.04
+        0.09
     """
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
@@ -86,6 +92,14 @@ class WorstCaseMean(_WorstCase):
     """The lowest expected return when each mean lies within γᵢ of its estimate: μ'w − γ'|w|.
 
     The arguments are those of `WorstCaseVariance`.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> sets = ro.factors.UncertaintySets(
+        ...     [[1]], factor_cov=[[0.04]], metric=[[1]], radii=[0], mean_radii=[0.02]
+        ... )
+        >>> round(ro.WorstCaseMean(sets).value([1], ro.Market(mean=[0.05])), 6)
+        0.03
     """
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:

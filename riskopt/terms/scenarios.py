@@ -93,7 +93,13 @@ class TailTerm(Term):
 
 @dataclass(frozen=True)
 class CVaR(TailTerm, KinkedTerm):
-    """Conditional value at risk: the mean loss in the worst `alpha` of the rows."""
+    """Conditional value at risk: the mean loss in the worst `alpha` of the rows.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> round(ro.CVaR(0.5).value([1], [[0.1], [-0.2], [0.2], [-0.1]]), 6)
+        0.15
+    """
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         unit, rows = unit_of(market), market.scenarios
@@ -109,7 +115,14 @@ class CVaR(TailTerm, KinkedTerm):
 
 @dataclass(frozen=True)
 class EVaR(TailTerm):
-    """Entropic value at risk: min over z > 0 of z log(E exp(loss/z) / α) (Ahmadi-Javid 2012)."""
+    """Entropic value at risk: min over z > 0 of z log(E exp(loss/z) / α) (Ahmadi-Javid 2012).
+
+    Examples:
+        >>> import riskopt as ro
+        >>> returns = [[0.1], [-0.2], [0.2], [-0.1]]
+        >>> [ro.EVaR(0.5).value([1], returns) > loss for loss in (0.15, 0.2)]  # CVaR, worst
+        [True, False]
+    """
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         unit, rows = unit_of(market), market.scenarios
@@ -146,7 +159,13 @@ class _Entropic(Smooth):
 
 @dataclass(frozen=True, kw_only=True)
 class Semivariance(Term):
-    """Σ min(r − mean, 0)² / (T−1): the part of the sample variance that lies below the mean."""
+    """Σ min(r − mean, 0)² / (T−1): the part of the sample variance that lies below the mean.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> round(ro.Semivariance().value([1], [[0.1], [-0.2], [0.1]]), 6)
+        0.02
+    """
 
     annualized: bool = False
 
@@ -182,7 +201,13 @@ class _SquaredLosses(Smooth):
 
 @dataclass(frozen=True)
 class MeanAbsoluteDeviation(KinkedTerm):
-    """The mean of |r − mean| (Konno and Yamazaki 1991)."""
+    """The mean of |r − mean| (Konno and Yamazaki 1991).
+
+    Examples:
+        >>> import riskopt as ro
+        >>> round(ro.MeanAbsoluteDeviation().value([1], [[0.1], [-0.2], [0.2], [-0.1]]), 6)
+        0.15
+    """
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         # Deviations sum to zero, so the losses are half of the total, with half the dense rows.
@@ -199,7 +224,13 @@ class MeanAbsoluteDeviation(KinkedTerm):
 
 @dataclass(frozen=True)
 class WorstLoss(KinkedTerm):
-    """The largest loss in any row that can happen."""
+    """The largest loss in any row that can happen.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> ro.WorstLoss().value([1], [[0.1], [-0.2], [0.2], [-0.1]])
+        0.2
+    """
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         return cp.max(-market.scenarios.returns @ w)
@@ -214,7 +245,13 @@ class WorstLoss(KinkedTerm):
 
 @dataclass(frozen=True, kw_only=True)
 class LogGrowth(Term):
-    """The mean of log(1 + r), which the Kelly portfolio maximises. It needs decimal returns."""
+    """The mean of log(1 + r), which the Kelly portfolio maximises. It needs decimal returns.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> round(ro.LogGrowth().value([1], [[0.5], [-0.5]]), 4)  # log(0.75) / 2
+        -0.1438
+    """
 
     annualized: bool = False
 

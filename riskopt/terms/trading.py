@@ -29,7 +29,14 @@ def without_cash(vector: Any, market: Market) -> Any:
 
 @dataclass(frozen=True)
 class Leverage(Term):
-    """The size of the book: Σ|w| for "gross", or the "long" or "short" side alone, as a size."""
+    """The size of the book: Σ|w| for "gross", or the "long" or "short" side alone, as a size.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.datasets.simulated(2)
+        >>> [ro.Leverage(side).value([1.5, -0.5], market) for side in ("gross", "long", "short")]
+        [2.0, 1.5, 0.5]
+    """
 
     side: str = "gross"
 
@@ -53,7 +60,7 @@ class Trades(ByAsset):
         assets: Only these assets. The default is all.
         cash: False leaves out the market's cash asset.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> market = ro.Market(cov=[[1, 0], [0, 1]], previous=[1, 0])
         >>> ro.models.gmv().subject_to(ro.Trades() <= 0.25).solve(market).weights.round(6).tolist()
@@ -70,7 +77,13 @@ class Trades(ByAsset):
 
 @dataclass(frozen=True)
 class Turnover(Term):
-    """Two-way turnover, Σ|w − previous|: purchases plus sales."""
+    """Two-way turnover, Σ|w − previous|: purchases plus sales.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> ro.Turnover().value([0.75, 0.25], ro.Market(mean=[0.04, 0.08], previous=[0.5, 0.5]))
+        0.5
+    """
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         return cp.sum(cp.abs(without_cash(w - market.previous_vector, market)))
@@ -106,7 +119,7 @@ class TradingCost(_Charge):
     Each rate is one number for all assets, is given by asset name, or is a `Column`.
     So is `fixed`, a fee on each asset traded, which makes the model an integer one.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> market = ro.Market(cov=[[1, 0], [0, 1]], previous=[1, 0])
         >>> round(ro.TradingCost(0.001, buy=0.005).value([0.5, 0.5], market), 6)
@@ -169,7 +182,7 @@ class BorrowingCost(_Charge):
         short: The fee on a short position, per period: one rate, rates by asset, or a `Column`.
         cash: What borrowed cash costs per period, beyond the cash asset's own return.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> market = ro.Market(mean={"A": 0.08, "B": 0.05, "Bills": 0.02}, cash="Bills")
         >>> round(ro.BorrowingCost(0.01, cash=0.005).value([1.7, -0.5, -0.2], market), 6)

@@ -44,7 +44,7 @@ class Variable(Term):
         kind: "real", "integer" or "boolean".
         bounds: (lowest, highest). Each is None, a number, or a value for each element.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> top = ro.Variable("top")
         >>> model = ro.Model(minimize=top, constraints=[ro.Weights() <= top])

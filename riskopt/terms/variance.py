@@ -17,7 +17,13 @@ from riskopt.values import Array
 
 @dataclass(frozen=True, kw_only=True)
 class Variance(Term):
-    """Variance of the portfolio's return, w'Σw; with `active`, of w less the benchmark."""
+    """Variance of the portfolio's return, w'Σw; with `active`, of w less the benchmark.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> round(ro.Variance().value([0.5, 0.5], ro.Market(cov=[[0.01, 0], [0, 0.04]])), 6)
+        0.0125
+    """
 
     annualized: bool = False
     active: bool = False
@@ -45,7 +51,14 @@ class _RootTerm(Term):
 
 @dataclass(frozen=True, kw_only=True)
 class Volatility(_RootTerm):
-    """Standard deviation of the return, √(w'Σw); with `active`, of w less the benchmark."""
+    """Standard deviation of the return, √(w'Σw); with `active`, of w less the benchmark.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> monthly = ro.Market(cov=[[0.0012]], periods_per_year=12)
+        >>> round(ro.Volatility(annualized=True).value([1], monthly), 6)
+        0.12
+    """
 
     annualized: bool = False
     active: bool = False
@@ -60,6 +73,12 @@ class TrackingError(_RootTerm):
 
     Where the market has an `index`, it is the standard deviation of the portfolio's return less
     the index's over the rows of the data, whatever the model's covariance.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(cov=[[0.09, 0], [0, 0.16]], benchmark=[0.5, 0.5])
+        >>> round(ro.TrackingError().value([0.6, 0.4], market), 6)
+        0.05
     """
 
     annualized: bool = False
@@ -88,7 +107,7 @@ class RobustVolatility(Term):
 
     It is the highest volatility when each correlation may be wrong by `uncertainty`.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
         >>> market = ro.Market(cov=[[0.04, 0], [0, 0.04]])
         >>> round(ro.RobustVolatility(0.5).value([0.5, 0.5], market), 6)
@@ -115,7 +134,13 @@ class RobustVolatility(Term):
 
 @dataclass(frozen=True, kw_only=True)
 class Ridge(Term):
-    """The sum of squared weights, ‖w‖²; with `active`, of their distances from the benchmark."""
+    """The sum of squared weights, ‖w‖²; with `active`, of their distances from the benchmark.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> ro.Ridge().value([0.75, 0.25], ro.datasets.simulated(2))
+        0.625
+    """
 
     active: bool = False
 

@@ -27,9 +27,10 @@ class WorstCaseCVaR(TailTerm, KinkedTerm):
         radius: How far the rows may be moved on average, in returns per period. It must be given.
         norm: What measures a move: 1, 2 or inf. Under 1 the charge is on the largest position.
 
-    Example:
+    Examples:
+        >>> import riskopt as ro
         >>> returns = [[0.1, 0.0], [-0.2, 0.1], [0.2, -0.4], [0.1, 0.1]]
-        >>> round(WorstCaseCVaR(0.25, 0.01).value([0.5, 0.5], returns), 4)
+        >>> round(ro.WorstCaseCVaR(0.25, 0.01).value([0.5, 0.5], returns), 4)
         0.12
     """
 

@@ -28,17 +28,38 @@ def no_shorts(long_only: bool) -> list[Constraint]:
 
 
 def gmv(long_only: bool = False, *, covariance: Any = None) -> Model:
-    """The global minimum-variance portfolio."""
+    """The global minimum-variance portfolio.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> ro.models.gmv().solve(ro.Market(cov=[[0.01, 0], [0, 0.04]])).weights.round(6).tolist()
+        [0.8, 0.2]
+    """
     return Model(minimize=Variance(), constraints=no_shorts(long_only), covariance=covariance)
 
 
 def equal_weight(long_only: bool = False) -> Model:
-    """1/N in each asset; under added constraints, the nearest portfolio to that."""
+    """1/N in each asset; under added constraints, the nearest portfolio to that.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> capped = ro.models.equal_weight().subject_to(ro.Weights(["Sim01"]) <= 0.2)
+        >>> capped.solve(ro.datasets.simulated(3)).weights.round(6).tolist()
+        [0.2, 0.4, 0.4]
+    """
     return Model(minimize=Ridge(), constraints=no_shorts(long_only))
 
 
 def market_weight(long_only: bool = False) -> Model:
-    """The market's `benchmark`; under added constraints, the nearest portfolio to it."""
+    """The market's `benchmark`; under added constraints, the nearest portfolio to it.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(mean=[0.05, 0.06, 0.07], benchmark=[0.7, 0.2, 0.1])
+        >>> capped = ro.models.market_weight().subject_to(ro.Weights() <= 0.5)
+        >>> capped.solve(market).weights.round(6).tolist()
+        [0.5, 0.3, 0.2]
+    """
     return Model(minimize=Ridge(active=True), constraints=no_shorts(long_only))
 
 
@@ -49,7 +70,14 @@ def max_sharpe(
     covariance: Any = None,
     mean: MeanEstimator | None = None,
 ) -> Model:
-    """The portfolio of highest Sharpe ratio. `risk_free` is per period of the data."""
+    """The portfolio of highest Sharpe ratio. `risk_free` is per period of the data.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(mean=[0.05, 0.06], cov=[[0.01, 0], [0, 0.04]])
+        >>> ro.models.max_sharpe(0.02).solve(market).weights.round(6).tolist()
+        [0.75, 0.25]
+    """
     return Model(
         maximize=Sharpe(risk_free),
         constraints=no_shorts(long_only),
@@ -75,6 +103,12 @@ def mean_variance(
         volatility: Highest expected return with at most this volatility.
         risk_aversion: λ in the highest utility, mean − λ/2 × variance.
         annualized: `target` or `volatility` is in annual terms.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(mean=[0.04, 0.08], cov=[[0.01, 0], [0, 0.04]])
+        >>> ro.models.mean_variance(0.07).solve(market).weights.round(6).tolist()
+        [0.25, 0.75]
     """
     if sum(given is not None for given in (target, volatility, risk_aversion)) != 1:
         raise ModelError("mean_variance takes exactly one of target, volatility and risk_aversion.")
@@ -92,18 +126,40 @@ def mean_variance(
 
 
 def max_diversification(long_only: bool = False, *, covariance: Any = None) -> Model:
-    """The highest ratio of average volatility to volatility (Choueifaty and Coignard 2008)."""
+    """The highest ratio of average volatility to volatility (Choueifaty and Coignard 2008).
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(cov=[[0.01, 0], [0, 0.09]])
+        >>> ro.models.max_diversification().solve(market).weights.round(6).tolist()
+        [0.75, 0.25]
+    """
     rules = no_shorts(long_only)
     return Model(maximize=DiversificationRatio(), constraints=rules, covariance=covariance)
 
 
 def min_cvar(alpha: float = 0.05, *, long_only: bool = False) -> Model:
-    """The least mean loss in the worst `alpha` of the rows (Rockafellar and Uryasev 2000)."""
+    """The least mean loss in the worst `alpha` of the rows (Rockafellar and Uryasev 2000).
+
+    Examples:
+        >>> import riskopt as ro
+        >>> returns = [[0.1, -0.3], [-0.1, 0.3]]  # each asset hedges the other
+        >>> ro.models.min_cvar(0.5).solve(returns).weights.round(6).tolist()
+        [0.75, 0.25]
+    """
     return Model(minimize=CVaR(alpha), constraints=no_shorts(long_only))
 
 
 def min_mvar(alpha: float = 0.01, *, long_only: bool = False) -> Model:
-    """The least modified VaR at tail probability `alpha`. It is not convex, so it is searched."""
+    """The least modified VaR at tail probability `alpha`. It is not convex, so it is searched.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market, risk = ro.datasets.simulated(3), ro.ModifiedVaR(0.01)
+        >>> solution = ro.models.min_mvar(0.01, long_only=True).solve(market)
+        >>> solution.objective < risk.value([1 / 3] * 3, market)
+        True
+    """
     return Model(minimize=ModifiedVaR(alpha), constraints=no_shorts(long_only))
 
 
@@ -120,6 +176,15 @@ def goldfarb_iyengar(
         factors: Factors to calibrate the uncertainty on, or your own `UncertaintySets`.
         confidence: The level of the calibrated sets.
         target: A floor on the worst-case expected return, when the means are uncertain too.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> sets = ro.factors.UncertaintySets(
+        ...     [[1, 1]], factor_cov=[[0.04]], metric=[[1]], radii=[0.1, 0.5]
+        ... )
+        >>> weights = ro.models.goldfarb_iyengar(sets).solve(ro.Market(mean=[0.05, 0.05])).weights
+        >>> weights.abs().round(4).tolist()  # the asset whose loading is better known
+        [1.0, 0.0]
     """
     rules = no_shorts(long_only)
     if target is not None:

@@ -52,6 +52,11 @@ def erc(
             For those the ratio of the budget-weighted geometric mean to the risk is maximised.
         long_only: False gives the least variance among the 2^(N−1) long-short portfolios that
             meet the budgets: all are tried up to 12 assets, and a heuristic is used above.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> ro.models.erc().solve(ro.Market(cov=[[0.01, 0], [0, 0.09]])).weights.round(6).tolist()
+        [0.75, 0.25]
     """
     rules = no_shorts(long_only)
     if getattr(risk, "active", False):
@@ -78,9 +83,9 @@ def risk_based(gamma: float = 1, delta: float = 0, *, covariance: Any = None) ->
     (0, 0), maximum diversification at (0, 1), risk parity at (1, 0) and equal weights at γ = inf.
     It maximises `PowerMean(gamma, delta) / Volatility()`, and still does under added constraints.
 
-    Example:
+    Examples:
         >>> import riskopt as ro
-        >>> weights = risk_based(3).solve(ro.Market(cov=[[0.01, 0], [0, 0.16]])).weights
+        >>> weights = ro.models.risk_based(3).solve(ro.Market(cov=[[0.01, 0], [0, 0.16]])).weights
         >>> weights.round(3).tolist()
         [0.667, 0.333]
     """
@@ -93,7 +98,14 @@ def risk_based(gamma: float = 1, delta: float = 0, *, covariance: Any = None) ->
 def enc_constrained(
     target: float, order: float = 2, *, long_only: bool = False, covariance: Any = None
 ) -> Model:
-    """Least variance with at least `target` effective constituents (DeMiguel et al. 2009)."""
+    """Least variance with at least `target` effective constituents (DeMiguel et al. 2009).
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(cov=[[0.01, 0], [0, 0.09]])
+        >>> ro.models.enc_constrained(1.6).solve(market).weights.round(4).tolist()
+        [0.75, 0.25]
+    """
     rules = [*no_shorts(long_only), (ENC(order) >= target).named("ENC")]
     return Model(minimize=Variance(), constraints=rules, covariance=covariance)
 
@@ -109,6 +121,13 @@ def enb_constrained(
     """Least variance with at least `target` effective bets (Deguest et al. 2013, section 3.3).
 
     For the highest Sharpe ratio, or a target return, add `ENB() >= target` to that model.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.datasets.pension7()
+        >>> weights = ro.models.enb_constrained(4, long_only=True).solve(market).weights
+        >>> round(ro.ENB().value(weights, market), 4)
+        4.0
     """
     rules = [*no_shorts(long_only), (ENB(factors, order) >= target).named("ENB")]
     return Model(minimize=Variance(), constraints=rules, covariance=covariance)
@@ -136,6 +155,12 @@ def factor_parity(
         order: Of the ENB in the first step. Order 2 is the inverse Herfindahl index.
         span: "assets" chooses among all portfolios; "factors" among mixes of the factors' own.
         budgets: Unequal shares of the variance, by factor name.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(cov=[[0.01, 0], [0, 0.09]])
+        >>> ro.models.factor_parity().solve(market).weights.round(6).tolist()
+        [0.75, 0.25]
     """
     choose(select, "select", ("min_variance", "max_sharpe"))
     choose(span, "span", _SPANS)
@@ -167,6 +192,13 @@ def ic_mvar_parity(
         factors: The bets, usually independent components.
         alpha: The tail probability.
         independent: False uses the factors' sample co-moments (EC.6.5).
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market, factors = ro.datasets.simulated(4), ro.factors.ICA(2)
+        >>> weights = ro.models.ic_mvar_parity(factors).solve(market).weights
+        >>> round(ro.MVaRBets(factors).value(weights, market), 2)
+        2.0
     """
     parity = MVaRBets(factors, alpha, independent=independent) >= (
         Highest() if long_only else Parity()
@@ -183,6 +215,13 @@ def parity_portfolios(
     Returns:
         A row of weights for each pattern of exposure signs, such as "++-". A pattern whose
         weights sum to zero cannot be fully invested; those are named in `.attrs["unfunded"]`.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(cov=[[0.01, 0], [0, 0.09]])
+        >>> table = ro.models.parity_portfolios(ro.factors.PCA(), market)
+        >>> table.round(6).to_numpy().tolist()
+        [[0.75, 0.25], [1.5, -0.5]]
     """
     choose(span, "span", _SPANS)
     market, term = as_market(data), ENB(factors, budgets=budgets)

@@ -53,5 +53,11 @@ def mean_variance_kurtosis(
 
     After Briec et al. (2007). The objective is the cut, δ. With `equal_weight()` this is
     Lassance's MVKEW, and with `factor_parity(ICA("velicer"))` MVKIC.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> solution = ro.models.mean_variance_kurtosis().solve(ro.datasets.simulated(4))
+        >>> 0 < solution.objective < 1
+        True
     """
     return MeanVarianceKurtosis(reference, (*no_shorts(long_only), *constraints))

@@ -52,8 +52,14 @@ class PortfolioEstimator(BaseEstimator):  # type: ignore[misc]
         weights_: The fitted weights.
         solution_: The whole `Solution`.
 
-    Example:
-        `GridSearchCV(PortfolioEstimator(models.enc_constrained), {"target": [2, 4]}).fit(returns)`
+    Examples:
+        >>> import riskopt as ro
+        >>> from sklearn.model_selection import GridSearchCV
+        >>> estimator = ro.PortfolioEstimator(ro.models.enc_constrained)
+        >>> returns = ro.datasets.simulated(4).returns
+        >>> search = GridSearchCV(estimator, {"target": [2, 3]}).fit(returns)
+        >>> len(search.best_estimator_.weights_)
+        4
     """
 
     def __init__(

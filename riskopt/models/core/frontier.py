@@ -48,8 +48,11 @@ def frontier(
         `optimality` ("infeasible", or "none_found" by a search, where there is no portfolio),
         `notes`, and then the weights. `.attrs["sweep"]` is the text of the swept term.
 
-    Example:
-        `frontier(models.gmv(long_only=True), returns, ENB(PCA(5)), [2, 2.5, 3])`
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(mean={"A": 0.04, "B": 0.08}, cov=[[0.01, 0], [0, 0.04]])
+        >>> ro.frontier(ro.models.gmv(), market, ro.Mean(), [0.06, 0.07])["B"].round(6).tolist()
+        [0.5, 0.75]
     """
     settings = Options.given(**options)
     with progress.shown(settings.verbose):

@@ -32,8 +32,11 @@ class Model(Strategy):
         covariance: An estimator, ours or scikit-learn's. The default is the market's covariance.
         mean: An estimator of expected returns. The default is the market's means.
 
-    Example:
-        `Model(minimize=Variance(), constraints=[Weights() >= 0]).solve(returns).weights`
+    Examples:
+        >>> import riskopt as ro
+        >>> model = ro.Model(minimize=ro.Variance(), constraints=[ro.Weights() <= 0.7])
+        >>> model.solve(ro.Market(cov=[[0.01, 0], [0, 0.04]])).weights.round(6).tolist()
+        [0.7, 0.3]
     """
 
     minimize: Term | None = None

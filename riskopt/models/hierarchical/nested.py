@@ -102,9 +102,10 @@ def nco(
         outer: Any model, with the same default. Its assets are "cluster 1", "cluster 2" and so on.
         long_only: By default, the nearest portfolio has no short positions if NCO's own has none.
 
-    Example:
-        >>> market = Market(cov=[[0.01, 0], [0, 0.04]])
-        >>> nco(gmv(), gmv()).solve(market).weights.round(4).tolist()
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(cov=[[0.01, 0], [0, 0.04]])
+        >>> ro.models.nco(ro.models.gmv(), ro.models.gmv()).solve(market).weights.round(4).tolist()
         [0.8, 0.2]
     """
     return NCO(**locals())

@@ -148,8 +148,9 @@ def hrp(
         long_only: Whether the nearest portfolio must have no short positions.
         constraints: What `subject_to` adds.
 
-    Example:
-        >>> hrp().solve(Market(cov=[[0.01, 0], [0, 0.04]])).weights.round(4).tolist()
+    Examples:
+        >>> import riskopt as ro
+        >>> ro.models.hrp().solve(ro.Market(cov=[[0.01, 0], [0, 0.04]])).weights.round(4).tolist()
         [0.8, 0.2]
     """
     return HRP(**locals())
@@ -175,9 +176,10 @@ def herc(
     Args:
         clusters: How many. The default is the cut with the highest mean silhouette.
 
-    Example:
-        >>> market = Market(cov=[[0.01, 0], [0, 0.04]])
-        >>> herc(clusters=2).solve(market).weights.round(4).tolist()
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.Market(cov=[[0.01, 0], [0, 0.04]])
+        >>> ro.models.herc(clusters=2).solve(market).weights.round(4).tolist()
         [0.8, 0.2]
     """
     return HERC(**locals())

@@ -67,8 +67,9 @@ def parse(text: str, names: Mapping[str, Callable[..., Any]] | None = None) -> A
 
     `names` holds more that the text may call, such as terms of your own.
 
-    Example:
-        >>> parse("Mean() - 2 * Variance()")
+    Examples:
+        >>> import riskopt as ro
+        >>> ro.parse("Mean() - 2 * Variance()")
         Mean() - 2 * Variance()
     """
     if not isinstance(text, str):

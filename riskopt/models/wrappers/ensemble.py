@@ -112,5 +112,11 @@ def quantile_ensemble(
         factors: Your own factor returns. The default is the market and its square.
         regimes: With `RegimeSwitching()`, each regime has its own regressions, and there is a
             portfolio for each pair of a quiet and a turbulent quantile.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> model = ro.models.quantile_ensemble(ro.models.gmv(long_only=True))
+        >>> print(f"{model.solve(ro.datasets.simulated(3, 120)).weights.sum():.0%}")
+        100%
     """
     return QuantileEnsemble(model, quantiles, weights, factors, regimes)

@@ -170,5 +170,11 @@ def ridge(
             risk contributions on the held-out rows.
         folds: Consecutive stretches of rows, each held out in turn.
         score: For λ: "variance", "sharpe", "modified_sharpe" or "risk_parity".
+
+    Examples:
+        >>> import riskopt as ro
+        >>> penalised = ro.models.ridge(ro.models.gmv(), 1e6)  # only the penalty counts
+        >>> penalised.solve(ro.datasets.simulated(4)).weights.round(4).tolist()
+        [0.25, 0.25, 0.25, 0.25]
     """
     return RidgePenalty(model, weight, barrier, folds, score)

@@ -112,8 +112,11 @@ def cross_validated(
         score: "variance", "sharpe", "modified_sharpe" or "risk_parity".
         alpha: The tail probability of the modified Sharpe ratio.
 
-    Example:
-        `cross_validated("enc_constrained({})", [2, 4, 6])`
+    Examples:
+        >>> import riskopt as ro
+        >>> model = ro.models.cross_validated("enc_constrained({})", [2, 3], folds=3)
+        >>> model.solve(ro.datasets.simulated(4)).facts["chosen"] in (2, 3)
+        True
     """
     if values is not None and (isinstance(values, str) or not isinstance(values, Iterable)):
         raise ModelError(f"values must be a list; got {values!r}.")

@@ -102,7 +102,10 @@ def shrink(
         score: "modified_sharpe", "sharpe", "variance" or "risk_parity", on the held-out rows.
         alpha: The tail probability of the modified Sharpe ratio.
 
-    Example:
-        `shrink(gmv(), factor_parity(ICA("velicer")))` is Lassance's ICMV.
+    Examples:
+        >>> import riskopt as ro
+        >>> blend = ro.models.shrink(ro.models.gmv(), ro.models.equal_weight(), 0.5)
+        >>> blend.solve(ro.Market(cov=[[0.01, 0], [0, 0.04]])).weights.round(6).tolist()
+        [0.65, 0.35]
     """
     return Shrinkage(base, target, intensity, folds, score, alpha)

@@ -132,5 +132,11 @@ def subset_resampling(
         alpha: In place of `size`: b = N^alpha, rounded. With neither, alpha is 0.8.
         seed: Seeds the draws, together with the seed of `solve`.
         n_jobs: joblib workers; −1 is one a core. The result does not depend on it.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> model = ro.models.subset_resampling(ro.models.gmv(), size=3, draws=10)
+        >>> print(f"{model.solve(ro.datasets.simulated(6)).weights.sum():.0%}")
+        100%
     """
     return SubsetResampling(model, size, draws, alpha, seed, n_jobs)
