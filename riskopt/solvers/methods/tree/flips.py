@@ -68,10 +68,13 @@ def _standing(attempt: Attempt, margin: float = 0.0) -> tuple[float, float]:
 
 
 def _targets(exposures: Array, rng: np.random.Generator) -> Iterator[Array]:
-    """Each single flip, the weakest first, in turn with ever more flips at random."""
+    """Each single flip, the weakest first; and then several at random."""
     count, typical = len(exposures), np.sqrt(np.mean(exposures**2))
     present = np.where(exposures < 0, -1, 1) * np.maximum(np.abs(exposures), typical)
     for weakest in np.argsort(np.abs(exposures)):
         yield np.where(np.arange(count) == weakest, -2 * present, present)
     while True:
-        yield np.where(rng.random(count) < rng.uniform(1.5 / count, 0.5), -2 * present, present)
+        flipped = rng.random(count) < rng.uniform(1.5 / count, 0.5)
+        yield np.where(
+            flipped, -2 * typical * np.sign(present), present * rng.uniform(0.5, 1.5, count)
+        )
