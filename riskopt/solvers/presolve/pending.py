@@ -61,6 +61,8 @@ def _maximise(settled: Settled, row: Row, options: Options, find: Find) -> float
     assert row.pending is not None
     first = settled.program.seeking(row.term, maximize=True)
     first = first.keeping(other for other in first.rows if other.pending is None)
+    if options.time_limit is not None:  # a tree would take it all, and leave none for the rest
+        options = options.restarted(time_limit=options.seconds_left / 2)
     answer = find(first, replace(options, hints=settled.hints, reuse=None))
     highest = first.value(answer.weights, answer.variables)
     bound = highest - row.pending.within

@@ -87,6 +87,16 @@ class PositionTree(Method):
             return _solve(task, find)
 
 
+def _budget(program: Program, quick: bool, floor: float, value: float) -> Budget:
+    size, constant = program.size, program.direction * program.objective.split()[1]
+    if not quick:
+        return Budget(max(2000 // size, 1))
+    if size > 100 and value - floor > 0.5 * max(abs(value - constant), abs(floor - constant)):
+        return Budget(1)  # as for a tracker, where only the perspective bound says anything
+    nodes = int(np.clip(400_000 / size, 200, 5000))
+    return Budget(nodes, nodes // 8 if size > 12 else np.inf)
+
+
 def _solve(task: Task, find: Find) -> Candidate | None:
     program, options, began = task.program, task.options, time.perf_counter()
     parts = taken_apart(program)
@@ -108,9 +118,8 @@ def _solve(task: Task, find: Find) -> Candidate | None:
     heuristic = Heuristic(choices, 3000 if quick else 2000, options)
     for hint in options.hints:
         heuristic.settle(cells.locate(hint, allowed)[0], Relaxed(-np.inf, hint))
-    heuristic.run(allowed, root, kicks=min(size // 10, 3000 // size) if quick else 0)
-    nodes = int(np.clip(400_000 / size, 200, 5000)) if quick else max(2000 // size, 1)
-    budget, clock = Budget(nodes, nodes // 8 if quick and size > 12 else np.inf), options
+    heuristic.run(allowed, root, kicks=min(size // 5, 12) if quick else 0)
+    budget, clock = _budget(program, quick, root.floor, best.value), options
     if not hands_over(task):
         budget, clock = allowance(options, budget)
     elif is_linear(task):

@@ -70,6 +70,8 @@ class Stepper:
         self._count, size = len(self._limits), parts.base.size
         self._plain = aim.quadratic and not self._bends
         self._definite = self._plain and _is_definite(aim.hessian(np.zeros(size)))
+        usual = parts.base.points[-1]
+        self._faint = 1e-4 * np.abs(np.nan_to_num(aim.near(usual).tangent(usual)[1])).max()
         below = np.full(self._count + len(self._bends), -np.inf)
         self._lower = np.concatenate([below, self.linear.row_lower])
         self._upper = np.concatenate(
@@ -110,7 +112,7 @@ class Stepper:
             if floor >= cutoff or (steps > 3 and self._options.expired):
                 break
             gain, best = _gains(pieces, x, known)
-            noise = 1e-9 * (np.abs(y).max() if mending else np.abs(model.gradient).max()) + 1e-300
+            noise = 1e-9 * (np.abs(y) if mending else np.abs(model.gradient) + self._faint).max()
             waiting = (gain > noise) & ~(free & (best == piece))
             if settled and not mending and not waiting.any():
                 return self._optimum(floor, pieces, model, known, y, steps)
