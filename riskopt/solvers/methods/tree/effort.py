@@ -12,6 +12,7 @@ from riskopt.solvers.verdict.evidence import Stated
 TREE = "tree"
 """The name of the solver, in a solution."""
 IF_IT_CLOSES = "global, if the tree closes within its budget; else best_found, with a bound"
+_AT_BUDGET = "The tree stopped at its budget of nodes. certify=True, gap= or time_limit= goes on."
 
 
 def is_pressed(options: Options) -> bool:
@@ -34,12 +35,9 @@ def candidate(best: Best, outcome: Outcome, seconds: float) -> Candidate | None:
         if outcome.floor == np.inf:
             raise EmptyError("No portfolio meets the constraints.", proved=True)
         return None
-    ends = {
-        "nodes": f"The tree stopped at its budget, after {outcome.nodes} nodes. certify=True, "
-        "gap= or time_limit= takes it further.",
-        "time": f"The time limit ended the tree after {outcome.nodes} nodes.",
-    }
     left_open = outcome.stopped is not None and outcome.floor < best.cutoff
+    late = left_open and outcome.stopped == "time"
+    note = "The time limit ended the tree." if late else _AT_BUDGET
     return Candidate(
         best.weights,
         "direct",
@@ -47,8 +45,8 @@ def candidate(best: Best, outcome: Outcome, seconds: float) -> Candidate | None:
         (Stated(min(outcome.floor, best.value)),),
         best.variables,
         best.duals(),
-        (ends[str(outcome.stopped)],) if left_open else (),
+        (note,) if late or (left_open and outcome.nodes > 1) else (),
         iterations=outcome.nodes,
         solver_seconds=seconds,
-        cut_short=left_open and outcome.stopped == "time",
+        cut_short=late,
     )

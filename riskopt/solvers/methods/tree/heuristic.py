@@ -153,10 +153,10 @@ class Heuristic:
 
     def _descend(self, now: Settled) -> Settled:
         # A guessed curvature cannot rule a swap out.
-        hope = 0.0 if self._relaxer.stepper else np.inf
+        hope, tries = (0.0, _TRIES) if self._relaxer.stepper else (np.inf, 3 * _TRIES)
         while True:
             progress.update("swapping assets")
-            for change in self._swaps(now, hope, _TRIES):
+            for change in self._swaps(now, hope, tries):
                 if self._spent:
                     return now
                 found = self._change(now, change, now.value)

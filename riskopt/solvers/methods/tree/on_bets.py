@@ -81,7 +81,7 @@ class BetsTree(Method):
         if shape is None:
             return False
         quick = is_smooth(shape.parts)
-        if quick and options.search is None:
+        if quick and (options.search is None or options.side):
             return self.leads
         worth = shape.count <= (_WORTH_A_TRY if quick else _SURE) and not (
             options.side and task.known

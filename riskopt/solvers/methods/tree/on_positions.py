@@ -87,10 +87,11 @@ class PositionTree(Method):
             return _solve(task, find)
 
 
-def _budget(program: Program, quick: bool, floor: float, value: float) -> Budget:
+def _budget(parts: Separated, quick: bool, floor: float, value: float) -> Budget:
+    program = parts.program
     size, constant = program.size, program.direction * program.objective.split()[1]
     if not quick:
-        return Budget(max(2000 // size, 1))
+        return Budget(max((2000 if Structure(parts.base).one_optimum else 300) // size, 1))
     if size > 100 and value - floor > 0.5 * max(abs(value - constant), abs(floor - constant)):
         return Budget(1)  # as for a tracker, where only the perspective bound says anything
     nodes = int(np.clip(400_000 / size, 200, 5000))
@@ -119,7 +120,7 @@ def _solve(task: Task, find: Find) -> Candidate | None:
     for hint in options.hints:
         heuristic.settle(cells.locate(hint, allowed)[0], Relaxed(-np.inf, hint))
     heuristic.run(allowed, root, kicks=min(size // 5, 12) if quick else 0)
-    budget, clock = _budget(program, quick, root.floor, best.value), options
+    budget, clock = _budget(parts, quick, root.floor, best.value), options
     if not hands_over(task):
         budget, clock = allowance(options, budget)
     elif is_linear(task):
