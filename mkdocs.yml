@@ -20,6 +20,7 @@ nav:
       - hierarchical.md
       - views.md
       - solvers.md
+      - trees.md
       - outside-solvers.md
   - Data and results:
       - data.md

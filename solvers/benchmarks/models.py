@@ -51,14 +51,14 @@ def thirty_industries():
         ("GMV, long-only", 0.1, models.gmv(long_only=True)),
         ("Goldfarb-Iyengar", 0.1, models.goldfarb_iyengar()),
         ("ENB ≥ 10, long-short (exact form)", 0.1, models.enb_constrained(10)),
-        ("ENB ≥ 3, long-only (searched)", 0.5, models.enb_constrained(3, long_only=True)),
+        ("ENB ≥ 3, long-only", 0.5, models.enb_constrained(3, long_only=True)),
         (
-            "Long-only PC parity (searched)",
+            "Long-only PC parity",
             0.5,
             models.factor_parity(PCA("velicer"), long_only=True),
         ),
         (
-            "Long-only IC parity (searched)",
+            "Long-only IC parity",
             0.5,
             models.factor_parity(ICA("velicer"), long_only=True),
         ),

@@ -14,10 +14,10 @@ def test_the_default_frontier_runs_from_least_variance_to_highest_mean(pension7)
     np.testing.assert_allclose(table[pension7.assets] @ pension7.mean, table.index)
 
 
-def test_a_named_enb_bound_is_swept_past_what_can_be_found(pension7):
+def test_a_named_enb_bound_is_swept_past_what_can_be_met(pension7):
     table = ro.frontier(models.enb_constrained(1, long_only=True), pension7, "ENB", [4, 5, 6, 8])
     np.testing.assert_allclose(100 * table["objective"][:2] ** 0.5, [4.127427, 4.299369], rtol=1e-6)
-    assert table["optimality"].tolist() == ["best_found", "best_found", "none_found", "infeasible"]
+    assert table["optimality"].tolist() == ["global", "global", "infeasible", "infeasible"]
 
 
 def test_a_cvar_sweep_is_compiled_once(monkeypatch, returns):

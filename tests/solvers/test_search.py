@@ -10,7 +10,7 @@ MOST_BETS = ro.Model(maximize=ro.ENB(order=2), constraints=[ro.Weights() >= 0])
 
 
 def test_the_record_shows_each_start_and_the_distinct_optima(pension7):
-    solution = MOST_BETS.solve(pension7)
+    solution = MOST_BETS.solve(pension7, search=Multistart())
     search, optima = solution.search, solution.optima
     assert {"proposed", "scattered", "equal weights"} <= set(search["origin"])
     assert len(optima) > 1
@@ -33,7 +33,8 @@ def test_the_result_does_not_depend_on_the_workers(pension7, backend):
 
 
 def test_the_seed_sets_the_scattered_starts(pension7):
-    first, again, other = (MOST_BETS.solve(pension7, seed=seed).search for seed in (1, 1, 2))
+    solutions = (MOST_BETS.solve(pension7, seed=seed, search=Multistart()) for seed in (1, 1, 2))
+    first, again, other = (solution.search for solution in solutions)
     assert first.equals(again)
     assert not first.equals(other)
 

@@ -17,6 +17,7 @@ from riskopt.solvers.methods.tree.effort import IF_IT_CLOSES, TREE, allowance, c
 from riskopt.solvers.methods.tree.engine import Best, Budget, Outcome, explore
 from riskopt.solvers.methods.tree.heuristic import Heuristic
 from riskopt.solvers.methods.tree.relaxer import Relaxer, is_smooth, taken_apart
+from riskopt.solvers.methods.tree.separate import Separated
 from riskopt.solvers.methods.tree.stepper import Relaxed
 from riskopt.solvers.program import Program
 from riskopt.solvers.program.structure import Structure
