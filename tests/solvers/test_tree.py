@@ -11,7 +11,7 @@ import riskopt as ro
 from riskopt import models
 from riskopt.data.or_library import or_library
 from riskopt.factors import ICA, PCA, Observed
-from riskopt.solvers.methods.tree import side_solves, stepper
+from riskopt.solvers.methods.tree import side_solves, step
 from riskopt.solvers.methods.tree.engine import Best, Budget, Visit, explore
 from riskopt.solvers.options import Options
 
@@ -99,8 +99,8 @@ def test_duals_are_the_slopes_of_the_optimum(aim):
 
     level = bets_at(GRID[np.abs(GRID - [0.1, 0.2, 0.3, 0.4]).sum(axis=1) <= 0.5], BETS[1]).max()
     duals = solved(level, 0.5).constraints["dual"]
-    for name, step in (("bets", np.array([1e-5, 0])), ("trade", np.array([0, 1e-5]))):
-        up, down = (solved(*([level, 0.5] + way * step)).objective for way in (1, -1))
+    for name, move in (("bets", np.array([1e-5, 0])), ("trade", np.array([0, 1e-5]))):
+        up, down = (solved(*([level, 0.5] + way * move)).objective for way in (1, -1))
         assert duals[name] == pytest.approx((up - down) / 2e-5, rel=1e-3, abs=1e-12)
     assert duals[["bets", "trade"]].abs().max() > 0
 
@@ -157,7 +157,7 @@ def test_a_node_that_cannot_be_solved_keeps_its_parents_floor():
 @pytest.mark.parametrize("model", [FEW, models.enb_constrained(2.5, PCA(3), long_only=True)])
 def test_false_claims_of_emptiness_prune_nothing(monkeypatch, model):
     optimum, calls = model.solve(TEN, solver="scip" if model is FEW else "slsqp").objective, []
-    take, program = stepper._Step._solve, side_solves.SideSolves._program
+    take, program = step.Step._solve, side_solves.SideSolves._program
 
     def sometimes(self, *arguments):
         calls.append(None)
@@ -172,7 +172,7 @@ def test_false_claims_of_emptiness_prune_nothing(monkeypatch, model):
         self._find = find
         return program(self, pieces, cuts)
 
-    monkeypatch.setattr(stepper._Step, "_solve", sometimes)
+    monkeypatch.setattr(step.Step, "_solve", sometimes)
     monkeypatch.setattr(side_solves.SideSolves, "_program", refusing)
     solution = model.solve(TEN)
     assert solution.bound <= optimum * (1 + 1e-7)
@@ -245,3 +245,11 @@ def test_real_limits_on_names_are_proved(data_dir, stocks, data, names, optimum)
         pytest.approx(optimum, rel=1e-6, abs=0),
         "global",
     )
+
+
+def test_switches_on_unbounded_weights_are_left_to_scip():
+    on = ro.Variable("on", "assets", kind="boolean")
+    rules = [ro.Weights() >= 0.5 * on, ro.Total(on) >= 1]
+    model = ro.Model(minimize=ro.Variance(), constraints=rules, budget=None)
+    solution = model.solve(ro.Market(cov=np.diag([2.0, 1.0, 3.0])))
+    assert (solution.solver, solution.objective) == ("scip", pytest.approx(0.25))

@@ -57,11 +57,8 @@ def shape_of(task: Task) -> Shape | None:
     if isinstance(aim, Bets) and c < 0 and not (more or rows or program.has_soft_rows):
         bets, row, rest = aim, None, replace(program, objective=Exposure(0))
     elif len(rows) == 1 and isinstance(form := rows[0].form, Bets):
-        bets, row, rest = (
-            form,
-            rows[0],
-            program.keeping(r for r in program.rows if r is not rows[0]),
-        )
+        bets, row = form, rows[0]
+        rest = program.keeping(other for other in program.rows if other is not row)
     else:
         return None
     if bets.fit.residual_root is not None or not Structure(rest).one_optimum:
@@ -83,9 +80,8 @@ class BetsTree(Method):
         quick = is_smooth(shape.parts)
         if quick and (options.search is None or options.side):
             return self.leads
-        worth = shape.count <= (_WORTH_A_TRY if quick else _SURE) and not (
-            options.side and task.known
-        )
+        served = options.side and task.known is not None
+        worth = shape.count <= (_WORTH_A_TRY if quick else _SURE) and not served
         return not self.leads and (worth or options.certify or options.gap is not None)
 
     def route(self, task: Task) -> Route:
@@ -95,12 +91,8 @@ class BetsTree(Method):
         if shape.count <= _SURE:
             return Route("direct", TREE, text, "global, when the tree has closed")
         if shape.count <= _WORTH_A_TRY or task.options.certify or task.options.gap is not None:
-            return Route(
-                "direct",
-                TREE,
-                f"a search over signs, then {text}" if self.leads else text,
-                IF_IT_CLOSES,
-            )
+            first = "a search over signs, then " if self.leads else ""
+            return Route("direct", TREE, first + text, IF_IT_CLOSES)
         text, outlook = "a search over the signs of the exposures", "best_found, with a bound"
         return Route("direct", TREE, text, f"{outlook}, unless certify=True gives a proof")
 
@@ -141,6 +133,8 @@ class _Run:
         if self._shape.count <= _WORTH_A_TRY or clock.certify or clock.gap is not None:
             budget, clock = allowance(clock, budget)
         outcome = explore(None, tree.visit, best, budget, clock)
+        if self._shape.count <= _SURE and outcome.floor < best.cutoff and task.known is None:
+            self._search()
         if best.duals is dict and best.weights is not None and task.known is None:
             self._improve(Relaxed(-np.inf, best.weights))
         found = candidate(best, outcome, time.perf_counter() - began)

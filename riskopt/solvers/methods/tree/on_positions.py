@@ -44,11 +44,8 @@ def hands_over(task: Task) -> bool:
     if parts is None or not task.options.automatic:
         return True
     curved = any(not isinstance(form, Affine | Rows) for form in _forms(parts.base))
-    if (
-        not task.structure.integer
-        or (curved and is_smooth(parts))
-        or Structure(parts.base).is_ratio
-    ):
+    ours = (curved and is_smooth(parts)) or Structure(parts.base).is_ratio
+    if ours or not task.structure.integer:
         return False
     if size > _MOST_FOR_HIGHS and not is_pressed(task.options):
         return False
@@ -70,12 +67,14 @@ class PositionTree(Method):
         parts = taken_apart(task.program)
         if parts is None or not parts.has_choices:
             return False
+        # Our own terms need bounded weights anyway, and `weight_box` says so or finds the bounds.
+        if not any(part.is_integer for part in task.program.parts):
+            with np.errstate(all="ignore"):
+                if not np.isfinite(implied_box(parts)).all():
+                    return False
         if structure.integer:
             return not (task.program.size <= _FEW and hands_over(task) and is_linear(task))
-        if task.options.search is not None:
-            return False
-        with np.errstate(all="ignore"):
-            return Structure(parts.base).one_optimum and bool(np.isfinite(implied_box(parts)).all())
+        return task.options.search is None and Structure(parts.base).one_optimum
 
     def route(self, task: Task) -> Route:
         task.structure.require_sound()
@@ -129,11 +128,8 @@ def _solve(task: Task, find: Find) -> Candidate | None:
     before = best.value
     outcome = explore(Node(allowed, root), choices.visit, best, budget, clock)
     if best.weights is not None and best.value < before:
-        held = (
-            allowed
-            if parts.switch is None
-            else allowed & (cells.on == best.variables[parts.switch.name])
-        )
+        on = 0 if parts.switch is None else best.variables[parts.switch.name]
+        held = allowed & (cells.on == on)
         heuristic.settle(cells.locate(best.weights, held)[0], Relaxed(-np.inf, best.weights))
     if outcome.stopped:
         outcome = outcome._replace(floor=float(np.fmax(outcome.floor, choices.root_floor(root))))

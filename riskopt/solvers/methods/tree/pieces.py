@@ -68,22 +68,24 @@ class Minorant(NamedTuple):
     pull: Array
     prices: Array
 
-    def costs(self, pieces: Pieces, curve: Array | None = None) -> tuple[Array, Array]:
+    def costs(
+        self, pieces: Pieces, curve: Array | None = None, far: float = 1.0
+    ) -> tuple[Array, Array]:
         """The least on each piece, and where. `curve` adds ½ curve (w − x)², and is positive.
 
-        Where a piece has no end, a weight moves by its own size plus the budget, as in the verdict.
+        Where a piece has no end, a weight moves by `far` times its own size plus the budget.
         """
         slope, level = pieces.priced(self.prices)
         slope, x = slope + self.pull, self.x
         if curve is None:
             at = np.where(slope > 0, pieces.low, pieces.high)
             if (endless := np.isinf(at)).any():
-                far = x + np.sign(at) * (np.abs(x) + reach_of(x))
-                at = np.where(endless, np.clip(far, pieces.low, pieces.high), at)
+                end = x + far * np.sign(at) * (np.abs(x) + reach_of(x))
+                at = np.where(endless, np.clip(end, pieces.low, pieces.high), at)
         else:
             at = np.minimum(np.maximum(x - slope / curve, pieces.low), pieces.high)
             level = level + curve / 2 * (at - x) ** 2
         return np.where(pieces.valid, slope * at + level, np.inf), at
 
-    def floor(self, pieces: Pieces) -> float:
-        return self.constant + float(self.costs(pieces)[0].min(axis=0).sum())
+    def floor(self, pieces: Pieces, far: float = 1.0) -> float:
+        return self.constant + float(self.costs(pieces, far=far)[0].min(axis=0).sum())

@@ -30,8 +30,12 @@ def is_smooth(parts: Separated) -> bool:
 
 def taken_apart(program: Program) -> Separated | None:
     """Side solves keep the convex kinks, for the methods that know them."""
-    parts = separated(program, kinks=True)
-    return parts if parts is None or is_smooth(parts) else separated(program, kinks=False)
+    kept: dict[str, Separated | None] = vars(program)  # beside its cached properties
+    if "apart" not in kept:
+        parts = separated(program, kinks=True)
+        smooth = parts is None or is_smooth(parts)
+        kept["apart"] = parts if smooth else separated(program, kinks=False)
+    return kept["apart"]
 
 
 class Relaxer:

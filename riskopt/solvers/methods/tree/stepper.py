@@ -9,15 +9,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
-from riskopt.solvers.backends import daqp
 from riskopt.solvers.methods.tree.aims import Aim, curved_row
 from riskopt.solvers.methods.tree.pieces import SHORT, Minorant, Pieces
 from riskopt.solvers.methods.tree.separate import Separated
+from riskopt.solvers.methods.tree.step import Model, Step
 from riskopt.solvers.options import Options
 from riskopt.solvers.presolve.linear_rows import LinearRows
 from riskopt.solvers.program import Row
@@ -26,8 +26,7 @@ from riskopt.values import Array
 
 _MOST_STEPS = 80
 _ALL_FREE = 32  # assets; with more, only the likeliest enter a step
-_SLACK = 1e-9  # a row that is broken by less holds
-_URGENCY = 1e3  # the price of a violation, beside the squared length of the step that mends it
+_FAR = 1e4  # short of an optimum, a weight with no bound may yet move by this many budgets
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +42,6 @@ class Relaxed:
     variables: dict[str, Array] = field(default_factory=dict)
     duals: Callable[[], dict[str, Array]] = dict
     steps: int = 0
-
-
-class _Model(NamedTuple):
-    """The problem at x. Rows are the curved ones, then the linear ones, then the node's cuts."""
-
-    aim: Aim
-    value: float
-    gradient: Array
-    matrix: Array
-    levels: Array
 
 
 class Stepper:
@@ -106,8 +95,8 @@ class Stepper:
             if steps or known is None:
                 known = self._minorant(model, x, y, lower, upper, mending)
             if steps and not mending:
-                floor = max(floor, model.aim.back(known.floor(pieces)))
-            elif mending and known.floor(pieces) > 1e-13 * np.abs(y).sum() * reach_of(x):
+                floor = max(floor, model.aim.back(known.floor(pieces, 1.0 if settled else _FAR)))
+            elif mending and known.floor(pieces, _FAR) > 1e-13 * np.abs(y).sum() * reach_of(x):
                 return Relaxed(np.inf, minorant=known, steps=steps)
             if floor >= cutoff or (steps > 3 and self._options.expired):
                 break
@@ -121,7 +110,7 @@ class Stepper:
                 if steps % 4 == 1 and free.sum() > 2 * _ALL_FREE:  # not each time, lest it cycle
                     free = free & (gain > -noise)
             piece, free = best, _widened(free, gain, not steps or bool((waiting & ~free).any()))
-            step = _Step(pieces, piece, np.flatnonzero(free), x, model, lower, upper)
+            step = Step(pieces, piece, np.flatnonzero(free), x, model, lower, upper)
             found = (
                 None if mending and step.broken and not settled else self._descend(step, curving, y)
             )
@@ -160,15 +149,15 @@ class Stepper:
             x[order[_ALL_FREE:]] = 0
         return np.asarray(np.clip(x, low, high))
 
-    def _model(self, x: Array, fixed: Array) -> _Model:
+    def _model(self, x: Array, fixed: Array) -> Model:
         aim, levels = self.aim.near(x), fixed @ x
         if self._bends:
             values, normals = zip(*(bend.tangent(x) for bend in self._bends), strict=True)
             fixed, levels = np.vstack([*normals, fixed]), np.concatenate([values, levels])
-        return _Model(aim, *aim.tangent(x), fixed, levels)
+        return Model(aim, *aim.tangent(x), fixed, levels)
 
     def _minorant(
-        self, model: _Model, x: Array, y: Array, lower: Array, upper: Array, mending: bool
+        self, model: Model, x: Array, y: Array, lower: Array, upper: Array, mending: bool
     ) -> Minorant:
         """Without the objective, a positive floor shows that the rows cannot hold."""
         limits, weight = np.where(y > 0, upper, lower), 0.0 if mending else 1.0
@@ -178,11 +167,11 @@ class Stepper:
         value = weight * model.value + smooth @ model.levels - y @ np.where(y == 0, 0.0, limits)
         return Minorant(x, value - pull @ x, pull, np.concatenate([[weight], y[: self._count]]))
 
-    def _bending(self, step: _Step, prices: Array) -> Array | float:
+    def _bending(self, step: Step, prices: Array) -> Array | float:
         rows = zip(prices, self._bends, strict=True)
         return sum((price * step.block(bend) for price, bend in rows if price > 0), 0.0)
 
-    def _convex(self, hessian: Array, step: _Step, y: Array) -> Array:
+    def _convex(self, hessian: Array, step: Step, y: Array) -> Array:
         """The Hessian, where it is definite. Curvature across the binding rows changes no step."""
         if _is_definite(hessian):
             return hessian
@@ -196,7 +185,7 @@ class Stepper:
         values, vectors = np.linalg.eigh(hessian)
         return np.asarray((vectors * (np.abs(values) + ridge)) @ vectors.T)
 
-    def _descend(self, step: _Step, curving: Array, y: Array) -> tuple[Array, Array, bool] | None:
+    def _descend(self, step: Step, curving: Array, y: Array) -> tuple[Array, Array, bool] | None:
         """The next point, its multipliers, and whether it is the optimum on these pieces."""
         x, aim = step.x, step.model.aim
         if not len(step.assets):
@@ -230,7 +219,7 @@ class Stepper:
         return new, y, False
 
     def _optimum(
-        self, floor: float, pieces: Pieces, model: _Model, known: Minorant, y: Array, steps: int
+        self, floor: float, pieces: Pieces, model: Model, known: Minorant, y: Array, steps: int
     ) -> Relaxed:
         x, count = known.x, self._count
 
@@ -245,70 +234,6 @@ class Stepper:
             return self.parts.duals(found, rate * known.prices)
 
         return Relaxed(floor, x, known, model.aim.back, y, duals=duals, steps=steps)
-
-
-class _Step:
-    """The rows as linear functions of a move from x, by some assets, each within one piece."""
-
-    def __init__(
-        self,
-        pieces: Pieces,
-        piece: Array,
-        assets: Array,
-        x: Array,
-        model: _Model,
-        lower: Array,
-        upper: Array,
-    ) -> None:
-        self.x, self.assets, self.model = x, assets, model
-        self.slope, level = pieces.lines(piece)
-        levels = np.concatenate([self.slope[1:] @ x + level[1:].sum(axis=1), model.levels])
-        self.matrix = np.concatenate([self.slope[1:], model.matrix])[:, assets]
-        self.gradient = (model.gradient + self.slope[0])[assets]
-        self.low, self.high = pieces.low[piece[assets], assets], pieces.high[piece[assets], assets]
-        excess = levels - np.minimum(np.maximum(levels, lower), upper)
-        slight = np.abs(excess) <= _SLACK
-        levels -= excess * slight
-        self.lower, self.upper, self.excess = lower - levels, upper - levels, excess * ~slight
-        self.broken = not slight.all()
-
-    def block(self, function: Aim) -> Array:
-        return function.hessian(self.x).take(self.assets, 0).take(self.assets, 1)
-
-    def take(self, hessian: Array) -> tuple[Array, Array] | None:
-        return self._solve(hessian, self.gradient, self.matrix, [])
-
-    def mend(self, hessian: Array) -> tuple[Array, Array, bool] | None:
-        """A short move that leaves the least share of each violation, and whether that is none."""
-        size, worst = len(hessian), np.abs(self.excess).max()
-        whole = np.eye(size + 1)
-        whole[:size, :size] = hessian
-        linear = np.append(np.zeros(size), _URGENCY * reach_of(self.x))
-        matrix = np.column_stack([self.matrix, -self.excess / worst])
-        found = self._solve(whole, linear, matrix, [0.0])
-        if found is None:
-            return None
-        levels = self.matrix @ (found[0] - self.x)[self.assets]
-        return *found, bool(np.maximum(levels - self.upper, self.lower - levels).max() <= _SLACK)
-
-    def _solve(
-        self, hessian: Array, linear: Array, matrix: Array, floors: list[float]
-    ) -> tuple[Array, Array] | None:
-        at, unit = self.x[self.assets], hessian.trace() / len(hessian)
-        # A row that no move can change is left out, if it holds.
-        used = np.abs(matrix).max(axis=1) > 1e-13
-        if self.excess[~used].any():
-            return None
-        lower = np.concatenate([self.low - at, floors, self.lower[used]])
-        upper = np.concatenate([self.high - at, [np.inf] * len(floors), self.upper[used]])
-        found = daqp.solve_loosely(hessian / unit, linear / unit, matrix[used], lower, upper)
-        if found is None:
-            return None
-        x, y, ends = self.x.copy(), np.zeros(len(used)), found.multipliers[: len(at)]
-        moved = np.minimum(np.maximum(at + found.x[: len(at)], self.low), self.high)
-        x[self.assets] = np.where(ends < 0, self.low, np.where(ends > 0, self.high, moved))
-        y[used] = unit * found.multipliers[len(hessian) :]
-        return x, y
 
 
 def _is_definite(matrix: Array) -> bool:
