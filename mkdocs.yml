@@ -11,6 +11,7 @@ theme:
 
 nav:
   - Start: index.md
+  - install.md
   - Models:
       - modelling.md
       - recipes.md
@@ -19,14 +20,15 @@ nav:
       - estimation-risk.md
       - hierarchical.md
       - views.md
-      - solvers.md
-      - trees.md
-      - outside-solvers.md
   - Data and results:
       - data.md
       - backtests.md
       - attribution.md
       - reports.md
+  - Solving:
+      - solvers.md
+      - trees.md
+      - outside-solvers.md
       - bench.md
   - Evidence:
       - benchmarks.md

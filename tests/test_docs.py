@@ -60,6 +60,11 @@ def test_console_blocks_run(page, new_user, cli):
             assert ran.status == 0, f"{line}\n{ran.err}"
 
 
+def test_the_readme_shows_what_its_example_prints(new_user, capsys):
+    exec(blocks("README.md", "python")[0][1], {})
+    assert capsys.readouterr().out == blocks("README.md", "text")[0][1]
+
+
 def test_every_public_name_has_its_own_docstring():
     def documented(value):
         # A dataclass with no docstring is given its signature as one.
