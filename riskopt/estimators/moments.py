@@ -12,6 +12,8 @@ import numpy as np
 from riskopt.data.scenarios import Scenarios
 from riskopt.values import Array
 
+DEGREES = np.array([2.0, 3.0, 4.0])
+
 
 class Moments(Protocol):
     """(m2, m3, m4) as functions of the weights."""
@@ -39,15 +41,17 @@ class SeriesMoments:
 
     def _powers(self, series: Array) -> Array:
         """The first three powers, each row by its share in the next moment."""
-        square = series * series
-        return np.asarray(self.shares * np.array([series, square, square * series]))
+        powers = self.shares * series
+        powers[1:] *= series
+        powers[2] *= series
+        return np.asarray(powers)
 
     def values(self, w: Array) -> Array:
         series = self.centred @ w
         return np.asarray(self._powers(series) @ series)
 
     def gradients(self, w: Array) -> Array:
-        return np.asarray(self._powers(self.centred @ w) @ self.centred * [[2], [3], [4]])
+        return np.asarray(self._powers(self.centred @ w) @ self.centred * DEGREES[:, None])
 
     def hessian(self, w: Array, mix: Array) -> Array:
         series = self.centred @ w

@@ -164,7 +164,7 @@ class Kinked:
         raise NotImplementedError
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Piecewise(Kinked):
     """Σ above·max(Δ, 0) + below·max(−Δ, 0) + impact·|Δ|^(3/2) for Δ = w − kinks; rates ≥ 0."""
 
@@ -179,7 +179,7 @@ class Piecewise(Kinked):
         return float(linear if self.impact is None else linear + self.impact @ np.abs(moves) ** 1.5)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tail(Kinked):
     """Σ prices·max(loss, 0); with `threshold`, the least z + Σ prices·max(loss − z, 0).
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -12,7 +12,7 @@ from riskopt.data.market import Market
 from riskopt.data.scenarios import Scenarios
 from riskopt.errors import DataError
 from riskopt.estimators.cornish_fisher import ESExpansion, VaRExpansion, complex_step, domain_note
-from riskopt.estimators.moments import IndependentMoments, Moments, SeriesMoments
+from riskopt.estimators.moments import DEGREES, IndependentMoments, Moments, SeriesMoments
 from riskopt.factors.base import Factors, require_factors
 from riskopt.factors.ica import ICA
 from riskopt.terms.base import Term
@@ -20,6 +20,13 @@ from riskopt.terms.forms import Aims, Smooth
 from riskopt.terms.scenarios import unit_of
 from riskopt.terms.shares import sign_patterns
 from riskopt.values import Array
+
+
+class _Slopes(NamedTuple):
+    moments: Array
+    of_moments: Array
+    mix: Array
+    of_spread: Array
 
 
 @dataclass(frozen=True)
@@ -30,16 +37,25 @@ class ModifiedRisk(Smooth):
     moments: Moments
     expansion: VaRExpansion
 
+    def _at(self, w: Array) -> _Slopes:
+        """A solver asks for the value and each derivative in turn, and they share this work."""
+        key, last = w.tobytes(), vars(self).get("_last")
+        if last is None or last[0] != key:
+            gradients = self.moments.gradients(w)
+            values = gradients @ w / DEGREES  # Euler's identity
+            mix = np.array(self.expansion.sensitivities(values))
+            last = vars(self)["_last"] = key, _Slopes(values, gradients, mix, mix @ gradients)
+        found: _Slopes = last[1]
+        return found
+
     def value(self, w: Array) -> float:
         return float(self.expansion.spread(self.moments.values(w)) - self.mean @ w)
 
     def gradient(self, w: Array) -> Array:
-        mix = np.array(self.expansion.sensitivities(self.moments.values(w)))
-        return np.asarray(mix @ self.moments.gradients(w) - self.mean)
+        return np.asarray(self._at(w).of_spread - self.mean)
 
     def hessian(self, w: Array) -> Array:
-        values, gradients = self.moments.values(w), self.moments.gradients(w)
-        mix = np.array(self.expansion.sensitivities(values))
+        values, gradients, mix, _ = self._at(w)
         curve = gradients.T @ self.expansion.second_sensitivities(values) @ gradients
         return np.asarray(curve + self.moments.hessian(w, mix))
 

@@ -15,7 +15,7 @@ from riskopt.solvers.options import Options
 from riskopt.solvers.verdict.evidence import Multipliers
 from riskopt.values import Array
 
-_SETTINGS = {
+_SETTINGS: dict[str, bool | float | str] = {
     "output_flag": False,
     "presolve": "off",
     "simplex_scale_strategy": 0,
@@ -90,7 +90,7 @@ class LinearProgram:
             highs.cbSimplexInterrupt.subscribe(lambda event: None)
             self._watched = True
         highs.run()
-        self.iterations += highs.getInfoValue("simplex_iteration_count")[1]
+        self.iterations += int(highs.getInfoValue("simplex_iteration_count")[1])
         if (status := highs.getModelStatus()) != self._statuses.kOptimal:
             empty = (self._statuses.kInfeasible, self._statuses.kUnboundedOrInfeasible)
             return False if status in empty else None
@@ -110,7 +110,7 @@ class LinearProgram:
         matrix = sparse.coo_array((values, (rows, columns)), (len(self.y), len(self.x)))
         return Multipliers(
             x=self.x, x_lower=self._floors, x_upper=np.inf, y=self.y, reach=reach, scale=scale,
-            objective=self.costs @ self.x + constant, gradient=self.costs,
+            objective=float(self.costs @ self.x) + constant, gradient=self.costs,
             rows=np.atleast_1d(matrix @ self.x), jacobian=matrix,
             lower=np.where(self._least < 0, self._levels, -np.inf), upper=self._levels,
         )  # fmt: skip

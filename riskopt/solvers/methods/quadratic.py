@@ -94,7 +94,7 @@ def _suits_a_dense_method(objective: Objective, program: Program) -> bool:
     risks, cash = [square.risk for _, square in objective.squares], program.market.cash
     if program.size > _MOST_FACTORED and all(isinstance(r, LowRankCovariance) for r in risks):
         return False
-    return cash is None or bool(sum(risk.diagonal for risk in risks).all())
+    return cash is None or bool(np.all(sum(risk.diagonal for risk in risks)))
 
 
 def _is_closed_form(task: Task) -> bool:

@@ -65,7 +65,7 @@ def settle(
         down = ~free & (rising - ties > _EXACT) & (x > lower)
         out, broken = (x < low) | (x > high), ~binding & (values > _EXACT)
         broken[0] = False
-        changes.append(np.count_nonzero(up | down | out) + np.count_nonzero(slack | broken))
+        changes.append(int(np.count_nonzero(up | down | out) + np.count_nonzero(slack | broken)))
         if step > 3 and changes[-1] > max(4, 0.9 * changes[-3]):
             setbacks += 1
         if not changes[-1]:

@@ -18,7 +18,7 @@ from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.methods.relaxation import relax
 from riskopt.solvers.methods.search.multistart import Search
 from riskopt.solvers.methods.search.record import Attempt, Record
-from riskopt.solvers.methods.search.survey import best_basins, survey
+from riskopt.solvers.methods.search.survey import best_basins, narrowed, survey
 from riskopt.solvers.options import Multistart, Options
 from riskopt.solvers.presolve.exact_bets import recognise
 from riskopt.solvers.program import TOLERANCE, Program
@@ -98,7 +98,10 @@ def _search(task: Task, smoothed: Smoothed, relaxed: Array | None, floor: float)
     large = problem.size > _MOST_FOR_SCOUTING and options.solver != "ipopt"
     if large and not task.structure.edits.made:
         rough = survey(program, options, relaxed, _MOST_FOR_SCOUTING)
-        if rough is not None:
+        if rough is not None and (quick := _finished_narrowly(task, rough, goal, floor)):
+            smoothed, run = quick
+            problem, record = smoothed.problem, run.record
+        elif rough is not None:
             record = run.finish(rough, best_basins(rough))
     if record is None or record.best is None:
         run = _searcher(program, problem, options, goal, floor)
@@ -135,6 +138,28 @@ def _search(task: Task, smoothed: Smoothed, relaxed: Array | None, floor: float)
         iterations=int(starts["iterations"].sum()),
         solver_seconds=time.perf_counter() - began,
     )
+
+
+def _finished_narrowly(
+    task: Task, rough: Record, goal: float | None, floor: float
+) -> tuple[Smoothed, Search] | None:
+    """The survey's basins, solved on few scenarios; None unless the others made no difference."""
+    program, options, basins = task.program, task.options, best_basins(rough)
+    if not basins and len(rough.attempts) == 1:  # a lone start that ended just outside the rows
+        basins = [rough.attempts[0].weights] if rough.attempts[0].local else []
+    narrow = narrowed(program, basins) if options.backend == "auto" else None
+    if narrow is None:
+        return None
+    smoothed = Smoothed(narrow, task.native, options.backend)
+    run = _searcher(program, smoothed.problem, options, goal, floor)
+    ends = run.finish(rough, basins).attempts[len(rough.attempts) :]
+    for end in ends:
+        if end.local is None or end.violation > TOLERANCE:
+            return None
+        whole = program.direction * program.value(end.weights, end.named) / narrow.scale
+        if whole > end.merit + 1e-8 * abs(end.merit):
+            return None
+    return smoothed, run
 
 
 def _refined(

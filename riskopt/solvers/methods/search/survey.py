@@ -6,9 +6,11 @@ weights, so SLSQP can find the basins from subgradients, and only the best few a
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+import cvxpy as cp
 import numpy as np
 
 from riskopt.data.market import Market
@@ -19,14 +21,15 @@ from riskopt.solvers.options import Options
 from riskopt.solvers.program import Program
 from riskopt.solvers.verdict.candidate import UnsupportedError
 from riskopt.terms.base import Term, combine
-from riskopt.terms.forms import Smooth
+from riskopt.terms.forms import Smooth, Tail
 from riskopt.terms.ratios import Ratio
-from riskopt.terms.scenarios import KinkedTerm
+from riskopt.terms.scenarios import KinkedTerm, unit_of
 from riskopt.values import Array
 
 _LOOSENESS = 1e3  # times the usual tolerances
 _WITHIN = 0.01  # of the best objective, for a basin to be solved exactly
 _MOST_BASINS = 3
+_NEAR = 10  # rows on each side of a threshold, and one more for each asset
 
 
 @dataclass(frozen=True)
@@ -49,20 +52,66 @@ class _AsIfSmooth(Term):
         return _Subgradients(self.term, market)
 
 
-def _roughened(term: Term) -> Term:
-    def swap(part: Term) -> Term:
-        if isinstance(part, Ratio):
-            return Ratio(*map(_roughened, part.sides()))
-        return _AsIfSmooth(part) if isinstance(part, KinkedTerm) else part
+@dataclass(frozen=True)
+class _NearThreshold(Term):
+    """A tail measure with a kink only for the rows that are `near` its threshold.
 
-    parts, constant = term.split()
-    return combine(tuple((coefficient, swap(part)) for coefficient, part in parts), constant)
+    Those `beyond` it always count and the rest never do, so it is nowhere above the whole measure.
+    """
+
+    form: Tail
+    near: Array
+    beyond: Array
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        unit, prices = unit_of(market), self.form.prices
+        losses, sure = self.form.returns / -unit, prices * self.beyond
+        z = cp.Variable(value=0.0) if self.form.threshold else 0.0
+        excess = prices[self.near] @ cp.pos(losses[self.near] @ w - z)
+        return unit * ((1 - sure.sum()) * z + sure @ losses @ w + excess)
+
+    def evaluate(self, w: Array, market: Market) -> float:
+        return self.form.value(w)
+
+
+def _swapped(program: Program, swap: Callable[[Term], Term]) -> Program:
+    def within(term: Term) -> Term:
+        parts, constant = term.split()
+        changed = [
+            (c, Ratio(*map(within, part.sides())) if isinstance(part, Ratio) else swap(part))
+            for c, part in parts
+        ]
+        return combine(tuple(changed), constant)
+
+    rows = [row if row.affine else replace(row, term=within(row.term)) for row in program.rows]
+    return replace(program, objective=within(program.objective), rows=tuple(rows))
+
+
+def narrowed(program: Program, basins: list[Array]) -> Program | None:
+    """The program with each tail cut down to the rows that may change sides near these points."""
+    width, cut = _NEAR + program.size, []
+
+    def swap(part: Term) -> Term:
+        form = part.fast_form(program.market)
+        if not isinstance(form, Tail) or form.path:
+            return part
+        places = []
+        for w in basins:
+            losses = form.losses(w)[0]
+            order = np.argsort(-losses)
+            inside = np.cumsum(form.prices[order]) < 1 if form.threshold else losses > 0
+            places.append(np.argsort(order) - inside.sum())
+        beyond, clear = np.max(places, axis=0) < -width, np.min(places, axis=0) > width
+        cut.append(part)
+        return _NearThreshold(form, ~beyond & ~clear, beyond)
+
+    found = _swapped(program, swap) if basins else None
+    return found if cut else None
 
 
 def survey(program: Program, options: Options, relaxed: Array | None, most: int) -> Record | None:
     """The rough search's record; None unless the model suits it, in `most` variables."""
-    rows = [row if row.affine else replace(row, term=_roughened(row.term)) for row in program.rows]
-    rough = replace(program, objective=_roughened(program.objective), rows=tuple(rows))
+    rough = _swapped(program, lambda t: _AsIfSmooth(t) if isinstance(t, KinkedTerm) else t)
     if rough.parts == program.parts:
         return None
     try:

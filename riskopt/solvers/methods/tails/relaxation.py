@@ -40,8 +40,8 @@ class Relaxation:
         self._tails: list[_Scenarios] = []
         self._pins: list[tuple[Array, Array, Array]] = []
         self.scale = self._size_of(aim)
-        linear, self.constant = (each / self.scale for each in _affine_part(aim))
-        self.weights = self.lp.variables(linear)
+        linear, constant = _affine_part(aim)
+        self.weights, self.constant = self.lp.variables(linear / self.scale), constant / self.scale
         self.one = None
         if homogeneous:
             self.one = int(self.lp.variables(np.array([self.constant]), floor=0)[0])
