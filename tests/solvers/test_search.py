@@ -78,5 +78,6 @@ def test_a_survey_on_subgradients_ends_where_the_exact_search_does(returns, aim)
     model = ro.Model(**aim, constraints=[ro.Weights() >= 0, ro.ENB(ro.factors.PCA(3)) >= 1.2])
     surveyed = model.solve(returns.iloc[:200])
     exact = model.solve(returns.iloc[:200], solver="ipopt", search=Multistart(10))
-    assert set(surveyed.search["solver"]) == {"slsqp on subgradients", "ipopt"}
+    assert "slsqp on subgradients" in set(surveyed.search["solver"])
+    assert surveyed.solver == "ipopt"
     assert surveyed.objective == pytest.approx(exact.objective, rel=1e-7)

@@ -70,3 +70,12 @@ def test_a_linear_model_with_turnover_needs_no_returns():
 def test_a_book_with_no_limit_is_still_refused():
     with pytest.raises(ro.UnboundedError):
         ro.Model(minimize=ro.CVaR(0.2)).solve(RETURNS.iloc[:5])
+
+
+@pytest.mark.parametrize("term", TAILS[:3], ids=repr)
+def test_a_search_on_few_scenarios_ends_where_one_on_all_does(term):
+    bets = ro.ENB(ro.factors.PCA()) >= 3
+    model = ro.Model(minimize=term, constraints=[LONG, bets])
+    search = ro.solvers.Multistart(4)
+    few, whole = (model.solve(RETURNS, backend=name, search=search) for name in ("auto", "cvxpy"))
+    assert few.objective == pytest.approx(whole.objective, rel=1e-6)

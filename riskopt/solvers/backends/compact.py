@@ -12,6 +12,7 @@ from scipy import sparse
 
 from riskopt.data.covariance import Covariance, LowRankCovariance
 from riskopt.solvers.backends.formulation import Formulation
+from riskopt.solvers.backends.tails import Series, Tails
 from riskopt.solvers.presolve.linear_rows import LinearRows
 from riskopt.solvers.program import Program, Row
 from riskopt.terms.base import Term
@@ -24,12 +25,16 @@ _MANY = 100  # assets; with fewer, another variable costs cvxpy more than it sav
 class Compact(Formulation):
     """`rows` holds only those that are curved or soft."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, tails: Tails) -> None:
+        self._tails = tails
         self._sizes: dict[bytes, cp.Expression] = {}
         self._exposures: dict[Covariance, tuple[cp.Variable, Array]] = {}
         super().__init__(program)
 
     def _state(self, rows: tuple[Row, ...]) -> list[cp.Constraint]:
+        market, whole = self.program.market, [p for p in self.program.parts if p not in self._tails]
+        if Series.is_shared(market, whole):
+            self._balance.product = Series(market, self.w, self.helpers).product
         plain = [row for row in rows if row.affine is not None and row.price is None]
         stated = super()._state(tuple(row for row in rows if row not in plain))
         self._linear = linear = LinearRows(self.program.keeping(plain))
@@ -108,6 +113,8 @@ class Compact(Formulation):
             elif isinstance(form, Root):
                 deviations, size = self._deviations(form.square)
                 pieces.append(c * size * cp.norm(deviations))
+            elif part in self._tails:
+                pieces.append(c * self._tails.expression(part, self.w))
             else:
                 pieces.append(self.of(part) if c == 1 else c * self.of(part))
         pieces += [linear @ self.w] if linear.any() or is_goal or not pieces else []

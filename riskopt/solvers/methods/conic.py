@@ -13,6 +13,7 @@ from riskopt.solvers.backends import cvxpy_backend
 from riskopt.solvers.backends.compact import Compact
 from riskopt.solvers.backends.cvxpy_backend import CONIC_SOLVERS
 from riskopt.solvers.backends.formulation import Formulation
+from riskopt.solvers.backends.tails import Tails
 from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.options import Options
 from riskopt.solvers.presolve import ratio
@@ -57,25 +58,34 @@ class Conic(Method):
             settings = cvxpy_backend.careful(self.step, self.sharpens and unproved)
             options = replace(options, solver=solver, solver_options=settings)
         if task.structure.convex:
-            return _convex(task, self._formulation(task), solver, options)
+            return _at_its_scale(task, self._convex(task, solver, options), solver, options)
         if solver in CONIC_SOLVERS:
             return _ratio(task, solver, options)
         step = ratio.as_quadratic(task.structure)
         with _seeking_reward():
             return step.undo(cvxpy_backend.solve_convex(Formulation(step.program), solver, options))
 
-    def _formulation(self, task: Task) -> Formulation:
+    def _convex(self, task: Task, solver: str, options: Options) -> Candidate:
         """Our own first try is compact. A retry gains from stating the problem another way."""
-        first = self.solver == "clarabel" and self.step is None
-        if first and not task.native.held and task.options.reuse is None:
-            return Compact(task.program)
-        return task.native.formulation
+        program, first = task.program, self.solver == "clarabel" and self.step is None
+        if not first or task.native.held or options.reuse is not None:
+            return cvxpy_backend.solve_convex(task.native.formulation, solver, options)
+        tails = Tails(program, options.hints)
+        while True:
+            try:
+                found = cvxpy_backend.solve_convex(Compact(program, tails), solver, options)
+            except UnboundedError:
+                if not tails.is_partial:
+                    raise
+                tails = Tails(program, (), whole=True)
+            else:
+                if options.expired or not tails.grow(found.weights):
+                    return found
 
 
-def _convex(task: Task, formulation: Formulation, solver: str, options: Options) -> Candidate:
+def _at_its_scale(task: Task, found: Candidate, solver: str, options: Options) -> Candidate:
     """An optimum far below the usual size is solved again at its own scale."""
     program = task.program
-    found = cvxpy_backend.solve_convex(formulation, solver, options)
     size = magnitude(program.objective, program.market, found.weights[None])
     if task.native.held or options.expired or not 1e-9 < size / program.scale < 1e-3:
         return found

@@ -6,11 +6,12 @@ not help, because the solver sees the cone inside it. So f(x) becomes sᵈ f(x/s
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.binary_operators import DivExpression
+from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
 from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.pnorm import Pnorm
@@ -33,6 +34,8 @@ class Balancer:
         self.w = w
         self.points = points
         self.helpers: list[cp.Constraint] = []
+        self.product: Callable[[Any], cp.Expression | None] | None = None
+        """Gives a stand-in for matrix @ w, or None."""
         self._seen: dict[int, tuple[cp.Expression, cp.Expression, Values]] = {}
 
     def __call__(self, expression: cp.Expression) -> cp.Expression:
@@ -59,6 +62,9 @@ class Balancer:
         if any(values is None for values in known):
             return node.copy(args), None
         values = [node.numeric([at[i] for at in known]) for i in range(count)]
+        if self.product and type(node) is MulExpression and args[1] is self.w:
+            stand_in = self.product(known[0][0]) if args[0].is_constant() else None
+            return node.copy(args) if stand_in is None else stand_in, values
         return _rescaled(node, args, known), values
 
 
