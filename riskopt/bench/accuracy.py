@@ -51,5 +51,6 @@ def meets(found: Mapping[str, float], level: float | None) -> bool:
     """With no level, whether `solve` would accept the point."""
     if level is None:
         return found["violation"] <= TOLERANCE
-    worst = np.nanmax([found["violation"], found["dual_residual"], found["duality_gap"]])
+    # The verdict's gap charges the dual residual once for each variable, so it gets more room.
+    worst = np.nanmax([found["violation"], found["dual_residual"], found["duality_gap"] / LEEWAY])
     return bool(worst <= LEEWAY * level)

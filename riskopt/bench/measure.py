@@ -89,7 +89,7 @@ class _Run(NamedTuple):
     @property
     def inside(self) -> float:
         """Seconds in solvers, those that `auto` fell back from included."""
-        points = self.seen or [self.point]
+        points: list[Any] = self.seen or [self.point]
         known = [p.solver_seconds for p in points if p and p.solver_seconds is not None]
         return min(sum(known), self.seconds) if known else np.nan
 

@@ -17,6 +17,10 @@ from riskopt.errors import DataError, listing
 
 FORMAT, FORMAT_VERSION = "riskopt.bench", 1
 _NEEDED = ("model", "data", "solver", "status", "seconds")
+_STATUSES = (
+    "solved", "suboptimal", "inaccurate", "time limit", "infeasible", "unbounded", "failed",
+    "crashed", "unsupported", "invalid",
+)  # fmt: skip
 _REMEDY = "Give a folder as `riskopt bench --output` wrote it."
 
 
@@ -80,6 +84,8 @@ def _rows(text: str, kinds: Mapping[str, Any]) -> list[dict[str, Any]]:
                 for name, cell in zip(names, cells, strict=True)
                 if name in kinds
             }
+            if row["status"] not in _STATUSES:
+                raise ValueError(f"{row['status']!r} is not a status")
             if rows.setdefault((row["model"], row["data"], row["solver"]), row) is not row:
                 raise ValueError("it repeats a model, data set and solver")
     except (ValueError, csv.Error) as error:

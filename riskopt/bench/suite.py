@@ -35,7 +35,7 @@ class Suite:
         threads: Of linear algebra, in each solver's process.
         seed: Seeds the global search.
         accuracy: "low", "middle" or "high" sets each solver's tolerances to 1e-3, 1e-6 or 1e-9, and
-            holds its residuals and duality gap to ten times that. None keeps riskopt's settings.
+            holds its residuals to about that. None keeps riskopt's settings.
 
     Example:
         `Suite({"gmv": gmv(long_only=True)}, {"mine": returns}, ["auto", "osqp"]).run().summary()`

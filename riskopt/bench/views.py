@@ -39,8 +39,8 @@ FORMATS = {
 
 
 def ranking(results: Results, rank_by: str) -> pd.DataFrame:
-    counts = ["score", "solved", "failed", "unsupported", "solver_mean", "total_mean"]
-    return _shown(results.summary(rank_by)[[*counts, *_ERRORS, "route"]])
+    counts = ["route", "score", "solved", "failed", "unsupported", "solver_mean", "total_mean"]
+    return _shown(results.summary(rank_by)[[*counts, *_ERRORS]])
 
 
 def ranking_rule(results: Results, rank_by: str) -> str:

@@ -170,6 +170,7 @@ def test_a_run_is_compared_on_the_rows_that_both_have(results, released):
         ("about.json", '{"format": "riskopt.bench", "version": 2}', "Upgrade"),
         ("results.csv", RELEASED.replace(",", ";"), "lacks the columns"),
         ("results.csv", RELEASED.replace("7.0", "seven"), "Line 4"),
+        ("results.csv", RELEASED.replace(",a,", ", a, "), "' solved' is not a status"),
         ("results.csv", RELEASED[:-30], "Line 4"),
         ("results.csv", RELEASED.replace(",9,", ",1,"), "repeats a model"),
     ],

@@ -55,6 +55,11 @@ def test_accuracy_is_asked_for_and_checked(returns):
     assert middle.dual_residual["clarabel"] < 1e-5 < low.duality_gap["clarabel"]
 
 
+def test_a_ratio_counts_as_solved_at_low_accuracy(pension7):
+    table = rows("max_sharpe(long_only=True)", pension7, ["clarabel"], accuracy="low")
+    assert table.status.tolist() == ["solved"]
+
+
 def test_the_residual_and_the_gap_of_a_point_that_is_not_optimal():
     """At w = (½, ½) the gradient of w₁² + 3w₂² is (1, 3), and a multiplier of −2 leaves ∓1."""
     program = ro.models.gmv().bind(ro.Market(cov=np.diag([1.0, 3])), Options())

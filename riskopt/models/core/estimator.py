@@ -92,7 +92,7 @@ class PortfolioEstimator(BaseEstimator):  # type: ignore[misc]
         self.solution_ = model.solve(_table(X, 2), **(self.solve_options or {}))
         self.weights_ = self.solution_.weights
         self.n_features_in_ = len(self.weights_)
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if all(isinstance(name, str) for name in self.weights_.index):
             self.feature_names_in_ = self.weights_.index.to_numpy(object)
         return self

@@ -25,6 +25,10 @@ def render(subject: str, results: Results, rank_by: str, baseline: Results | Non
     page.table(ranking, "Solver", views.FORMATS)
     page.text(views.ranking_rule(results, rank_by))
     page.notes(["The run was interrupted, so some rows are missing."] * results.interrupted)
+    if not solved.all():
+        page.notes(
+            [f"{(~solved).sum()} of the rows were not solved. Each is under Problems or Failures."]
+        )
     if baseline is not None:
         table, changes = views.comparison(results, baseline)
         page.section("Beside the baseline")

@@ -128,10 +128,13 @@ def _ratio(task: Task, solver: str, options: Options) -> Candidate:
     except UnboundedError as error:
         raise ratio.riskless() from error
     least, t = float(level.value), float(one.value)
-    if not any(each.floor > least - 1e-6 * max(least, 1) for each in shown):
+    try:
+        ratio.untransformed(formulation.w.value, t, least)
+    except UnboundedError:
         # Only at the optimum does a tiny t or risk show that the ratio has no highest value.
-        raise SolverError(f"{solver} stopped short of the optimum")
-    ratio.untransformed(formulation.w.value, t, least)
+        if any(each.floor > least - 1e-6 * max(least, 1) for each in shown):
+            raise
+        raise SolverError(f"{solver} stopped short of the optimum") from None
     for variable in problem.variables():
         variable.save_value(variable.value / t)
     evidence = tuple(ratio.on_ratio(structure, each, sizes[0] / sizes[1], 1) for each in shown)

@@ -40,8 +40,10 @@ class NamedSolver(Method):
         return Route("pyomo", solver, "Pyomo's own call", outlook)
 
     def run(self, task: Task, find: Find) -> Candidate:
-        options = task.options if task.structure.convex else task.options.for_outside_tree()
-        return through_pyomo(task, str(options.solver), options)
+        solver = str(task.options.solver)
+        branches = facts_of(solver).nonconvex or not task.structure.convex
+        options = task.options.for_outside_tree() if branches else task.options
+        return through_pyomo(task, solver, options)
 
 
 def through_pyomo(task: Task, solver: str, options: Options) -> Candidate:

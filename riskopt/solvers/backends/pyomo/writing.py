@@ -42,13 +42,18 @@ def as_matrices(model: Any, goal: Any) -> tuple[Matrices, list[Any], list[Any]]:
     )
     pairs = np.array([[column[id(v)] for v in pair] for pair in top.quadratic_vars], int)
     half = sparse.csr_array((top.quadratic_coefs, pairs.reshape(-1, 2).T), (size, size), float)
-    limits = _ends([(c.lb, c.ub) for c in constraints]) - [row.constant for row in rows]
+    lower, upper = _ends([variable.bounds for variable in variables])
+    row_lower, row_upper = _ends([(c.lb, c.ub) for c in constraints]) - [
+        row.constant for row in rows
+    ]
     found = Matrices(
         linear[[0]].toarray()[0],
         half + half.T,
         linear[1:],
-        *limits,
-        *_ends([variable.bounds for variable in variables]),
+        row_lower,
+        row_upper,
+        lower,
+        upper,
         np.array([not variable.is_continuous() for variable in variables], dtype=bool),
     )
     return found, variables, constraints
