@@ -269,7 +269,8 @@ class Market(Assets):
         if self.periods_per_year is None:
             raise DataError(
                 "annualized=True needs the data's frequency, and its index does not show one. "
-                "Give Market(..., periods_per_year=252), or the number that applies."
+                "Give Market(..., periods_per_year=252), or the number that applies; on the "
+                "command line, --periods-per-year."
             )
         return self.periods_per_year
 

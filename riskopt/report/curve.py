@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 from riskopt.analysis.expected import VISIBLE
 from riskopt.models.core.model import Model
 from riskopt.report import glossary, words
-from riskopt.report.outline import FIGURES, Lens, rules_of
+from riskopt.report.outline import Lens, rules_of
 from riskopt.terms import Constraint, Mean, Variance, Volatility
 
 if TYPE_CHECKING:
@@ -57,6 +57,9 @@ class Curve:
     @property
     def heading(self) -> str:
         model = self.lens.strategy
+        if isinstance(model, Model) and isinstance(self.sweep, str):  # its own bound is replaced
+            others = [rule for rule in model.constraints if rule.label != self.sweep]
+            model = replace(model, constraints=others)
         aim = "The best portfolio" if model is None else words.described(model)
         if self._term is None:
             return f"{aim}, at each bound."
@@ -68,7 +71,7 @@ class Curve:
         held = (self.weights.abs() >= VISIBLE * self.lens.book).sum(axis=1).astype(float)
         bounds = self.table.index.to_series()
         columns = {"Bound": (bounds, ".3%" if self._in_percent else ".5g")}
-        for name, (heading, spec) in FIGURES.items():
+        for name, (heading, spec) in self.lens.columns.items():
             if name in self.figures and name not in ("active_return", "trades"):
                 columns[heading.partition(",")[0]] = (self.figures[name], spec)
         if not self._is_classic:
@@ -87,7 +90,8 @@ class Curve:
         text = f"Return, volatility and their ratio are for {self.lens.span}."
         if isinstance(self.lens.core, Model) and not self._is_classic:
             text += f" Objective: {self._measured(self.lens.core.objective)}."
-        return f"{text} {self.lens.basis(self.weights.dropna().iloc[0])}"
+        meanings = glossary.of_terms([self._term, *self.lens.terms])
+        return " ".join([text, self.lens.basis(self.weights.dropna().iloc[0]), *meanings])
 
     @property
     def notes(self) -> list[str]:

@@ -24,7 +24,7 @@ from riskopt.models.core.strategy import Strategy
 from riskopt.models.language.text import parse
 from riskopt.report.curve import Curve
 from riskopt.report.optima import FRONTIER_COLUMNS
-from riskopt.report.outline import Lens
+from riskopt.report.outline import Lens, rules_of
 from riskopt.report.pages import analyze as held_page
 from riskopt.report.pages import attribute, backtest, bench, frontier, solve
 from riskopt.solvers.solution import Solution
@@ -99,7 +99,9 @@ def html(
     if swept:
         if result.iloc[:, 0].isna().all():
             raise ModelError("No point of this frontier has a portfolio. Sweep other bounds.")
-        curve = Curve(result, Lens(strategy, market), _parsed(result.attrs.get("sweep", "")))
+        text = result.attrs.get("sweep", "")
+        own = any(rule.label == text for rule in rules_of(strategy))
+        curve = Curve(result, Lens(strategy, market), text if own else _parsed(text))
         return Report(frontier.render(title, curve))
     if isinstance(result, Solution):
         aligned(result.weights, market.assets, "the solution's weights")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import pandas as pd
@@ -12,6 +12,7 @@ from riskopt.analysis.expected import VISIBLE, performance
 from riskopt.data.market import Market
 from riskopt.estimators.covariance import as_estimator
 from riskopt.factors.base import Factors
+from riskopt.models.catalogue.kurtosis import MeanVarianceKurtosis
 from riskopt.models.core.model import Model
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.hierarchical.base import Hierarchical
@@ -24,13 +25,13 @@ from riskopt.solvers.program.problem import MOST_AS_SHARES
 from riskopt.solvers.solution import Solution
 from riskopt.terms import ENB, Constraint, MVaRBets, Sharpe, Term
 
-# For each figure of `performance`: its heading, and its format.
-FIGURES = {
-    "mean": ("Expected return, {span}", ".2%"),
-    "volatility": ("Volatility, {span}", ".2%"),
+# For each figure of `performance`: its heading, and its format unless it is a return.
+_FIGURES = {
+    "mean": ("Expected return, {span}", ""),
+    "volatility": ("Volatility, {span}", ""),
     "sharpe": ("Sharpe ratio, {span}", ".3f"),
-    "active_return": ("Active return, {span}", ".2%"),
-    "tracking_error": ("Tracking error, {span}", ".2%"),
+    "active_return": ("Active return, {span}", ""),
+    "tracking_error": ("Tracking error, {span}", ""),
     "turnover": ("Turnover, two-way", ".2%"),
     "trades": ("Trades", ".0f"),
 }
@@ -46,13 +47,28 @@ class Lens:
     """The winner, where the strategy cross-validates."""
 
     @cached_property
+    def layers(self) -> list[Strategy | None]:
+        """The strategy, and in turn what each wrapper holds."""
+        found = [self.strategy]
+        while isinstance(outer := found[-1], Wrapper):
+            inner = getattr(outer, fields(outer)[0].name)  # type: ignore[arg-type]
+            several = isinstance(outer, CrossValidated)
+            found.append(inner[self.chosen % len(inner)] if several else inner)
+        return found
+
+    @property
     def core(self) -> Strategy | None:
         """The model inside any wrappers, whose objective and constraints the result reports."""
-        found = self.strategy
-        while isinstance(found, Wrapper):
-            inner = next(iter(vars(found).values()))
-            found = inner[self.chosen % len(inner)] if isinstance(found, CrossValidated) else inner
-        return found
+        return self.layers[-1]
+
+    @property
+    def columns(self) -> dict[str, tuple[str, str]]:
+        """The heading and format of each figure. One period's returns need another decimal."""
+        share = ".2%" if self.data.periods_per_year else ".3%"
+        return {
+            name: (heading.format(span=self.span), spec or share)
+            for name, (heading, spec) in _FIGURES.items()
+        }
 
     @cached_property
     def market(self) -> Market:
@@ -92,8 +108,8 @@ class Lens:
         """The figures as text, by heading."""
         found, held = self.figures(weights), (weights.abs() >= VISIBLE * self.book).sum()
         return {
-            heading.format(span=self.span): format(found[name], f"z{spec}")
-            for name, (heading, spec) in FIGURES.items()
+            heading: format(found[name], f"z{spec}")
+            for name, (heading, spec) in self.columns.items()
             if name in found
         } | {"Assets held": f"{held} of {len(weights)}"}
 
@@ -119,7 +135,7 @@ def verdict(solution: Solution, lens: Lens) -> list[tuple[str, str]]:
         if isinstance(lens.core, Model):
             better = "higher" if lens.core.minimize is None else "lower"
         gap = solution.gap or 0.0
-        apart = f"; gap {100 * gap:.3g}%" if gap >= 1e-6 else ""
+        apart = f"; gap {100 * gap:.3g}%" if gap >= 1e-5 or not proved else ""
         rows.append(("Bound", f"{_figure(solution.bound)} (no portfolio is {better}{apart})"))
     elif not blend:
         rows.append(("Bound", "none is proved"))
@@ -147,14 +163,17 @@ def _figure(value: float) -> str:
 
 
 def _objective_named(lens: Lens) -> str:
-    if isinstance(lens.core, Hierarchical):
+    core = lens.core
+    if isinstance(core, Hierarchical):
         return " (squared distance from the rule's weights)"
-    if not isinstance(lens.core, Model):
+    if isinstance(core, MeanVarianceKurtosis):
+        return " (the cut, as a share)"
+    if not isinstance(core, Model):
         return ""
-    if isinstance(lens.strategy, RidgePenalty):
+    if any(isinstance(layer, RidgePenalty) for layer in lens.layers):
         return " (with the penalty)"
-    text = words.measured(lens.core.objective, glossary.period(lens.data.periods_per_year))
-    soft = any(rule.price is not None for rule in lens.core.constraints)
+    text = words.measured(core.objective, glossary.period(lens.data.periods_per_year))
+    soft = any(rule.price is not None for rule in core.constraints)
     return f" ({text}{', with the price of soft constraints' * soft})"
 
 

@@ -33,7 +33,9 @@ def test_a_named_constraint_is_swept_and_a_point_may_have_no_portfolio(cli):
     equal, none = points(cli, *arguments)
     assert list(equal["weights"].values()) == pytest.approx([1 / 7] * 7, abs=1e-4)
     assert (none["optimality"], none["performance"]["mean"]) == ("infeasible", None)
-    assert "no portfolio" in cli("frontier", *arguments).out
+    shown = cli("frontier", *arguments).out
+    assert shown.startswith("The least variance, at each bound on the effective number")
+    assert "no portfolio" in shown
 
 
 def test_files_are_written_though_assets_have_the_names_of_columns(cli, returns, tmp_path):

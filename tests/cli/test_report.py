@@ -115,6 +115,13 @@ def test_a_model_without_bets_gets_one_line_on_them(report):
     assert "How the variance is shared" not in text
 
 
+def test_the_trades_are_listed_apart(report, folder):
+    (folder / "held.csv").write_text("asset,weight\nE,0.8\nF,0.2\n")
+    model = "Model(minimize=Turnover(), constraints=[Weights(['E']) <= 0.7, Weights(['F']) >= 0.3])"
+    text = words(report("solve", model, "returns.csv", "--previous", "held.csv"))
+    assert "Trade Weight F 20.00% 10.00% 30.00% E 80.00% -10.00% 70.00% Constraints" in text
+
+
 def test_an_answer_without_a_proof_says_so(report):
     text = words(report("solve", "min_mvar(long_only=True)", "returns.csv"))
     assert "Optimality Best found" in text

@@ -104,6 +104,8 @@ def show(solution: Solution, lens: Lens) -> None:
     table = shown = outline.holdings(solution.weights, lens.data)
     if len(table) > _MOST_ROWS:
         shown = table[table.filter(["weight", "trade"]).abs().max(axis=1) >= VISIBLE * lens.book]
+        if "trade" in shown:  # a few trades would be lost among hundreds of holdings
+            shown = shown.sort_values("trade", key=lambda t: -t.abs().round(9), kind="stable")
     print_table(shown, "Asset", ".2%" if lens.book == 1 else ".2f")
     if len(shown) < len(table):
         print(f"The other {len(table) - len(shown)} assets have no weight.\n")

@@ -46,7 +46,7 @@ def frontier(
     Returns:
         A row a bound. The columns are `objective`, the swept term's `value`, its `dual`,
         `optimality` ("infeasible", or "none_found" by a search, where there is no portfolio),
-        `notes`, and then the weights. `.attrs["sweep"]` is the text of the swept term.
+        `notes`, and then the weights. `.attrs["sweep"]` is the swept name, or the term as text.
 
     Examples:
         >>> import riskopt as ro
@@ -89,7 +89,7 @@ def _swept(
         records.append([*facts, " ".join(solution.notes), *solution.weights])
     columns = [*_COLUMNS, *program.market.assets]
     table = pd.DataFrame(records, pd.Index(levels, name="bound"), columns)
-    table.attrs["sweep"] = repr(row.term)
+    table.attrs["sweep"] = sweep if isinstance(sweep, str) else repr(row.term)
     return table
 
 

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import pandas as pd
+
 from riskopt.analysis import Analysis, analyze
+from riskopt.analysis.expected import VISIBLE
 from riskopt.data.market import Market
 from riskopt.errors import RiskoptError
 from riskopt.factors.pca import PCA
@@ -39,12 +42,14 @@ def render(subject: str, strategy: Strategy | None, market: Market, solution: So
     page.facts(outline.verdict(solution, lens))
     doubt = "" if proved else " It is not proved that no better portfolio exists."
     page.text(lens.basis(solution.weights) + doubt)
-    beside = outline.holdings(solution.weights, market).drop(columns="weight") / lens.book
-    parts.holdings_section(page, weights, analysis, beside)
+    table = outline.holdings(solution.weights, market) / lens.book
+    parts.holdings_section(page, weights, analysis, table.filter(["benchmark", "active"]))
     if analysis is not None:
         page.text(_spread(analysis, counted is None))
     if any(isinstance(term, ENC) for term in lens.terms):
         page.text(glossary.MEANINGS["ENC"])
+    if "trade" in table:
+        _trades(page, table)
     parts.constraints_section(page, solution)
     if analysis is not None and counted is not None:
         page.section("Bets")
@@ -59,6 +64,16 @@ def render(subject: str, strategy: Strategy | None, market: Market, solution: So
         parts.model_section(page, strategy)
     parts.data_section(page, market)
     return page.render()
+
+
+def _trades(page: Page, table: pd.DataFrame) -> None:
+    page.section("Trades")
+    traded = table[table["trade"].abs() >= VISIBLE].sort_values("trade", ascending=False)
+    if traded.empty:
+        page.text("There are none.")
+        return
+    shown = traded[["previous", "trade", "weight"]].rename(columns=str.capitalize)
+    page.table(shown, "Asset", ".2%")
 
 
 def _spread(analysis: Analysis, with_bets: bool) -> str:
