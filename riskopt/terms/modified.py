@@ -102,6 +102,12 @@ class ModifiedVaR(_Modified):
     Args:
         alpha: The tail probability.
         ddof: Subtracted from T in the second moment only.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> returns = [[-0.1], [0], [0], [0], [0], [0.1]]  # no skewness or excess kurtosis
+        >>> round(ro.ModifiedVaR(0.05).value([1], returns), 4)  # 1.645 × 0.1 / √3
+        0.095
     """
 
     alpha: float = 0.01
@@ -113,6 +119,12 @@ class ModifiedES(_Modified):
     """Expected shortfall of the Edgeworth density (Boudt et al. 2008), as a positive loss.
 
     The arguments are those of `ModifiedVaR`.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> returns = [[-0.1], [0], [0], [0], [0], [0.1]]  # no skewness or excess kurtosis
+        >>> round(ro.ModifiedES(0.05).value([1], returns), 4)  # 2.063 × 0.1 / √3
+        0.1191
     """
 
     alpha: float = 0.05
@@ -130,6 +142,13 @@ class MVaRBets(Term):
         factors: Usually independent components.
         alpha: The tail probability.
         independent: Take the factors' higher co-moments to be those of independent variables.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market, bets = ro.datasets.simulated(4), ro.MVaRBets(ro.factors.ICA(2))
+        >>> model = ro.Model(minimize=ro.ModifiedVaR(), constraints=[bets >= ro.Parity()])
+        >>> round(bets.value(model.solve(market).weights, market), 2)
+        2.0
     """
 
     factors: Factors = ICA("velicer")
