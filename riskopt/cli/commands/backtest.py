@@ -14,7 +14,7 @@ import typer
 from riskopt.cli.display import plain, print_lines, print_notes, print_table
 from riskopt.cli.inputs import DataOptions, load_index, load_returns, read_side
 from riskopt.cli.outputs import PAGE, ReportOption, require_writable
-from riskopt.data.named import SIMULATED
+from riskopt.data.named import SIMULATED, built_in
 from riskopt.errors import DataError
 
 if TYPE_CHECKING:
@@ -145,7 +145,7 @@ def run_study(
         "previous",
         "groups",
         "cov",
-    } and data in ([], [SIMULATED]):
+    } and all(map(built_in, data)):
         used |= {"dayfirst", "decimal", "encoding"}
     rest = replace(reading, **{name: getattr(DataOptions, name) for name in used})
     returns: Any = SIMULATED if data else None
