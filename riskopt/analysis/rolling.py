@@ -54,6 +54,13 @@ def analyze_rolling(
         step: Rows between windows. The last window ends on the last row.
         orders: The orders of ENB and ENC.
         covariance: An estimator. The default is the sample covariance.
+
+    Examples:
+        >>> import riskopt as ro
+        >>> market = ro.datasets.simulated(4, 300)
+        >>> found = ro.analyze_rolling([0.25] * 4, market, window=200, step=50)
+        >>> found.measures["ENC2"].round(6).tolist()
+        [4.0, 4.0, 4.0]
     """
 
     def measure(part: Market) -> Analysis | None:

@@ -51,8 +51,12 @@ def simpa(
         log: Measure the risk of the log return, as the paper does, not the simple return.
         seed: Seeds the paths.
 
-    Example:
-        `simpa(ModifiedES(), CPPI(EqualWeight(), 6), returns, horizon=20, simulator=Chicago())`
+    Examples:
+        >>> import riskopt as ro
+        >>> rule, market = ro.attribution.ConstantMix([1]), ro.Market(mean=[0], cov=[[1e-4]])
+        >>> risk = ro.attribution.simpa(ro.Volatility(), rule, market, horizon=4)
+        >>> round(risk.total, 2)  # √4 × 1%
+        0.02
     """
     market = as_market(data)
     rows = asset_rows(by, market).with_residual()

@@ -103,8 +103,13 @@ def backtest(
         cash: The name of the riskless asset. It may be constant, and is free to trade.
         index: A benchmark's returns, for `TrackingError()` and the summary.
 
-    Example:
-        `backtest({"gmv": models.gmv()}, returns, window="5Y", rebalance="6M").summary()`
+    Examples:
+        >>> import riskopt as ro
+        >>> strategies = {"gmv": ro.models.gmv(long_only=True)}
+        >>> market = ro.datasets.industries("2007")
+        >>> result = ro.backtest(strategies, market, window=60, rebalance=12)
+        >>> len(result.returns), len(result.weights["gmv"])  # of 123 months, after the first 60
+        (63, 6)
     """
     named = _named(strategies)
     choose(hold, "hold", ("drift", "constant"))

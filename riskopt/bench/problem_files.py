@@ -32,8 +32,10 @@ def export(model: Strategy, data: Data, path: str | PathLike[str]) -> pd.DataFra
     Returns:
         A row an asset: its `variable` in the file, and in an NL file its `position`, from 0.
 
-    Example:
-        `export(gmv(long_only=True), returns, "gmv.mps")`
+    Examples:
+        >>> import riskopt as ro
+        >>> len(ro.bench.export(ro.models.gmv(long_only=True), ro.datasets.pension7(), "gmv.mps"))
+        7
     """
     from riskopt.solvers.backends.pyomo.lifting import lifted
     from riskopt.solvers.backends.pyomo.writing import write_nl

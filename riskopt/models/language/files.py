@@ -33,6 +33,13 @@ def load_model(path: str | PathLike[str]) -> Strategy:
     The file has one of `model`, `minimize` and `maximize`. It may add `constraints` (a list, or a
     table by name), `budget`, `covariance`, `mean`, `description`, and the `data` that the command
     line uses when it is given none.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import riskopt as ro
+        >>> _ = Path("calm.toml").write_text('minimize = "Variance()"')
+        >>> ro.load_model("calm.toml") == ro.models.gmv()
+        True
     """
     return read_model_file(path)[0]
 
