@@ -117,10 +117,10 @@ def test_a_long_attribution_table_still_sums_to_100():
 
 @pytest.mark.parametrize("name", report.__all__)
 @pytest.mark.parametrize("given", [None, {}, "text", pd.DataFrame({"a": ["x"]})])
-def test_the_wrong_kind_of_input_is_refused(name, given):
+def test_the_wrong_kind_of_input_is_refused(name, given, returns):
     takes_data = name == "parity_by_rotation"
     with pytest.raises(ro.DataError if takes_data else ro.ModelError):
-        getattr(report, name)(given)
+        getattr(report, name)(given, *[returns] * (name == "dendrogram"))
 
 
 def test_errors_name_the_remedy(pension7, returns):
