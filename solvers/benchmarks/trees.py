@@ -86,8 +86,9 @@ def ours(problem: Problem) -> Run:
 
 
 def scip(problem: Problem, seconds: float) -> Run:
+    on_cpu = {"timing/clocktype": 1, "limits/time": seconds}
     try:
-        found = problem.model.solve(problem.market, solver="scip", time_limit=seconds)
+        found = problem.model.solve(problem.market, solver="scip", options=on_cpu, time_limit=120)
     except (ro.SolverError, ro.InfeasibleError):
         return Run(seconds)
     return Run(found.solver_seconds or seconds, found.objective, found.gap)
@@ -100,7 +101,7 @@ def gurobi(problem: Problem, seconds: float) -> Run | None:
 
     cov = problem.market.cov_matrix
     size, unit = len(cov), cov.diagonal().mean()
-    settings = {"OutputFlag": 0, "Threads": 1, "TimeLimit": seconds, "MIPGap": 1e-5}
+    settings = {"OutputFlag": 0, "Threads": 1, "MIPGap": 1e-5}
     with gp.Env(params=settings) as env, gp.Model(env=env) as model:
         w = model.addMVar(size, ub=1)
         model.setObjective(w @ (cov / unit) @ w)
@@ -117,14 +118,15 @@ def gurobi(problem: Problem, seconds: float) -> Run | None:
             model.addConstr(squares == exposures * exposures)
             model.addConstr(total == squares.sum())
             model.addConstr(floor * squares @ squares <= total @ total)
+        began = time.process_time()
         try:
-            model.optimize()
+            model.optimize(lambda run, _: time.process_time() > began + seconds and run.terminate())
         except gp.GurobiError as error:
             if error.errno != gp.GRB.Error.SIZE_LIMIT_EXCEEDED:
                 raise
             return None
         found = (model.ObjVal * unit, model.MIPGap) if model.SolCount else ()
-        return Run(model.Runtime, *found)
+        return Run(time.process_time() - began, *found)
 
 
 def cell(run: Run | None, best: float) -> str:
