@@ -91,6 +91,8 @@ def scip(problem: Problem, seconds: float) -> Run:
         found = problem.model.solve(problem.market, solver="scip", options=on_cpu, time_limit=120)
     except (ro.SolverError, ro.InfeasibleError):
         return Run(seconds)
+    if found.solver != "scip":  # it found nothing, and the search stood in
+        return Run(seconds)
     return Run(found.solver_seconds or seconds, found.objective, found.gap)
 
 

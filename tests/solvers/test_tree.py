@@ -253,3 +253,8 @@ def test_switches_on_unbounded_weights_are_left_to_scip():
     model = ro.Model(minimize=ro.Variance(), constraints=rules, budget=None)
     solution = model.solve(ro.Market(cov=np.diag([2.0, 1.0, 3.0])))
     assert (solution.solver, solution.objective) == ("scip", pytest.approx(0.25))
+
+
+def test_a_rebalance_whose_costs_all_but_cancel_its_gains_is_proved(root, stocks):
+    market = ro.Market(stocks, previous=np.full(452, 1 / 452), periods_per_year=252)
+    assert ro.load_model(root / "models/rebalance.toml").solve(market).optimality == "global"

@@ -24,6 +24,7 @@ from riskopt.solvers.program.structure import Structure
 from riskopt.solvers.threads import one_thread
 from riskopt.solvers.verdict.candidate import Candidate, Find
 from riskopt.terms.forms import Affine, Form, Rows
+from riskopt.terms.variables import with_variables
 
 _GAP = 1e-7
 _MOST_FOR_HIGHS, _MOST_FOR_SCIP = 100, 30  # assets; above these they rarely end within their minute
@@ -87,13 +88,16 @@ class PositionTree(Method):
             return _solve(task, find)
 
 
-def _budget(parts: Separated, quick: bool, floor: float, value: float) -> Budget:
+def _budget(parts: Separated, quick: bool, floor: float, best: Best) -> Budget:
     program = parts.program
-    size, constant = program.size, program.direction * program.objective.split()[1]
+    size, w = program.size, best.weights
     if not quick:
         return Budget(max((2000 if Structure(parts.base).one_optimum else 300) // size, 1))
-    if size > 100 and value - floor > 0.5 * max(abs(value - constant), abs(floor - constant)):
-        return Budget(1)  # as for a tracker, where only the perspective bound says anything
+    if size > 100 and w is not None:
+        market = with_variables(program.market, best.variables)
+        gross = sum(abs(c * part.evaluate(w, market)) for c, part in program.objective.split()[0])
+        if best.value - floor > gross / 2:
+            return Budget(1)  # as for a tracker, where only the perspective bound says anything
     nodes = int(np.clip(400_000 / size, 200, 5000))
     return Budget(nodes, nodes // 8 if size > 12 else np.inf)
 
@@ -120,7 +124,7 @@ def _solve(task: Task, find: Find) -> Candidate | None:
     for hint in options.hints:
         heuristic.settle(cells.locate(hint, allowed)[0], Relaxed(-np.inf, hint))
     heuristic.run(allowed, root, kicks=min(size // 5, 12) if quick else 0)
-    budget, clock = _budget(parts, quick, root.floor, best.value), options
+    budget, clock = _budget(parts, quick, root.floor, best), options
     if not hands_over(task):
         budget, clock = allowance(options, budget)
     elif is_linear(task):
