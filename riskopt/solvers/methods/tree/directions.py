@@ -16,6 +16,7 @@ from riskopt.solvers.methods.tree.engine import Best, Visit
 from riskopt.solvers.methods.tree.pieces import Pieces
 from riskopt.solvers.methods.tree.relaxer import Relaxer
 from riskopt.solvers.methods.tree.stepper import Relaxed
+from riskopt.solvers.verdict.evidence import reach_of
 from riskopt.terms.bets import Bets
 from riskopt.values import Array
 
@@ -99,7 +100,7 @@ class Directions:
                 return Visit(floor, _halves(cone, int((high - low).argmax()), (low + high) / 2))
             exposures = self._matrix @ relaxed.w
             size = abs(exposures[cone.largest])
-            if size < 1e-9 * np.abs(relaxed.w).max():
+            if size < 1e-7 * reach_of(relaxed.w):
                 return Visit(floor)  # every cone holds a portfolio with no exposure
             ratios, cone = np.clip(exposures / size, low, high), cone._replace(start=relaxed)
             bets = self._bets(ratios**2)

@@ -80,8 +80,7 @@ class BetsTree(Method):
         quick = is_smooth(shape.parts)
         if quick and (options.search is None or options.side):
             return self.leads
-        served = options.side and task.known is not None
-        worth = shape.count <= (_WORTH_A_TRY if quick else _SURE) and not served
+        worth = shape.count <= (_WORTH_A_TRY if quick else _SURE) and not options.side
         return not self.leads and (worth or options.certify or options.gap is not None)
 
     def route(self, task: Task) -> Route:
