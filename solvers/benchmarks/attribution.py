@@ -1,4 +1,4 @@
-"""Time and memory of risk attribution, against its targets.
+"""Time and memory of risk attribution.
 
 python solvers/benchmarks/attribution.py            # the table, and 100,000 paths
 python solvers/benchmarks/attribution.py --study    # also the Dow 30 study; needs RISKOPT_DATA
@@ -26,7 +26,7 @@ def table() -> None:
         started = time.perf_counter()
         ro.attribute(term, weights, returns)
         taken = time.perf_counter() - started
-        print(f"{term!r}, 2,000 assets and 2,520 rows: {taken:.3f} s (target 1 s)")
+        print(f"{term!r}, 2,000 assets and 2,520 rows: {taken:.3f} s")
 
 
 def paths() -> None:
@@ -35,17 +35,17 @@ def paths() -> None:
         started = time.perf_counter()
         simpa(ro.ModifiedES(), rule, market, horizon=20, paths=100_000, simulator=simulator)
         taken = time.perf_counter() - started
-        print(f"{simulator!r}, 100,000 paths of 20 days, 30 assets: {taken:.1f} s (target 30 s)")
+        print(f"{simulator!r}, 100,000 paths of 20 days, 30 assets: {taken:.1f} s")
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
-    print(f"Peak memory of the process: {peak:.2f} GB (target 2 GB)")
+    print(f"Peak memory of the process: {peak:.2f} GB")
 
 
 def study(jobs: int) -> None:
     command = [sys.executable, "-m", "riskopt", "attribute", str(STUDY), "--json", f"--jobs={jobs}"]
     started = time.perf_counter()
     ran = subprocess.run(command, stdout=subprocess.PIPE, check=True)
-    print(f"Dow 30 study, {jobs} processes: {time.perf_counter() - started:.0f} s (target 900 s)")
+    print(f"Dow 30 study, {jobs} processes: {time.perf_counter() - started:.0f} s")
     for name, found in json.loads(ran.stdout)["portfolios"].items():
         print(f"  {name}: {found['total']:.3%} over {len(found['windows'])} windows")
 

@@ -1,4 +1,4 @@
-"""Time and memory of backtests, against their targets. It needs RISKOPT_DATA.
+"""Time and memory of backtests. It needs RISKOPT_DATA.
 
 python solvers/benchmarks/backtests.py three                  # EWMV, PCMV and ICMV on 30Ind
 python solvers/benchmarks/backtests.py table1 flint           # the two whole studies
@@ -20,11 +20,11 @@ import pandas as pd
 STUDIES = Path(__file__).parents[2] / "models/studies"
 INDUSTRIES = "french/30_Industry_Portfolios_Daily.CSV"
 THREE = [f"--only={name}" for name in ("30Ind", "EWMV", "PCMV", "ICMV")]
-# The study file, more arguments, and the targets.
+# The study file, and more arguments.
 COMMANDS = {
-    "three": ("lassance_table1.toml", THREE, "15 s"),
-    "table1": ("lassance_table1.toml", [], "600 s and 2 GB"),
-    "flint": ("flint_table2.toml", [], "600 s"),
+    "three": ("lassance_table1.toml", THREE),
+    "table1": ("lassance_table1.toml", []),
+    "flint": ("flint_table2.toml", []),
 }
 WINDOW, MONTH = 1260, 21
 
@@ -33,7 +33,7 @@ def run_study(name: str, jobs: int) -> None:
     """The whole command, from its start to its last table, with no cache."""
     import psutil
 
-    file, more, target = COMMANDS[name]
+    file, more = COMMANDS[name]
     command = [sys.executable, "-m", "riskopt", "backtest", str(STUDIES / file), f"-j{jobs}", *more]
     started, peak = time.perf_counter(), 0
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as child:
@@ -48,7 +48,7 @@ def run_study(name: str, jobs: int) -> None:
     if child.returncode:
         sys.exit(child.returncode)
     taken = time.perf_counter() - started
-    print(f"{name}, {jobs} workers: {taken:.1f} s, {peak / 1e9:.2f} GB in all (target {target})")
+    print(f"{name}, {jobs} workers: {taken:.1f} s, {peak / 1e9:.2f} GB in all")
 
 
 def walk_with_riskopt(returns: pd.DataFrame) -> np.ndarray:
@@ -99,7 +99,7 @@ def against_skfolio(peers_python: str) -> None:
     print(
         f"Long-only GMV on 30Ind, {months} monthly windows, CPU time: riskopt "
         f"{ours['seconds']:.2f} s, skfolio {theirs['seconds']:.2f} s, "
-        f"{theirs['seconds'] / ours['seconds']:.1f} times as fast (target 5). "
+        f"{theirs['seconds'] / ours['seconds']:.1f} times as fast. "
         f"The daily returns differ by {gap:.1e} at most."
     )
 

@@ -1,4 +1,4 @@
-"""Times riskopt's own models against their targets, after imports, on a fresh Market each call.
+"""Times riskopt's own models, after imports, on a fresh Market each call.
 
 python solvers/benchmarks/models.py        (about three minutes; needs RISKOPT_DATA)
 """
@@ -31,42 +31,42 @@ print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_m
 """
 
 
-def timed(name, target, run, cases):
+def timed(name, run, cases):
     seconds = []
     for case in cases:
         began = time.perf_counter()
         with suppress(ro.InfeasibleError):  # one case is a proof of infeasibility
             run(case)
         seconds.append(time.perf_counter() - began)
-    print(
-        f"| {name} | {statistics.median(seconds):.3g} | {max(seconds):.3g} | {target} |", flush=True
-    )
+    print(f"| {name} | {statistics.median(seconds):.3g} | {max(seconds):.3g} |", flush=True)
 
 
 def thirty_industries():
     history = ro.read_returns(DATA / "french/30_Industry_Portfolios_Daily.CSV")
     windows = [history.loc[: str(year)].iloc[-1260:] for year in range(1982, 2018, 5)]
-    for name, target, model in [
-        ("GMV", 0.1, models.gmv()),
-        ("GMV, long-only", 0.1, models.gmv(long_only=True)),
-        ("Goldfarb-Iyengar", 0.1, models.goldfarb_iyengar()),
-        ("ENB ≥ 10, long-short (exact form)", 0.1, models.enb_constrained(10)),
-        ("ENB ≥ 3, long-only", 0.5, models.enb_constrained(3, long_only=True)),
+    for name, model in [
+        ("GMV", models.gmv()),
+        ("GMV, long-only", models.gmv(long_only=True)),
+        ("Goldfarb-Iyengar", models.goldfarb_iyengar()),
+        ("ENB ≥ 10, long-short (exact form)", models.enb_constrained(10)),
+        ("ENB ≥ 3, long-only", models.enb_constrained(3, long_only=True)),
         (
             "Long-only PC parity",
-            0.5,
             models.factor_parity(PCA("velicer"), long_only=True),
         ),
         (
             "Long-only IC parity",
-            0.5,
             models.factor_parity(ICA("velicer"), long_only=True),
         ),
-        ("Least MVaR (searched)", 0.5, models.min_mvar()),
-        ("IC-MVaR parity (searched)", 0.5, models.ic_mvar_parity()),
+        ("Least MVaR (searched)", models.min_mvar()),
+        ("IC-MVaR parity (searched)", models.ic_mvar_parity()),
+        (
+            "Least CVaR with ENB ≥ 3, long-only (searched)",
+            models.min_cvar().subject_to(ro.Weights() >= 0, ro.ENB(PCA()) >= 3),
+        ),
     ]:
         model.solve(windows[-1])
-        timed(f"{name}, 30 × 1,260", target, model.solve, windows)
+        timed(f"{name}, 30 × 1,260", model.solve, windows)
 
 
 def diversification():
@@ -75,13 +75,11 @@ def diversification():
     for target in (4, 5, 6):
         model = models.enb_constrained(target, order=2, long_only=True)
         name = f"Proof for long-only ENB₂ ≥ {target}, pension7"
-        timed(name, 5, lambda m: m.solve(pension7, certify=True), [model] * 3)
+        timed(name, lambda m: m.solve(pension7, certify=True), [model] * 3)
     wide = [ro.datasets.simulated(500, 1260, seed=seed).returns for seed in range(3)]
-    timed(
-        "Exact form of ENB ≥ 250, 500 simulated assets", 2, models.enb_constrained(250).solve, wide
-    )
+    timed("Exact form of ENB ≥ 250, 500 simulated assets", models.enb_constrained(250).solve, wide)
     stocks = ro.read_returns(DATA / "stocks/sp500_386_returns_2010.csv")
-    timed("Minimum torsion, 386 stocks", 5, MinimumTorsion().fit, [stocks] * 3)
+    timed("Minimum torsion, 386 stocks", MinimumTorsion().fit, [stocks] * 3)
 
 
 def mandates():
@@ -93,21 +91,21 @@ def mandates():
         given = {"previous": equal, "benchmark": equal, "groups": groups, "periods_per_year": 252}
         return model.solve(ro.Market(returns, **given))
 
-    for name, target, repeats in (("mandate", 2, 3), ("mandate_enb", 60, 1)):
+    for name, repeats in (("mandate", 3), ("mandate_enb", 1)):
         model = ro.load_model(MODELS / f"{name}.toml")
-        timed(f"models/{name}.toml, 452 stocks", target, solve, [model] * repeats)
+        timed(f"models/{name}.toml, 452 stocks", solve, [model] * repeats)
     for long_only in (True, False):
         printed = subprocess.check_output([sys.executable, "-c", LARGE.format(long_only)])
         seconds, gigabytes = map(float, printed.split())
         book = "long-only" if long_only else "long-short"
         name = f"5,000 simulated assets, 20 factors, {book} ({gigabytes:.2f} GB at the peak)"
-        print(f"| {name} | {seconds:.3g} | {seconds:.3g} | 5, and 1 GB |")
+        print(f"| {name} | {seconds:.3g} | {seconds:.3g} |")
 
 
 def main():
-    print("| Job | Median, s | Longest, s | Target, s |\n| --- | --- | --- | --- |")
+    print("| Job | Median, s | Longest, s |\n| --- | --- | --- |")
     command = [sys.executable, "-m", "riskopt", "--help"]
-    timed("`riskopt --help`", 0.4, subprocess.check_output, [command] * 5)
+    timed("`riskopt --help`", subprocess.check_output, [command] * 5)
     thirty_industries()
     diversification()
     mandates()
