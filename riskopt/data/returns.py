@@ -127,6 +127,8 @@ def _refuse_prices(history: History, positive: Array) -> None:
 
 
 def _refuse_copies(history: History, low: Array, high: Array) -> None:
+    if len(set(low.tolist())) == len(low):
+        return
     seen: dict[tuple[float, ...], list[int]] = {}
     marks = zip(low.tolist(), high.tolist(), history.values[0].tolist(), strict=True)
     for column, mark in enumerate(marks):

@@ -31,14 +31,21 @@ class Scenarios:
 
     def __init__(self, returns: Array, given: Array | None = None) -> None:
         self.given = given
-        mass = np.ones(len(returns)) if given is None else given
-        self.rows: Any = slice(None) if mass.all() else np.flatnonzero(mass)
-        self.returns: Array = returns[self.rows]
+        self.rows: Any = slice(None)
+        self.returns, self.count, self.equal = returns, float(len(returns)), True
+        self.probabilities: Array = np.full(len(returns), 1 / len(returns))
+        if given is not None:
+            self._weigh(given)
+
+    def _weigh(self, mass: Array) -> None:
+        if not mass.all():
+            self.rows = np.flatnonzero(mass)
+        self.returns = self.returns[self.rows]
         relative = mass[self.rows] / mass.max()
-        self.probabilities: Array = relative / relative.sum()
+        self.probabilities = relative / relative.sum()
         whole = (mass == np.round(mass)).all()
         self.count = float(mass.sum() if whole else relative.sum() ** 2 / (relative @ relative))
-        self.equal = bool(self.count == len(returns) and (mass == mass[0]).all())
+        self.equal = bool(self.count == len(mass) and (mass == mass[0]).all())
 
     @cached_property
     def mean(self) -> Array:

@@ -54,7 +54,9 @@ def prepare(program: Program, options: Options, held: bool = False) -> tuple[Pre
     """Presolve, once the bounds that need a first solve have had it."""
     try:
         settled = settle(program, options, find)
-        return presolved(settled.program, replace(options, hints=settled.hints), held), settled
+        same = settled.hints is options.hints
+        hinted = options if same else replace(options, hints=settled.hints)
+        return presolved(settled.program, hinted, held), settled
     except InfeasibleError as error:
         if error.conflict or not options.diagnose:
             raise

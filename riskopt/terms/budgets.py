@@ -80,7 +80,7 @@ class BudgetGap(_Budgeted):
         return cp.sum_squares(parts / cp.sum_squares(market.cov_root / unit**0.5 @ w) - budgets)
 
     def fast_form(self, market: Market) -> ShareGap:
-        return ShareGap(market.cov_matrix, *self.targets(market))
+        return market.cached(self, lambda: ShareGap(market.cov_matrix, *self.targets(market)))
 
     def limits(self, market: Market) -> tuple[float, float]:
         return 0, np.inf

@@ -123,7 +123,8 @@ def variables_in(value: Any) -> Iterator[Variable]:
         yield value
     elif isinstance(value, Term):
         for field in vars(value).values():
-            yield from variables_in(field)
+            if isinstance(field, Term | tuple):
+                yield from variables_in(field)
     elif isinstance(value, tuple):
         for item in value:
             if isinstance(item, Term | tuple):

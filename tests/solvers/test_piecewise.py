@@ -109,3 +109,17 @@ def test_an_infeasible_cap_is_still_proved_and_named():
     with pytest.raises(ro.InfeasibleError, match="Turnover") as caught:
         model.solve(market)
     assert caught.value.proved
+
+
+def test_a_book_in_money_trades_as_one_in_shares():
+    returns, held = ro.datasets.simulated(4).returns, np.array([0.7, 0.1, 0.1, 0.1])
+
+    def weights(book):
+        cost = ro.TradingCost(1e-6 * book, 1e-5 * book**0.5)
+        rows = [ro.Turnover() <= 0.5 * book]
+        model = ro.Model(minimize=ro.Variance() + cost, constraints=rows, budget=book)
+        solution = model.solve(ro.Market(returns, previous=book * held))
+        assert solution.solver == "segments"
+        return solution.weights / book
+
+    np.testing.assert_allclose(weights(1e6), weights(1), atol=1e-10)

@@ -19,6 +19,13 @@ _FEW = 400  # rows; a second solve costs more than so many do
 _TAILS = 3  # how many times a tail's own rows are taken at a guess
 
 
+def calm_guess(market: Market) -> Array:
+    """Weights, of any total, whose worst rows are likely those of a portfolio of low risk."""
+    centred = market.scenarios.centred
+    squares = np.einsum("ti,ti->i", centred, centred)
+    return np.asarray((squares / squares.max() + 1e-12) ** -2)
+
+
 class Tails:
     """The rows chosen so far for each measure. Any choice bounds the whole problem from below."""
 
@@ -33,7 +40,7 @@ class Tails:
             if len(form.prices) > _FEW and form.prices.sum() > 2 * _TAILS
         }
         if self._chosen:
-            self._choose(hints[0] if hints else 1 / market.sample_risk.diagonal.clip(1e-16))
+            self._choose(hints[0] if hints else calm_guess(market))
 
     @property
     def is_partial(self) -> bool:

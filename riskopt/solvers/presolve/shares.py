@@ -15,7 +15,7 @@ from riskopt.solvers.presolve.step import Point, Step
 from riskopt.solvers.program import Program, Row
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.terms.base import Term, combine
-from riskopt.terms.forms import Affine, Form, Quadratic, Root, Rows
+from riskopt.terms.forms import Affine, Form, Piecewise, Quadratic, Root, Rows
 from riskopt.terms.ratios import Ratio, RatioTerm
 from riskopt.terms.variables import substituted
 from riskopt.values import Array
@@ -43,6 +43,9 @@ class _OfShares(Term):
             return Affine(book * form.coefficients, form.offset)
         if isinstance(form, Rows):
             return Rows(form.offset, book * form.dense(len(market.assets)))
+        if isinstance(form, Piecewise):
+            impact = None if form.impact is None else book**1.5 * form.impact
+            return Piecewise(form.kinks / book, book * form.above, book * form.below, impact)
         square = form.square if isinstance(form, Root) else form
         if not isinstance(square, Quadratic):
             return None

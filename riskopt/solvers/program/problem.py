@@ -157,11 +157,12 @@ def bind(
     given = {constraint.name for constraint in constraints}
     rows: dict[str, Row] = {}
     for constraint in constraints:
-        name, copy = constraint.label, 1
+        text = constraint.text
+        name, copy = constraint.name or text, 1
         while name in rows or (constraint.name is None and name in given):
             copy += 1
             name = f"{constraint.label} #{copy}"
-        rows[name] = bind_row(constraint, name, market)
+        rows[name] = bind_row(constraint, name, market, text)
     if budget is not None and abs(budget) > MOST_AS_SHARES:
         rows = {name: replace(row, book=abs(budget)) for name, row in rows.items()}
     return Program(market, objective, maximize, tuple(r for r in rows.values() if r.bound.size))

@@ -119,7 +119,7 @@ class Row:
         return replace(self, bound=self.bound[elements], labels=labels, keep=keep)
 
 
-def bind_row(constraint: Constraint, name: str, market: Market) -> Row:
+def bind_row(constraint: Constraint, name: str, market: Market, text: str = "") -> Row:
     """One constraint, with its bound aligned to the term's elements."""
     term, labels, bound = constraint.sides(market, name)
     pending = None
@@ -142,7 +142,7 @@ def bind_row(constraint: Constraint, name: str, market: Market) -> Row:
         keep,
         constraint.price,
         pending,
-        constraint.text,
+        text or constraint.text,
     )
 
 

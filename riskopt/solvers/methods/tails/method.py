@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 
+from riskopt.solvers.backends.tails import calm_guess
 from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.methods.tails.relaxation import Relaxation
 from riskopt.solvers.options import Options
@@ -68,9 +69,7 @@ class ScenarioGeneration(Method):
         placed = {row: _place(relaxation, row, curved.get(row)) for row in program.rows}
         gain = relaxation.at_least_one(reward[0]) if reward else 1.0
         if tails:
-            hints = task.options.hints
-            calm = 1 / (market.sample_risk.diagonal / relaxation.unit**2 + 1e-12) ** 2
-            relaxation.begin(hints[0] if hints else calm)
+            relaxation.begin(task.options.hints[0] if task.options.hints else calm_guess(market))
         if not _generate(relaxation, task.options):
             return None
         w, worth = lp.x[: program.size], scale
