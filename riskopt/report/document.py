@@ -85,7 +85,8 @@ def html(
         return Report(_backtest(result, _of_kind(model, Study, "its Study"), title))
     columns = list(result.columns) if isinstance(result, pd.DataFrame) else []
     swept, split = columns[:5] == FRONTIER_COLUMNS, "total" in columns and "kurtosis" in columns
-    if not (swept or split or isinstance(result, Solution | pd.Series | Mapping)):
+    weights = isinstance(result, pd.Series | Mapping) and len(result) > 0
+    if not (swept or split or weights or isinstance(result, Solution)):
         raise ModelError(
             "A report takes a Solution, weights by asset, or the result of frontier, attribute, "
             f"backtest, a study or a benchmark; got {type(result).__name__}."

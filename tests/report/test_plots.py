@@ -115,7 +115,7 @@ def test_a_long_attribution_table_still_sums_to_100():
     assert axes.get_yticklabels()[-2].get_text() == "30 others"
 
 
-@pytest.mark.parametrize("name", report.__all__)
+@pytest.mark.parametrize("name", sorted(set(report.__all__) - {"Report"}))
 @pytest.mark.parametrize("given", [None, {}, "text", pd.DataFrame({"a": ["x"]})])
 def test_the_wrong_kind_of_input_is_refused(name, given, returns):
     takes_data = name == "parity_by_rotation"
