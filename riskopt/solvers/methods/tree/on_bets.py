@@ -168,7 +168,8 @@ class _Run:
 
         first = record.best or record.attempts[-1]
         bets, rows, options = self._shape.bets, self._local.linear, self._task.options
-        flip_search(bets, rows, first, descend, done, options, rugged=self._shape.row is None)
+        rugged = self._shape.row is None and len(rows.matrix) > 1  # as under group totals
+        flip_search(bets, rows, first, descend, done, options, rugged)
 
     def _target(self) -> float | Callable[[float], float]:
         row, program = self._shape.row, self._task.program
