@@ -68,8 +68,10 @@ def _market(kind: type[Kind], window: Window, previous: Array | None = None) -> 
             "raise max_missing."
         )
     is_model = isinstance(window.cov, CovarianceEstimator)
+    every = len(window.columns) == len(window.universe)
+    assets = window.universe if every else window.universe[window.columns]
     market = kind(
-        pd.DataFrame(window.values, window.dates, window.universe[window.columns], copy=False),
+        pd.DataFrame(window.values, window.dates, assets, copy=False),
         previous=previous,
         benchmark=window.benchmark,
         periods_per_year=window.periods_per_year,

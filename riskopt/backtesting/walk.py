@@ -123,7 +123,8 @@ class Walk:
         notes = [f"{what}: {listing(assets)}." for what, assets in choice.left_out.items()]
         notes += [*outcome.waived, *outcome.notes]
         frozen = self.universe.missing[period.start : period.stop].any(axis=0)
-        if len(assets := self.universe.assets[frozen & (outcome.weights != 0)]):
+        if (frozen := frozen & (outcome.weights != 0)).any():
+            assets = self.universe.assets[frozen]
             self.events.append((date, _FROZEN, assets))
             notes.append(f"{_FROZEN}: {listing(assets)}.")
         self.remarks[name] += [(date, name, note) for note in notes]

@@ -33,7 +33,7 @@ class History(NamedTuple):
 
 def as_history(returns: Any) -> History:
     """Floats, oldest first, without empty rows at the ends. Other gaps stay, and so do labels."""
-    if isinstance(returns, str) or hasattr(returns, "__fspath__"):
+    if isinstance(returns, str) or hasattr(type(returns), "__fspath__"):
         raise DataError(f"Expected returns, not a path. Use riskopt.read_returns({returns!r}).")
     if isinstance(returns, pd.DataFrame | pd.Series):
         table = returns.to_frame() if isinstance(returns, pd.Series) else returns

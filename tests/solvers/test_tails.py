@@ -79,3 +79,11 @@ def test_a_search_on_few_scenarios_ends_where_one_on_all_does(term):
     search = ro.solvers.Multistart(4)
     few, whole = (model.solve(RETURNS, backend=name, search=search) for name in ("auto", "cvxpy"))
     assert few.objective == pytest.approx(whole.objective, rel=1e-6)
+
+
+def test_an_objective_that_is_all_fines_is_proved():
+    market = ro.Market(mean=[0.01, 0.02], previous=[0.3, 0.7])
+    costs, floor = ro.TradingCost(0.013) + ro.BorrowingCost(0.01), (ro.Mean() >= 0.03).soft(0.07)
+    solution = ro.Model(minimize=costs, constraints=[floor]).solve(market)
+    assert (solution.optimality, solution.notes) == ("global", [])
+    assert solution.objective == pytest.approx(0.07 * 0.013)

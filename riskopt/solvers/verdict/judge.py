@@ -96,7 +96,9 @@ def _tolerances(program: Program, at: Candidate, value: float) -> tuple[float, f
     size = abs(value)
     if (len(parts) > 1 or constant) and at.edited_value is None:
         market = with_variables(program.market, at.variables)
-        size = sum(abs(c * float(part.evaluate(at.weights, market))) for c, part in parts)
+        values = [c * float(part.evaluate(at.weights, market)) for c, part in parts]
+        fines = value - program.direction * (sum(values) + constant)
+        size = sum(map(abs, values)) + (fines if program.has_soft_rows else 0.0)
     return _RESOLUTION * size, max(_RESOLUTION * size, GAP * min(size, abs(value)))
 
 
