@@ -71,8 +71,10 @@ def test_all_in_cash_is_shown_without_percentages(cli, folder):
 
 @pytest.mark.parametrize("study", STUDIES, ids=lambda path: path.stem)
 def test_every_study_file_runs(portfolios, data_dir, study):
-    found = portfolios(study, "--data-dir", data_dir, "--windows", 3, "--paths", 200)
-    assert len(found) == {"figure3": 4, "table4": 3}[study.stem]
+    # Table 3 replays the real returns, so it has no simulation to shorten.
+    shorter = [] if study.stem == "table3" else ["--windows", 3, "--paths", 200]
+    found = portfolios(study, "--data-dir", data_dir, *shorter)
+    assert len(found) == {"figure3": 4, "table3": 18, "table4": 3}[study.stem]
     for each in found:
         assert sum(row["total"] for row in each["percent"].values()) == pytest.approx(100)
         assert 0.01 < each["total"] < 0.1
