@@ -11,6 +11,7 @@ from riskopt.solvers.methods.piecewise.interior import Path
 from riskopt.solvers.methods.piecewise.problem import Point, Problem
 from riskopt.solvers.methods.piecewise.reading import Reading, functions_of
 from riskopt.solvers.methods.piecewise.segments import guess_at, settle
+from riskopt.solvers.methods.quadratic import ActiveSet
 from riskopt.solvers.options import Options
 from riskopt.solvers.verdict.candidate import Candidate, Find
 from riskopt.values import Array
@@ -23,7 +24,9 @@ class Segments(Method):
     """Quadratics, costs, turnover and leverage, in the objective or capped; and linear rows."""
 
     def accepts(self, task: Task) -> bool:
-        return task.direct and functions_of(task.program) is not None
+        # What the active-set method takes and fails on is most often infeasible.
+        fits = task.direct and functions_of(task.program) is not None
+        return fits and not ActiveSet().accepts(task)
 
     def route(self, task: Task) -> Route:
         return Route("direct", "segments", "Newton's method on each weight's linear segment")
