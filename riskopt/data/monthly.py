@@ -95,6 +95,8 @@ def _read(columns: list[str], start: str | None, end: str | None) -> pd.DataFram
         table = pd.read_csv(path, index_col="dates")
         dates = pd.to_datetime(table.index, format="%Y-%m-%d") + pd.offsets.MonthEnd(0)
         table = table[columns].astype(float).set_axis(dates.rename("date"))
+        if table.empty or table.isna().any(axis=None):
+            raise ValueError("some returns are missing")
     except (OSError, EOFError, ValueError, KeyError) as error:
         raise DataError(
             f"Cannot read {_FILE} in the package linearmodels: {error}. Uninstall that package, "

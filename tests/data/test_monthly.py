@@ -1,5 +1,6 @@
 """Kenneth French's monthly returns, and the names that commands know them by."""
 
+import bz2
 import json
 import subprocess
 import sys
@@ -38,7 +39,10 @@ def test_the_package_is_not_imported():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
 
 
-@pytest.mark.parametrize("content", ["absent", None, b"", b"BZh9 cut short"])
+GAP = bz2.compress(b"dates,RF\n1949-01-01,0.5\n1949-02-01,\n", 1)
+
+
+@pytest.mark.parametrize("content", ["absent", None, b"", b"BZh9 cut short", GAP], ids=range(5))
 def test_an_absent_or_damaged_package_names_the_extra(monkeypatch, tmp_path, content):
     spec = ModuleSpec("linearmodels", None)
     spec.submodule_search_locations = [str(tmp_path)]
@@ -47,7 +51,7 @@ def test_an_absent_or_damaged_package_names_the_extra(monkeypatch, tmp_path, con
         (tmp_path / "datasets/french/french.csv.bz2").write_bytes(content)
     monkeypatch.setattr(monthly, "find_spec", lambda name: None if content == "absent" else spec)
     with pytest.raises(ro.DataError, match=r"riskopt\[data\]"):
-        ro.datasets.industries()
+        ro.datasets.risk_free()
 
 
 def test_a_command_takes_the_name_and_a_span(cli):
