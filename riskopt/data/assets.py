@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from riskopt.caching import cached_property
 from riskopt.data.columns import Column
 from riskopt.data.labels import aligned, group_of_each, require_unique
 from riskopt.errors import DataError

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
+from riskopt.caching import cached_property
 from riskopt.data.labels import aligned_square
 from riskopt.errors import DataError
 from riskopt.values import Array

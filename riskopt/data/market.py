@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Hashable, Mapping
-from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from riskopt.caching import cached_property
 from riskopt.data.assets import Assets
 from riskopt.data.columns import checked_columns
 from riskopt.data.covariance import Covariance, SampleCovariance, checked_covariance

@@ -5,12 +5,12 @@ from __future__ import annotations
 import inspect
 import traceback
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from riskopt.caching import cached_property
 from riskopt.data.labels import aligned
 from riskopt.errors import DataError, listing
 from riskopt.values import Array, Value

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from riskopt.caching import cached_property
 from riskopt.data.covariance import standardize
 from riskopt.data.market import Market
 from riskopt.errors import DataError, listing

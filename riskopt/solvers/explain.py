@@ -80,7 +80,8 @@ def explain(program: Program) -> Explanation:
 
 
 def _describe(row: Row) -> str:
-    text = row.text if row.name == row.text else f"{row.name}: {row.text}"
+    text = row.name if row.stated is None else row.stated.text
+    text = text if text == row.name else f"{row.name}: {text}"
     return text if row.price is None else f"{text}, soft at a price of {row.price:g}"
 
 

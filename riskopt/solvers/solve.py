@@ -82,12 +82,13 @@ def finish(prepared: Prepared, settled: Settled) -> Solution:
         answer = _second_opinion(prepared, error)
     w = answer.weights
     warnings = posedness_notes(program, w, answer.variables) + leverage_notes(program, w)
-    answer = replace(
-        answer,
-        notes=(*settled.notes, *answer.notes, *warnings),
-        optimality=answer.optimality if settled.proved else BEST_FOUND,
-        cut_short=answer.cut_short or settled.cut_short,
-    )
+    if warnings or settled.notes:  # a first step always leaves one
+        answer = replace(
+            answer,
+            notes=(*settled.notes, *answer.notes, *warnings),
+            optimality=answer.optimality if settled.proved else BEST_FOUND,
+            cut_short=answer.cut_short or settled.cut_short,
+        )
     solution = report(program, answer)
     solution.facts.update(settled.facts)
     return solution

@@ -130,7 +130,8 @@ class Term(Value):
         return self
 
     def __sub__(self, other: Term | float) -> Term:
-        return -(-self + other)
+        (mine, constant), (theirs, extra) = self.split(), _split(other)
+        return combine(mine + tuple((-c, term) for c, term in theirs), constant - extra)
 
     def __rsub__(self, other: float) -> Term:
         return -self + other

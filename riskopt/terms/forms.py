@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import ClassVar, NamedTuple, TypeAlias
 
 import cvxpy as cp
 import numpy as np
 
+from riskopt.caching import cached_property
 from riskopt.data.covariance import Covariance
 from riskopt.values import Array
 

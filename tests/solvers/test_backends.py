@@ -183,7 +183,7 @@ def test_without_ipopt_slsqp_steps_in_and_says_so(monkeypatch, pension7):
     monkeypatch.setattr(ipopt, "available", lambda: False)
     model = models.enb_constrained(4, long_only=True)
     for backend in ("auto", "pyomo", "cvxpy"):
-        solution = model.solve(pension7, backend=backend)
+        solution = model.solve(pension7, backend=backend, search=ro.solvers.Multistart())
         assert solution.solver == "slsqp"
         assert "Ipopt is not installed" in solution.notes[0]
         assert 100 * solution.objective**0.5 == pytest.approx(4.127427, abs=1e-5)

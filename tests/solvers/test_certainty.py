@@ -107,7 +107,8 @@ def test_a_bound_on_the_weights_breaks_the_exact_form(pension7):
 def test_explain_names_the_class_the_culprit_and_the_route(pension7, returns):
     searched = models.enb_constrained(4, long_only=True).explain(pension7)
     assert (searched.convex, searched.nonconvex) == (False, ["ENB"])
-    assert "multistart" in searched
+    assert "branch and bound" in searched.route
+    assert "multistart" in models.min_mvar().explain(returns).route
     assert "ENB() >= 4" in searched
     assert "exact convex form" in models.enb_constrained(4).explain(pension7)
     assert "First step" in models.factor_parity(long_only=True).explain(pension7)
@@ -125,4 +126,4 @@ def test_explain_names_the_class_the_culprit_and_the_route(pension7, returns):
 
 def test_filtered_factors_have_no_exact_form():
     model = models.factor_parity(MinimumTorsion(), span="factors")
-    assert "multistart" in model.explain(ro.datasets.simulated(6, 5)).route
+    assert "search" in model.explain(ro.datasets.simulated(6, 5)).route

@@ -65,7 +65,7 @@ def test_a_failed_start_does_not_end_the_search(monkeypatch, pension7):
         return honest(*arguments, **options)
 
     monkeypatch.setattr(slsqp, "solve", flaky)
-    solution = MOST_BETS.solve(pension7)
+    solution = MOST_BETS.solve(pension7, search=Multistart())
     assert solution.search["status"][0] == "failed: FloatingPointError: overflow"
     assert "starts failed" in solution.notes[0]
     assert solution.objective == pytest.approx(5.187471, abs=1e-5)

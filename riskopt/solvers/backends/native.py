@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import cvxpy as cp
 import numpy as np
 
+from riskopt.caching import cached_property
 from riskopt.errors import ModelError, UnboundedError, listing
 from riskopt.solvers.backends.cvxpy_backend import solve_problem
 from riskopt.solvers.backends.formulation import Formulation

@@ -22,6 +22,7 @@ _SETTINGS: dict[str, bool | float | str] = {
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-10,
 }
+_DENSE = 100_000  # entries; a smaller matrix costs less to fill than to index
 _BRIEF = 100_000  # entries
 _NONE = np.zeros(0, np.int32)
 
@@ -107,7 +108,13 @@ class LinearProgram:
     def conditions(self, constant: float, reach: float, scale: float) -> Multipliers:
         """A priced constraint costs at least y times its excess, so it counts as any other."""
         rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
-        matrix = sparse.coo_array((values, (rows, columns)), (len(self.y), len(self.x)))
+        shape = len(self.y), len(self.x)
+        if shape[0] * shape[1] < _DENSE:
+            matrix = np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1]).reshape(
+                shape
+            )
+        else:
+            matrix = sparse.csr_array((values, (rows, columns)), shape)
         return Multipliers(
             x=self.x, x_lower=self._floors, x_upper=np.inf, y=self.y, reach=reach, scale=scale,
             objective=float(self.costs @ self.x) + constant, gradient=self.costs,

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from riskopt.caching import cached_property
 from riskopt.data.market import Market
 from riskopt.errors import ModelError
 from riskopt.solvers.program.rows import Row, bind_row, magnitude, probes
@@ -85,7 +85,10 @@ class Program:
 
     @cached_property
     def is_integer(self) -> bool:
-        return any(has_integers(part, self.market) for part in self.parts)
+        formless = [self.objective] if self.form is None else []
+        formless += [row.term for row in self.rows if row.form is None]
+        declared = any(part.is_integer for part in self.parts)
+        return declared or any(has_integers(term, self.market) for term in formless)
 
     @cached_property
     def budget(self) -> Row | None:
@@ -157,12 +160,11 @@ def bind(
     given = {constraint.name for constraint in constraints}
     rows: dict[str, Row] = {}
     for constraint in constraints:
-        text = constraint.text
-        name, copy = constraint.name or text, 1
+        name, copy = constraint.label, 1
         while name in rows or (constraint.name is None and name in given):
             copy += 1
             name = f"{constraint.label} #{copy}"
-        rows[name] = bind_row(constraint, name, market, text)
+        rows[name] = bind_row(constraint, name, market)
     if budget is not None and abs(budget) > MOST_AS_SHARES:
         rows = {name: replace(row, book=abs(budget)) for name, row in rows.items()}
     return Program(market, objective, maximize, tuple(r for r in rows.values() if r.bound.size))

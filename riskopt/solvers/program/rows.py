@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
+from riskopt.caching import cached_property
 from riskopt.data.market import Market
 from riskopt.errors import InfeasibleError, ModelError
 from riskopt.terms.base import Term
@@ -62,7 +63,8 @@ class Row:
     price: float | None = None
     pending: Highest | None = None
     """A bound that a first solve has yet to settle."""
-    text: str = ""
+    stated: Constraint | None = None
+    """As the user wrote it."""
     book: float = 1.0
     """The size of the budget, where the weights are in percent or in money."""
 
@@ -119,7 +121,7 @@ class Row:
         return replace(self, bound=self.bound[elements], labels=labels, keep=keep)
 
 
-def bind_row(constraint: Constraint, name: str, market: Market, text: str = "") -> Row:
+def bind_row(constraint: Constraint, name: str, market: Market) -> Row:
     """One constraint, with its bound aligned to the term's elements."""
     term, labels, bound = constraint.sides(market, name)
     pending = None
@@ -142,7 +144,7 @@ def bind_row(constraint: Constraint, name: str, market: Market, text: str = "") 
         keep,
         constraint.price,
         pending,
-        text or constraint.text,
+        constraint,
     )
 
 

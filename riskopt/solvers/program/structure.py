@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
+from riskopt.caching import cached_property
 from riskopt.solvers.program.problem import Program
 from riskopt.solvers.program.rows import Row
 from riskopt.solvers.program.shapes import bends, require_sound

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import cvxpy as cp
 import numpy as np
 
+from riskopt.caching import cached_property
 from riskopt.data.market import Market
 from riskopt.errors import (
     InfeasibleError,

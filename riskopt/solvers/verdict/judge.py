@@ -14,6 +14,7 @@ from riskopt.solvers.program.shapes import tree_of
 from riskopt.solvers.verdict.candidate import BEST_FOUND, GLOBAL, Answer, Candidate
 from riskopt.terms.variables import with_variables
 
+_FIELDS = [field.name for field in fields(Candidate)]
 _RESOLUTION = 1e-8  # of the objective's parts; solvers cannot tell values that are closer
 _ZERO = 1e-9  # of the objective's usual size; solvers cannot tell a smaller value from zero
 
@@ -62,7 +63,7 @@ def judge(program: Program, candidates: Sequence[Candidate]) -> Answer:
     elif best.edited_value is None and _is_zero(program, value, value) and _keeps_sign(program):
         floor = value  # at a kink or a cone's tip, multipliers are too rough to show this
     merged = {
-        **{field.name: getattr(chosen, field.name) for field in fields(Candidate)},
+        **{name: getattr(chosen, name) for name in _FIELDS},
         "duals": next((candidates[i].duals for i in reversed(tied) if candidates[i].duals), {}),
         "notes": tuple(notes),
         "cut_short": any(found.cut_short for found in candidates),

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
+from riskopt.caching import cached_property
 from riskopt.errors import InfeasibleError
 from riskopt.solvers.presolve.dependent import independent
 from riskopt.solvers.verdict.evidence import Multipliers, reach_of

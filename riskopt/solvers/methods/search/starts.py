@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
+from riskopt.caching import cached_property
 from riskopt.errors import DataError
 from riskopt.solvers.backends.daqp import Projector
 from riskopt.solvers.backends.smooth.problem import SmoothProblem

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from riskopt.caching import cached_property
 from riskopt.solvers.program import Program, Row
 from riskopt.terms.forms import Affine, Quadratic, Root, Smooth, Weighted, leaves
 from riskopt.values import Array

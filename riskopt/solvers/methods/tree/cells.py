@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
+from riskopt.caching import cached_property
 from riskopt.solvers.methods.tree.pieces import SHORT, Pieces
 from riskopt.solvers.methods.tree.separate import Separated, is_bent
 from riskopt.solvers.presolve.linear_rows import LinearRows

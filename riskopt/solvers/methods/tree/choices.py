@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from riskopt.caching import cached_property
 from riskopt.solvers.methods.tree.cells import Cells
 from riskopt.solvers.methods.tree.engine import Best, Visit
 from riskopt.solvers.methods.tree.perspective import (

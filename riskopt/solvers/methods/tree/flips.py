@@ -74,7 +74,7 @@ def _targets(exposures: Array, rng: np.random.Generator) -> Iterator[Array]:
     for weakest in np.argsort(np.abs(exposures)):
         yield np.where(np.arange(count) == weakest, -2 * present, present)
     while True:
-        flipped = rng.random(count) < rng.uniform(1.5 / count, 0.5)
+        flipped = rng.random(count) < rng.uniform(min(1.5 / count, 0.5), 0.5)
         yield np.where(
             flipped, -2 * typical * np.sign(present), present * rng.uniform(0.5, 1.5, count)
         )

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from riskopt.caching import cached_property
 from riskopt.solvers.verdict.evidence import reach_of
 from riskopt.values import Array
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
+from riskopt.caching import cached_property
 from riskopt.solvers.presolve.counts import least_move
 from riskopt.solvers.program import Program, Row
 from riskopt.solvers.program.shapes import has_integers, tree_of
