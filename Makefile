@@ -13,7 +13,7 @@ endif
 .PHONY: demo test lint lowest
 
 demo: $(VENV)/.demo
-	@for model in gmv erc enb_constrained goldfarb_iyengar ic_mvar_parity; do \
+	@for model in gmv enb_constrained pc_parity_long_only goldfarb_iyengar ic_mvar_parity; do \
 		echo; echo "== models/$$model.toml"; $(BIN)/riskopt solve models/$$model.toml || exit 1; \
 	done
 
