@@ -147,3 +147,13 @@ def test_threads_get_the_same_answers_and_leave_the_process_as_it_was(returns):
         together = list(pool.map(lambda job: job[0].solve(market, **job[1]).weights, 3 * jobs))
     np.testing.assert_allclose(together, 3 * alone, atol=1e-9)
     assert (list(warnings.filters), threadpool_info()) == before
+
+
+def test_a_gap_that_no_tree_worked_towards_is_not_dropped_in_silence(returns):
+    assert "gap of 0.01 that was asked for" in models.min_mvar().solve(returns, gap=0.01).notes[0]
+    assert models.gmv().solve(returns, gap=0.01).notes == []
+
+
+def test_a_cap_in_money_that_binds_is_not_taken_for_a_yearly_one(returns):
+    book = ro.Model(maximize=ro.Mean(), constraints=[ro.Volatility() <= 5e3], budget=0)
+    assert not any("per period" in note for note in book.solve(returns).notes)

@@ -101,13 +101,20 @@ class History:
         late = options.expired and not proved
         if late and not any("time limit" in note for note in answer.notes):
             notes.append(f"The time limit of {options.time_limit:g} s ended the solve.")
+        if options.gap is not None and not (proved or late) and self._share(answer) > options.gap:
+            remedy = "Allow more time" if options.certify else "certify=True goes on to a proof"
+            notes.append(
+                f"The gap of {options.gap:g} that was asked for was not reached. {remedy}."
+            )
         cut_short = late or (answer.cut_short and not proved)
         if not notes and cut_short == answer.cut_short:
             return answer
         return replace(answer, notes=(*notes, *answer.notes), cut_short=cut_short)
 
-    def _gap(self, answer: Answer) -> str:
+    def _share(self, answer: Answer) -> float:
         if answer.bound is None:
-            return "no bound"
-        value = self._program.value(answer.weights, answer.variables)
-        return f"a gap of {relative_gap(value, answer.bound):.2g}"
+            return np.inf
+        return relative_gap(self._program.value(answer.weights, answer.variables), answer.bound)
+
+    def _gap(self, answer: Answer) -> str:
+        return "no bound" if answer.bound is None else f"a gap of {self._share(answer):.2g}"

@@ -73,14 +73,15 @@ def leverage_notes(program: Program, w: Array) -> list[str]:
     """A note on a book far larger than its budget, or on a cap on risk that looks yearly."""
     times = 0 if program.budget is None else np.abs(w).sum() / abs(program.budget.bound[0])
     if times < 20:
-        return period_hint(row for row in program.rows if _is_idle_cap(row))
+        return period_hint(row for row in program.rows if _is_idle_cap(row, w))
     return [f"The gross leverage is {times:.3g} times the budget.", *period_hint(program.rows)]
 
 
-def _is_idle_cap(row: Row) -> bool:
-    """Whether a cap on risk is above that of the riskiest asset held alone."""
+def _is_idle_cap(row: Row, w: Array) -> bool:
+    """Whether a cap on risk does not bind, and is above that of the riskiest asset held alone."""
     if not row.term.is_covariance_risk or row.sense == ">=":
         return False
     variances = row.market.risk.diagonal
     riskiest = np.arange(len(variances)) == variances.argmax()
-    return bool((row.bound > row.value(riskiest.astype(float))).all())
+    reached = np.maximum(row.value(riskiest.astype(float)), 1.001 * row.value(w))
+    return bool((row.bound > reached).all())
