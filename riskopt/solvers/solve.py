@@ -26,6 +26,7 @@ from riskopt.solvers.verdict.candidate import (
 )
 from riskopt.solvers.verdict.diagnosis import Doctor, of_failure
 from riskopt.solvers.verdict.history import Failure, History
+from riskopt.solvers.verdict.judge import judge
 from riskopt.solvers.verdict.report import leverage_notes, report
 from riskopt.solvers.verdict.singular import posedness_notes
 
@@ -138,8 +139,12 @@ def _second_opinion(prepared: Prepared, error: Failure) -> Answer:
     if task.structure.edits.made or not (task.options.diagnose or no_reward):
         raise error
     doctor = Doctor(prepared.stated, task.options, find)
-    w = doctor.refutation(error)
-    if w is None:
+    point = doctor.refutation(error)
+    if point is None:
         raise of_failure(doctor, error) from None
-    options = replace(task.options, hints=(w, *task.options.hints))
-    return _answer(replace(prepared, task=replace(task, options=options)), overruled=error)
+    options = replace(task.options, hints=(point.weights, *task.options.hints))
+    try:
+        return _answer(replace(prepared, task=replace(task, options=options)), overruled=error)
+    except SolverError as failure:
+        note = f"This portfolio meets the constraints, but it was not optimised. {failure}"
+        return judge(prepared.stated, [replace(point, notes=(note,), cut_short=options.expired)])

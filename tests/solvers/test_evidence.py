@@ -9,7 +9,10 @@ import riskopt as ro
 from riskopt import models
 from riskopt.solvers.backends import cvxpy_backend
 from riskopt.solvers.methods import quadratic
+from riskopt.solvers.methods.search.run import MultistartSearch
 from riskopt.solvers.options import Options
+from riskopt.solvers.program import bind_row
+from riskopt.solvers.solve import solve
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.solvers.verdict.evidence import Multipliers, Stated
 from riskopt.solvers.verdict.judge import judge
@@ -149,3 +152,20 @@ def test_a_solver_s_word_does_not_stand_against_a_known_portfolio(monkeypatch, c
     solution = models.gmv(long_only=True).solve(MARKET, solver="osqp")
     assert solution.objective == pytest.approx(LEAST)
     assert "refuted" in solution.notes[0]
+
+
+def test_a_feasible_portfolio_is_returned_when_no_solver_can_improve_it(monkeypatch):
+    def mistaken(self, task, find):
+        raise ro.InfeasibleError("None.")
+
+    monkeypatch.setattr(MultistartSearch, "run", mistaken)
+    product = ro.Custom(lambda w, market: w[0] * w[1])
+    solution = ro.Model(maximize=product, constraints=[ro.Weights() >= 0]).solve(MARKET)
+    assert (solution.optimality, solution.bound) == ("best_found", None)
+    assert "not optimised" in solution.notes[0]
+
+
+def test_rows_of_one_name_are_all_kept():
+    caps = [bind_row(ro.Weights([asset]) <= 0.1, "cap", MARKET) for asset in (0, 4)]
+    solution = solve(PROGRAM.keeping([*PROGRAM.rows, *caps]), Options("cvxpy"))
+    assert solution.weights[[0, 4]].tolist() == pytest.approx([0.1, 0.1])

@@ -34,6 +34,17 @@ class Program:
     reference: Array | None = None
     """A portfolio to take scales from, in place of the usual probes."""
 
+    def __post_init__(self) -> None:
+        """Backends and duals go by name, so a row that a method adds may not repeat one."""
+        if len({row.name for row in self.rows}) < len(self.rows):
+            rows: dict[str, Row] = {}
+            for row in self.rows:
+                name = row.name
+                while name in rows:
+                    name += "'"
+                rows[name] = row if name == row.name else replace(row, name=name)
+            object.__setattr__(self, "rows", tuple(rows.values()))
+
     @property
     def size(self) -> int:
         return len(self.market.assets)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cvxpy as cp
 import numpy as np
@@ -22,7 +22,14 @@ from riskopt.solvers import progress
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import Program, Row, bind_row
 from riskopt.solvers.program.structure import Structure
-from riskopt.solvers.verdict.candidate import GLOBAL, Answer, Find, NoRewardError, UnsupportedError
+from riskopt.solvers.verdict.candidate import (
+    GLOBAL,
+    Answer,
+    Candidate,
+    Find,
+    NoRewardError,
+    UnsupportedError,
+)
 from riskopt.solvers.verdict.report import period_hint
 from riskopt.solvers.verdict.singular import only_cash_is_riskless, reads_covariance, singular_error
 from riskopt.terms.base import Term
@@ -142,20 +149,20 @@ class Doctor:
         except RiskoptError as error:
             return error
 
-    def refutation(self, error: RiskoptError) -> Array | None:
-        """Weights that show a solver's claim, of infeasibility or of no limit, to be wrong."""
+    def refutation(self, error: RiskoptError) -> Candidate | None:
+        """A point that shows a solver's claim, of infeasibility or of no limit, to be wrong."""
         program = self.program
         if isinstance(error, UnboundedError) and Structure(program).convex:
             found = self.in_box
             if isinstance(found, Answer) and found.optimality == GLOBAL:
-                return found.weights if np.abs(found.weights).max() < _RUNAWAY else None
+                return found.as_candidate() if np.abs(found.weights).max() < _RUNAWAY else None
         infeasible = isinstance(error, InfeasibleError) and not isinstance(error, NoRewardError)
         if not infeasible or (point := self.witness()) is None:
             return None
         starts = {name: each.start(program.market) for name, each in program.variables.items()}
+        whole = replace(point.as_candidate(), variables=starts | point.variables)
         with np.errstate(all="ignore"):
-            value = program.value(point.weights, starts | point.variables)
-        return point.weights if np.isfinite(value) else None
+            return whole if np.isfinite(program.value(whole.weights, whole.variables)) else None
 
     def clash(self, rows: Sequence[Row]) -> InfeasibleError | None:
         """The error, when these rows cannot hold together. A solver's failure shows no clash."""
