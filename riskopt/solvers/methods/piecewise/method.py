@@ -1,4 +1,4 @@
-"""The segments are tried from the holdings, and else from points of the interior path."""
+"""The segments are tried from a first guess, and else from points of the interior path."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from riskopt.solvers.methods.piecewise.interior import Path
 from riskopt.solvers.methods.piecewise.problem import Point, Problem
 from riskopt.solvers.methods.piecewise.reading import Reading, functions_of
 from riskopt.solvers.methods.piecewise.segments import guess_at, settle
+from riskopt.solvers.methods.piecewise.split import split_guess
 from riskopt.solvers.methods.quadratic import ActiveSet
 from riskopt.solvers.options import Options
 from riskopt.solvers.verdict.candidate import Candidate, Find
@@ -58,7 +59,8 @@ class Segments(Method):
 
 def _solve(problem: Problem, start: Array, options: Options) -> tuple[Point | None, int]:
     """Where many portfolios tie the segments may never settle, and the path ends the work."""
-    point, steps = settle(problem, guess_at(problem, start), _FROM_A_HINT, options)
+    guess = None if options.hints else split_guess(problem, options)
+    point, steps = settle(problem, guess or guess_at(problem, start), _FROM_A_HINT, options)
     if point is not None:
         return point, steps
     path, near = Path(problem), _NEAR
