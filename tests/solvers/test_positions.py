@@ -10,6 +10,8 @@ import pytest
 from scipy.optimize import linprog
 
 import riskopt as ro
+from riskopt.solvers.backends import native
+from riskopt.solvers.options import Options
 
 RETURNS = ro.datasets.simulated(8, 60, seed=3).returns
 NAMES = list(RETURNS)
@@ -163,3 +165,22 @@ def test_a_floor_on_a_count_needs_a_least_size():
     for call in (model.solve, model.explain):
         with pytest.raises(ro.ModelError, match=r"Add SmallestPosition\(\) >= size"):
             call(MARKET)
+
+
+def test_the_box_on_the_weights_survives_a_stall_of_clarabel(monkeypatch):
+    solve = native.solve_problem
+
+    def stalling(problem, solver, options):
+        if options.solver_options.get("max_step_fraction", 1) > longest:
+            raise ro.SolverError("clarabel stalled")
+        return solve(problem, solver, options)
+
+    monkeypatch.setattr(native, "solve_problem", stalling)
+    aim = ro.CVaR() + ro.TradingCost(RATE, fixed=FEE)
+    program = ro.Model(minimize=aim, constraints=[ro.Leverage() <= 1.6]).bind(MARKET, Options())
+    longest = 0.7
+    low, high = native.weight_box(program, Options())
+    assert (low, high) == (pytest.approx([-0.3] * 8, abs=1e-6), pytest.approx([1.3] * 8, abs=1e-6))
+    longest = 0
+    with pytest.raises(ro.SolverError, match="State them"):
+        native.weight_box(program, Options())

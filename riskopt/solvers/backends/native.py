@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import cvxpy as cp
 import numpy as np
 
 from riskopt.caching import cached_property
-from riskopt.errors import ModelError, UnboundedError, listing
-from riskopt.solvers.backends.cvxpy_backend import solve_problem
+from riskopt.errors import ModelError, SolverError, UnboundedError, listing
+from riskopt.solvers.backends.cvxpy_backend import careful, solve_problem
 from riskopt.solvers.backends.formulation import Formulation
 from riskopt.solvers.options import Options
 from riskopt.solvers.presolve.linear_rows import LinearRows
@@ -83,7 +84,7 @@ def weight_box(program: Program, options: Options) -> tuple[Array, Array]:
         for asset in np.flatnonzero(np.isinf(ends)):
             pull.value = sign * np.eye(1, len(low), int(asset))[0]
             try:
-                solve_problem(problem, "clarabel", options.inner())
+                _solve_with_retries(problem, options.inner())
             except UnboundedError as error:
                 terms = listing(dict.fromkeys(part for part in program.parts if part.is_integer))
                 raise ModelError(
@@ -92,3 +93,22 @@ def weight_box(program: Program, options: Options) -> tuple[Array, Array]:
                 ) from error
             ends[asset] = sign * (problem.value + 1e-7)
     return low, high
+
+
+def _solve_with_retries(problem: cp.Problem, options: Options) -> None:
+    """As for a model, Clarabel gets past most stalls with shorter steps."""
+    retries = (
+        replace(options, solver="clarabel", solver_options=careful(step, precise=False))
+        for step in (0.9, 0.7)
+    )
+    for attempt in (options, *retries):
+        try:
+            solve_problem(problem, "clarabel", attempt)
+        except SolverError as error:
+            failure = error
+        else:
+            return
+    raise SolverError(
+        f"The bounds that the constraints put on each weight were not found: {failure}. "
+        "State them, as with Weights() >= -1 and Weights() <= 1."
+    ) from failure
