@@ -15,6 +15,7 @@ import numpy as np
 from riskopt.solvers.methods.tree.engine import Best, Visit
 from riskopt.solvers.methods.tree.pieces import Pieces
 from riskopt.solvers.methods.tree.relaxer import Relaxer
+from riskopt.solvers.methods.tree.residual import Lifted
 from riskopt.solvers.methods.tree.stepper import Relaxed
 from riskopt.solvers.verdict.evidence import reach_of
 from riskopt.terms.bets import Bets
@@ -22,6 +23,7 @@ from riskopt.values import Array
 
 _ROUNDS = 4  # of cuts at one node
 _NARROWEST = 1e-9
+_HOPELESS = 1e-3  # a relative gap that is left when a node's point all but meets the floor
 
 
 class Cone(NamedTuple):
@@ -46,15 +48,19 @@ class Directions:
         bets: Bets,
         target: float | Callable[[float], float],
         pieces: Pieces,
-        relaxer: Relaxer,
+        relaxer: Relaxer | Lifted,
         best: Best,
         improve: Callable[[Relaxed], None],
     ) -> None:
         self._measure, self._pieces, self._relaxer = bets.measure, pieces, relaxer
         self._best, self._improve, self._target = best, improve, target
-        matrix = bets.matrix / np.sqrt(bets.measure.relative)[:, None]
+        self._size, self._signed = bets.matrix.shape[1], len(bets.fit.matrix)
+        matrix = relaxer.matrix if isinstance(relaxer, Lifted) else bets.matrix
+        matrix = matrix / np.sqrt(bets.measure.relative)[:, None]
         self._matrix = matrix / np.abs(matrix).max()
         self._tried: set[bytes] = set()
+        self._stuck = np.inf
+        """The least floor that no branching can raise. Nodes above it stay open, unsplit."""
 
     @property
     def target(self) -> float:
@@ -75,7 +81,7 @@ class Directions:
         relaxed, floor = self._solve(None, None)
         if relaxed.w is None:
             return Visit(floor)
-        self._improve(relaxed)
+        self._improve(self._portfolio(relaxed))
         exposures = self._matrix @ relaxed.w
         count, cones = len(exposures), []
         if self.target > count:
@@ -83,8 +89,10 @@ class Directions:
         for flip in (1, -1):
             for largest in np.argsort(-np.abs(exposures)):
                 low, high, none = -np.ones(count), np.ones(count), np.zeros((0, count))
+                low[self._signed :] = 0  # a residual is a norm
                 low[largest] = high[largest] = -flip if exposures[largest] < 0 else flip
-                cones.append(Cone(largest, low, high, none, none, relaxed))
+                if largest < self._signed or flip == 1:
+                    cones.append(Cone(largest, low, high, none, none, relaxed))
         return Visit(floor, tuple(cones))
 
     def _visit(self, cone: Cone) -> Visit:
@@ -94,7 +102,9 @@ class Directions:
         for _ in range(_ROUNDS):
             relaxed, shown = self._solve(cone.start, self._cuts(cone))
             floor = max(floor, shown)
-            if floor >= self._best.cutoff:
+            if floor >= min(self._best.cutoff, self._stuck):
+                return Visit(floor)
+            if isinstance(self._relaxer, Lifted) and self._relaxer.exhausted:
                 return Visit(floor)
             if relaxed.w is None:
                 return Visit(floor, _halves(cone, int((high - low).argmax()), (low + high) / 2))
@@ -107,6 +117,9 @@ class Directions:
             self._try(relaxed, ratios, bets)
             if self.target > len(low):
                 return Visit(self._best.cutoff)
+            if bets > (1 - 1e-4) * self.target and self._is_loose(relaxed):
+                self._stuck = floor - _HOPELESS * abs(floor)
+                return Visit(floor)
             if floor >= self._best.cutoff or bets >= self.target:
                 return Visit(floor)
             plane = self._plane(ratios**2)
@@ -124,11 +137,24 @@ class Directions:
         assert relaxed.w is not None
         short = 1 - bets / self.target
         if short < 1e-7:
-            self._best.offer(relaxed.w, relaxed.variables)
+            self._best.offer(relaxed.w[: self._size], relaxed.variables)
         key = (np.round(2 * ratios) if short < 1e-3 else 9 * np.sign(ratios)).astype(int).tobytes()
         if (short < 0.03 or self._best.weights is None) and key not in self._tried:
             self._tried.add(key)
-            self._improve(relaxed)
+            self._improve(self._portfolio(relaxed))
+
+    def _is_loose(self, relaxed: Relaxed) -> bool:
+        """Whether the point counts on a residual that it lacks, and no portfolio comes near it."""
+        assert relaxed.w is not None
+        if not (isinstance(self._relaxer, Lifted) and self._relaxer.overstates(relaxed.w)):
+            return False
+        return 0 < _HOPELESS * abs(relaxed.floor) < self._best.value - relaxed.floor < np.inf
+
+    def _portfolio(self, relaxed: Relaxed) -> Relaxed:
+        """Without the residual's own coordinate."""
+        assert relaxed.w is not None
+        lifted = len(relaxed.w) > self._size
+        return Relaxed(relaxed.floor, relaxed.w[: self._size]) if lifted else relaxed
 
     def _bets(self, squares: Array) -> float:
         return self._measure.value(squares * self._measure.relative)

@@ -19,6 +19,7 @@ from riskopt.solvers.methods.tree.effort import IF_IT_CLOSES, TREE, allowance, c
 from riskopt.solvers.methods.tree.engine import Best, Budget, explore
 from riskopt.solvers.methods.tree.flips import flip_search
 from riskopt.solvers.methods.tree.relaxer import Relaxer, is_smooth, taken_apart
+from riskopt.solvers.methods.tree.residual import Lifted, can_lift
 from riskopt.solvers.methods.tree.separate import Separated
 from riskopt.solvers.methods.tree.stepper import Relaxed, Stepper
 from riskopt.solvers.options import GAP
@@ -45,7 +46,12 @@ class Shape:
 
     @property
     def count(self) -> int:
-        return len(self.bets.matrix)
+        return len(self.bets.fit.matrix)
+
+    @property
+    def residual(self) -> bool:
+        """Whether there is one more bet, which the tree can only relax."""
+        return self.bets.fit.residual_root is not None
 
 
 def shape_of(task: Task) -> Shape | None:
@@ -61,15 +67,18 @@ def shape_of(task: Task) -> Shape | None:
         rest = program.keeping(other for other in program.rows if other is not row)
     else:
         return None
-    if bets.fit.residual_root is not None or not Structure(rest).one_optimum:
+    if not Structure(rest).one_optimum:
         return None
     parts = taken_apart(rest)
-    return None if parts is None else Shape(bets, row, parts)
+    if parts is None:
+        return None
+    shape = Shape(bets, row, parts)
+    return None if shape.residual and not can_lift(parts) else shape
 
 
 @dataclass(frozen=True)
 class BetsTree(Method):
-    """It `leads` where the rest is smooth, with its own local solves. Else the search does."""
+    """It `leads` where the rest is smooth and no bet is a residual. Else the search does."""
 
     leads: bool
 
@@ -77,7 +86,7 @@ class BetsTree(Method):
         shape, options = shape_of(task), task.options
         if shape is None:
             return False
-        quick = is_smooth(shape.parts)
+        quick = is_smooth(shape.parts) and not shape.residual
         if quick and (options.search is None or options.side):
             return self.leads
         worth = shape.count <= (_WORTH_A_TRY if quick else _SURE) and not options.side
@@ -87,6 +96,8 @@ class BetsTree(Method):
         shape = shape_of(task)
         assert shape is not None
         text = f"branch and bound on the direction of {shape.count} exposures"
+        if shape.residual:
+            return Route("direct", TREE, f"{text} and a residual", IF_IT_CLOSES)
         if shape.count <= _SURE:
             return Route("direct", TREE, text, "global, when the tree has closed")
         if shape.count <= _WORTH_A_TRY or task.options.certify or task.options.gap is not None:
@@ -125,12 +136,11 @@ class _Run:
             self._improve(Relaxed(-np.inf, hint), "hint")
         if self._shape.count > _SURE and task.known is None:
             self._search()
-        tree = Directions(
-            self._shape.bets, self._target(), self._pieces, self._relaxer, best, self._improve
-        )
+        tree = self._tree()
         budget, clock = self._budget(), task.options
         if self._shape.count <= _WORTH_A_TRY or clock.certify or clock.gap is not None:
-            budget, clock = allowance(clock, budget)
+            # Where a residual leaves a gap, SCIP may need the rest of the time.
+            budget, clock = allowance(clock, budget, 0.5 if self._shape.residual else 0.95)
         outcome = explore(None, tree.visit, best, budget, clock)
         if self._shape.count <= _SURE and outcome.floor < best.cutoff and task.known is None:
             self._search()
@@ -142,8 +152,19 @@ class _Run:
         search, optima = self._record.tables(task.program)
         return replace(found, search=search, optima=optima)
 
+    def _tree(self) -> Directions:
+        bets, pieces, stepper = self._shape.bets, self._pieces, self._relaxer.stepper
+        relaxer: Relaxer | Lifted = self._relaxer
+        if self._shape.residual:
+            assert stepper is not None
+            relaxer = Lifted(bets, stepper, pieces, self._task.options)
+            pieces = relaxer.pieces
+        return Directions(bets, self._target(), pieces, relaxer, self._best, self._improve)
+
     def _budget(self) -> Budget:
         count, scale = self._shape.count, min(1.0, 100 / self._task.program.size)
+        if self._shape.residual:
+            return Budget(int(1000 * scale), int(200 * scale))
         if count <= _SURE:
             return Budget(20_000 if self._local else 2000)
         return Budget(int(1500 * scale), int(200 * scale)) if count <= _WORTH_A_TRY else Budget(1)
@@ -152,7 +173,7 @@ class _Run:
         """From the optimum of the convex part, and then with signs flipped."""
         program, best, record = self._task.program, self._best, self._record
         root = self._relaxer.solve(self._pieces)
-        if root.w is None or self._local is None:
+        if root.w is None or self._local is None or self._shape.residual:
             return
         self._improve(root, "relaxation")
         floor = root.floor if self._shape.row else program.direction * program.best_possible

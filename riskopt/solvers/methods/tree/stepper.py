@@ -26,6 +26,7 @@ from riskopt.values import Array
 
 _MOST_STEPS = 80
 _ALL_FREE = 32  # assets; with more, only the likeliest enter a step
+_RUNAWAY = 1e100  # multipliers grow without end where steps cycle on rows that cannot hold
 _FAR = 1e4  # short of an optimum, a weight with no bound may yet move by this many budgets
 
 
@@ -122,6 +123,8 @@ class Stepper:
                 if found is None:
                     break
             x, y, settled = found
+            if not np.abs(y).max(initial=0) < _RUNAWAY:
+                break
             curving = curving if mending else np.maximum(y[bends], curving / 4)
         return Relaxed(floor, minorant=known, steps=steps)
 
