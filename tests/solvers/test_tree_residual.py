@@ -6,7 +6,9 @@ from scipy.optimize import minimize
 
 import riskopt as ro
 from riskopt.factors import Observed
+from riskopt.solvers.methods.certify import Certify
 from riskopt.solvers.methods.search.run import MultistartSearch
+from riskopt.solvers.methods.tree.residual import Lifted
 
 RETURNS = ro.datasets.industries().returns.iloc[-120:]
 FACTORS = Observed(ro.datasets.factors().iloc[:, :3])
@@ -62,3 +64,11 @@ def test_explain_promises_a_proof_only_if_the_tree_closes():
     assert "if the tree closes" in model(0, 2).explain(RETURNS)
     highest = ro.Model(maximize=BETS, constraints=[ro.Weights() >= 0])
     assert "branch and bound" not in highest.explain(RETURNS).route
+
+
+def test_certify_goes_on_to_scip_where_the_tree_leaves_a_gap(monkeypatch):
+    asked = []
+    monkeypatch.setattr(Lifted, "exhausted", True)
+    monkeypatch.setattr(Certify, "run", lambda self, task, find: asked.append(task.known))
+    solution = model(None, 3.0).solve(RETURNS, certify=True)
+    assert (solution.optimality, len(asked)) == ("best_found", 1)

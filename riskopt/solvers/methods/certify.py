@@ -25,7 +25,8 @@ class Certify(Method):
     def accepts(self, task: Task) -> bool:
         if not task.options.certify or task.structure.one_optimum or task.structure.integer:
             return False
-        return not (task.known and (shape_of(task) or PositionTree().accepts(task)))  # had its time
+        shape = shape_of(task)  # our own tree has had its time, unless a residual can stop it
+        return not (task.known and ((shape and not shape.residual) or PositionTree().accepts(task)))
 
     def route(self, task: Task) -> Route:
         from riskopt.solvers.backends.pyomo import external
