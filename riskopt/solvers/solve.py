@@ -30,6 +30,8 @@ from riskopt.solvers.verdict.judge import judge
 from riskopt.solvers.verdict.report import leverage_notes, report
 from riskopt.solvers.verdict.singular import posedness_notes
 
+_MONEY = 1e3  # a larger book is in money, though no budget says so
+
 
 @dataclass(frozen=True)
 class Prepared:
@@ -139,12 +141,22 @@ def _second_opinion(prepared: Prepared, error: Failure) -> Answer:
     if task.structure.edits.made or not (task.options.diagnose or no_reward):
         raise error
     doctor = Doctor(prepared.stated, task.options, find)
-    point = doctor.refutation(error)
-    if point is None:
-        raise of_failure(doctor, error) from None
+    if (point := doctor.refutation(error)) is None:
+        explained = of_failure(doctor, error)
+        # While it looks for the nearest bounds, the diagnosis may come upon a feasible point.
+        clash = isinstance(explained, InfeasibleError) and explained.conflict
+        if not clash or (point := doctor.refutation(explained)) is None:
+            raise explained from None
     options = replace(task.options, hints=(point.weights, *task.options.hints))
+    again, book = (
+        replace(prepared, task=replace(task, options=options)),
+        np.abs(point.weights).sum(),
+    )
+    if prepared.stated.book == 1 and book > _MONEY and not task.native.held:
+        rows = (replace(row, book=float(book)) for row in prepared.stated.rows)
+        again = presolved(prepared.stated.keeping(rows), options)
     try:
-        return _answer(replace(prepared, task=replace(task, options=options)), overruled=error)
+        return _answer(again, overruled=error)
     except SolverError as failure:
         note = f"This portfolio meets the constraints, but it was not optimised. {failure}"
         return judge(prepared.stated, [replace(point, notes=(note,), cut_short=options.expired)])

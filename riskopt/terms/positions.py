@@ -60,6 +60,16 @@ def _sides(
     ]
 
 
+def least_move_expression(form: LeastMove, w: cp.Expression) -> cp.Expression:
+    """The smallest move from the origin that is not zero."""
+    origin, counted = form
+    assets = np.flatnonzero(counted)
+    _, low, high = _moves(w, origin, assets)
+    most = max(high.max(), -low.min(), 0.0)
+    least = cp.Variable(bounds=[0, most])
+    return least - indicator(_sides(w, origin, assets, least, most)[1])
+
+
 class _Count(Term):
     is_integer = True
 
@@ -150,12 +160,7 @@ class _Smallest(Term):
         raise NotImplementedError
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        origin, counted = self.stepwise(market)
-        assets = np.flatnonzero(counted)
-        _, low, high = _moves(w, origin, assets)
-        most = max(high.max(), -low.min(), 0.0)
-        least = cp.Variable(bounds=[0, most])
-        return least - indicator(_sides(w, origin, assets, least, most)[1])
+        return least_move_expression(self.stepwise(market), w)
 
     def evaluate(self, w: Array, market: Market) -> float:
         return self.stepwise(market).value(w)

@@ -6,6 +6,7 @@ import pytest
 
 import riskopt as ro
 from riskopt import models
+from riskopt.solvers import solve as solving
 
 ROUTES = [
     {}, {"backend": "cvxpy"}, {"backend": "pyomo"}, {"solver": "ipopt"}, {"solver": "slsqp"},
@@ -104,3 +105,39 @@ def test_a_ratio_with_no_highest_value_says_why(dow):
     with pytest.raises(ro.DataError, match="reward and no risk") as failure:
         models.max_sharpe().subject_to(ro.Leverage() <= 3).solve(dow.iloc[100:105])
     assert "nothing in the model limits" not in str(failure.value)
+
+
+@pytest.mark.parametrize("backend", ["auto", "pyomo"])
+@pytest.mark.parametrize(
+    "rules",
+    [
+        lambda unit: [ro.Cardinality() <= 3],
+        lambda unit: [ro.Cardinality() >= 5, ro.SmallestPosition() >= 0.15 * unit],
+        lambda unit: [ro.TradeCount() <= 3, ro.SmallestTrade() >= 0.1 * unit],
+        lambda unit: [ro.LargePositions(0.18 * unit) <= 0.3 * unit],
+        lambda unit: [ro.TradingCost(0.001, fixed=1e-4 * unit) <= 6e-4 * unit],
+    ],
+)
+def test_integer_models_in_money_are_those_in_shares(returns, rules, backend):
+    found = []
+    for unit in (1, 3e8):
+        model = ro.Model(minimize=ro.CVaR(), constraints=[LONG, rules(unit)], budget=unit)
+        solution = model.solve(ro.Market(returns, previous=np.full(6, unit / 6)), backend=backend)
+        assert solution.optimality == "global"
+        found.append(solution.objective / unit)
+    assert found[1] == pytest.approx(found[0], rel=1e-6)
+
+
+def test_a_point_that_the_diagnosis_meets_overrules_it(returns, monkeypatch):
+    """Only the problems that seek a nearest bound are answered honestly at first."""
+    honest = solving._answer
+
+    def mistaken(prepared, overruled=None):
+        if overruled is None and len(prepared.stated.rows) == 2:
+            raise ro.InfeasibleError("None.", proved=True)
+        return honest(prepared, overruled)
+
+    model = models.gmv().subject_to(ro.Volatility() <= 1)
+    monkeypatch.setattr(solving, "_answer", mistaken)
+    least = 1 / np.linalg.solve(returns.cov(), np.ones(6)).sum()
+    assert model.solve(returns).objective == pytest.approx(least)

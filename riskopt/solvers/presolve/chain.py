@@ -39,12 +39,12 @@ class Presolved(NamedTuple):
 
 def presolve(program: Program, options: Options, held: bool = False) -> Presolved:
     """A native problem that the user `held` keeps every row, since edits may make any matter."""
-    rewritings: list[Rewriting] = [with_counts_from_below, with_convex_floors, with_convex_aim]
+    rewritings: list[Rewriting] = [with_convex_floors, with_convex_aim]
     rewritings += [] if options.automatic else [on_parity_ray]
     if (book := program.book) != 1:  # it is for the check: methods take a bound's scale to be 1
         program = program.keeping(replace(row, book=1.0) for row in program.rows)
         rewritings += [] if held else [partial(in_shares, book=book)]
-    rewritings += [] if held else [without_dependent_rows]
+    rewritings += [with_counts_from_below] + ([] if held else [without_dependent_rows])
     steps = {}
     for rewriting in rewritings:
         if (step := rewriting(program)) is not None:

@@ -20,7 +20,7 @@ from riskopt.errors import (
 )
 from riskopt.solvers import progress
 from riskopt.solvers.options import Options
-from riskopt.solvers.program import Program, Row, bind_row
+from riskopt.solvers.program import TOLERANCE, Program, Row, bind_row
 from riskopt.solvers.program.structure import Structure
 from riskopt.solvers.verdict.candidate import (
     GLOBAL,
@@ -100,6 +100,7 @@ class Doctor:
     def __init__(self, program: Program, options: Options, find: Find) -> None:
         self.program, self._options, self._find = program, options, find
         self._outcomes: dict[tuple[str, ...], Answer | RiskoptError] = {}
+        self._points: list[Answer] = []
 
     @property
     def is_ratio(self) -> bool:
@@ -116,9 +117,9 @@ class Doctor:
         seconds = min(_SECONDS, self._options.seconds_left)
         options = self._options.inner().restarted(time_limit=seconds)
         with progress.stage("explaining the failure"):
-            return self._find(
-                Program(self.program.market, objective, maximize, tuple(rows)), options
-            )
+            side = Program(self.program.market, objective, maximize, tuple(rows))
+            self._points.append(self._find(side, options))
+        return self._points[-1]
 
     def _outcome(self, rows: Sequence[Row]) -> Answer | RiskoptError:
         key = tuple(row.name for row in rows)
@@ -131,9 +132,14 @@ class Doctor:
         return self._outcomes[key]
 
     def witness(self) -> Answer | None:
-        """A portfolio that meets every hard row, if one can be found."""
-        found = self._outcome(self.program.hard)
-        return found if isinstance(found, Answer) else None
+        """A portfolio that meets every hard row: sought as such, or met with on the way."""
+        program = self.program
+        self._outcome(program.hard)
+        starts = {name: each.start(program.market) for name, each in program.variables.items()}
+        points = (replace(each, variables=starts | each.variables) for each in self._points)
+        with np.errstate(all="ignore"):
+            feasible = (p for p in points if program.violation(p.weights, p.variables) <= TOLERANCE)
+            return next(feasible, None)
 
     @cached_property
     def in_box(self) -> Answer | RiskoptError:
@@ -159,10 +165,9 @@ class Doctor:
         infeasible = isinstance(error, InfeasibleError) and not isinstance(error, NoRewardError)
         if not infeasible or (point := self.witness()) is None:
             return None
-        starts = {name: each.start(program.market) for name, each in program.variables.items()}
-        whole = replace(point.as_candidate(), variables=starts | point.variables)
         with np.errstate(all="ignore"):
-            return whole if np.isfinite(program.value(whole.weights, whole.variables)) else None
+            defined = np.isfinite(program.value(point.weights, point.variables))
+        return point.as_candidate() if defined else None
 
     def clash(self, rows: Sequence[Row]) -> InfeasibleError | None:
         """The error, when these rows cannot hold together. A solver's failure shows no clash."""
