@@ -23,14 +23,15 @@ _LABELS = {
     "iterations": "iterations",
     "memory_mb": "peak memory, MB",
 }
-_PANELS_ACROSS = 3
+# Narrow enough that the text can still be read when a phone scales it down.
+_WIDTH, _PANELS_ACROSS = 6.2, 2
 
 Styles = dict[str, dict[str, Any]]
 
 
 def profile_figure(profile: pd.DataFrame, metric: str, problems: int) -> Figure:
     """A step line for each solver. That of one which solved nothing lies along the floor."""
-    figure = Plot(figsize=(8.5, 4.8), layout="constrained")
+    figure = Plot(figsize=(_WIDTH, 3.8), layout="constrained")
     axes, styles = figure.subplots(), _styles(profile.columns)
     end = 2 * profile.index[-1]
     for solver in profile:
@@ -54,11 +55,11 @@ def scaling_figure(table: pd.DataFrame, metric: str, by: str) -> Figure:
     solved = table[(table.status == SOLVED) & (table[metric] > 0)]
     across = min(len(models), _PANELS_ACROSS)
     down = math.ceil(len(models) / across)
-    figure = Plot(figsize=(3.6 * across + 2.2, 3.2 * down + 0.8), layout="constrained")
+    figure = Plot(figsize=(_WIDTH, 2.8 * down), layout="constrained")
     sizes = sorted(table[by].unique())
     for position, model in enumerate(models, 1):
         axes = figure.add_subplot(down, across, position)
-        axes.set_title(str(model), parse_math=False)
+        axes.set_title(str(model), parse_math=False, fontsize=10)
         rows = solved[solved.model == model]
         if rows.empty:
             axes.text(0.5, 0.5, "nothing to show", ha="center", transform=axes.transAxes)
@@ -87,6 +88,10 @@ def _styles(solvers: Iterable[str]) -> Styles:
 def _legend(figure: Figure, styles: Styles) -> None:
     if styles:
         lines = [Line2D([], [], **style) for style in styles.values()]
-        legend = figure.legend(lines, list(styles), loc="outside right upper", frameon=False)
+        across = max(1, min(4, 64 // (max(map(len, styles)) + 7)))
+        figure.set_figheight(figure.get_figheight() + 0.23 * math.ceil(len(styles) / across))
+        legend = figure.legend(
+            lines, list(styles), loc="outside lower center", ncols=across, frameon=False
+        )
         for text in legend.get_texts():
             text.set_parse_math(False)

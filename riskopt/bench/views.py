@@ -39,7 +39,7 @@ FORMATS = {
 
 
 def ranking(results: Results, rank_by: str) -> pd.DataFrame:
-    counts = ["route", "score", "solved", "failed", "unsupported", "solver_mean", "total_mean"]
+    counts = ["score", "solved", "failed", "unsupported", "solver_mean", "total_mean", "route"]
     return _shown(results.summary(rank_by)[[*counts, *_ERRORS]])
 
 

@@ -26,9 +26,7 @@ def render(subject: str, results: Results, rank_by: str, baseline: Results | Non
     page.text(views.ranking_rule(results, rank_by))
     page.notes(["The run was interrupted, so some rows are missing."] * results.interrupted)
     if not solved.all():
-        page.notes(
-            [f"{(~solved).sum()} of the rows were not solved. Each is under Problems or Failures."]
-        )
+        page.notes([f"Rows not solved: {(~solved).sum()}. Each is under Problems or Failures."])
     if baseline is not None:
         table, changes = views.comparison(results, baseline)
         page.section("Beside the baseline")
@@ -38,8 +36,9 @@ def render(subject: str, results: Results, rank_by: str, baseline: Results | Non
     for metric, words in (("solve_seconds", "time in the solver"), ("seconds", "whole time")):
         caption = f"The share of problems solved within a factor of the least {words}."
         page.plot(caption, results.plot_profile, metric)
-    caption = f"Time in the solver against the number of {results.varies}."
-    page.plot(caption, results.plot_scaling, "solve_seconds", results.varies)
+    if results.table[results.varies].nunique() > 1:
+        caption = f"Time in the solver against the number of {results.varies}."
+        page.plot(caption, results.plot_scaling, "solve_seconds", results.varies)
     page.section("Problems")
     page.text(
         "The route is the backend that built the problem and the solver that answered. The spread "
