@@ -2,6 +2,7 @@ import inspect
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import riskopt as ro
@@ -79,3 +80,10 @@ def test_a_solution_is_a_table_in_which_names_stay_text():
 def test_a_large_solution_says_what_it_leaves_out():
     shown = ro.models.gmv().solve(ro.Market(cov=np.eye(100)))._repr_html_()
     assert "The other 80 assets hold 80.00%" in shown
+
+
+def test_a_printed_answer_that_is_not_proved_gives_its_bound():
+    weights = pd.Series([0.5, 0.5])
+    unproved = ro.Solution(weights, 2.0, "best_found", 1.5, "direct", "daqp")
+    assert repr(unproved).splitlines()[0].endswith("; proved bound 1.5, gap 0.25")
+    assert "bound" not in repr(ro.Solution(weights, 2.0, "best_found", None, "direct", "daqp"))
