@@ -9,7 +9,11 @@ import zipfile
 
 import pytest
 
-COMMAND = ["solve", "enb_constrained(4, long_only=True)", "pension7", "--json"]
+MODEL = "enb_constrained(4, long_only=True)"
+# By default the tree solves this model, and it needs no local solver.
+SEARCH = f"""import riskopt as ro
+from riskopt.solvers import Multistart
+print(ro.models.{MODEL}.solve(ro.datasets.pension7(), search=Multistart()).to_json())"""
 
 
 @pytest.fixture(scope="module")
@@ -29,13 +33,17 @@ def test_the_wheel_solves_with_and_without_ipopt(wheel, tmp_path, solver):
     assert (tmp_path / "riskopt/py.typed").exists()
     if solver == "slsqp":
         (tmp_path / "cyipopt.py").write_text("raise ImportError('not installed')")
-    ran = subprocess.run(
-        [sys.executable, "-m", "riskopt", *COMMAND],
-        cwd=tmp_path,
-        env={**os.environ, "PYTHONPATH": str(tmp_path)},
-        check=True,
-        capture_output=True,
+    default, searched = (
+        json.loads(
+            subprocess.check_output(
+                [sys.executable, *command],
+                cwd=tmp_path,
+                env={**os.environ, "PYTHONPATH": str(tmp_path)},
+            )
+        )
+        for command in (["-m", "riskopt", "solve", MODEL, "pension7", "--json"], ["-c", SEARCH])
     )
-    solution = json.loads(ran.stdout)
-    assert solution["solver"] == solver
-    assert 100 * solution["objective"] ** 0.5 == pytest.approx(4.127427)
+    assert default["optimality"] == "global"
+    assert searched["solver"] == solver
+    for solution in (default, searched):
+        assert 100 * solution["objective"] ** 0.5 == pytest.approx(4.127427)
