@@ -3,7 +3,8 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from scipy.optimize import linprog
+from scipy.optimize import linprog, minimize_scalar
+from scipy.special import logsumexp
 
 import riskopt as ro
 from riskopt.solvers.options import Options
@@ -112,3 +113,25 @@ def test_scip_does_not_cut_off_the_most_diversified_pair(seed):
     model = ro.models.max_diversification(long_only=True)
     found = model.subject_to(ro.Cardinality() <= 2, top_two <= 1.01).solve(returns, solver="scip")
     assert found.objective == pytest.approx((2 / (1 + np.corrcoef(returns.T).min())) ** 0.5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("measure", [ro.EVaR, ro.EDaR])
+def test_scips_bound_holds_on_an_exponential_cone(measure, seed):
+    rows = np.random.default_rng(seed).standard_t(5, (24, 3)) / 100
+
+    def risk(share, pair):
+        losses = -rows[:, pair] @ [share, 1 - share]
+        if measure is ro.EDaR:
+            fallen = np.cumsum(losses)
+            losses = fallen - np.minimum.accumulate(np.minimum(fallen, 0))
+        return least(lambda z: z * logsumexp(losses / z, b=1 / 24 / 0.05))
+
+    def least(function, *args):
+        return minimize_scalar(function, bounds=(0, 1), args=args, options={"xatol": 1e-10}).fun
+
+    best = min(least(risk, pair) for pair in ([0, 1], [0, 2], [1, 2]))
+    model = ro.Model(minimize=measure(0.05), constraints=[LONG, ro.Cardinality() <= 2])
+    found = model.solve(rows, solver="scip", options={"limits/totalnodes": 200})
+    assert found.bound <= best * (1 + 1e-6)
+    assert found.objective == pytest.approx(best, rel=1e-5)

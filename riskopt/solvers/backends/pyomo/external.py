@@ -72,7 +72,7 @@ def solve(
     facts = facts_of(solver, "pyomo")
     if not native.convex:
         facts = replace(facts, settings={**facts.settings, **facts.when_not_convex})
-    if any(role.shape == "entropy" for role in native.roles.values()):
+    if any(role.shape in ("entropy", "cone") for role in native.roles.values()):
         facts = replace(facts, settings={**facts.settings, **facts.for_entropy})
     with interfaces.hushed():
         model = lifted(native, nonlinear=facts.nonconvex)

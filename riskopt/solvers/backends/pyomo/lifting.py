@@ -1,7 +1,8 @@
 """The model as an outside solver needs it: a variable for each named part, and no holes.
 
-A local solver stays inside each formula's domain. Branch and bound goes to the edge, where x²/y
-and x log x have a limit but no value, and it would rule those points out. They are often optimal.
+A local solver stays inside each formula's domain. Branch and bound goes to the edge, where x²/y,
+x log x and y exp(x/y) have a limit but no value, and it would rule those points out. They are often
+optimal.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from riskopt.solvers.backends.pyomo.writer import DOWN, EXACT, UP, Role
 
 # SCIP keeps a logarithm's argument above 1e-9. So x is read as (100 x + 1e-8) / 100.
 _STRETCH, _MARGIN = 100.0, 1e-8
+_TANGENTS = range(-4, 6)  # values of x/y at which a plane touches the exponential cone
 
 
 def lifted(native: NativeModel, *, nonlinear: bool) -> Any:
@@ -49,6 +51,8 @@ class _Lifter:
             return self._equal(formula)
         if not self._nonlinear:  # a solver of quadratic programs takes squares in the objective
             return formula
+        if role.shape == "cone":
+            return self._above_cone(formula)
         size = self._variable(formula, 0 if role.sign > 0 else None, 0 if role.sign < 0 else None)
         self._link(size, self._closed(formula, role.shape, role.push), role.push)
         return size
@@ -59,15 +63,35 @@ class _Lifter:
             self._link(norm, element, DOWN)
             self._link(norm, -element, DOWN)
 
+    def _above_cone(self, formula: Any) -> Any:
+        """z ≥ y exp(x/y) as x ≤ y log z − y log y. With the division, SCIP's bounds are false.
+
+        It does not see that the cone is convex, so tangent planes give it a first relaxation.
+        """
+        x, y = formula.args[1].args[0].args
+        z, log = self._variable(formula, low=0), self._variable(pyo.log(formula))
+        self._link(log, self._log(z), UP)
+        self._link(x, y * log + self._entropy(y, UP), UP)
+        for ratio in _TANGENTS:
+            self._link(z, math.exp(ratio) * (x + (1 - ratio) * y), DOWN)
+        return z
+
     def _closed(self, formula: Any, shape: str | None, push: int) -> Any:
-        if shape not in ("entropy", "log", "inverse"):
-            return formula
-        x = formula.args[0].args[0] if shape == "entropy" else formula.args[0]
-        u = self._equal(_STRETCH * x + _MARGIN, low=_MARGIN)
         if shape == "inverse":
-            return u ** formula.args[1] / _STRETCH ** formula.args[1]
-        if shape == "log":
-            return pyo.log(u) - math.log(_STRETCH)
+            x, power = formula.args
+            return self._stretched(x) ** power / _STRETCH**power
+        if shape == "entropy":
+            return self._entropy(formula.args[0].args[0], push)
+        return self._log(formula.args[0]) if shape == "log" else formula
+
+    def _stretched(self, x: Any) -> Any:
+        return self._equal(_STRETCH * x + _MARGIN, low=_MARGIN)
+
+    def _log(self, x: Any) -> Any:
+        return pyo.log(self._stretched(x)) - math.log(_STRETCH)
+
+    def _entropy(self, x: Any, push: int) -> Any:
+        u = self._stretched(x)
         # In a row of its own: beside a linear term, SCIP's presolve rounds it into infeasibility.
         entropy = self._variable(-u * pyo.log(u))
         self._link(entropy, -u * pyo.log(u), push)

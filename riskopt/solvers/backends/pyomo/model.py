@@ -44,6 +44,9 @@ class NativeModel:
                 model.row[name, index] = relation
                 self.rows[name].append(model.row[name, index])
         for constraint in formulation.helpers:
+            if isinstance(constraint, cp.ExpCone) and not constraint.args[1].is_constant():
+                translator.exponential_cone(*constraint.args)
+                continue
             for relation in self._relations(translator, scalar_form(constraint)):
                 translator.require(relation)
         goal = translator.elements(

@@ -15,7 +15,12 @@ import pyomo.environ as pyo
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.binary_operators import DivExpression
 from cvxpy.atoms.atom import Atom
-from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.core.expr import (
+    DivisionExpression,
+    LinearExpression,
+    MonomialTermExpression,
+    ProductExpression,
+)
 from scipy import sparse
 
 from riskopt.solvers.backends.pyomo import atoms
@@ -88,6 +93,13 @@ class Translator(Writer):
             flat[:] = [self.named(element) for element in self.elements(node, push)]
             self._written[key] = flat
         return self._written[key].reshape(node.shape, order="F")
+
+    def exponential_cone(self, x: cp.Expression, y: cp.Expression, z: cp.Expression) -> None:
+        """y exp(x / y) ≤ z. The left side is one part, so that it can be lifted whole."""
+        sides = (self.argument(side, EXACT).ravel() for side in (x, y, z))
+        for above, below, most in zip(*sides, strict=True):
+            growth = pyo.exp(DivisionExpression((above, below)))
+            self.require(self.named(ProductExpression((below, growth)), Role(DOWN, "cone")) <= most)
 
     def _row(self, columns: list[int], values: list[float], constant: float) -> Any:
         terms = [

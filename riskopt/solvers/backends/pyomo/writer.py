@@ -14,8 +14,8 @@ class Role(NamedTuple):
     """What an outside solver must be told about a named part."""
 
     push: int = EXACT
-    shape: Literal["norm", "quotient", "entropy", "log", "inverse"] | None = None
-    """√(squares), squares / y, −(x log x), or a log x or x⁻ᵖ that is undone where x is zero."""
+    shape: Literal["norm", "quotient", "entropy", "cone", "log", "inverse"] | None = None
+    """√(squares), squares / y, −(x log x), y exp(x / y), or a log x or x⁻ᵖ undone at x = 0."""
     sign: int = 0
     """1 if it is never negative, −1 if never positive."""
 
