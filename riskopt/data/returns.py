@@ -32,14 +32,15 @@ def checked_returns(
         if gaps == "common_rows" and not np.isnan(index).all():
             history, index = _on_common_rows(history, index, attrs)
         require_whole(index, history.dates)
-    if not np.isfinite(history.values).all():
+    low, high = _extremes(history)
+    if not (low.min(initial=0) > -np.inf and high.max(initial=0) < np.inf):  # a NaN fails too
         history = _without_gaps(history, gaps, attrs)
+        low, high = _extremes(history)
     rows, columns = history.values.shape
     if columns == 0:
         raise DataError("The returns have no assets. Give at least one column.")
     if rows < 2:
         raise DataError(f"Too few rows: the returns have {rows}, and a covariance needs 2 or more.")
-    low, high = history.values.min(axis=0), history.values.max(axis=0)
     constant = high - low <= 1e-13 * np.abs(high)
     if cash is not None:
         where = cash_position(cash, history.assets)
@@ -54,6 +55,10 @@ def checked_returns(
     _refuse_prices(history, low > 0)
     _refuse_copies(history, low, high)
     return history, index
+
+
+def _extremes(history: History) -> tuple[Array, Array]:
+    return history.values.min(axis=0, initial=np.inf), history.values.max(axis=0, initial=-np.inf)
 
 
 def _on_common_rows(

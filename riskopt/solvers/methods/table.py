@@ -22,11 +22,11 @@ from riskopt.solvers.methods.tree.on_positions import PositionTree
 
 METHODS: tuple[Method, ...] = (
     # Chosen by form, with no modelling layer.
+    LongOnlyParity(),
     ActiveSet(),
     ActiveSetOnRatio(),
     Segments(),
     ExactForm(),
-    LongOnlyParity(),
     ParitySigns(),
     Barrier(),
     ScenarioGeneration(),

@@ -38,8 +38,9 @@ def _least(program: Program, part: Term) -> float | None:
 
 
 def _pushes(program: Program) -> Iterator[tuple[Term, float]]:
-    yield program.objective, program.direction
-    yield from ((row.term, push_of(row)) for row in program.rows)
+    if any(part.is_integer for part in program.parts):
+        yield program.objective, program.direction
+        yield from ((row.term, push_of(row)) for row in program.rows)
 
 
 def _raised(program: Program, term: Term, push: float) -> dict[Term, float]:
