@@ -61,6 +61,7 @@ def through_pyomo(task: Task, solver: str, options: Options) -> Candidate:
     if result.weights is None:
         raise SolverError(f"{solver} ended with status {result.status!r} and no portfolio")
     multipliers, ended = result.multipliers, result.status == "solved" and proves
+    caveat = "" if proves else ", without a proof"  # else its bound may be near enough for one
     return Candidate(
         result.weights,
         "pyomo",
@@ -68,7 +69,7 @@ def through_pyomo(task: Task, solver: str, options: Options) -> Candidate:
         result.evidence if proves else (),
         native.variables(),
         program.duals(multipliers[row.name] for row in program.rows) if multipliers else {},
-        () if ended else (f"{solver} ended with status {result.status!r}, without a proof.",),
+        () if ended else (f"{solver} ended with status {result.status!r}{caveat}.",),
         iterations=result.iterations,
         solver_seconds=result.seconds,
         cut_short=options.expired,
