@@ -1,22 +1,34 @@
-"""The arguments and options that say what to read, shared by the commands."""
+"""The model, the returns and the Market that a command's arguments name."""
 
 from __future__ import annotations
 
 import math
 import os
 import sys
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from functools import partial
-from inspect import signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 from riskopt.cli.display import plain
+from riskopt.cli.options import (
+    DATA_HINTS,
+    EQUAL,
+    MARKET_FILES,
+    OWN_INPUTS,
+    SHARED_HINTS,
+    DataOptions,
+    refuse,
+)
+from riskopt.cli.side_inputs import (
+    load_index,
+    read_side,
+    side_arguments,
+    spelt,
+    with_equal,
+    without_assets,
+)
 from riskopt.data.named import BUILT_IN, built_in
-from riskopt.errors import DataError, ModelError, listing, suggestion
+from riskopt.errors import DataError, ModelError, suggestion
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,77 +37,6 @@ if TYPE_CHECKING:
     from riskopt.models.core.strategy import Strategy
 
 _DATA_ENDINGS = (".csv", ".tsv", ".gz", ".zip", ".xls", ".xlsx", ".parquet")
-_EQUAL = "equal"
-_MARKET_FILES = ("previous", "benchmark", "groups", "mean", "cov")
-OWN_INPUTS = ("columns", "index", "cash", "cash_rate")
-_DATA_HINTS = ("kind", "table", "sheet", "column", "dayfirst", "missing")
-_SHARED_HINTS = ("decimal", "encoding")
-_COLUMN_OPTIONS = {
-    "read_weights": "weights_column",
-    "read_shares": "weights_column",
-    "read_groups": "groups_column",
-    "read_means": "mean_column",
-}
-
-T = TypeVar("T")
-
-ModelArgument = Annotated[
-    str, typer.Argument(metavar="MODEL", help='A TOML model file, or model text such as "gmv()".')
-]
-DataArgument = Annotated[
-    list[str] | None,
-    typer.Argument(metavar="DATA", help=f"Files of prices or returns; or {', '.join(BUILT_IN)}."),
-]
-
-
-def _option(help: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=help, metavar=metavar, show_default=False)
-
-
-@dataclass(frozen=True)
-class DataOptions:
-    """How to read DATA, and what else goes into the Market."""
-
-    kind: Annotated[str, typer.Option(help="auto, prices, returns, percent or log.")] = "auto"
-    start: Annotated[str | None, _option("First date to use, such as 2003.")] = None
-    end: Annotated[str | None, _option("Last date to use, such as 2007-12.")] = None
-    gaps: Annotated[str, typer.Option(help="raise, common_rows or drop_assets.")] = "raise"
-    periods_per_year: Annotated[float | None, _option("If dates do not show it.")] = None
-    table: Annotated[str | None, _option("A table's title or number, if DATA has several.")] = None
-    sheet: Annotated[str | None, _option("A workbook's sheet, or a file in a zip.")] = None
-    column: Annotated[str | None, _option("The field to read, such as Open; * for all.")] = None
-    dayfirst: Annotated[
-        bool | None, typer.Option("--dayfirst/--monthfirst", help="How to read 01/02/2024.")
-    ] = None
-    decimal: Annotated[str | None, _option("The decimal mark: . or ,")] = None
-    encoding: Annotated[str | None, _option("A code page, such as cp1250.")] = None
-    previous: Annotated[str | None, _option("The weights now held, or equal.", "FILE")] = None
-    benchmark: Annotated[str | None, _option("The benchmark's weights, or equal.", "FILE")] = None
-    groups: Annotated[str | None, _option("Each asset's group or sector.", "FILE")] = None
-    mean: Annotated[str | None, _option("Expected returns by asset.", "FILE")] = None
-    cov: Annotated[str | None, _option("A covariance. DATA may then be left out.", "FILE")] = None
-    units: Annotated[
-        str, typer.Option(help="Of weights, bounds and means: auto, decimal, percent or value.")
-    ] = "auto"
-    weights_column: Annotated[str | None, _option("The column to read in a file of weights.")] = (
-        None
-    )
-    groups_column: Annotated[str | None, _option("The column to read in --groups.")] = None
-    mean_column: Annotated[str | None, _option("The column to read in --mean.")] = None
-    missing: Annotated[
-        list[str] | None, _option("A code that DATA has for a gap; may be repeated.", "CODE")
-    ] = None
-    columns: Annotated[
-        list[str] | None, _option("Your own data by asset, for Column(). Repeat for more.", "FILE")
-    ] = None
-    index: Annotated[str | None, _option("An index to track: a file, or a column of DATA.")] = None
-    cash: Annotated[str | None, _option("The riskless asset, a column of DATA.", "NAME")] = None
-    cash_rate: Annotated[float | None, _option("Add cash, with this return a period.")] = None
-
-    @property
-    def files(self) -> list[str | None]:
-        """The files that are read beside DATA, which an output must not replace."""
-        return [self.mean, self.cov, self.groups, self.benchmark, self.index, *(self.columns or ())]
 
 
 class _FromModelFile(list[str]):
@@ -123,7 +64,7 @@ def load_returns(data: list[str], options: DataOptions) -> pd.DataFrame:
     """The returns in DATA, with their gaps unless --gaps names a policy."""
     from riskopt.data.market import Market
 
-    _refuse(options, _MARKET_FILES + OWN_INPUTS, "this command, which takes only returns")
+    refuse(options, MARKET_FILES + OWN_INPUTS, "this command, which takes only returns")
     returns, source, notes = _returns(data, options)
     if options.gaps != "raise":
         market = Market(returns, gaps=options.gaps)
@@ -141,7 +82,7 @@ def load_market(data: list[str], options: DataOptions) -> Market:
 
     if isinstance(data, _FromModelFile) and options.cov is not None:
         data = []
-    given = _side_files(options)
+    given = side_arguments(options)
     base = None
     if len(data) == 1 and (named := built_in(data[0])):
         base = None if BUILT_IN[named].source else named.load()
@@ -170,7 +111,7 @@ def _from_returns(
         returns, index = split_index(returns, load_index(options))
     cash, assets = options.cash, returns.columns
     if options.gaps == "drop_assets":
-        given = _without(given, assets[returns.isna().any()])
+        given = without_assets(given, assets[returns.isna().any()])
         assets = assets[returns.notna().all()]
     if options.cash_rate is not None:
         returns, cash = with_cash(returns, cash, options.cash_rate)
@@ -182,18 +123,8 @@ def _from_returns(
         notes=notes,
         cash=cash,
         index=index,
-        **_with_equal(given, assets, cash),
+        **with_equal(given, assets, cash),
     )
-
-
-def load_index(options: DataOptions) -> Any:
-    """The series in --index; or, if that is no file, the text, which names a column of DATA."""
-    from riskopt.data.index_files import read_index
-
-    if options.index is None or not os.path.isfile(options.index):
-        return options.index
-    hints = {name: getattr(options, name) for name in ("kind", "dayfirst", *_SHARED_HINTS)}
-    return _spelt(partial(read_index, options.index), hints)
 
 
 def describe(market: Market) -> str:
@@ -227,41 +158,6 @@ def with_bounds(
     return strategy
 
 
-def read_side(reader: Callable[..., T], path: str | Path, options: DataOptions) -> T:
-    """A file other than DATA, read with those of the options that concern it."""
-    takes = signature(reader).parameters
-    given = {name: getattr(options, name) for name in ("units", *_SHARED_HINTS)}
-    given = {name: value for name, value in given.items() if name in takes}
-    if reader.__name__ != "read_weights" and given.get("units") == "value":
-        del given["units"]
-    if reader.__name__ in _COLUMN_OPTIONS:
-        given["column"] = getattr(options, _COLUMN_OPTIONS[reader.__name__])
-    return _spelt(partial(reader, path), given)
-
-
-def _spelt(read: Callable[..., T], given: dict[str, Any]) -> T:
-    """--decimal is one option for all the files, so it gives way where a file shows another."""
-    try:
-        return read(**given)
-    except DataError as error:
-        if given.get("decimal") is None or "decimal must be" in str(error):
-            raise
-        try:
-            found = read(**given | {"decimal": None})
-        except DataError:
-            raise error from None
-        print("Note: --decimal was not used for a file that shows another mark.", file=sys.stderr)
-        return found
-
-
-def _refuse(options: DataOptions, names: Iterable[str], subject: str) -> None:
-    for name in names:
-        if getattr(options, name) != getattr(DataOptions, name):
-            raise DataError(
-                f"--{name.replace('_', '-')} does not apply to {subject}. Leave it out."
-            )
-
-
 def _returns(data: list[str], options: DataOptions) -> tuple[pd.DataFrame, str, tuple[str, ...]]:
     """The returns from --start to --end, where they came from, and notes on them."""
     from riskopt.data.reader import read_returns
@@ -279,19 +175,19 @@ def _returns(data: list[str], options: DataOptions) -> tuple[pd.DataFrame, str, 
             )
     if named := built_in(data[0]):
         source = named.source()
-        _refuse(options, _unused_hints(options), f"{named} data")
+        refuse(options, _unused_hints(options), f"{named} data")
         market = named.load()
         return Span(options.start, options.end).of(market.returns), source, market.notes
-    hints = {name: getattr(options, name) for name in _DATA_HINTS + _SHARED_HINTS}
-    returns = _spelt(partial(read_returns, data, start=options.start, end=options.end), hints)
+    hints = {name: getattr(options, name) for name in DATA_HINTS + SHARED_HINTS}
+    returns = spelt(partial(read_returns, data, start=options.start, end=options.end), hints)
     return returns, returns.attrs["source"], tuple(returns.attrs["warnings"])
 
 
 def _unused_hints(options: DataOptions) -> tuple[str, ...]:
     """The options on reading that mean nothing when DATA is not a file."""
-    files = any(getattr(options, name) not in (None, _EQUAL) for name in _MARKET_FILES)
+    files = any(getattr(options, name) not in (None, EQUAL) for name in MARKET_FILES)
     files = files or bool(options.columns or options.index)
-    return _DATA_HINTS if files else _DATA_HINTS + _SHARED_HINTS
+    return DATA_HINTS if files else DATA_HINTS + SHARED_HINTS
 
 
 def _announce(returns: pd.DataFrame, source: str, notes: tuple[str, ...]) -> str:
@@ -306,67 +202,12 @@ def _origin(data: list[str], options: DataOptions) -> str:
     return " and ".join([*data, *(f"{k} in {Path(v).name}" for k, v in files.items() if v)])
 
 
-def _side_files(options: DataOptions) -> dict[str, Any]:
-    """The Market's arguments that come from files."""
-    import pandas as pd
-
-    from riskopt.data import side_files
-
-    def read(name: str, path: str) -> Any:
-        if name in ("previous", "benchmark"):
-            return path if path == _EQUAL else read_side(side_files.read_weights, path, options)
-        readers: dict[str, Callable[..., Any]] = {
-            "groups": side_files.read_groups,
-            "mean": side_files.read_means,
-            "cov": side_files.read_covariance,
-        }
-        return read_side(readers[name], path, options)
-
-    paths = {name: getattr(options, name) for name in _MARKET_FILES}
-    for name in ("groups", "mean"):
-        if paths[name] is None:
-            _refuse(options, [f"{name}_column"], f"a command without --{name}")
-    given = {name: read(name, path) for name, path in paths.items() if path is not None}
-    if options.columns:
-        tables = [read_side(side_files.read_columns, path, options) for path in options.columns]
-        given["columns"] = pd.concat(tables, axis=1)
-    return given
-
-
-def _with_equal(given: dict[str, Any], assets: pd.Index, cash: Any) -> dict[str, Any]:
-    from riskopt.data.holdings import without_foreign_cash
-
-    equal = {name: (name != cash) / max(len(assets) - (cash in assets), 1) for name in assets}
-    return given | {
-        name: equal if isinstance(value, str) else without_foreign_cash(value, assets, cash)
-        for name, value in given.items()
-        if name in ("previous", "benchmark")
-    }
-
-
-def _without(given: dict[str, Any], dropped: pd.Index) -> dict[str, Any]:
-    """The side files without the dropped assets, which must not be held."""
-    kept = dict(given)
-    for name, values in given.items():
-        if not isinstance(values, str):
-            gone = values.index.intersection(dropped)
-            if name in ("previous", "benchmark") and values[gone].any():
-                raise DataError(
-                    f"--{name} has weight in {listing(gone[values[gone] != 0])}, which "
-                    "--gaps drop_assets leaves out. Use --gaps common_rows, or a later --start."
-                )
-            kept[name] = (
-                values.drop(index=gone, columns=gone) if name == "cov" else values.drop(gone)
-            )
-    return kept
-
-
 def _moments(
     base: Market | None, subject: str, given: dict[str, Any], options: DataOptions
 ) -> Market:
     from riskopt.data.market import Market
 
-    _refuse(
+    refuse(
         options,
         ("start", "end", "gaps", "index", "cash_rate", *_unused_hints(options)),
         f"the moments in {subject}",
@@ -377,5 +218,5 @@ def _moments(
         periods = base.periods_per_year if periods is None else periods
     assets = given["cov" if "cov" in given else "mean"].index
     return Market(
-        periods_per_year=periods, cash=options.cash, **_with_equal(given, assets, options.cash)
+        periods_per_year=periods, cash=options.cash, **with_equal(given, assets, options.cash)
     )

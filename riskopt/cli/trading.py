@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from riskopt.cli.display import plain, print_table
-from riskopt.cli.inputs import DataOptions, read_side
+from riskopt.cli.options import DataOptions
+from riskopt.cli.side_inputs import read_side
 from riskopt.errors import DataError, listing
 
 if TYPE_CHECKING:

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import riskopt as ro
-from riskopt.cli.inputs import DataOptions, describe, load_market, load_returns, with_bounds
+from riskopt.cli.inputs import describe, load_market, load_returns, with_bounds
+from riskopt.cli.options import DataOptions
 
 COV = ",A,B\nA,0.01,0\nB,0,0.04\n"
 

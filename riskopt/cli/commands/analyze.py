@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from riskopt.cli.display import print_lines, print_notes, print_table
-from riskopt.cli.inputs import DataArgument, DataOptions, load_market, load_strategy, read_side
+from riskopt.cli.inputs import load_market, load_strategy
+from riskopt.cli.options import DataArgument, DataOptions
 from riskopt.cli.outputs import PAGE, TABLE, ReportOption, require_writable, subject_of
+from riskopt.cli.side_inputs import read_side
 
 if TYPE_CHECKING:
     from riskopt.analysis import Analysis, RollingAnalysis

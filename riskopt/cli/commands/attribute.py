@@ -11,13 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import typer
 
 from riskopt.cli.display import plain, print_notes, print_table
-from riskopt.cli.inputs import (
-    DataArgument,
-    DataOptions,
-    load_market,
-    load_strategy,
-    read_side,
-)
+from riskopt.cli.inputs import load_market, load_strategy
+from riskopt.cli.options import DataArgument, DataOptions
 from riskopt.cli.outputs import (
     CHART,
     PAGE,
@@ -27,6 +22,7 @@ from riskopt.cli.outputs import (
     subject_of,
     write_chart,
 )
+from riskopt.cli.side_inputs import read_side
 from riskopt.data.named import built_in
 from riskopt.errors import DataError, ModelError
 

@@ -12,8 +12,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from riskopt.cli.display import plain, print_lines, print_notes, print_table
-from riskopt.cli.inputs import DataOptions, load_index, load_returns, read_side
+from riskopt.cli.inputs import load_returns
+from riskopt.cli.options import DataOptions
 from riskopt.cli.outputs import PAGE, ReportOption, require_writable
+from riskopt.cli.side_inputs import load_index, read_side
 from riskopt.data.named import SIMULATED, built_in
 from riskopt.errors import DataError
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from riskopt.cli.display import plain
-from riskopt.cli.inputs import DataArgument, DataOptions, ModelArgument, load_market, load_strategy
+from riskopt.cli.inputs import load_market, load_strategy
+from riskopt.cli.options import DataArgument, DataOptions, ModelArgument
 
 
 def command(model: ModelArgument, data: DataArgument = None, *, reading: DataOptions) -> None:

@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from riskopt.cli.inputs import DataArgument, DataOptions, ModelArgument, load_market, load_strategy
+from riskopt.cli.inputs import load_market, load_strategy
+from riskopt.cli.options import DataArgument, DataOptions, ModelArgument
 
 
 def command(

@@ -9,14 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from riskopt.cli.display import print_lines, print_notes, print_table
-from riskopt.cli.inputs import (
-    DataArgument,
-    DataOptions,
-    ModelArgument,
-    load_market,
-    load_strategy,
-    with_bounds,
-)
+from riskopt.cli.inputs import load_market, load_strategy, with_bounds
+from riskopt.cli.options import DataArgument, DataOptions, ModelArgument
 from riskopt.cli.outputs import (
     CHART,
     PAGE,

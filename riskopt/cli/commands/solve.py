@@ -9,14 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from riskopt.cli.display import plain, print_facts, print_lines, print_notes, print_table
-from riskopt.cli.inputs import (
-    DataArgument,
-    DataOptions,
-    ModelArgument,
-    load_market,
-    load_strategy,
-    with_bounds,
-)
+from riskopt.cli.inputs import load_market, load_strategy, with_bounds
+from riskopt.cli.options import DataArgument, DataOptions, ModelArgument
 from riskopt.cli.outputs import PAGE, TABLE, ReportOption, require_writable, subject_of
 from riskopt.cli.solving import BoundsOption, SolveOptions
 from riskopt.cli.trading import OrderOptions, as_json, load_account, show_orders
