@@ -25,16 +25,20 @@ def table(solution: Any) -> str:
     if len(solution.constraints):
         figures = constraint_figures(solution.constraints)
         tables += _table(["constraint", *figures.columns], figures.itertuples(name=None))
-    bound = f"; proved bound {solution.bound:.8g}, gap {solution.gap:.2g}" if solution.gap else ""
     verdict = (
         f"objective {solution.objective:.6g}; {solution.optimality}{search_evidence(solution)}"
-        f"{bound}; by {solution.solver} ({solution.backend})"
+        f"{bound_evidence(solution)}; by {solution.solver} ({solution.backend})"
     )
     return (
         f'<div class="{_NO_MATH}"><p><b>Solution:</b> {escape(verdict)}</p>'
         f'<div style="display:flex;flex-wrap:wrap;gap:0 2em;align-items:flex-start">{tables}</div>'
         f"{''.join(f'<p>{escape(remark)}</p>' for remark in remarks)}</div>"
     )
+
+
+def bound_evidence(solution: Any) -> str:
+    """The bound and the gap, to follow a verdict; nothing if there is no gap."""
+    return f"; proved bound {solution.bound:.8g}, gap {solution.gap:.2g}" if solution.gap else ""
 
 
 def search_evidence(solution: Any) -> str:

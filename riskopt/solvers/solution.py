@@ -112,8 +112,8 @@ class Solution:
             f"Solution: objective {self.objective:.6g}, {self.optimality} "
             f"({self.backend}, {self.solver})"
         )
-        if self.optimality != "global" and self.bound is not None:
-            head += f"; proved bound {self.bound:.6g}, gap {self.gap:.2g}"
+        if self.optimality != "global":
+            head += html.bound_evidence(self)
         weights = (self.weights.round(4) + 0.0).to_string(max_rows=40)
         return "\n".join([head, weights, *(f"Note: {note}" for note in self.notes)])
 
