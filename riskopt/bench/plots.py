@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
 
 from riskopt.bench.measure import SOLVED
-from riskopt.figure import Plot
+from riskopt.figure import WIDTH, Plot, legend_below
 
 _LABELS = {
     "seconds": "total seconds",
@@ -23,15 +23,14 @@ _LABELS = {
     "iterations": "iterations",
     "memory_mb": "peak memory, MB",
 }
-# Narrow enough that the text can still be read when a phone scales it down.
-_WIDTH, _PANELS_ACROSS = 6.2, 2
+_PANELS_ACROSS = 2
 
 Styles = dict[str, dict[str, Any]]
 
 
 def profile_figure(profile: pd.DataFrame, metric: str, problems: int) -> Figure:
     """A step line for each solver. That of one which solved nothing lies along the floor."""
-    figure = Plot(figsize=(_WIDTH, 3.8), layout="constrained")
+    figure = Plot(figsize=(WIDTH, 3.8), layout="constrained")
     axes, styles = figure.subplots(), _styles(profile.columns)
     end = 2 * profile.index[-1]
     for solver in profile:
@@ -55,7 +54,7 @@ def scaling_figure(table: pd.DataFrame, metric: str, by: str) -> Figure:
     solved = table[(table.status == SOLVED) & (table[metric] > 0)]
     across = min(len(models), _PANELS_ACROSS)
     down = math.ceil(len(models) / across)
-    figure = Plot(figsize=(_WIDTH, 2.8 * down), layout="constrained")
+    figure = Plot(figsize=(WIDTH, 2.8 * down), layout="constrained")
     sizes = sorted(table[by].unique())
     for position, model in enumerate(models, 1):
         axes = figure.add_subplot(down, across, position)
@@ -88,10 +87,5 @@ def _styles(solvers: Iterable[str]) -> Styles:
 def _legend(figure: Figure, styles: Styles) -> None:
     if styles:
         lines = [Line2D([], [], **style) for style in styles.values()]
-        across = max(1, min(4, 64 // (max(map(len, styles)) + 7)))
-        figure.set_figheight(figure.get_figheight() + 0.23 * math.ceil(len(styles) / across))
-        legend = figure.legend(
-            lines, list(styles), loc="outside lower center", ncols=across, frameon=False
-        )
-        for text in legend.get_texts():
+        for text in legend_below(figure, lines, list(styles)).get_texts():
             text.set_parse_math(False)

@@ -13,10 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from riskopt.errors import ModelError
-from riskopt.figure import Plot
+from riskopt.figure import WIDTH, Plot, legend_below
 
-# Narrow enough that the text can still be read when a phone scales it down.
-WIDTH = 6.2
 COLOURS = (
     "#1f77b4", "#d95f02", "#1b9e77", "#7570b3", "#e7298a", "#e6ab02", "#56b4e9", "#8c564b",
     "#66a61e", "#222222",
@@ -63,20 +61,7 @@ def line_style(position: int) -> dict[str, Any]:
 
 
 def legend(figure: Figure, handles: Iterable[Any], names: Iterable[object]) -> None:
-    """A legend under the figure, which grows to make room for it."""
-    texts = [label(name, 34) for name in names]
-    across = max(1, min(5, 72 // (max(map(len, texts)) + 7)))
-    figure.set_figheight(figure.get_figheight() + 0.21 * -(-len(texts) // across))
-    # Matplotlib fills a column at a time, and people read a row at a time.
-    entries = list(zip(handles, texts, strict=True))
-    ordered = [entry for column in range(across) for entry in entries[column::across]]
-    figure.legend(
-        *zip(*ordered, strict=True),
-        loc="outside lower center",
-        ncols=across,
-        frameon=False,
-        fontsize=9,
-    )
+    legend_below(figure, handles, [label(name, 34) for name in names])
 
 
 def in_percent(axis: Axis) -> None:
