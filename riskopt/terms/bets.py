@@ -90,6 +90,8 @@ class ENB(Term):
 class Bets(Smooth):
     """The effective number of variances, each the sum of some squared exposures."""
 
+    wavy = True
+
     def __init__(self, fit: FactorFit, measure: EffectiveNumber) -> None:
         self.fit, self.measure = fit, measure
         residual = [] if fit.residual_root is None else [fit.residual_root]

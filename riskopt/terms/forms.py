@@ -19,6 +19,8 @@ class Smooth:
 
     cone_a_row: ClassVar[bool] = False
     """Whether a conic solver needs a cone for every row of the data, and so is the slower."""
+    wavy: ClassVar[bool] = False
+    """Whether it is neither convex nor concave, and its formula has no variables of its own."""
 
     def value(self, w: Array) -> float:
         raise NotImplementedError
@@ -222,7 +224,17 @@ class Tail(Kinked):
         return float((1 - np.cumsum(mass) + mass).clip(0, mass) @ losses[order])
 
 
-Form: TypeAlias = Smooth | Rows | Kinked
+@dataclass(frozen=True)
+class Least:
+    """The least of some smooth concave functions."""
+
+    parts: Sequence[Smooth]
+
+    def value(self, w: Array) -> float:
+        return min(part.value(w) for part in self.parts)
+
+
+Form: TypeAlias = Smooth | Rows | Kinked | Least
 
 
 def as_rows(form: Form | None) -> Rows | None:

@@ -10,7 +10,25 @@ import numpy as np
 
 from riskopt.data.labels import aligned
 from riskopt.data.market import Market
+from riskopt.errors import ModelError
+from riskopt.estimators.moments import SeriesMoments
 from riskopt.terms.base import Term
+from riskopt.terms.forms import Least, Quadratic, Smooth, Weighted
+from riskopt.values import Array
+
+
+@dataclass(frozen=True)
+class _FourthMoment(Smooth):
+    moments: SeriesMoments
+
+    def value(self, w: Array) -> float:
+        return float(self.moments.values(w)[2])
+
+    def gradient(self, w: Array) -> Array:
+        return np.asarray(self.moments.gradients(w)[2])
+
+    def hessian(self, w: Array) -> Array:
+        return self.moments.hessian(w, np.array([0.0, 0.0, 1.0]))
 
 
 @dataclass(frozen=True)
@@ -32,10 +50,26 @@ class MomentGain(Term):
     def __post_init__(self) -> None:
         self._freeze("reference")
 
+    def _base(self, market: Market) -> tuple[SeriesMoments, float, float]:
+        """The market's moments, and the reference's second and fourth."""
+        moments = SeriesMoments(market.scenarios.centred, 1, market.scenarios)
+        reference = aligned(self.reference, market.assets, "the reference weights")
+        second, _, fourth = moments.values(reference)
+        if not fourth > 0:
+            raise ModelError(
+                "The reference of MomentGain has a constant return, so there is no risk to cut. "
+                "Give a reference that holds a risky asset."
+            )
+        return moments, second, fourth
+
+    def fast_form(self, market: Market) -> Least:
+        moments, second, fourth = self._base(market)
+        shares = [(second, Quadratic(market.sample_risk)), (fourth, _FourthMoment(moments))]
+        return Least([Weighted([(-1 / base, moment)], 1.0) for base, moment in shares])
+
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        rows = market.scenarios
-        base = rows.centred @ aligned(self.reference, market.assets, "the reference weights")
-        second = cp.sum_squares(market.sample_risk.root / np.sqrt(rows.shares(1) @ base**2) @ w)
-        scale = (len(base) * rows.probabilities / rows.average(base**4)) ** 0.25
-        series = rows.centred * scale[:, None] @ w
-        return 1 - cp.maximum(second, cp.sum_squares(cp.square(series)) / len(base))
+        rows, (_, second, fourth) = market.scenarios, self._base(market)
+        variance = cp.sum_squares(market.sample_risk.root / np.sqrt(second) @ w)
+        count = len(rows.probabilities)
+        series = rows.centred * ((count * rows.probabilities / fourth) ** 0.25)[:, None] @ w
+        return 1 - cp.maximum(variance, cp.sum_squares(cp.square(series)) / count)

@@ -36,6 +36,7 @@ class ModifiedRisk(Smooth):
     mean: Array
     moments: Moments
     expansion: VaRExpansion
+    wavy = True
 
     def _at(self, w: Array) -> _Slopes:
         """A solver asks for the value and each derivative in turn, and they share this work."""
@@ -242,6 +243,7 @@ class _InverseHerfindahl(Smooth):
 
     matrix: Array
     risk: ModifiedRisk
+    wavy = True
 
     def value(self, w: Array) -> float:
         e = self.matrix @ w

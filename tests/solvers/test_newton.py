@@ -12,6 +12,7 @@ AIMS = [
     {"maximize": ro.LogGrowth()},
     {"maximize": ro.Sortino(1e-4)},
     {"minimize": 1 - 2 * (ro.Mean() / ro.EVaR(0.2))},
+    {"maximize": ro.MomentGain([1 / 8] * 8)},
 ]
 
 
@@ -39,6 +40,30 @@ def test_a_ratio_may_start_from_a_negative_reward():
     found = long.solve(RETURNS)
     assert found.solver == "newton"
     assert found.objective == pytest.approx(long.solve(RETURNS, solver="clarabel").objective)
+
+
+def test_a_reference_between_the_two_least_moments_allows_no_cut():
+    """A rare jump and a steady swing, never together: m₂ = .02a² + .49b², m₄ = .02a⁴ + .245b⁴."""
+    jump, swing = np.array([[1, -1] + [0] * 98, [0, 0] + [0.5**0.5, -(0.5**0.5)] * 49])
+    returns = 0.01 * np.column_stack([jump, swing])
+    found = ro.Model(maximize=ro.MomentGain([0.85, 0.15])).solve(returns)
+    # The least variance is at a = 0.96 and the least m₄ at 0.70, so from 0.85 neither can fall.
+    assert (found.solver, found.optimality, found.notes) == ("newton", "global", [])
+    assert found.objective == pytest.approx(0, abs=1e-11)
+    np.testing.assert_allclose(found.weights, [0.85, 0.15], atol=1e-9)
+
+
+def test_a_reference_of_least_variance_is_proved_to_allow_no_cut():
+    found = ro.models.mean_variance_kurtosis(ro.models.gmv()).solve(RETURNS)
+    least = np.linalg.solve(RETURNS.cov(), np.ones(8))
+    assert (found.solver, found.optimality) == ("newton", "global")
+    np.testing.assert_allclose(found.weights, least / least.sum(), atol=1e-8)
+
+
+def test_a_riskless_reference_is_refused():
+    market = ro.Market(RETURNS.assign(bill=1e-4), cash="bill")
+    with pytest.raises(ro.ModelError, match="constant return"):
+        ro.Model(maximize=ro.MomentGain([0] * 8 + [1])).solve(market)
 
 
 def test_a_kink_is_left_to_the_conic_solver_with_a_note():

@@ -11,7 +11,7 @@ from riskopt.data.market import Market
 from riskopt.solvers.program import Program
 from riskopt.solvers.program.shapes import tree_of
 from riskopt.terms.base import Term
-from riskopt.terms.forms import Form, Smooth, Tail
+from riskopt.terms.forms import Form, Least, Smooth, Tail
 from riskopt.terms.scenarios import unit_of
 from riskopt.values import Array
 
@@ -83,7 +83,9 @@ class Series:
     @staticmethod
     def is_shared(market: Market, parts: list[Term]) -> bool:
         def may_read(form: Form | None) -> bool:
-            return form.cone_a_row if isinstance(form, Smooth) else isinstance(form, Tail | None)
+            if isinstance(form, Smooth):
+                return form.cone_a_row
+            return isinstance(form, Tail | Least | None)
 
         readers = {part for part in parts if may_read(part.fast_form(market))}
         if len(readers) < 2 or not market.has_returns or len(market.scenarios.returns) <= _FEW:

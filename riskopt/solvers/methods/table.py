@@ -9,7 +9,8 @@ from riskopt.solvers.methods.certify import Certify
 from riskopt.solvers.methods.conic import Conic
 from riskopt.solvers.methods.exact_form import ExactForm
 from riskopt.solvers.methods.local import OneLocalSolve
-from riskopt.solvers.methods.newton import Newton
+from riskopt.solvers.methods.newton.maximin import Maximin
+from riskopt.solvers.methods.newton.method import Newton
 from riskopt.solvers.methods.outer_tree import OuterTree
 from riskopt.solvers.methods.outside import NamedSolver
 from riskopt.solvers.methods.piecewise.method import Segments
@@ -31,6 +32,7 @@ METHODS: tuple[Method, ...] = (
     Barrier(),
     ScenarioGeneration(),
     Newton(),
+    Maximin(),
     # The solver that the user named.
     Conic(),
     NamedSolver(),

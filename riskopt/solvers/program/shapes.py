@@ -8,7 +8,7 @@ import numpy as np
 from riskopt.data.market import Market
 from riskopt.errors import ModelError
 from riskopt.terms.base import Term
-from riskopt.terms.forms import Affine, Form, Kinked, Quadratic, Root, Rows
+from riskopt.terms.forms import Affine, Form, Kinked, Least, Quadratic, Root, Rows, Smooth
 from riskopt.terms.ratios import RatioTerm
 from riskopt.terms.variables import variables_in
 
@@ -31,12 +31,20 @@ def bends(term: Term, market: Market, push: float) -> bool:
             continue
         if isinstance(form, Quadratic | Root | Kinked):
             fits = side > 0
+        elif isinstance(form, Least):
+            fits = side < 0
+        elif _is_wavy(form):
+            fits = False
         else:
             tree = tree_of(part, market)
             fits = (side < 0 or tree.is_convex()) and (side > 0 or tree.is_concave())
         if not fits:
             return False
     return True
+
+
+def _is_wavy(form: Form | None) -> bool:
+    return isinstance(form, Smooth) and form.wavy
 
 
 def has_integers(term: Term, market: Market) -> bool:
@@ -78,7 +86,9 @@ def require_sound(term: Term, market: Market, push: float, where: str) -> None:
                 require_sound(half, market, sign * side, where)
             if side >= 0 and _has_helpers(part, market):
                 raise ModelError(f"In {where!r}: {part!r} can only be maximised or bounded below.")
-        elif not isinstance(part.fast_form(market), Affine | Rows | Quadratic | Root):
+            continue
+        form = part.fast_form(market)
+        if not (isinstance(form, Affine | Rows | Quadratic | Root) or _is_wavy(form)):
             _require_side(part, market, side, where)
 
 

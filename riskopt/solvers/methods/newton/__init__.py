@@ -1,0 +1,1 @@
+"""Newton's method in the weights alone, for convex objectives under linear constraints."""
