@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, TypeAlias
+from functools import wraps
+from typing import ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import cvxpy as cp
 import numpy as np
@@ -12,6 +13,9 @@ import numpy as np
 from riskopt.caching import cached_property
 from riskopt.data.covariance import Covariance
 from riskopt.values import Array
+
+Owner = TypeVar("Owner")
+Work = TypeVar("Work")
 
 
 class Smooth:
@@ -30,6 +34,20 @@ class Smooth:
 
     def hessian(self, w: Array) -> Array:
         raise NotImplementedError
+
+
+def at_last_point(method: Callable[[Owner, Array], Work]) -> Callable[[Owner, Array], Work]:
+    """For the work that a form's value and derivatives share: a solver asks for them in turn."""
+
+    @wraps(method)
+    def remembered(self: Owner, w: Array) -> Work:
+        key, last = w.tobytes(), vars(self).get("_last")
+        if last is None or last[0] != key:
+            last = vars(self)["_last"] = key, method(self, w)
+        found: Work = last[1]
+        return found
+
+    return remembered
 
 
 @dataclass(frozen=True)

@@ -11,22 +11,23 @@ import numpy as np
 from riskopt.data.market import Market
 from riskopt.data.scenarios import Scenarios
 from riskopt.errors import DataError
-from riskopt.estimators.cornish_fisher import ESExpansion, VaRExpansion, complex_step, domain_note
+from riskopt.estimators.cornish_fisher import ESExpansion, VaRExpansion, domain_note
 from riskopt.estimators.moments import DEGREES, IndependentMoments, Moments, SeriesMoments
 from riskopt.factors.base import Factors, require_factors
 from riskopt.factors.ica import ICA
 from riskopt.terms.base import Term
-from riskopt.terms.forms import Aims, Smooth
+from riskopt.terms.forms import Aims, Smooth, at_last_point
 from riskopt.terms.scenarios import unit_of
 from riskopt.terms.shares import sign_patterns
 from riskopt.values import Array
+
+_STEP = 1e-40
 
 
 class _Slopes(NamedTuple):
     moments: Array
     of_moments: Array
     mix: Array
-    of_spread: Array
 
 
 @dataclass(frozen=True)
@@ -38,26 +39,22 @@ class ModifiedRisk(Smooth):
     expansion: VaRExpansion
     wavy = True
 
+    @at_last_point
     def _at(self, w: Array) -> _Slopes:
-        """A solver asks for the value and each derivative in turn, and they share this work."""
-        key, last = w.tobytes(), vars(self).get("_last")
-        if last is None or last[0] != key:
-            gradients = self.moments.gradients(w)
-            values = gradients @ w / DEGREES  # Euler's identity
-            mix = np.array(self.expansion.sensitivities(values))
-            last = vars(self)["_last"] = key, _Slopes(values, gradients, mix, mix @ gradients)
-        found: _Slopes = last[1]
-        return found
+        gradients = self.moments.gradients(w)
+        values = gradients.dot(w) / DEGREES  # Euler's identity
+        return _Slopes(values, gradients, np.array(self.expansion.sensitivities(values)))
 
     def value(self, w: Array) -> float:
-        return float(self.expansion.spread(self.moments.values(w)) - self.mean @ w)
+        return float(self.expansion.spread(self._at(w).moments) - self.mean.dot(w))
 
     def gradient(self, w: Array) -> Array:
-        return np.asarray(self._at(w).of_spread - self.mean)
+        _, gradients, mix = self._at(w)
+        return np.asarray(mix.dot(gradients) - self.mean)
 
     def hessian(self, w: Array) -> Array:
-        values, gradients, mix, _ = self._at(w)
-        curve = gradients.T @ self.expansion.second_sensitivities(values) @ gradients
+        values, gradients, mix = self._at(w)
+        curve = gradients.T.dot(self.expansion.second_sensitivities(values).dot(gradients))
         return np.asarray(curve + self.moments.hessian(w, mix))
 
 
@@ -237,6 +234,17 @@ def _parity_ray(risk: ModifiedRisk, signs: Array) -> Array:
     return np.asarray(signs / alone)
 
 
+class _Contributions(NamedTuple):
+    total: float
+    squares: float
+    marginal: Array
+    slopes: Array
+    """Of the index, in the contributions."""
+    nudged: Array
+    """The exposures e, a complex step along e × slopes away. There the imaginary parts of the
+    risk's gradient and Hessian are the next derivatives, in the one direction that is needed."""
+
+
 @dataclass(frozen=True)
 class _InverseHerfindahl(Smooth):
     """(Σc)² / Σc² for the Euler contributions c of a risk of the exposures."""
@@ -245,20 +253,30 @@ class _InverseHerfindahl(Smooth):
     risk: ModifiedRisk
     wavy = True
 
-    def value(self, w: Array) -> float:
-        e = self.matrix @ w
-        contributions = e * self.risk.gradient(e)
-        return float(contributions.sum() ** 2 / (contributions @ contributions))
-
-    def _slope(self, e: Array) -> Array:
+    @at_last_point
+    def _at(self, w: Array) -> _Contributions:
+        e = self.matrix.dot(w)
         marginal = self.risk.gradient(e)
-        contributions = e * marginal
-        ratio = contributions.sum() / (contributions @ contributions)
-        spread = contributions * marginal + self.risk.hessian(e) @ (e * contributions)
-        return np.asarray(2 * ratio * (marginal - ratio * spread))
+        parts = e * marginal
+        total, squares = marginal.dot(e), parts.dot(parts)
+        ratio = total / squares
+        slopes = 2 * ratio - 2 * ratio * ratio * parts
+        return _Contributions(total, squares, marginal, slopes, e * (1 + 1j * _STEP * slopes))
+
+    def value(self, w: Array) -> float:
+        found = self._at(w)
+        return float(found.total**2 / found.squares)
 
     def gradient(self, w: Array) -> Array:
-        return np.asarray(self._slope(self.matrix @ w) @ self.matrix)
+        _, _, marginal, slopes, nudged = self._at(w)
+        slope = slopes * marginal + self.risk.gradient(nudged).imag / _STEP
+        return np.asarray(slope.dot(self.matrix))
 
     def hessian(self, w: Array) -> Array:
-        return np.asarray(self.matrix.T @ complex_step(self._slope, self.matrix @ w) @ self.matrix)
+        total, squares, marginal, slopes, nudged = self._at(w)
+        e, ratio, both = nudged.real, total / squares, self.risk.hessian(nudged)
+        jacobian = e[:, None] * both.real + np.diag(marginal)
+        tilt = (1 - 2 * ratio * e * marginal).dot(jacobian)
+        inner = both.real * (slopes + slopes[:, None]) + both.imag / _STEP
+        inner += 2 / squares * tilt * tilt[:, None] - 2 * ratio * ratio * jacobian.T.dot(jacobian)
+        return np.asarray(self.matrix.T.dot(inner).dot(self.matrix))

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from riskopt.errors import InfeasibleError, SolverError, UnboundedError
 from riskopt.solvers import interrupts
-from riskopt.solvers.backends.smooth import ipopt, slsqp
+from riskopt.solvers.backends.smooth import ipopt, slsqp, sqp
 from riskopt.solvers.backends.smooth.engine import Engine
 from riskopt.solvers.backends.smooth.local import Smoothed, local_solver, settings
 from riskopt.solvers.backends.smooth.problem import CONVERGED, Local, SmoothProblem
@@ -79,16 +81,28 @@ def _goal(task: Task) -> float | None:
 def _searcher(
     program: Program, problem: SmoothProblem, options: Options, goal: float | None, floor: float
 ) -> Search:
-    """Unless Ipopt is named, SLSQP scouts small problems, where it is several times faster."""
+    """Unless Ipopt is named, dense steps scout small problems, several times faster."""
     # cvxpy's smooth form has many lifted variables at their bounds, which suits Ipopt far better.
     lifted = any(isinstance(block, Engine) for block in problem.blocks)
     small = options.solver != "ipopt" and problem.size <= _MOST_FOR_SCOUTING and not lifted
     name = "slsqp" if small else local_solver(options)
-    solve = slsqp.scout if name == "slsqp" else ipopt.solve
-    local = partial(
-        solve, deadline=options.deadline, extras=settings(program, problem, name, options)
-    )
+    extras = settings(program, problem, name, options)
+    if small and options.solver != "slsqp" and sqp.suits(problem):
+        name = "newton"
+    solve = {"newton": _scout, "slsqp": slsqp.scout, "ipopt": ipopt.solve}[name]
+    local = partial(solve, deadline=options.deadline, extras=extras)
     return Search(program, problem, local, name, options, goal, floor)
+
+
+def _scout(
+    problem: SmoothProblem, start: Array, deadline: float, extras: Mapping[str, Any]
+) -> Local:
+    """Newton steps, and SLSQP from wherever they stop short."""
+    first = sqp.solve(problem, start, deadline)
+    if first.status == CONVERGED:
+        return first
+    second = slsqp.scout(problem, first.x, deadline, extras)
+    return second._replace(iterations=first.iterations + second.iterations)
 
 
 def _search(task: Task, smoothed: Smoothed, relaxed: Array | None, floor: float) -> Candidate:
@@ -109,10 +123,12 @@ def _search(task: Task, smoothed: Smoothed, relaxed: Array | None, floor: float)
     if record.best is None or record.best.local is None or record.is_unbounded:
         raise _nothing_found(record, run.timed_out)
     notes, local = list(run.starts.notes), record.best.local
-    if run.solver == "slsqp":
+    if run.solver != "ipopt":
         refined = _refined(program, problem, record.best, final, options.with_grace().deadline)
         if refined is None and final == "ipopt":
-            notes.append("Ipopt could not refine the best point, so SLSQP's result stands.")
+            notes.append(
+                "Ipopt could not refine the best point, so it stands as the search left it."
+            )
         if refined is not None:
             local = record.best.local = refined
     failed = sum(attempt.local is None for attempt in record.attempts)
