@@ -68,7 +68,7 @@ def sharpe_test(
         rng, chunk, beyond = np.random.default_rng(seed), max(1, _MOST_CELLS // count // 8), 0
         for done in range(0, draws, chunk):
             picks = rng.integers(len(pair), size=(min(chunk, draws - done), count))
-            found, spreads = _studentised(blocks[picks], expansion)
+            found, spreads = _studentised(blocks.take(picks, axis=0), expansion)
             # A draw with no defined ratio counts against rejection.
             within = np.abs(found - difference) * error < abs(difference) * spreads / count**0.5
             beyond += int((~within).sum())
@@ -109,7 +109,7 @@ def _ratio(raw: Array, expansion: VaRExpansion | None) -> Array:
 
 def _studentised(blocks: Array, expansion: VaRExpansion | None) -> tuple[Array, Array]:
     """For each sample of block means: the difference, and its influence's spread over blocks."""
-    raw = blocks.mean(axis=1)
+    raw = np.full(blocks.shape[1], 1 / blocks.shape[1]) @ blocks
     size = raw.shape[1]
     nudged = raw[:, None, :] + 1j * _STEP * np.eye(size)
     found = _ratio(nudged[..., : size // 2], expansion) - _ratio(

@@ -42,8 +42,8 @@ class SeriesMoments:
     def _powers(self, series: Array) -> Array:
         """The first three powers, each row by its share in the next moment."""
         powers = self.shares * series
-        powers[1:] *= series
-        powers[2] *= series
+        powers[1] *= series
+        powers[2] *= series * series
         return np.asarray(powers)
 
     def values(self, w: Array) -> Array:
@@ -51,12 +51,12 @@ class SeriesMoments:
         return np.asarray(self._powers(series) @ series)
 
     def gradients(self, w: Array) -> Array:
-        return np.asarray(self._powers(self.centred @ w) @ self.centred * DEGREES[:, None])
+        return np.asarray(self._powers(self.centred.dot(w)).dot(self.centred) * DEGREES[:, None])
 
     def hessian(self, w: Array, mix: Array) -> Array:
-        series = self.centred @ w
-        a, b, c = (mix * [2, 6, 12])[:, None] * self.shares
-        return np.asarray((self.centred.T * (a + series * (b + c * series))) @ self.centred)
+        series, (a, b, c) = self.centred.dot(w), mix.tolist()
+        weights = 2 * a * self.shares[0] + (6 * b + 12 * c * series) * series * self.shares[1]
+        return np.asarray((self.centred.T * weights).dot(self.centred))
 
 
 class IndependentMoments:
@@ -67,6 +67,7 @@ class IndependentMoments:
         self.variance = square.mean(axis=0)
         self.third = (square * centred).mean(axis=0)
         self.fourth_cumulant = (square * square).mean(axis=0) - 3 * self.variance**2
+        self._slopes = 2 * self.variance, 3 * self.third, 4 * self.fourth_cumulant
 
     def values(self, w: Array) -> Array:
         square = w * w
@@ -75,13 +76,14 @@ class IndependentMoments:
         return np.array([m2, self.third @ (square * w), m4])
 
     def gradients(self, w: Array) -> Array:
-        square = w * w
-        second = 2 * self.variance * w
-        fourth = 4 * self.fourth_cumulant * square * w + 6 * (self.variance @ square) * second
-        return np.array([second, 3 * self.third * square, fourth])
+        (by_2, by_3, by_4), square = self._slopes, w * w
+        fourth = (by_4 * square + 3 * by_2.dot(square) * by_2) * w
+        return np.array([by_2 * w, by_3 * square, fourth])
 
     def hessian(self, w: Array, mix: Array) -> Array:
-        second = 2 * self.variance * w
-        fourth = 12 * (self.fourth_cumulant * w * w + (self.variance @ (w * w)) * self.variance)
-        diagonal = 2 * mix[0] * self.variance + 6 * mix[1] * self.third * w + mix[2] * fourth
-        return np.asarray(np.diag(diagonal) + 6 * mix[2] * second[:, None] * second)
+        (by_2, by_3, by_4), (a, b, c) = self._slopes, mix.tolist()
+        second = by_2 * w
+        found: Array = 6 * c * second * second[:, None]
+        level = a + 3 * c * second.dot(w)
+        found.flat[:: len(w) + 1] += level * by_2 + w * (2 * b * by_3 + 3 * c * by_4 * w)
+        return found

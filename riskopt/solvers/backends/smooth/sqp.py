@@ -1,19 +1,21 @@
 """Sequential quadratic programming with exact second derivatives, and DAQP for each step.
 
 It is for variables with no bounds. There SLSQP spends most of its iterations on learning the
-curvature. It has no cure for tangents that contradict each other, or for a crawl, and stops there.
+curvature. SLSQP still takes over where the rows' tangents contradict each other, or the steps crawl.
 """
 
 from __future__ import annotations
 
 import math
 import time
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
 from riskopt.solvers.backends import daqp
+from riskopt.solvers.backends.smooth import slsqp
 from riskopt.solvers.backends.smooth.problem import CONVERGED, STOPPED, Local, SmoothProblem
 from riskopt.solvers.program import TOLERANCE
 from riskopt.solvers.verdict.evidence import reach_of
@@ -23,6 +25,7 @@ _MOST_STEPS = 30
 _MOST_SHORT = 5  # steps that were cut to a tenth or less
 _FIRMNESS = 10.0  # the curvature added across a row that binds, beside the problem's largest
 _FLAT = 1e-7
+_HIT = 1e-2  # of an optimum's length
 
 
 class _Point(NamedTuple):
@@ -46,8 +49,28 @@ def suits(problem: SmoothProblem) -> bool:
     return bool(np.isinf(problem.x_lower).all() and np.isinf(problem.x_upper).all())
 
 
-def solve(problem: SmoothProblem, start: Array, deadline: float) -> Local:
-    """A local optimum to about eight digits, or else the point where it stopped."""
+def scout(
+    problem: SmoothProblem,
+    start: Array,
+    deadline: float,
+    extras: Mapping[str, Any],
+    known: Sequence[Local] = (),
+) -> Local:
+    """A quick solve for a search: Newton steps, and SLSQP from wherever they stop short."""
+    first = _solve(problem, start, deadline, known)
+    if first.status == CONVERGED:
+        return first
+    second = slsqp.scout(problem, first.x, deadline, extras)
+    return second._replace(iterations=first.iterations + second.iterations)
+
+
+def _solve(problem: SmoothProblem, start: Array, deadline: float, known: Sequence[Local]) -> Local:
+    """A local optimum to about eight digits, or else the point where it stopped.
+
+    A Newton step that all but hits a `known` optimum ends there, as the next would only confirm it.
+    """
+    places = np.reshape([optimum.x for optimum in known], (len(known), len(start)))
+    radii = _HIT**2 * (places * places).sum(axis=1)
     here, short = _point(problem, start), 0
     multipliers, prices = np.zeros(len(here.up)), np.full(len(here.up), abs(here.objective))
     # A cap's curvature fades but never drops out, or steps would leap out of a narrow region.
@@ -55,6 +78,10 @@ def solve(problem: SmoothProblem, start: Array, deadline: float) -> Local:
     for count in range(1, _MOST_STEPS):
         if (step := _step(problem, here, bends, multipliers)) is None:
             break
+        if known and step.is_newton:
+            misses = places - (here.x + step.move)
+            if (hits := (misses * misses).sum(axis=1) < radii).any():
+                return known[hits.argmax()]._replace(iterations=count)
         multipliers, sizes = step.multipliers, np.abs(step.multipliers)
         prices = np.maximum(1.5 * sizes, (prices + sizes) / 2)
         here, share, settled = _descent(problem, here, step, prices)

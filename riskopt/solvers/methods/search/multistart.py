@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -35,7 +36,7 @@ class Search:
 
     program: Program
     problem: SmoothProblem
-    local: Callable[[SmoothProblem, Array], Local]
+    local: Callable[..., Local]
     solver: str
     options: Options
     goal: float | None = None
@@ -169,9 +170,11 @@ class Search:
         return self.record.add(attempt)
 
     def _solve_all(self, batch: list[tuple[str, Array]]) -> list[Attempt]:
-        problem = self.problem
+        problem, local = self.problem, self.local
+        if self.solver == "newton":
+            local = partial(local, known=self.record.settled())
         tasks = (
-            (self.local, self.solver, problem, origin, w, problem.lift(w))
+            (local, self.solver, problem, origin, w, problem.lift(w))
             for index, (origin, w) in enumerate(batch)
             if not (index and self.options.expired)
         )

@@ -100,6 +100,11 @@ class Record:
         self.optima.sort(key=lambda found: found.best.merit)
         return attempt.merit < leader - margin
 
+    def settled(self) -> list[Local]:
+        """The optima that a local solver has converged to."""
+        ends = (optimum.best.local for optimum in self.optima)
+        return [end for end in ends if end is not None and end.status == CONVERGED]
+
     def in_known_basin(self, w: Array, factor: float) -> bool:
         """Ugray's distance filter, with basins cut back so that no two overlap."""
         if not self.optima:

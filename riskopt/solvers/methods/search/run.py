@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -89,20 +88,13 @@ def _searcher(
     extras = settings(program, problem, name, options)
     if small and options.solver != "slsqp" and sqp.suits(problem):
         name = "newton"
-    solve = {"newton": _scout, "slsqp": slsqp.scout, "ipopt": ipopt.solve}[name]
-    local = partial(solve, deadline=options.deadline, extras=extras)
+    solvers: dict[str, Callable[..., Local]] = {
+        "newton": sqp.scout,
+        "slsqp": slsqp.scout,
+        "ipopt": ipopt.solve,
+    }
+    local = partial(solvers[name], deadline=options.deadline, extras=extras)
     return Search(program, problem, local, name, options, goal, floor)
-
-
-def _scout(
-    problem: SmoothProblem, start: Array, deadline: float, extras: Mapping[str, Any]
-) -> Local:
-    """Newton steps, and SLSQP from wherever they stop short."""
-    first = sqp.solve(problem, start, deadline)
-    if first.status == CONVERGED:
-        return first
-    second = slsqp.scout(problem, first.x, deadline, extras)
-    return second._replace(iterations=first.iterations + second.iterations)
 
 
 def _search(task: Task, smoothed: Smoothed, relaxed: Array | None, floor: float) -> Candidate:
