@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -211,21 +212,22 @@ class GeometricMean(_Budgeted):
 
 
 def budgeted_weights(cov: Array, budgets: Array, signs: Array, start: Array | None = None) -> Array:
-    """The y with these signs and yᵢ(Σy)ᵢ = budgetᵢ, so of unit variance.
+    """The y with these signs and yᵢ(Σy)ᵢ = budgetᵢ, so of unit variance; or one a row of signs.
 
     Newton's method on ½y'Σy − Σ b log|y| (Spinu 2013). A zero budget gets a zero weight.
     """
     if not budgets.all():
-        held, weights = budgets > 0, np.zeros(len(budgets))
-        weights[held] = budgeted_weights(cov[np.ix_(held, held)], budgets[held], signs[held])
+        held, weights = budgets > 0, np.zeros(signs.shape)
+        kept = cov[np.ix_(held, held)], budgets[held], signs[..., held]
+        weights[..., held] = budgeted_weights(*kept)
         return weights
     variances = cov.diagonal()
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         y = signs * (np.sqrt(budgets / variances) if start is None else np.abs(start))
         factor, last = None, np.inf
         for iteration in range(200):
-            marginal = cov @ y
-            size = np.sqrt(y @ marginal)
+            marginal = y.dot(cov)
+            size = np.sqrt((y * marginal).sum(axis=-1, keepdims=True))
             y, marginal = y / size, marginal / size
             error = np.abs(y * marginal / budgets - 1).max()
             if error < 1e-12 or (last <= error < 1e-9):
@@ -236,14 +238,21 @@ def budgeted_weights(cov: Array, budgets: Array, signs: Array, start: Array | No
                 own = 2 * budgets / (others + np.sqrt(others**2 + 4 * variances * budgets))
                 y = signs * np.sqrt(own * np.abs(y))
                 continue
-            if factor is None or error > 0.02 * last:  # else the last factor still serves
-                hessian = cov.copy()
-                hessian.flat[:: len(y) + 1] += budgets / (y * y)
-                factor, failed = lapack.dpotrf(hessian.T, overwrite_a=True, clean=False)
-                if failed or not np.isfinite(error):
-                    break
-            step = lapack.dpotrs(factor, marginal - budgets / y)[0]
-            y, last = y - step / max(1.0, (step / y).max() / 0.8), error
+            if not np.isfinite(error):
+                break
+            barrier, slope = budgets / (y * y), marginal - budgets / y
+            if y.ndim == 2:
+                hessians = cov + barrier[:, None] * np.eye(len(cov))
+                step = np.linalg.solve(hessians, slope[..., None])[..., 0]
+            else:
+                if factor is None or error > 0.02 * last:  # else the last factor still serves
+                    hessian = cov.copy()
+                    hessian.flat[:: len(y) + 1] += barrier
+                    factor, failed = lapack.dpotrf(hessian.T, overwrite_a=True, clean=False)
+                    if failed:
+                        break
+                step = lapack.dpotrs(factor, slope)[0]
+            y, last = y - step / np.maximum(1, (step / y).max(axis=-1, keepdims=True) / 0.8), error
     raise DataError(
         "No portfolio has these risk shares: the covariance is singular, and some mix of the "
         "assets has no variance. Drop an asset, or use covariance=LedoitWolf()."

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
@@ -82,16 +81,14 @@ def _best_signs(task: Task) -> Candidate:
         w = _on_budget(program, ray)
         return max(others.violation(w), TOLERANCE / 100), program.direction * program.value(w)
 
-    def rays(patterns: Iterator[Array]) -> Iterator[Array]:
-        return (budgeted_weights(cov, budgets, signs) for signs in patterns)
-
     exhaustive = size <= MOST_TO_ENUMERATE
     if exhaustive:
-        patterns = (np.array([1.0, *rest]) for rest in product((1.0, -1.0), repeat=size - 1))
-        best = min(rays(patterns), key=rank)
+        patterns = np.array([(1.0, *rest) for rest in product((1.0, -1.0), repeat=size - 1)])
+        best = min(budgeted_weights(cov, budgets, patterns), key=rank)
     else:
         least = np.linalg.lstsq(cov, np.ones(size), rcond=None)[0]
-        best = min(rays(iter([np.ones(size), np.where(least < 0, -1.0, 1.0)])), key=rank)
+        starts = np.ones(size), np.where(least < 0, -1.0, 1.0)
+        best = min((budgeted_weights(cov, budgets, signs) for signs in starts), key=rank)
         score, improved = rank(best), True
         while improved and not task.options.expired:
             improved = False

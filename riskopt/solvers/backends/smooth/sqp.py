@@ -81,7 +81,7 @@ def _solve(problem: SmoothProblem, start: Array, deadline: float, known: Sequenc
         if known and step.is_newton:
             misses = places - (here.x + step.move)
             if (hits := (misses * misses).sum(axis=1) < radii).any():
-                return known[hits.argmax()]._replace(iterations=count)
+                return known[int(hits.argmax())]._replace(iterations=count)
         multipliers, sizes = step.multipliers, np.abs(step.multipliers)
         prices = np.maximum(1.5 * sizes, (prices + sizes) / 2)
         here, share, settled = _descent(problem, here, step, prices)
