@@ -165,10 +165,10 @@ class MVaRBets(Term):
         fit = self.factors.fit(market)
         if fit.series is None:
             raise DataError("Modified VaR needs the return series. Give the Market returns.")
-        sample_mean = fit.series.mean(axis=0)
-        mean = sample_mean if fit.unmixing is None else fit.unmixing @ market.mean_vector
-        kind = IndependentMoments if self.independent else SeriesMoments
-        return ModifiedRisk(mean, kind(fit.series - sample_mean), VaRExpansion(self.alpha))
+        series, kind = fit.series, IndependentMoments if self.independent else SeriesMoments
+        moments = market.cached((self, "moments"), lambda: kind(series - series.mean(axis=0)))
+        mean = series.mean(axis=0) if fit.unmixing is None else fit.unmixing @ market.mean_vector
+        return ModifiedRisk(mean, moments, VaRExpansion(self.alpha))
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         risk, matrix = self.reduced_risk(market), self.factors.fit(market).matrix

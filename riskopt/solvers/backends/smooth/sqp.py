@@ -1,7 +1,7 @@
 """Sequential quadratic programming with exact second derivatives, and DAQP for each step.
 
 It is for variables with no bounds. There SLSQP spends most of its iterations on learning the
-curvature. SLSQP still takes over where the rows' tangents contradict each other, or the steps crawl.
+curvature. SLSQP still takes over where the rows' tangents contradict each other, or steps crawl.
 """
 
 from __future__ import annotations
@@ -56,10 +56,13 @@ def scout(
     extras: Mapping[str, Any],
     known: Sequence[Local] = (),
 ) -> Local:
-    """A quick solve for a search: Newton steps, and SLSQP from wherever they stop short."""
+    """A quick solve for a search, which has the `known` optima so far, best first."""
     first = _solve(problem, start, deadline, known)
     if first.status == CONVERGED:
         return first
+    crawled = first.iterations >= _MOST_SHORT
+    if crawled and known and problem.assess(first.x)[0] > problem.assess(known[0].x)[0]:
+        return first  # mostly toward exposures of zero, where no count of bets is defined
     second = slsqp.scout(problem, first.x, deadline, extras)
     return second._replace(iterations=first.iterations + second.iterations)
 

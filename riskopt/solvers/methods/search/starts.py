@@ -22,8 +22,9 @@ class Starts:
         self.program, self.rng = program, rng
         size = self.size = problem.assets
         rows = problem.kept[1:][~problem.curved[problem.kept[1:]]]
-        rows = rows[np.diff(problem.matrix[rows][:, size:].indptr) == 0]
-        self.matrix = problem.matrix[rows][:, :size].toarray()
+        if problem.size > size:
+            rows = rows[np.diff(problem.matrix[rows][:, size:].indptr) == 0]
+        self.matrix = problem.matrix[rows, :size].toarray()
         self.lower = np.append(problem.x_lower[:size], problem.lower[rows] - problem.offset[rows])
         self.upper = np.append(problem.x_upper[:size], problem.upper[rows] - problem.offset[rows])
         self.long_only = bool((self.lower[:size] >= 0).all())
