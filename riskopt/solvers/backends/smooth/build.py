@@ -28,7 +28,7 @@ class FastBlock:
 
     def __init__(self, entries: list[tuple[int, float, Smooth]], assets: int) -> None:
         self.rows = np.array([row for row, _, _ in entries])
-        self._forms = [(factor, form) for _, factor, form in entries]
+        self.forms = [(factor, form) for _, factor, form in entries]
         self._assets = assets
         self.jacobian_pattern = (
             np.repeat(self.rows, assets),
@@ -39,16 +39,16 @@ class FastBlock:
 
     def values(self, x: Array) -> Array:
         w = x[: self._assets]
-        return np.array([factor * form.value(w) for factor, form in self._forms])
+        return np.array([factor * form.value(w) for factor, form in self.forms])
 
     def jacobian(self, x: Array) -> Array:
         w = x[: self._assets]
-        return np.concatenate([factor * form.gradient(w) for factor, form in self._forms])
+        return np.concatenate([factor * form.gradient(w) for factor, form in self.forms])
 
     def hessian(self, x: Array, multipliers: Array) -> Array:
         w = x[: self._assets]
         total = np.zeros((self._assets, self._assets))
-        for multiplier, (factor, form) in zip(multipliers, self._forms, strict=True):
+        for multiplier, (factor, form) in zip(multipliers, self.forms, strict=True):
             total += multiplier * factor * form.hessian(w)
         return total[self.hessian_pattern]
 

@@ -177,18 +177,6 @@ class SmoothProblem:
         pairs = zip(self.blocks, self._targets, strict=True)
         return np.concatenate([[], *(block.hessian(x, multipliers[at]) for block, at in pairs)])
 
-    def dense_hessian(self, x: Array, multipliers: Array) -> Array:
-        places, entries, size = self._mirrored_pattern, self.hessian(x, multipliers), self.size
-        return np.bincount(places[0], entries[places[1]], size * size).reshape(size, size)
-
-    @cached_property
-    def _mirrored_pattern(self) -> Pattern:
-        """Flat places in both triangles, and the entry of `hessian` that goes to each."""
-        rows, columns = self.hessian_pattern
-        off = np.flatnonzero(rows != columns)
-        places = np.append(rows * self.size + columns, columns[off] * self.size + rows[off])
-        return places, np.append(np.arange(len(rows)), off)
-
     def is_endless(self, x: Array) -> bool:
         """Whether the weights have run away, beside the levels that the constraints name."""
         return not np.abs(x[: self.assets]).max() < 1e5 * self._extent

@@ -129,7 +129,7 @@ class Search:
                 if not self.settings.filters:
                     yield w
                     continue
-                merit = self._merit(w)
+                merit = self._merit(w, threshold)
                 if merit <= threshold and not self.record.in_known_basin(w, basin):
                     threshold, basin, rejected = merit, _BASIN, 0
                     yield w
@@ -137,16 +137,13 @@ class Search:
                     threshold += 0.5 * (1 + abs(threshold))
                     basin, rejected = basin / 2, 0
 
-    def _merit(self, w: Array) -> float:
-        program = self.program
+    def _merit(self, w: Array, most: float = np.inf) -> float:
+        """The objective plus a penalty on violations, which is left out if it is above `most`."""
+        program, named = self.program, self._named
         with np.errstate(all="ignore"):
-            broken = sum(
-                row.violation(w, self._named) for row in program.hard if row.affine is None
-            )
-            merit = (
-                program.direction * program.value(w, self._named) / program.scale
-                + _PENALTY * broken
-            )
+            merit = program.direction * program.value(w, named) / program.scale
+            rows = (row for row in program.hard if row.affine is None and merit <= most)
+            merit += _PENALTY * sum(row.violation(w, named) for row in rows)
         return merit if np.isfinite(merit) else 1e6
 
     def _try(self, starts: list[tuple[str, Array]]) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -84,16 +83,14 @@ def _searcher(
     # cvxpy's smooth form has many lifted variables at their bounds, which suits Ipopt far better.
     lifted = any(isinstance(block, Engine) for block in problem.blocks)
     small = options.solver != "ipopt" and problem.size <= _MOST_FOR_SCOUTING and not lifted
-    name = "slsqp" if small else local_solver(options)
-    extras = settings(program, problem, name, options)
     if small and options.solver != "slsqp" and sqp.suits(problem):
-        name = "newton"
-    solvers: dict[str, Callable[..., Local]] = {
-        "newton": sqp.scout,
-        "slsqp": slsqp.scout,
-        "ipopt": ipopt.solve,
-    }
-    local = partial(solvers[name], deadline=options.deadline, extras=extras)
+        scout = sqp.Scout(problem, options.deadline)
+        return Search(program, problem, scout, "newton", options, goal, floor)
+    name = "slsqp" if small else local_solver(options)
+    solve = slsqp.scout if name == "slsqp" else ipopt.solve
+    local = partial(
+        solve, deadline=options.deadline, extras=settings(program, problem, name, options)
+    )
     return Search(program, problem, local, name, options, goal, floor)
 
 
