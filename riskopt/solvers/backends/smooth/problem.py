@@ -16,6 +16,7 @@ from riskopt.solvers.verdict.evidence import Multipliers, reach_of
 from riskopt.values import Array
 
 CONVERGED, INFEASIBLE, DIVERGED, STOPPED = "converged", "infeasible", "diverged", "stopped"
+ABANDONED = "abandoned"  # on its way to nothing better than a known optimum
 Pattern = tuple[Array, Array]
 
 

@@ -17,7 +17,13 @@ from scipy.linalg import lapack
 from riskopt.solvers.backends import daqp
 from riskopt.solvers.backends.smooth import slsqp
 from riskopt.solvers.backends.smooth.build import FastBlock
-from riskopt.solvers.backends.smooth.problem import CONVERGED, STOPPED, Local, SmoothProblem
+from riskopt.solvers.backends.smooth.problem import (
+    ABANDONED,
+    CONVERGED,
+    STOPPED,
+    Local,
+    SmoothProblem,
+)
 from riskopt.solvers.program import TOLERANCE
 from riskopt.solvers.verdict.evidence import reach_of
 from riskopt.values import Array
@@ -26,7 +32,8 @@ _MOST_STEPS = 30
 _MOST_SHORT = 5  # steps that were cut to a tenth or less
 _FIRMNESS = 10.0  # the curvature added across a row that binds, beside the problem's largest
 _FLAT = 1e-7
-_NEAR = 1e-2  # of a point's length: so near, it has the same curvature and the same optimum
+_NEAR = 1e-2  # of a point's length
+_ALIKE = 1e-3  # of the objective
 
 
 class _Point(NamedTuple):
@@ -42,8 +49,18 @@ class _Step(NamedTuple):
     move: Array
     multipliers: Array
     slope: float
-    is_newton: bool
-    """Whether the curvature was the problem's own, so that the next error is far smaller."""
+    hessian: Array
+    """Of the Lagrangian."""
+    convex: bool
+    """Whether the model was so without a shift."""
+    level: float
+    """The size of the objective."""
+
+    def sees_as_one(self, x: Array, other: Array) -> bool:
+        """Whether two points are near, both in the weights and as the curvature measures it."""
+        miss = x - other
+        near = miss.dot(miss) < _NEAR**2 * other.dot(other)
+        return bool(near and abs(miss.dot(self.hessian).dot(miss)) < _ALIKE * self.level)
 
 
 def suits(problem: SmoothProblem) -> bool:
@@ -73,35 +90,41 @@ class Scout:
             return first
         crawled = first.iterations >= _MOST_SHORT
         if crawled and known and self._at(first.x).objective > self._at(known[0].x).objective:
-            return first  # mostly toward exposures of zero, where no count of bets is defined
+            # Mostly toward exposures of zero, where no count of bets is defined.
+            return first._replace(status=ABANDONED)
         second = slsqp.scout(problem, first.x, self._deadline, {})
         return second._replace(iterations=first.iterations + second.iterations)
 
     def _solve(self, start: Array, known: Sequence[Local]) -> Local:
         """A local optimum to about eight digits, or else the point where the steps stopped."""
-        here, short, anchor = self._at(start), 0, None
+        here, short = self._at(start), 0
+        anchor, hessians = start, self._hessians(start)
         multipliers, prices = np.zeros(len(here.up)), np.full(len(here.up), abs(here.objective))
         # A cap's curvature fades but never drops out, or steps would leap from a narrow region.
         bends = np.append(1.0, prices * ~self._equal)
         for count in range(1, _MOST_STEPS):
-            if anchor is None or not _is_near(here.x, anchor):
-                anchor, hessians = here.x, [form.hessian(here.x) for *_, form in self._forms]
             if (step := self._step(here, hessians, bends, multipliers)) is None:
                 break
-            end = here.x + step.move
-            for optimum in known if step.is_newton else ():
-                if _is_near(end, optimum.x):  # further steps would only confirm it
+            for optimum in known if step.convex else ():
+                if step.sees_as_one(here.x + step.move, optimum.x):  # the rest would confirm it
                     return optimum._replace(iterations=count)
             multipliers, sizes = step.multipliers, np.abs(step.multipliers)
-            prices = np.maximum(1.5 * sizes, (prices + sizes) / 2)
-            here, share, settled = self._descent(here, step, prices)
+            prices, lag = np.maximum(1.5 * sizes, (prices + sizes) / 2), multipliers - bends[1:]
+            # Only with the problem's own curvature is the next error far smaller than this step.
+            exact = step.convex and (np.abs(lag) <= 0.3 * sizes).all()
+            here, share, settled = self._descent(here, step, prices, 1e-5 if exact else 1e-10)
             if settled:
                 return Local(here.x, CONVERGED, multipliers, count, "newton")
-            bends[1:] += np.where(multipliers, share, 0.5) * (multipliers - bends[1:])
+            bends[1:] += np.where(multipliers, share, 0.5) * lag
             short += share <= 0.1
             if not share or short >= _MOST_SHORT or time.monotonic() > self._deadline:
                 break
+            if not step.sees_as_one(here.x, anchor):
+                anchor, hessians = here.x, self._hessians(here.x)
         return Local(here.x, STOPPED, 0 * multipliers, count, "newton")
+
+    def _hessians(self, x: Array) -> list[Array]:
+        return [form.hessian(x) for _, _, form in self._forms]
 
     def _at(self, x: Array) -> _Point:
         values = self._matrix.dot(x) + self._offset
@@ -131,20 +154,23 @@ class Scout:
         if not math.isfinite(unit + linear.dot(linear) + point.objective):
             return None
         factor, failed = lapack.dpotrf(curvature)
-        is_newton = not failed and factor.diagonal().min() ** 2 > _FLAT
-        if not is_newton:
+        convex = not failed and factor.diagonal().min() ** 2 > _FLAT
+        if not convex:
             least = lapack.dsyevr(curvature, compute_v=False, range="I", il=1, iu=1)[0][0]
             curvature.flat[:: len(linear) + 1] += 2 * abs(least) + _FLAT
         found = daqp.solve_loosely(curvature, linear, rows, point.down, point.up)
         if found is None:
             return None
-        return _Step(found.x, unit * found.multipliers, float(gradient.dot(found.x)), is_newton)
+        slope, level = float(gradient.dot(found.x)), abs(point.objective)
+        return _Step(found.x, unit * found.multipliers, slope, hessian, convex, level)
 
-    def _descent(self, here: _Point, step: _Step, prices: Array) -> tuple[_Point, float, bool]:
+    def _descent(
+        self, here: _Point, step: _Step, prices: Array, accuracy: float
+    ) -> tuple[_Point, float, bool]:
         """A point with a lower objective plus fines, its share of the step, and if it is final."""
         fine = float(prices.dot(here.broken))
         merit, fall = here.objective + fine, step.slope - fine
-        small = min(abs(merit), 1.0) * (1e-5 if step.is_newton else 1e-10) + 1e-16
+        small = min(abs(merit), 1.0) * accuracy + 1e-16
         share = 1.0
         if step.move.dot(step.move) > 1:
             share = min(share, reach_of(here.x) / float(np.abs(step.move).max()))
@@ -160,8 +186,3 @@ class Scout:
             # To the lowest point of the parabola through what is known.
             share *= min(0.5, max(0.1, share * fall / (2 * (share * fall - change) or -1.0)))
         return here, 0.0, False
-
-
-def _is_near(x: Array, other: Array) -> bool:
-    miss = x - other
-    return bool(miss.dot(miss) < _NEAR**2 * other.dot(other))

@@ -16,7 +16,7 @@ import numpy as np
 
 from riskopt.errors import InfeasibleError
 from riskopt.solvers import interrupts, progress
-from riskopt.solvers.backends.smooth.problem import STOPPED, Local, SmoothProblem
+from riskopt.solvers.backends.smooth.problem import ABANDONED, STOPPED, Local, SmoothProblem
 from riskopt.solvers.methods.search.record import Attempt, Record
 from riskopt.solvers.methods.search.starts import Starts
 from riskopt.solvers.options import Multistart, Options
@@ -195,7 +195,8 @@ def _attempt(
         with np.errstate(all="ignore"):
             found = local(problem, lifted)
             merit, violation = problem.assess(found.x)
-            if violation > TOLERANCE and problem.assess(lifted)[1] <= TOLERANCE:
+            strayed = violation > TOLERANCE and found.status != ABANDONED
+            if strayed and problem.assess(lifted)[1] <= TOLERANCE:
                 # A feasible start is itself a result, even when the solver strays from it.
                 found = found._replace(x=lifted, status=STOPPED, multipliers=0 * found.multipliers)
                 merit, violation = problem.assess(lifted)

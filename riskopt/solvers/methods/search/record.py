@@ -7,7 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from riskopt.solvers.backends.smooth.problem import CONVERGED, DIVERGED, INFEASIBLE, Local
+from riskopt.solvers.backends.smooth.problem import (
+    ABANDONED,
+    CONVERGED,
+    DIVERGED,
+    INFEASIBLE,
+    Local,
+)
 from riskopt.solvers.program import TOLERANCE, Program
 from riskopt.values import Array
 
@@ -82,7 +88,7 @@ class Record:
         self.attempts.append(attempt)
         if attempt.status == CONVERGED and not attempt.feasible:
             attempt.status = INFEASIBLE
-        if not attempt.feasible or attempt.status == DIVERGED:
+        if not attempt.feasible or attempt.status in (DIVERGED, ABANDONED):
             return False
         leader = np.inf if self.best is None else self.best.merit
         margin = attempt.looseness * _SAME_VALUE * max(abs(attempt.merit), 1e-3)
