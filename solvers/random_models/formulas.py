@@ -293,6 +293,17 @@ def worst_case_variance(s: Sample, rng: Random) -> Formula:
     )
 
 
+@formula("cone", "high")
+def moment_gain(s: Sample, rng: Random) -> Formula:
+    def gain(x: Any) -> Any:
+        shares = [
+            cp.sum((s.root @ x / np.linalg.norm(s.root @ s.benchmark, p)) ** p) for p in (2, 4)
+        ]
+        return 1 - cp.maximum(*shares)
+
+    return Formula(ro.MomentGain(s.by_name(s.wealth * s.benchmark)), 1, gain, confines=True)
+
+
 @formula("exponential", "low")
 def evar(s: Sample, rng: Random) -> Formula:
     alpha = _alpha(rng)

@@ -88,6 +88,17 @@ def test_long_short_parity_is_the_least_variance_of_all_sign_patterns(returns):
     assert (solution.objective, solution.optimality) == (pytest.approx(least, rel=1e-6), "global")
 
 
+def test_a_zero_budget_is_not_held_whatever_the_signs(returns):
+    budgets = np.array([0.4, 0, 0.2, 0.2, 0.1, 0.1])
+    weights = models.erc(budgets, long_only=False).solve(returns).weights
+    np.testing.assert_allclose(shares(weights, returns.cov()), budgets, atol=1e-10)
+
+
+def test_no_signs_give_parity_where_a_mix_has_no_risk(returns):
+    with pytest.raises(ro.DataError, match="singular"):
+        models.erc(long_only=False).solve(returns.assign(fund=returns.mean(axis=1)))
+
+
 def test_above_twelve_assets_the_heuristic_is_stated():
     returns = ro.datasets.simulated(20, 400).returns
     solution = models.erc(long_only=False).solve(returns)
