@@ -10,7 +10,7 @@ import numpy as np
 
 import riskopt as ro
 from riskopt.values import Array
-from solvers.random_models.formulas import ENTRIES, Formula, Random, fees
+from solvers.random_models.formulas import ENTRIES, Formula, Random, fees, variance
 from solvers.random_models.samples import Sample, draw_sample
 
 LINEAR = ("linear", "polyhedral")
@@ -152,7 +152,8 @@ def draw_case(seed: int) -> Case:
 
     confined = first.confines and len(parts) == 1 and "integer" not in hard
     free = confined and sample.quirks & {"short", "few rows"} == {"short"} and rng.random() < 0.7
-    rules = [*([] if free else _limits(sample, rng, route)), *_habits(sample, rng)]
+    searched = {kind, *hard} & {"searched", "integer"} == {"searched"}
+    rules = [*([] if free else _limits(sample, rng, route, searched)), *_habits(sample, rng)]
     extra = [(kind,) for kind in hard] + [route.bounds] * int(rng.choice([0, 0, 1, 1, 2]))
     for kinds in extra:
         bounded, its_kind, wanted = draw(kinds)
@@ -168,13 +169,17 @@ def _slack(rng: Random) -> float:
     return float(rng.choice([0, 0.01, 0.1, 0.3]))
 
 
-def _limits(s: Sample, rng: Random, route: Route) -> list[Rule]:
+def _limits(s: Sample, rng: Random, route: Route, searched: bool) -> list[Rule]:
     """Rules that keep the weights finite."""
     weights = Formula(ro.Weights(), s.wealth, lambda x: x)
     cap = Rule(weights, "<=", s.witness.max() + _slack(rng))
     if s.is_long:
         capped = "no budget" in s.quirks or rng.random() < 0.4
         return [Rule(weights, ">=", 0.0), *([cap] if capped else [])]
+    # Weights with no bounds are searched by another local solver.
+    if searched and s.is_risky and "quadratic" in route.bounds and rng.random() < 0.6:
+        risk = variance(s, rng)
+        return [Rule(risk, "<=", (1 + _slack(rng)) * float(risk(s.witness)), "quadratic")]
     if "polyhedral" in route.bounds and rng.random() < 0.4:
         gross = Formula(ro.Leverage(), s.wealth, cp.norm1)
         return [Rule(gross, "<=", np.abs(s.witness).sum() + _slack(rng), "polyhedral")]
