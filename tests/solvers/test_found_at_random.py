@@ -135,3 +135,16 @@ def test_scips_bound_holds_on_an_exponential_cone(measure, seed):
     found = model.solve(rows, solver="scip", options={"limits/totalnodes": 200})
     assert found.bound <= best * (1 + 1e-6)
     assert found.objective == pytest.approx(best, rel=1e-5)
+
+
+def test_an_error_names_a_term_in_money_as_it_was_written():
+    rules = [LONG, ro.TradeCount() <= 2, ro.ENB(ro.factors.PCA(2)) >= 1.1]
+    model = ro.Model(minimize=ro.Variance(), constraints=rules, budget=1e6)
+    with pytest.raises(ro.SolverError, match=r"^TradeCount\(\) clashes"):
+        model.solve(ro.Market(RETURNS, previous=[2.5e5] * 4), backend="cvxpy")
+
+
+def test_a_solver_that_refuses_is_not_its_own_remedy():
+    model = ro.Model(minimize=ro.EVaR(), constraints=[LONG, ro.Cardinality() <= 2])
+    with pytest.raises(ro.SolverError, match=r"^scip cannot.*'auto'.* such as clarabel or ipopt\."):
+        model.solve(RETURNS, backend="cvxpy")

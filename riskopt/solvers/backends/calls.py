@@ -116,9 +116,10 @@ def _translated(solver: str, extras: Settings, error: Exception) -> RiskoptError
         )
     under = f" with the options {listing(extras)}" if extras else ""
     if re.search("cannot|not installed|(not|only) support|non-?linear|degree", said, re.IGNORECASE):
+        others = " or ".join(name for name in ("clarabel", "ipopt", "scip") if name != solver)
         return UnsupportedError(
-            f"{solver} cannot take this kind of problem{under}. Leave solver unset, or name one "
-            f"such as clarabel, ipopt or scip. It says: {said}."
+            f"{solver} cannot take this kind of problem{under}. Leave solver unset and "
+            f"backend='auto', or name one such as {others}. It says: {said}."
         )
     for name, value in extras.items():
         if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", said, re.IGNORECASE):
