@@ -50,6 +50,9 @@ class MomentGain(Term):
     def __post_init__(self) -> None:
         self._freeze("reference")
 
+    def limits(self, market: Market) -> tuple[float, float]:
+        return -np.inf, 1
+
     def _base(self, market: Market) -> tuple[SeriesMoments, float, float]:
         """The market's moments, and the reference's second and fourth."""
         moments = SeriesMoments(market.scenarios.centred, 1, market.scenarios)

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import riskopt as ro
+from riskopt.solvers.options import Options
+from riskopt.solvers.program import TOLERANCE
 
 RETURNS = ro.datasets.simulated(8, 400, seed=3).returns + 5e-4
 AIMS = [
@@ -58,6 +60,31 @@ def test_a_reference_of_least_variance_is_proved_to_allow_no_cut():
     least = np.linalg.solve(RETURNS.cov(), np.ones(8))
     assert (found.solver, found.optimality) == ("newton", "global")
     np.testing.assert_allclose(found.weights, least / least.sum(), atol=1e-8)
+
+
+def stock_and_bills(quiet):
+    """They never move together, so each moment is a sum over the assets."""
+    moves = np.kron(np.diag([1, quiet, quiet]), [[1], [-1]] * 10) / 100
+    return moves + np.array([5e-4, 1e-4, 1e-4])
+
+
+@pytest.mark.parametrize("quiet", [0.1, 0.01, 0.001])
+def test_a_reference_may_be_far_quieter_than_equal_weights(quiet):
+    """The least variance is 1 / Σσ⁻², and the fourth moment is cut by more there."""
+    found = ro.Model(maximize=ro.MomentGain([0, 0.9, 0.1])).solve(stock_and_bills(quiet))
+    assert (found.solver, found.optimality) == ("newton", "global")
+    assert found.objective == pytest.approx(1 - 1 / (2 + quiet**2) / 0.82, rel=1e-8)
+
+
+@pytest.mark.parametrize("quiet", [0.01, 0.001])
+def test_a_floor_on_the_gain_is_not_checked_at_the_scale_of_equal_weights(quiet):
+    """Half of the bills beside s in the stock have m₂ = (s / quiet)² + (1 − s)² / 2."""
+    returns, stock = stock_and_bills(quiet), 0.5 * quiet
+    gain = 1 - ((stock / quiet) ** 2 + (1 - stock) ** 2 / 2) / 0.82
+    model = ro.Model(maximize=ro.Mean(), constraints=[ro.MomentGain([0, 0.9, 0.1]) >= gain])
+    program, bills = model.bind(ro.Market(returns), Options()), np.array([0, 0.5, 0.5])
+    inside, outside = ((1 - s) * bills + [s, 0, 0] for s in (0.9999 * stock, 1.0001 * stock))
+    assert program.violation(inside) < TOLERANCE < program.violation(outside)
 
 
 def test_a_riskless_reference_is_refused():

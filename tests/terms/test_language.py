@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import riskopt as ro
+from riskopt.terms.constraint import Parity
 
 numbers = st.floats(-1e6, 1e6).filter(lambda x: abs(x) > 1e-9) | st.integers(1, 9)
 names = st.text(min_size=1, max_size=6).filter(str.strip)
@@ -112,6 +113,8 @@ def test_a_misstated_model_is_refused_at_once(build, message):
         (ro.Groups({"Sim01": "a"}) <= 1, ro.DataError, "No group.*Sim02"),
         (ro.Mean() <= {"Sim01": 0.1}, ro.ModelError, "single number"),
         (ro.CVaR() >= 0.02, ro.ModelError, "bounded above"),
+        (ro.MomentGain([1 / 6] * 6) >= 2, ro.ModelError, "exceed 1. Lower the target to 1.$"),
+        (ro.MomentGain([1 / 6] * 6) >= Parity(), ro.ModelError, "bounds a count of bets"),
         (ro.ENB(ro.factors.PCA(3)) >= 4, ro.ModelError, "cannot exceed 3, the number of factors"),
         (ro.Custom(lambda w, market: 1.0) <= 1, ro.ModelError, "cvxpy expression"),
         (ro.Custom(lambda w, market: w[99]) <= 1, ro.ModelError, "IndexError"),

@@ -35,7 +35,7 @@ def bound_without_solving(program: Program, row: Row) -> float | None:
     assert row.pending is not None
     ceiling = row.term.limits(program.market)[1]
     if isinstance(row.pending, Parity):
-        if np.isinf(ceiling):
+        if np.isinf(ceiling) or not hasattr(row.term, "factors"):
             raise ModelError(f"{row.name}: Parity() bounds a count of bets. Use Highest() here.")
         return ceiling - row.pending.within
     return ceiling if recognise(Structure(program)) is not None else None

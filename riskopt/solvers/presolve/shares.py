@@ -31,6 +31,10 @@ class _OfShares(Term):
     term: Term
     book: float
 
+    def __repr__(self) -> str:
+        """Errors name it as the user wrote it."""
+        return repr(self.term)
+
     @property
     def is_integer(self) -> bool:  # type: ignore[override]
         return self.term.is_integer
@@ -51,6 +55,9 @@ class _OfShares(Term):
 
     def labels(self, market: Market) -> pd.Index | None:
         return self.term.labels(market)
+
+    def limits(self, market: Market) -> tuple[float, float]:
+        return self.term.limits(market)
 
     def fast_form(self, market: Market) -> Form | None:
         form, book = self.term.fast_form(market), self.book

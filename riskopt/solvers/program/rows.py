@@ -44,6 +44,8 @@ def magnitude(term: Term, market: Market, points: Array, book: float = 1.0) -> f
             with np.errstate(all="ignore"):
                 sizes = np.abs([part.evaluate(book * w, scoped) for w in points])
             size = sizes[np.isfinite(sizes)].max(initial=0)
+            # A term with a ceiling matters near it, however far below the probes may fall.
+            size = min(size, abs(part.limits(market)[1]) or np.inf)
         total += abs(coefficient) * float(size)
     return total or 1.0
 
@@ -151,14 +153,17 @@ def bind_row(constraint: Constraint, name: str, market: Market) -> Row:
 def require_reachable(row: Row) -> None:
     """Raise when a bound lies beyond its term's own limits, as ENB does above K."""
     low, high = row.term.limits(row.market)
+    why, other = "", ""
+    if hasattr(row.term, "factors"):
+        why, other = ", the number of factors", " or use other factors"
     if row.sense != "<=" and row.bound.max() > high:
-        limit, text = high, f"cannot exceed {high:g}, the number of factors. Lower the target"
+        limit, text = high, f"cannot exceed {high:g}{why}. Lower the target"
     elif row.sense != ">=" and row.bound.min() < low:
         limit, text = low, f"is never below {low:g}. Raise the bound"
     else:
         return
     raise ImpossibleBoundError(
-        f"{row.name} cannot hold: {brief(row.term)} {text} to {limit:g} or use other factors.",
+        f"{row.name} cannot hold: {brief(row.term)} {text} to {limit:g}{other}.",
         [row.name],
         proved=True,
         nearest={row.name: limit},

@@ -42,19 +42,22 @@ class Maximin(Method):
             losses = -np.array([part.value(w) for part in parts])
             slopes = -np.array([part.gradient(w) for part in parts])
             hessian = Weighted(list(zip(-mix, parts, strict=True))).hessian(w)
+            # The ceiling's unit makes it move about as far as a weight does.
+            curvature = hessian.diagonal().mean()
+            unit = np.sqrt(curvature * max(abs(losses.max()), program.scale)) or 1.0
             step = steps.step_from(
-                np.append(w, losses.max()),
-                np.append(np.zeros(len(w)), 1.0),
-                block_diag(hessian, 1e-3 * hessian.diagonal().mean()),
-                _under_ceiling(rows, slopes, slopes @ w - losses),
+                np.append(w, losses.max() / unit),
+                np.append(np.zeros(len(w)), unit),
+                block_diag(hessian, 1e-3 * curvature),
+                _under_ceiling(rows, slopes / unit, (slopes @ w - losses) / unit),
                 options,
             )
             if step is None:
                 return None
             of_rows, of_parts = np.split(step.of_rows, [len(rows.matrix)])
-            if not (total := -of_parts.sum()) > 0:
+            if not (total := -of_parts.sum() / unit) > 0:
                 return None
-            mix, of_rows = -of_parts / total, of_rows / total
+            mix, of_rows = of_parts / of_parts.sum(), of_rows / total
             shown = rows.conditions(w, mix @ losses, mix @ slopes, of_rows)
             allowed = max(steps.GAP * abs(losses.max()), _ROUNDING * program.scale)
             if losses.max() - shown.floor <= allowed:
