@@ -12,6 +12,7 @@ from riskopt.solvers.backends.native import Native
 from riskopt.solvers.methods.base import Route, Task
 from riskopt.solvers.methods.table import METHODS
 from riskopt.solvers.options import Options
+from riskopt.solvers.presolve.book import book_of, is_unsized, likely_book, with_book
 from riskopt.solvers.presolve.chain import Presolved, presolve
 from riskopt.solvers.presolve.pending import Settled, settle
 from riskopt.solvers.program import Program
@@ -30,7 +31,7 @@ from riskopt.solvers.verdict.judge import judge
 from riskopt.solvers.verdict.report import leverage_notes, report
 from riskopt.solvers.verdict.singular import posedness_notes
 
-_MONEY = 1e3  # a larger book is in money, though no budget says so
+_SAME_SIZE = 30  # books within this factor are solved equally well
 
 
 @dataclass(frozen=True)
@@ -78,12 +79,11 @@ def presolved(program: Program, options: Options, held: bool = False) -> Prepare
 
 def finish(prepared: Prepared, settled: Settled) -> Solution:
     """Run the methods, and report their answer or explain why there is none."""
-    program = prepared.stated
     try:
-        answer = _answer(prepared)
+        prepared, answer = _at_its_size(prepared)
     except (InfeasibleError, UnboundedError, SolverError) as error:
         answer = _second_opinion(prepared, error)
-    w = answer.weights
+    program, w = prepared.stated, answer.weights
     warnings = posedness_notes(program, w, answer.variables) + leverage_notes(program, w)
     if warnings or settled.notes:  # a first step always leaves one
         answer = replace(
@@ -95,6 +95,35 @@ def finish(prepared: Prepared, settled: Settled) -> Solution:
     solution = report(program, answer)
     solution.facts.update(settled.facts)
     return solution
+
+
+def _at_its_size(prepared: Prepared) -> tuple[Prepared, Answer]:
+    """With no budget to give the book's size, an answer stands if it has the size it was solved at.
+
+    Evidence and tolerances take the weights to be near 1, and mislead on a book in money.
+    """
+    if not prepared.task.native.held and is_unsized(prepared.stated):
+        book = likely_book(prepared.stated)
+        for _ in range(3):
+            sized = _sized(prepared, book)
+            try:
+                answer = _answer(sized)
+            except (InfeasibleError, UnboundedError, SolverError):
+                if book == 1:
+                    raise
+                break  # the model as stated has the last word
+            found = book_of(answer.weights)
+            no_time = prepared.task.options.expired
+            if book / _SAME_SIZE < found and (found < _SAME_SIZE * book or no_time):
+                return sized, answer
+            book = found
+    return prepared, _answer(prepared)
+
+
+def _sized(prepared: Prepared, book: float) -> Prepared:
+    if book == 1 or prepared.stated.book != 1 or prepared.task.native.held:
+        return prepared
+    return presolved(with_book(prepared.stated, book), prepared.task.options)
 
 
 def _answer(prepared: Prepared, overruled: Failure | None = None) -> Answer:
@@ -148,13 +177,7 @@ def _second_opinion(prepared: Prepared, error: Failure) -> Answer:
         if not clash or (point := doctor.refutation(explained)) is None:
             raise explained from None
     options = replace(task.options, hints=(point.weights, *task.options.hints))
-    again, book = (
-        replace(prepared, task=replace(task, options=options)),
-        np.abs(point.weights).sum(),
-    )
-    if prepared.stated.book == 1 and book > _MONEY and not task.native.held:
-        rows = (replace(row, book=float(book)) for row in prepared.stated.rows)
-        again = presolved(prepared.stated.keeping(rows), options)
+    again = _sized(replace(prepared, task=replace(task, options=options)), book_of(point.weights))
     try:
         return _answer(again, overruled=error)
     except SolverError as failure:

@@ -148,3 +148,28 @@ def test_a_solver_that_refuses_is_not_its_own_remedy():
     model = ro.Model(minimize=ro.EVaR(), constraints=[LONG, ro.Cardinality() <= 2])
     with pytest.raises(ro.SolverError, match=r"^scip cannot.*'auto'.* such as clarabel or ipopt\."):
         model.solve(RETURNS, backend="cvxpy")
+
+
+@pytest.mark.parametrize("solver", [None, "osqp", "scs", "ipopt"])
+@pytest.mark.parametrize("gross", [2.0, 2e6, 2e9])
+def test_a_neutral_book_in_money_holds_the_best_pair(gross, solver):
+    model = ro.Model(maximize=ro.Mean(), constraints=[ro.Leverage() <= gross], budget=0)
+    found = proved_at_once(model, solver=solver)
+    assert found.objective == pytest.approx(gross / 2 * np.ptp(ROWS.mean(axis=0)), rel=1e-6)
+
+
+@pytest.mark.parametrize("rules", [[], [ro.Leverage() <= 1e10]], ids=["free", "capped"])
+def test_a_neutral_tracker_in_money_is_short_the_least_variance(rules):
+    market = ro.Market(RETURNS, benchmark=[1e8, 2e8, 3e8, 4e8])
+    model = ro.Model(minimize=ro.TrackingError(), constraints=rules, budget=0)
+    found = proved_at_once(model, market, solver="clarabel")
+    least = np.linalg.inv(np.cov(ROWS.T)).sum() ** -0.5
+    assert found.objective == pytest.approx(1e9 * least, rel=1e-6)
+
+
+def test_a_wide_bound_is_not_taken_for_the_size_of_the_book():
+    wide = [ro.Weights() >= -1e9, ro.Weights() <= 1e9]
+    model = ro.Model(maximize=ro.Mean(), constraints=[wide, ro.Leverage() <= 2], budget=0)
+    assert model.solve(RETURNS).objective == pytest.approx(np.ptp(ROWS.mean(axis=0)), rel=1e-7)
+    with pytest.raises(ro.InfeasibleError):
+        model.subject_to(ro.Weights(["Sim01"]) >= 1.01, ro.Leverage() <= 1e9).solve(RETURNS)
