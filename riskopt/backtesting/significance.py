@@ -109,7 +109,7 @@ def _ratio(raw: Array, expansion: VaRExpansion | None) -> Array:
 
 def _studentised(blocks: Array, expansion: VaRExpansion | None) -> tuple[Array, Array]:
     """For each sample of block means: the difference, and its influence's spread over blocks."""
-    raw = np.full(blocks.shape[1], 1 / blocks.shape[1]) @ blocks
+    raw = np.full(blocks.shape[1], 1 / blocks.shape[1]) @ blocks  # faster than mean(axis=1)
     size = raw.shape[1]
     nudged = raw[:, None, :] + 1j * _STEP * np.eye(size)
     found = _ratio(nudged[..., : size // 2], expansion) - _ratio(

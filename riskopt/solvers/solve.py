@@ -12,7 +12,7 @@ from riskopt.solvers.backends.native import Native
 from riskopt.solvers.methods.base import Route, Task
 from riskopt.solvers.methods.table import METHODS
 from riskopt.solvers.options import Options
-from riskopt.solvers.presolve.book import book_of, is_unsized, likely_book, with_book
+from riskopt.solvers.presolve.book import book_of, is_unsized, likely_book
 from riskopt.solvers.presolve.chain import Presolved, presolve
 from riskopt.solvers.presolve.pending import Settled, settle
 from riskopt.solvers.program import Program
@@ -123,7 +123,7 @@ def _at_its_size(prepared: Prepared) -> tuple[Prepared, Answer]:
 def _sized(prepared: Prepared, book: float) -> Prepared:
     if book == 1 or prepared.stated.book != 1 or prepared.task.native.held:
         return prepared
-    return presolved(with_book(prepared.stated, book), prepared.task.options)
+    return presolved(prepared.stated.with_book(book), prepared.task.options)
 
 
 def _answer(prepared: Prepared, overruled: Failure | None = None) -> Answer:

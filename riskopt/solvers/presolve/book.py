@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from riskopt.solvers.program import Program, Row, magnitude
@@ -34,7 +32,3 @@ def likely_book(program: Program) -> float:
 
     sizes = [size(row) for row in program.rows if row.bound.any() and row.term.degree != 0]
     return book_of(np.median(sizes or [1.0], keepdims=True))
-
-
-def with_book(program: Program, book: float) -> Program:
-    return program.keeping(replace(row, book=book) for row in program.rows)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -42,7 +41,7 @@ def presolve(program: Program, options: Options, held: bool = False) -> Presolve
     rewritings: list[Rewriting] = [with_convex_floors, with_convex_aim]
     rewritings += [] if options.automatic else [on_parity_ray]
     if (book := program.book) != 1:  # it is for the check: methods take a bound's scale to be 1
-        program = program.keeping(replace(row, book=1.0) for row in program.rows)
+        program = program.with_book(1.0)
         rewritings += [] if held else [partial(in_shares, book=book)]
     rewritings += [with_counts_from_below] + ([] if held else [without_dependent_rows])
     steps = {}

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from riskopt.errors import ModelError
 from riskopt.solvers.options import Options
 from riskopt.solvers.presolve.counts import require_least_sizes
@@ -35,7 +33,7 @@ def bound_without_solving(program: Program, row: Row) -> float | None:
     assert row.pending is not None
     ceiling = row.term.limits(program.market)[1]
     if isinstance(row.pending, Parity):
-        if np.isinf(ceiling) or not hasattr(row.term, "factors"):
+        if not row.counts_bets:
             raise ModelError(f"{row.name}: Parity() bounds a count of bets. Use Highest() here.")
         return ceiling - row.pending.within
     return ceiling if recognise(Structure(program)) is not None else None

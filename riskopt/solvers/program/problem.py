@@ -145,6 +145,9 @@ class Program:
     def keeping(self, rows: Iterable[Row]) -> Program:
         return replace(self, rows=tuple(rows))
 
+    def with_book(self, book: float) -> Program:
+        return self.keeping(replace(row, book=book) for row in self.rows)
+
     def swapping(self, old: Row, new: Row) -> Program:
         return self.keeping(new if row is old else row for row in self.rows)
 
@@ -176,6 +179,7 @@ def bind(
             copy += 1
             name = f"{constraint.label} #{copy}"
         rows[name] = bind_row(constraint, name, market)
+    program = Program(market, objective, maximize, tuple(r for r in rows.values() if r.bound.size))
     if budget is not None and abs(budget) > MOST_AS_SHARES:
-        rows = {name: replace(row, book=abs(budget)) for name, row in rows.items()}
-    return Program(market, objective, maximize, tuple(r for r in rows.values() if r.bound.size))
+        return program.with_book(abs(budget))
+    return program

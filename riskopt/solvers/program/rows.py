@@ -75,6 +75,11 @@ class Row:
         """sign × (value − bound) is at most zero, or is zero."""
         return -1.0 if self.sense == ">=" else 1.0
 
+    @property
+    def counts_bets(self) -> bool:
+        """Only a count of bets has both a floor and a ceiling."""
+        return bool(np.isfinite(self.term.limits(self.market)).all())
+
     @cached_property
     def form(self) -> Form | None:
         form = self.term.fast_form(self.market)
@@ -153,15 +158,14 @@ def bind_row(constraint: Constraint, name: str, market: Market) -> Row:
 def require_reachable(row: Row) -> None:
     """Raise when a bound lies beyond its term's own limits, as ENB does above K."""
     low, high = row.term.limits(row.market)
-    why, other = "", ""
-    if hasattr(row.term, "factors"):
-        why, other = ", the number of factors", " or use other factors"
     if row.sense != "<=" and row.bound.max() > high:
+        why = ", the number of factors" if row.counts_bets else ""
         limit, text = high, f"cannot exceed {high:g}{why}. Lower the target"
     elif row.sense != ">=" and row.bound.min() < low:
         limit, text = low, f"is never below {low:g}. Raise the bound"
     else:
         return
+    other = " or use other factors" if row.counts_bets else ""
     raise ImpossibleBoundError(
         f"{row.name} cannot hold: {brief(row.term)} {text} to {limit:g}{other}.",
         [row.name],

@@ -138,12 +138,13 @@ class Search:
                     basin, rejected = basin / 2, 0
 
     def _merit(self, w: Array, most: float = np.inf) -> float:
-        """The objective plus a penalty on violations, which is left out if it is above `most`."""
+        """The objective plus a penalty on violations. An objective above `most` needs none."""
         program, named = self.program, self._named
         with np.errstate(all="ignore"):
             merit = program.direction * program.value(w, named) / program.scale
-            rows = (row for row in program.hard if row.affine is None and merit <= most)
-            merit += _PENALTY * sum(row.violation(w, named) for row in rows)
+            if merit <= most:
+                curved = (row for row in program.hard if row.affine is None)
+                merit += _PENALTY * sum(row.violation(w, named) for row in curved)
         return merit if np.isfinite(merit) else 1e6
 
     def _try(self, starts: list[tuple[str, Array]]) -> bool:
