@@ -10,4 +10,5 @@ from riskopt.moved import OldNames
 # imports no solver.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 __version__ = "0.1.0"
-sys.meta_path.append(OldNames())  # type: ignore[arg-type]
+# First, or a moved package would load a second copy of its modules under their old names.
+sys.meta_path.insert(0, OldNames())  # type: ignore[arg-type]

@@ -12,17 +12,7 @@ from . import (
 from .analysis import analyze, analyze_rolling, estimation_error, orders, performance
 from .attribution import attribute
 from .backtesting import backtest
-from .data.holdings import read_prices, read_shares
 from .data.market import Market
-from .data.reader import read_returns
-from .data.side_files import (
-    read_bounds,
-    read_columns,
-    read_covariance,
-    read_groups,
-    read_means,
-    read_weights,
-)
 from .errors import (
     DataError,
     InfeasibleError,
@@ -30,6 +20,16 @@ from .errors import (
     RiskoptError,
     SolverError,
     UnboundedError,
+)
+from .io.holdings import read_prices, read_shares
+from .io.reader import read_returns
+from .io.side_files import (
+    read_bounds,
+    read_columns,
+    read_covariance,
+    read_groups,
+    read_means,
+    read_weights,
 )
 from .models.core.estimator import PortfolioEstimator
 from .models.core.frontier import frontier

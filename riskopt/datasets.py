@@ -1,9 +1,9 @@
 """Data sets by name."""
 
 from riskopt.data.builtin import pension7, simulated
-from riskopt.data.french import french
 from riskopt.data.monthly import factors, industries, risk_free, sorted_portfolios
-from riskopt.data.or_library import or_library
+from riskopt.io.french import french
+from riskopt.io.or_library import or_library
 
 __all__ = [
     "factors",

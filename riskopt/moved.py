@@ -7,16 +7,19 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-_FOLDERS = {
-    "models.core": ("estimator", "frontier", "model", "strategy"),
-    "models.language": ("files", "text"),
-    "models.catalogue": ("classic", "diversified", "kurtosis"),
-    "models.wrappers": ("ensemble", "penalty", "selection", "shrinkage", "subsets", "wrapper"),
-}
+# The old folder, the new one, and the modules that went from one to the other.
+_MOVES = (
+    ("models", "models.core", "estimator frontier model strategy"),
+    ("models", "models.language", "files text"),
+    ("models", "models.catalogue", "classic diversified kurtosis"),
+    ("models", "models.wrappers", "ensemble penalty selection shrinkage subsets wrapper"),
+    ("data", "io", "french holdings or_library reader side_files tables writing"),
+    ("data.tables", "io.tables", "grid"),
+)
 MOVED = {
-    f"riskopt.models.{name}": f"riskopt.{folder}.{name}"
-    for folder, names in _FOLDERS.items()
-    for name in names
+    f"riskopt.{old}.{name}": f"riskopt.{new}.{name}"
+    for old, new, names in _MOVES
+    for name in names.split()
 }
 
 

@@ -15,8 +15,8 @@ import riskopt
 from riskopt.backtesting.fingerprint import fingerprint
 from riskopt.backtesting.fitting import Fit, Rule
 from riskopt.backtesting.universe import Window
-from riskopt.data.writing import write_atomic
 from riskopt.errors import DataError
+from riskopt.io.writing import write_atomic
 from riskopt.solvers.options import Options
 from riskopt.solvers.solution import CUT_SHORT
 from riskopt.values import Array

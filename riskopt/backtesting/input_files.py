@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from riskopt.data.tables.grid import Hints
 from riskopt.errors import DataError, listing
+from riskopt.io.tables.grid import Hints
 
 Reader: TypeAlias = Callable[[Any], Any]
 _DATE = re.compile(r"(?<!\d)(\d{4})-?(\d\d)-?(\d\d)(?!\d)")
@@ -19,7 +19,7 @@ _DATE = re.compile(r"(?<!\d)(\d{4})-?(\d\d)-?(\d\d)(?!\d)")
 
 def dated_or(path: str | PathLike[str], by_asset: Reader, what: str, hints: Hints = Hints()) -> Any:
     """A table with a row a date, as its numbers stand; or else what `by_asset` reads."""
-    from riskopt.data.reader import read_table
+    from riskopt.io.reader import read_table
 
     try:
         table = read_table(path, hints)
@@ -38,7 +38,7 @@ def dated_or(path: str | PathLike[str], by_asset: Reader, what: str, hints: Hint
 
 
 def _runs_by_date(table: pd.Series | pd.DataFrame) -> bool:
-    from riskopt.data.tables.dates import is_date
+    from riskopt.data.cells.dates import is_date
 
     return all(is_date(name) and not name.isdecimal() for name in map(str, table.index))
 

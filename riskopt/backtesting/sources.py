@@ -16,8 +16,8 @@ from riskopt.backtesting.input_files import Reader, dated_or, file_or_folder, re
 from riskopt.data.labels import positions
 from riskopt.data.market import Market
 from riskopt.data.named import SIMULATED, BuiltIn, built_in
-from riskopt.data.tables.grid import Hints
 from riskopt.errors import DataError, listing
+from riskopt.io.tables.grid import Hints
 from riskopt.values import Array
 
 FREQUENCIES = {"weekly": "W-FRI", "monthly": "M"}
@@ -41,9 +41,9 @@ class Source:
 
     def load(self, folders: list[Path], size: int | None) -> tuple[Any, dict[str, Any]]:
         """The returns, and the arguments of `backtest` that come from side files."""
-        from riskopt.data import side_files
-        from riskopt.data.index_files import read_index, split_index
-        from riskopt.data.reader import read_returns
+        from riskopt.io import side_files
+        from riskopt.io.index_files import read_index, split_index
+        from riskopt.io.reader import read_returns
 
         readers: dict[str, Reader] = {
             "market_weights": read_market_weights,
@@ -109,7 +109,7 @@ def read_market_weights(
     path: str | PathLike[str], hints: Hints = Hints()
 ) -> pd.DataFrame | pd.Series:
     """A dated table of capitalisations or weights, or one value for each asset."""
-    from riskopt.data.side_files import read_weights
+    from riskopt.io.side_files import read_weights
 
     spelling = {name: getattr(hints, name) for name in ("column", "decimal", "encoding")}
     return dated_or(

@@ -26,13 +26,13 @@ from riskopt.backtesting.sources import (
 )
 from riskopt.backtesting.tables import Layout
 from riskopt.backtesting.universe import checked_table
-from riskopt.data.doubts import concerning
-from riskopt.data.holdings import without_foreign_cash
-from riskopt.data.index_files import split_index
 from riskopt.data.named import BUILT_IN, BuiltIn
 from riskopt.data.references import index_on, with_cash
-from riskopt.data.writing import write_atomic, write_table
 from riskopt.errors import DataError, ModelError, RiskoptError, listing, suggestion
+from riskopt.io.doubts import concerning
+from riskopt.io.holdings import without_foreign_cash
+from riskopt.io.index_files import split_index
+from riskopt.io.writing import write_atomic, write_table
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.wrappers.wrapper import placed
 from riskopt.solvers.solution import jsonable

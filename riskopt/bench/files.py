@@ -13,12 +13,12 @@ import pandas as pd
 
 from riskopt.bench.solver import INSTALLED, as_solvers
 from riskopt.bench.suite import SETTINGS, Suite
-from riskopt.data.doubts import concerning
 from riskopt.data.market import Market
 from riskopt.data.named import BUILT_IN, SIMULATED, built_in
-from riskopt.data.or_library import is_or_library, or_library
-from riskopt.data.reader import read_returns
 from riskopt.errors import DataError, ModelError, RiskoptError, listing, suggestion
+from riskopt.io.doubts import concerning
+from riskopt.io.or_library import is_or_library, or_library
+from riskopt.io.reader import read_returns
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.language.files import (
     load_model,

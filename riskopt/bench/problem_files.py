@@ -12,8 +12,8 @@ from typing import Any
 import pandas as pd
 
 from riskopt.data.market import Data, as_market
-from riskopt.data.writing import write_atomic
 from riskopt.errors import ModelError
+from riskopt.io.writing import write_atomic
 from riskopt.models.core.strategy import Strategy
 from riskopt.solvers.options import Options
 from riskopt.solvers.solve import prepare

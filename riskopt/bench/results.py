@@ -14,8 +14,8 @@ import pandas as pd
 from riskopt.bench import storage
 from riskopt.bench.accuracy import NEAR_ZERO
 from riskopt.bench.measure import SOLVED, UNSUPPORTED, Row
-from riskopt.data.writing import write_atomic, write_table
 from riskopt.errors import ModelError
+from riskopt.io.writing import write_atomic, write_table
 from riskopt.solvers.program import TOLERANCE
 from riskopt.values import choose, number
 

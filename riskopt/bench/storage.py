@@ -10,10 +10,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from riskopt.data.tables.decoding import as_utf8
-from riskopt.data.tables.source import file_bytes, naming
-from riskopt.data.writing import unguarded, write_atomic
 from riskopt.errors import DataError, listing
+from riskopt.io.tables.decoding import as_utf8
+from riskopt.io.tables.source import file_bytes, naming
+from riskopt.io.writing import unguarded, write_atomic
 
 FORMAT, FORMAT_VERSION = "riskopt.bench", 1
 _NEEDED = ("model", "data", "solver", "status", "seconds")

@@ -77,8 +77,8 @@ def load_returns(data: list[str], options: DataOptions) -> pd.DataFrame:
 
 def load_market(data: list[str], options: DataOptions) -> Market:
     """The Market that DATA and the options describe."""
-    from riskopt.data.or_library import is_or_library, or_library
     from riskopt.data.summary import with_summary
+    from riskopt.io.or_library import is_or_library, or_library
 
     if isinstance(data, _FromModelFile) and options.cov is not None:
         data = []
@@ -102,10 +102,10 @@ def load_market(data: list[str], options: DataOptions) -> Market:
 def _from_returns(
     returns: pd.DataFrame, given: dict[str, Any], options: DataOptions, notes: tuple[str, ...]
 ) -> Market:
-    from riskopt.data.doubts import concerning
-    from riskopt.data.index_files import split_index
     from riskopt.data.market import Market
     from riskopt.data.references import with_cash
+    from riskopt.io.doubts import concerning
+    from riskopt.io.index_files import split_index
 
     with concerning(lambda dates: dates.isin(returns.index)):
         returns, index = split_index(returns, load_index(options))
@@ -144,7 +144,7 @@ def with_bounds(
 
     A file that lists all of the market's assets may list others too.
     """
-    from riskopt.data.side_files import read_bounds
+    from riskopt.io.side_files import read_bounds
     from riskopt.terms import Weights
 
     bounds = read_side(read_bounds, path, options)
@@ -160,8 +160,8 @@ def with_bounds(
 
 def _returns(data: list[str], options: DataOptions) -> tuple[pd.DataFrame, str, tuple[str, ...]]:
     """The returns from --start to --end, where they came from, and notes on them."""
-    from riskopt.data.reader import read_returns
     from riskopt.data.span import Span
+    from riskopt.io.reader import read_returns
 
     if not data:
         raise DataError(f"No data was given. Name a file, or one of {', '.join(BUILT_IN)}.")

@@ -46,7 +46,7 @@ def require_writable(
 
 
 def write_chart(path: Path, figure: Figure) -> None:
-    from riskopt.data.writing import write_atomic
+    from riskopt.io.writing import write_atomic
 
     image = BytesIO()
     figure.savefig(image, format=path.suffix[1:].lower())

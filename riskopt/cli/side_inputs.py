@@ -55,7 +55,7 @@ def spelt(read: Callable[..., T], given: dict[str, Any]) -> T:
 
 def load_index(options: DataOptions) -> Any:
     """The series in --index; or, if that is no file, the text, which names a column of DATA."""
-    from riskopt.data.index_files import read_index
+    from riskopt.io.index_files import read_index
 
     if options.index is None or not os.path.isfile(options.index):
         return options.index
@@ -67,7 +67,7 @@ def side_arguments(options: DataOptions) -> dict[str, Any]:
     """The Market's arguments that come from files."""
     import pandas as pd
 
-    from riskopt.data import side_files
+    from riskopt.io import side_files
 
     def read(name: str, path: str) -> Any:
         if name in ("previous", "benchmark"):
@@ -91,7 +91,7 @@ def side_arguments(options: DataOptions) -> dict[str, Any]:
 
 
 def with_equal(given: dict[str, Any], assets: pd.Index, cash: Any) -> dict[str, Any]:
-    from riskopt.data.holdings import without_foreign_cash
+    from riskopt.io.holdings import without_foreign_cash
 
     equal = {name: (name != cash) / max(len(assets) - (cash in assets), 1) for name in assets}
     return given | {

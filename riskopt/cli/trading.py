@@ -79,7 +79,7 @@ class Account:
 
 def load_account(options: OrderOptions, reading: DataOptions) -> Account | None:
     """The account that the options describe; None if they ask for no orders."""
-    from riskopt.data.holdings import read_prices, read_shares
+    from riskopt.io.holdings import read_prices, read_shares
     from riskopt.values import number
 
     if options == OrderOptions():

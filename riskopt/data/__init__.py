@@ -1,1 +1,1 @@
-"""Markets, file readers and built-in data sets."""
+"""Markets, alignment by name, and built-in data sets."""

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from riskopt.data.cells.dates import is_date, parse_dates
+from riskopt.data.cells.numbers import to_numbers
 from riskopt.data.gaps import FIRST_PRICES
 from riskopt.data.labels import as_floats, require_unique
-from riskopt.data.tables.dates import is_date, parse_dates
-from riskopt.data.tables.numbers import to_numbers
 from riskopt.errors import DataError, listing
 from riskopt.values import Array
 

@@ -17,9 +17,9 @@ from riskopt.backtesting.tables import Layout
 from riskopt.bench import Results
 from riskopt.data.labels import aligned
 from riskopt.data.market import Data, Market, as_market
-from riskopt.data.writing import write_atomic
 from riskopt.errors import DataError, ModelError, RiskoptError
 from riskopt.factors import PCA, MinimumTorsion
+from riskopt.io.writing import write_atomic
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.language.text import parse
 from riskopt.report.curve import Curve

@@ -9,8 +9,8 @@ from scipy.optimize import minimize
 
 import riskopt as ro
 from riskopt import models
-from riskopt.data.or_library import or_library
 from riskopt.factors import ICA, PCA, Observed
+from riskopt.io.or_library import or_library
 from riskopt.solvers.methods.tree import side_solves, step
 from riskopt.solvers.methods.tree.engine import Best, Budget, Visit, explore
 from riskopt.solvers.options import Options

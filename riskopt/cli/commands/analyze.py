@@ -53,7 +53,7 @@ def command(
     import pandas as pd
 
     from riskopt.analysis import analyze, analyze_rolling
-    from riskopt.data.writing import write_atomic, write_table
+    from riskopt.io.writing import write_atomic, write_table
     from riskopt.models.language.text import parse
 
     require_writable(output, TABLE, [weights, *(data or [])])
@@ -85,7 +85,7 @@ def command(
 
 def _portfolio(weights: str, data: list[str], reading: DataOptions) -> tuple[Any, Market]:
     """The weights that the argument stands for, and the market to measure them on."""
-    from riskopt.data.holdings import read_weights, without_foreign_cash
+    from riskopt.io.holdings import read_weights, without_foreign_cash
 
     if weights.lower().endswith(".toml") or (weights.endswith(")") and not isfile(weights)):
         strategy, default_data = load_strategy(weights)

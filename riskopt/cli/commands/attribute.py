@@ -117,7 +117,7 @@ def command(
       riskopt attribute "CPPI(EqualWeight(), 6)" simulated --horizon 20
       riskopt attribute models/attribution/figure3.toml --percent
     """
-    from riskopt.data.writing import write_atomic, write_table
+    from riskopt.io.writing import write_atomic, write_table
 
     require_writable(output, (".json", *TABLE), [subject, *(data or []), reading.groups])
     require_writable(chart, CHART)
@@ -185,7 +185,7 @@ def _load_subject(subject: str, reading: DataOptions) -> tuple[Any, list[str]]:
     """A study, a model, a rule or weights, and the data that a model's file names."""
     from riskopt.attribution.rules import as_rule
     from riskopt.attribution.study import parse_text, study_from_table
-    from riskopt.data.side_files import read_weights
+    from riskopt.io.side_files import read_weights
     from riskopt.models.core.strategy import Strategy
     from riskopt.models.language.files import read_toml
 

@@ -21,7 +21,7 @@ from riskopt.errors import DataError
 
 if TYPE_CHECKING:
     from riskopt.backtesting import Backtest, Study, StudyResult
-    from riskopt.data.tables.grid import Hints
+    from riskopt.io.tables.grid import Hints
 
 _MOST_LISTED = 5
 _MOST_ACROSS = 8
@@ -92,7 +92,7 @@ def command(
     if output is not None:
         result.save(output)
     if report is not None:
-        from riskopt.data.writing import write_atomic
+        from riskopt.io.writing import write_atomic
         from riskopt.report.pages.backtest import render
 
         sources = {
@@ -112,8 +112,8 @@ def run_study(
 ) -> StudyResult:
     """The study's results, under the command line's options."""
     from riskopt.backtesting.sources import read_market_weights
-    from riskopt.data.doubts import concerning
-    from riskopt.data.tables.grid import Hints
+    from riskopt.io.doubts import concerning
+    from riskopt.io.tables.grid import Hints
 
     changes: dict[str, Any] = {
         "start": reading.start,
@@ -169,7 +169,7 @@ def run_study(
 def _own_inputs(reading: DataOptions, hints: Hints) -> dict[str, Any]:
     """The arguments of a study that the user's own files give."""
     from riskopt.backtesting.input_files import dated_or, file_or_folder, read_all_columns
-    from riskopt.data import side_files
+    from riskopt.io import side_files
 
     def reader(read: Callable[..., Any]) -> Callable[[Any], Any]:
         return partial(read_side, read, options=reading)

@@ -64,8 +64,8 @@ def command(
     """
     from riskopt.bench import Results, load_suite
     from riskopt.bench.storage import make_folder
-    from riskopt.data.writing import write_atomic
     from riskopt.errors import ModelError
+    from riskopt.io.writing import write_atomic
     from riskopt.values import choose
 
     choose(rank_by, "--rank-by", _RANKS)

@@ -71,7 +71,7 @@ def command(
       riskopt frontier "min_cvar(long_only=True)" prices.csv --points 10 -o frontier.csv
       riskopt frontier "gmv(long_only=True)" pension7 --sweep "ENB()" --at 2 --at 3 --at 4
     """
-    from riskopt.data.writing import write_atomic, write_table
+    from riskopt.io.writing import write_atomic, write_table
     from riskopt.models.core.frontier import frontier
     from riskopt.report.curve import Curve
     from riskopt.report.outline import Lens

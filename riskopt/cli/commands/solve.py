@@ -48,7 +48,7 @@ def command(
       riskopt solve "min_cvar()" prices.csv --bounds limits.csv --report portfolio.html
       riskopt solve models/gmv.toml prices.csv --held broker.csv --output trades.xlsx
     """
-    from riskopt.data.writing import write_atomic, write_table
+    from riskopt.io.writing import write_atomic, write_table
     from riskopt.report.outline import lens_of
 
     strategy, default_data = load_strategy(model)

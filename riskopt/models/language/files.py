@@ -10,9 +10,9 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
-from riskopt.data.tables.decoding import as_utf8
-from riskopt.data.tables.source import file_bytes
 from riskopt.errors import DataError, ModelError, suggestion
+from riskopt.io.tables.decoding import as_utf8
+from riskopt.io.tables.source import file_bytes
 from riskopt.models.core.model import Model, flattened
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.language.text import MOST_DEPTH, parse

@@ -1,0 +1,1 @@
+"""Dates and numbers as people spell them, in a file or in a DataFrame of text."""
