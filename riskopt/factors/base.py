@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -61,6 +62,9 @@ class FactorFit:
 
 class Factors(Value):
     """Base of factor choices. A subclass writes `extract`."""
+
+    phrase: ClassVar[str]
+    """What a report calls them. Without one it shows the repr."""
 
     def extract(self, market: Market) -> FactorFit:
         """Fit the factors, without caching."""

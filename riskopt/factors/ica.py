@@ -45,6 +45,7 @@ class ICA(Factors):
     starts: int = 4
     max_iterations: int = 500
     algorithm: str = "symmetric"
+    phrase = "independent components"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n", PCA(self.n).n)

@@ -39,6 +39,7 @@ class Observed(Factors):
     returns: Any
     _: KW_ONLY
     residual: bool = True
+    phrase = "the observed factors"
 
     def __post_init__(self) -> None:
         given = self.returns

@@ -31,6 +31,7 @@ class PCA(Factors):
     """
 
     n: int | str | None = None
+    phrase = "principal components"
 
     def __post_init__(self) -> None:
         if isinstance(self.n, str):

@@ -36,6 +36,7 @@ class Rotated(Factors):
 
     factors: Factors
     rotation: Any
+    phrase = "rotated factors"
 
     def __post_init__(self) -> None:
         require_factors(self.factors, "Rotated")

@@ -46,6 +46,7 @@ class MinimumTorsion(Factors):
 
     _: KW_ONLY
     exact: bool = True
+    phrase = "minimum-torsion bets"
 
     def extract(self, market: Market) -> FactorFit:
         riskless = market.risk.diagonal <= 0

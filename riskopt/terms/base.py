@@ -15,10 +15,10 @@ from riskopt.data.columns import Column
 from riskopt.data.labels import aligned
 from riskopt.data.market import Data, Market, as_market
 from riskopt.errors import ModelError, SolverError
+from riskopt.terms import phrases, typeset
 from riskopt.terms.constraint import Constraint
 from riskopt.terms.forms import Affine, Aims, Form, Rows, Smooth, Weighted, as_rows
 from riskopt.terms.stepwise import Hinges, LeastMove
-from riskopt.terms.typeset import displayed, formula
 from riskopt.values import Array, Value, number
 
 Parts = tuple[tuple[float, "Term"], ...]
@@ -44,6 +44,18 @@ class Term(Value):
     is_covariance_risk: ClassVar[bool] = False
     degree: ClassVar[int | None] = None
     """d, where the term at s × w is known to be sᵈ times that at w, for every s > 0."""
+    is_percent: ClassVar[bool] = False
+    """Whether it is a return or a share of wealth, so that reports give its bound in percent."""
+    is_per_period: ClassVar[bool] = False
+    """Whether its value covers a span of time, which reports then name."""
+    is_sum: ClassVar[bool] = False
+    """Whether its `latex` needs brackets after a coefficient."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        # A subclass may be another function, so it is never shown as its parent.
+        for hook in ("latex", "phrase"):
+            setattr(cls, hook, vars(cls).get(hook, vars(Term)[hook]))
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         """The formula, as a cvxpy expression of the weights."""
@@ -93,6 +105,16 @@ class Term(Value):
     def notes(self, w: Array, market: Market) -> list[str]:
         """What the user should know of the term at this solution."""
         return []
+
+    @property
+    def latex(self) -> str | None:
+        """The formula that a notebook shows, in the symbols of `typeset`. None shows the repr."""
+        return None
+
+    @property
+    def phrase(self) -> str | None:
+        """What a report calls it, to follow "the least" or precede "at most". None is the repr."""
+        return None
 
     def split(self) -> tuple[Parts, float]:
         """The term as Σ coefficient × plain term, and a constant."""
@@ -161,7 +183,7 @@ class Term(Value):
     __gt__ = __lt__
 
     def _repr_latex_(self) -> str:
-        return displayed(formula(self))
+        return typeset.displayed(typeset.formula(self))
 
     def _compare(self, sense: str, bound: Any) -> Constraint:
         return Constraint(self, sense, bound)
@@ -214,6 +236,22 @@ class Combination(Term):
             return Affine(matrix[0], float(offset[0])) if scalar else Rows(offset, matrix)
         smooth = [(c, form) for c, form in forms if isinstance(form, Smooth)]
         return Weighted(smooth, self.constant) if len(smooth) == len(forms) else None
+
+    @property
+    def latex(self) -> str:
+        return typeset.signed_sum(
+            [(c, typeset.operand(term)) for c, term in self.parts], self.constant
+        )
+
+    @property
+    def phrase(self) -> str:
+        pieces = [
+            (c, phrases.named(term) if abs(c) == 1 else f"{abs(c):g} times {phrases.named(term)}")
+            for c, term in self.parts
+        ]
+        pieces += [(self.constant, f"{abs(self.constant):g}")] * bool(self.constant)
+        text = " ".join(f"{'minus' if c < 0 else 'plus'} {piece}" for c, piece in pieces)
+        return text.removeprefix("plus ")
 
 
 def combine(parts: Parts, constant: float = 0) -> Term:

@@ -12,6 +12,7 @@ from riskopt.data.market import Market
 from riskopt.errors import ModelError, listing
 from riskopt.factors.base import FactorFit, Factors, require_factors
 from riskopt.factors.pca import PCA
+from riskopt.terms import phrases, typeset
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Aims, Smooth
 from riskopt.terms.shares import EffectiveNumber, normalized_budgets, sign_patterns
@@ -85,6 +86,14 @@ class ENB(Term):
 
     def notes(self, w: Array, market: Market) -> list[str]:
         return list(self.factors.fit(market).notes)
+
+    @property
+    def latex(self) -> str:
+        return typeset.function("ENB", typeset.figure(self.order), self.factors)
+
+    @property
+    def phrase(self) -> str:
+        return f"the effective number of bets (ENB) on {phrases.factors_named(self.factors)}"
 
 
 class Bets(Smooth):
@@ -167,6 +176,7 @@ class ENC(OfCore):
     """
 
     order: float = 2
+    phrase = "the effective number of constituents (ENC)"
 
     def __post_init__(self) -> None:
         _check_order(self)
@@ -190,3 +200,7 @@ class ENC(OfCore):
         if self.order == 1:
             return float(np.exp(core))
         return float(np.maximum(core, 0.0) ** (1 / (1 - self.order)))
+
+    @property
+    def latex(self) -> str:
+        return typeset.function("ENC", typeset.figure(self.order))

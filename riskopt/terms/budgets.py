@@ -71,6 +71,8 @@ class BudgetGap(_Budgeted):
     """
 
     degree = 0
+    latex = r"\sum_i \left(\frac{w_i (\Sigma w)_i}{w^\top \Sigma w} - \beta_i\right)^2"
+    phrase = "squared gap to the risk budgets"
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         membership, budgets = self.targets(market)
@@ -122,6 +124,7 @@ class RiskShare(Term):
 
     groups: Any = None
     degree = 0
+    is_percent = True
 
     def __post_init__(self) -> None:
         if self.groups is not None and not isinstance(self.groups, Groups):
@@ -141,6 +144,15 @@ class RiskShare(Term):
     def evaluate(self, w: Array, market: Market) -> Any:
         parts = w * market.risk.times(w)
         return self._summed(parts / parts.sum(), market)
+
+    @property
+    def latex(self) -> str:
+        share = r"\frac{w_i (\Sigma w)_i}{w^\top \Sigma w}"
+        return share if self.groups is None else rf"\sum_{{i \in \text{{group}}}} {share}"
+
+    @property
+    def phrase(self) -> str:
+        return f"each {'asset' if self.groups is None else 'group'}'s share of the risk"
 
 
 @dataclass(frozen=True)
@@ -197,6 +209,8 @@ class GeometricMean(_Budgeted):
     """
 
     degree = 1
+    latex = r"\prod_i w_i^{\beta_i}"
+    phrase = "geometric mean of the weights"
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         budgets = self.asset_budgets(market)

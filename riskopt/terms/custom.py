@@ -63,6 +63,7 @@ class Custom(Term):
 
     formula: Callable[..., Any]
     uses: Any = ()
+    phrase = "custom formula"
 
     def __post_init__(self) -> None:
         if not callable(self.formula):

@@ -12,6 +12,7 @@ import pandas as pd
 from riskopt.data.covariance import LowRankCovariance
 from riskopt.data.market import Market
 from riskopt.errors import ModelError
+from riskopt.terms import phrases, typeset
 from riskopt.terms.base import Combination, Term
 from riskopt.terms.forms import Affine, Form, Quadratic, Root, Rows, as_rows
 from riskopt.values import Array, Listed
@@ -65,6 +66,14 @@ class Squared(Term):
     def notes(self, w: Array, market: Market) -> list[str]:
         return self.term.notes(w, market)
 
+    @property
+    def latex(self) -> str:
+        return rf"\left({typeset.formula(self.term)}\right)^2"
+
+    @property
+    def phrase(self) -> str:
+        return f"{phrases.operand(self.term)} squared"
+
 
 @dataclass(frozen=True)
 class Scaled(Term):
@@ -111,6 +120,14 @@ class Scaled(Term):
     def notes(self, w: Array, market: Market) -> list[str]:
         return self.term.notes(w, market)
 
+    @property
+    def latex(self) -> str:
+        return rf"{typeset.by_asset(self.by)} \odot \left({typeset.formula(self.term)}\right)"
+
+    @property
+    def phrase(self) -> str:
+        return f"{phrases.operand(self.term)} times its given factor"
+
 
 @dataclass(frozen=True)
 class Total(Term):
@@ -150,3 +167,11 @@ class Total(Term):
 
     def notes(self, w: Array, market: Market) -> list[str]:
         return self.term.notes(w, market)
+
+    @property
+    def latex(self) -> str:
+        return rf"\sum \left({typeset.formula(self.term)}\right)"
+
+    @property
+    def phrase(self) -> str:
+        return f"the total of {phrases.operand(self.term)}"

@@ -8,6 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from riskopt.data.market import Market
+from riskopt.terms import typeset
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Smooth
 from riskopt.terms.scenarios import unit_of
@@ -29,6 +30,8 @@ class DownsideDeviation(Term):
     target: float = 0
     _: KW_ONLY
     annualized: bool = False
+    phrase = "downside deviation"
+    is_percent = is_per_period = True
 
     def __post_init__(self) -> None:
         self._number("target", np.isfinite, "a finite rate")
@@ -45,6 +48,11 @@ class DownsideDeviation(Term):
             return _Shortfalls(rows.returns * scale[:, None], self.target / year * scale)
 
         return market.cached(self, build)
+
+    @property
+    def latex(self) -> str:
+        beyond = typeset.signed_sum([(1, r"r_t^\top w")], -self.target)
+        return rf"\sqrt{{\frac{{1}}{{T}} \sum_t \min\left({beyond}, 0\right)^2}}"
 
 
 @dataclass(frozen=True)

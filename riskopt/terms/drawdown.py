@@ -9,6 +9,7 @@ import numpy as np
 from cvxpy.transforms import indicator
 
 from riskopt.data.market import Market
+from riskopt.terms import phrases, typeset
 from riskopt.terms.forms import Tail
 from riskopt.terms.scenarios import (
     KinkedTerm,
@@ -71,6 +72,10 @@ class MaxDrawdown(DrawdownTerm):
         0.3
     """
 
+    latex = r"\operatorname{MaxDrawdown}(w)"
+    phrase = "maximum drawdown"
+    is_percent = True
+
     def measure(self, depths: cp.Expression) -> cp.Expression:
         return cp.max(depths)
 
@@ -91,6 +96,8 @@ class CDaR(TailTerm, DrawdownTerm):
         0.25
     """
 
+    is_percent = True
+
     def measure(self, depths: cp.Expression) -> cp.Expression:
         return tail_mean_expression(depths, self.alpha, _equal(depths.size))
 
@@ -99,6 +106,14 @@ class CDaR(TailTerm, DrawdownTerm):
 
     def fast_form(self, market: Market) -> Tail:
         return _falls(market, 1 / (self.alpha * len(market.return_matrix)))
+
+    @property
+    def latex(self) -> str:
+        return typeset.of_tail("CDaR", self.alpha)
+
+    @property
+    def phrase(self) -> str:
+        return f"mean of the deepest {phrases.percent(self.alpha)} of drawdowns (CDaR)"
 
 
 @dataclass(frozen=True)
@@ -113,11 +128,21 @@ class EDaR(TailTerm, DrawdownTerm):
         0.1723
     """
 
+    is_percent = True
+
     def measure(self, depths: cp.Expression) -> cp.Expression:
         return entropic_expression(depths, self.alpha, _equal(depths.size))
 
     def slopes(self, depths: Array) -> Array:
         return entropic_weights(depths, self.alpha, _equal(len(depths)))[0]
+
+    @property
+    def latex(self) -> str:
+        return typeset.of_tail("EDaR", self.alpha)
+
+    @property
+    def phrase(self) -> str:
+        return f"entropic drawdown at risk at {phrases.percent(self.alpha)}"
 
 
 @dataclass(frozen=True)
@@ -129,6 +154,10 @@ class Ulcer(DrawdownTerm):
         >>> round(ro.Ulcer().value([1], [[0.1], [-0.4], [0.1], [0.3]]), 4)
         0.25
     """
+
+    latex = r"\operatorname{Ulcer}(w)"
+    phrase = "Ulcer index"
+    is_percent = True
 
     def measure(self, depths: cp.Expression) -> cp.Expression:
         return cp.norm(depths) / depths.size**0.5

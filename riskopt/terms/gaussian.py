@@ -9,6 +9,7 @@ import cvxpy as cp
 
 from riskopt.data.market import Market
 from riskopt.estimators.cornish_fisher import ESExpansion, VaRExpansion
+from riskopt.terms import phrases, typeset
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Affine, Weighted
 from riskopt.terms.variance import Volatility
@@ -50,6 +51,15 @@ class GaussianVaR(_Gaussian):
 
     alpha: float = 0.01
     expansion = VaRExpansion
+    is_percent = is_per_period = True
+
+    @property
+    def latex(self) -> str:
+        return typeset.of_tail("VaR", self.alpha)
+
+    @property
+    def phrase(self) -> str:
+        return f"normal value at risk at {phrases.percent(self.alpha)}"
 
 
 @dataclass(frozen=True)
@@ -67,3 +77,12 @@ class GaussianES(_Gaussian):
 
     alpha: float = 0.05
     expansion = ESExpansion
+    is_percent = is_per_period = True
+
+    @property
+    def latex(self) -> str:
+        return typeset.of_tail("ES", self.alpha)
+
+    @property
+    def phrase(self) -> str:
+        return f"normal expected shortfall at {phrases.percent(self.alpha)}"

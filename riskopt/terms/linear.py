@@ -15,9 +15,10 @@ from riskopt.data.labels import positions
 from riskopt.data.market import Market
 from riskopt.errors import DataError, ModelError, listing
 from riskopt.factors.base import Factors, require_factors
+from riskopt.terms import phrases, typeset
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Affine, Rows
-from riskopt.values import Array, Labelled, Listed, as_frame
+from riskopt.values import Array, Labelled, Listed, as_frame, same
 
 
 class LinearTerm(Term):
@@ -105,9 +106,18 @@ class Weights(ByAsset):
     _: KW_ONLY
     active: bool = False
     cash: bool = True
+    is_percent = True
 
     def origin(self, market: Market) -> Array:
         return market.benchmark_vector if self.active else np.zeros(len(market.assets))
+
+    @property
+    def latex(self) -> str:
+        return typeset.picked(typeset.weights(self.active), self.assets)
+
+    @property
+    def phrase(self) -> str:
+        return phrases.each("weight", self.assets)
 
 
 @dataclass(frozen=True)
@@ -129,6 +139,7 @@ class Exposure(LinearTerm):
     coefficients: Any
     _: KW_ONLY
     active: bool = False
+    is_sum = True
 
     def __post_init__(self) -> None:
         self._freeze("coefficients")
@@ -151,6 +162,25 @@ class Exposure(LinearTerm):
             "gap."
         ]
 
+    @property
+    def latex(self) -> str:
+        given, w = self.coefficients, typeset.weights(self.active)
+        if isinstance(given, int | float):
+            return typeset.signed_sum([(given, rf"\mathbf{{1}}^\top {w}")])
+        few = isinstance(given, Labelled) and len(given) <= typeset.MOST_LISTED
+        if few and all(isinstance(c, int | float) for c in given.values()):
+            each = [
+                (c, typeset.weights(self.active, typeset.text(name))) for name, c in given.items()
+            ]
+            return typeset.signed_sum(each)
+        return rf"{{{typeset.by_asset(given)}}}^\top {w}"
+
+    @property
+    def phrase(self) -> str:
+        if isinstance(self.coefficients, Column):
+            return f"exposure to {self.coefficients.name}"
+        return "net weight" if same(self.coefficients, 1) else "the given exposure"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Mean(LinearTerm):
@@ -164,10 +194,16 @@ class Mean(LinearTerm):
 
     annualized: bool = False
     active: bool = False
+    phrase = "expected return"
+    is_percent = is_per_period = True
 
     def fast_form(self, market: Market) -> Affine:
         mean = market.mean_vector * market.year(self.annualized)
         return Affine(mean, float(_relative(mean, self.active, market)))
+
+    @property
+    def latex(self) -> str:
+        return rf"\mu^\top {typeset.weights(self.active)}"
 
 
 @dataclass(frozen=True)
@@ -192,6 +228,7 @@ class Groups(LinearTerm):
     _: KW_ONLY
     only: Any = None
     active: bool = False
+    is_percent = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "only", _as_names(self.only))
@@ -241,6 +278,17 @@ class Groups(LinearTerm):
         matrix = self.membership(market)[1]
         return Rows(_relative(matrix, self.active, market), matrix)
 
+    @property
+    def latex(self) -> str:
+        return rf"\sum_{{i \in \text{{group}}}} {typeset.weights(self.active, 'i')}"
+
+    @property
+    def phrase(self) -> str:
+        if self.only is None:
+            return "each group's weight"
+        few = 0 < len(self.only) <= phrases.MOST_NAMED
+        return phrases.each("weight", self.only) if few else "each chosen group's weight"
+
 
 @dataclass(frozen=True)
 class FactorExposure(LinearTerm):
@@ -263,6 +311,7 @@ class FactorExposure(LinearTerm):
     factors: Any
     _: KW_ONLY
     active: bool = False
+    phrase = "each factor exposure"
 
     def __post_init__(self) -> None:
         self._freeze("factors")
@@ -295,6 +344,10 @@ class FactorExposure(LinearTerm):
         matrix = self._loadings(market)[1]
         return Rows(_relative(matrix, self.active, market), matrix)
 
+    @property
+    def latex(self) -> str:
+        return f"B {typeset.weights(self.active)}"
+
 
 @dataclass(frozen=True)
 class OffSpan(LinearTerm):
@@ -324,3 +377,11 @@ class OffSpan(LinearTerm):
             raise ModelError("Observed factors are not portfolios, so they have no span.")
         basis = market.cached(self, lambda: np.linalg.svd(unmixing)[2][len(unmixing) :])
         return Rows(np.zeros(len(basis)), basis)
+
+    @property
+    def latex(self) -> str:
+        return typeset.function("OffSpan", given=self.factors)
+
+    @property
+    def phrase(self) -> str:
+        return f"weight outside the span of {phrases.factors_named(self.factors)}"

@@ -15,6 +15,7 @@ from riskopt.estimators.cornish_fisher import ESExpansion, VaRExpansion, domain_
 from riskopt.estimators.moments import DEGREES, IndependentMoments, Moments, SeriesMoments
 from riskopt.factors.base import Factors, require_factors
 from riskopt.factors.ica import ICA
+from riskopt.terms import phrases, typeset
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Aims, Smooth, at_last_point
 from riskopt.terms.scenarios import unit_of
@@ -110,6 +111,15 @@ class ModifiedVaR(_Modified):
 
     alpha: float = 0.01
     expansion = VaRExpansion
+    is_percent = is_per_period = True
+
+    @property
+    def latex(self) -> str:
+        return typeset.of_tail("MVaR", self.alpha)
+
+    @property
+    def phrase(self) -> str:
+        return f"modified value at risk at {phrases.percent(self.alpha)}"
 
 
 @dataclass(frozen=True)
@@ -127,6 +137,15 @@ class ModifiedES(_Modified):
 
     alpha: float = 0.05
     expansion = ESExpansion
+    is_percent = is_per_period = True
+
+    @property
+    def latex(self) -> str:
+        return typeset.of_tail("MES", self.alpha)
+
+    @property
+    def phrase(self) -> str:
+        return f"modified expected shortfall at {phrases.percent(self.alpha)}"
 
 
 @dataclass(frozen=True)
@@ -213,6 +232,15 @@ class MVaRBets(Term):
         fit = self.factors.fit(market)
         moments = self.reduced_risk(market).moments.values(fit.matrix @ w)
         return [*fit.notes, *domain_note("The factors' modified VaR", moments)]
+
+    @property
+    def latex(self) -> str:
+        return typeset.of_tail("MVaRBets", self.alpha, self.factors)
+
+    @property
+    def phrase(self) -> str:
+        factors = phrases.factors_named(self.factors)
+        return f"the effective number of bets in modified VaR on {factors}"
 
 
 def _parity_ray(risk: ModifiedRisk, signs: Array) -> Array:

@@ -14,6 +14,7 @@ import pandas as pd
 from cvxpy.transforms import indicator
 
 from riskopt.data.market import Market
+from riskopt.terms import phrases, typeset
 from riskopt.terms.base import Term
 from riskopt.terms.linear import Groups
 from riskopt.terms.stepwise import Hinges, LeastMove
@@ -112,6 +113,14 @@ class Cardinality(_Count):
         risky = market.risky
         return Hinges(0 * risky, jump_below=risky, jump_above=risky, members=members)
 
+    @property
+    def latex(self) -> str:
+        return r"\|w\|_0" if self.groups is None else r"\left(\|w_g\|_0\right)_g"
+
+    @property
+    def phrase(self) -> str:
+        return "the number of holdings" + " in each group" * (self.groups is not None)
+
 
 @dataclass(frozen=True)
 class TradeCount(_Count):
@@ -126,6 +135,9 @@ class TradeCount(_Count):
         >>> model.solve(market).weights.round(6).tolist()
         [0.35, 0.3, 0.35]
     """
+
+    latex = r"\|w - w^0\|_0"
+    phrase = "the number of trades"
 
     def stepwise(self, market: Market) -> Hinges:
         return Hinges(market.previous_vector, jump_below=market.risky, jump_above=market.risky)
@@ -177,6 +189,10 @@ class SmallestPosition(_Smallest):
         [0.7, 0.3]
     """
 
+    latex = r"\min_{i:\, w_i \ne 0} |w_i|"
+    phrase = "the smallest position"
+    is_percent = True
+
     def stepwise(self, market: Market) -> LeastMove:
         return LeastMove(0 * market.risky, market.risky)
 
@@ -192,6 +208,10 @@ class SmallestTrade(_Smallest):
         >>> model.solve(market).weights.round(6).tolist()
         [0.52, 0.48]
     """
+
+    latex = r"\min_{i:\, w_i \ne w^0_i} |w_i - w^0_i|"
+    phrase = "the smallest trade"
+    is_percent = True
 
     def stepwise(self, market: Market) -> LeastMove:
         return LeastMove(market.previous_vector, market.risky)
@@ -211,6 +231,7 @@ class LargePositions(Term):
 
     above: float
     is_integer = True
+    is_percent = True
 
     def __post_init__(self) -> None:
         self._number("above", lambda level: 0 < level < np.inf, "a positive weight, such as 0.05")
@@ -229,3 +250,11 @@ class LargePositions(Term):
 
     def evaluate(self, w: Array, market: Market) -> Any:
         return self.stepwise(market).value(w)
+
+    @property
+    def latex(self) -> str:
+        return rf"\sum_{{i:\, w_i > {typeset.figure(self.above)}}} w_i"
+
+    @property
+    def phrase(self) -> str:
+        return f"the total of positions above {phrases.percent(self.above)}"

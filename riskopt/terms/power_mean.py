@@ -10,6 +10,7 @@ from cvxpy.transforms import indicator
 
 from riskopt.data.market import Market
 from riskopt.errors import DataError, listing
+from riskopt.terms import typeset
 from riskopt.terms.base import Term
 from riskopt.values import Array
 
@@ -79,3 +80,13 @@ class PowerMean(Term):
             return 0.0
         unit = w.max() if self.gamma < 1 else w.min()  # so that no power overflows
         return float(unit * pmean(np.maximum(w, 0) / unit, 1 - self.gamma, weights=shares))
+
+    @property
+    def latex(self) -> str:
+        return typeset.function(
+            "PowerMean", ", ".join(map(typeset.figure, (self.gamma, self.delta)))
+        )
+
+    @property
+    def phrase(self) -> str:
+        return f"power mean of the weights (gamma {self.gamma:g}, delta {self.delta:g})"

@@ -12,6 +12,7 @@ from cvxpy.transforms import indicator
 
 from riskopt.data.market import Market
 from riskopt.errors import ModelError
+from riskopt.terms import phrases, typeset
 from riskopt.terms.base import Term
 from riskopt.terms.downside import DownsideDeviation
 from riskopt.terms.forms import Affine, Quotient, Smooth
@@ -79,6 +80,14 @@ class Ratio(RatioTerm):
     def sides(self) -> tuple[Term, Term]:
         return self.reward, self.risk
 
+    @property
+    def latex(self) -> str:
+        return typeset.fraction(typeset.formula(self.reward), typeset.formula(self.risk))
+
+    @property
+    def phrase(self) -> str:
+        return f"ratio of {phrases.operand(self.reward)} to {phrases.operand(self.risk)}"
+
 
 @dataclass(frozen=True)
 class Sharpe(RatioTerm):
@@ -93,6 +102,8 @@ class Sharpe(RatioTerm):
     risk_free: float = 0
     _: KW_ONLY
     annualized: bool = False
+    phrase = "Sharpe ratio"
+    is_per_period = True
 
     def __post_init__(self) -> None:
         self._number("risk_free", np.isfinite, "a finite rate")
@@ -100,6 +111,11 @@ class Sharpe(RatioTerm):
     def sides(self) -> tuple[Term, Term]:
         mean = Mean(annualized=self.annualized)
         return mean - self.risk_free, Volatility(annualized=self.annualized)
+
+    @property
+    def latex(self) -> str:
+        excess = typeset.signed_sum([(1, r"\mu^\top w")], -self.risk_free)
+        return typeset.fraction(excess, r"\sqrt{w^\top \Sigma w}")
 
 
 @dataclass(frozen=True)
@@ -117,6 +133,8 @@ class Sortino(RatioTerm):
     target: float = 0
     _: KW_ONLY
     annualized: bool = False
+    phrase = "Sortino ratio"
+    is_per_period = True
 
     def __post_init__(self) -> None:
         self._number("target", np.isfinite, "a finite rate")
@@ -124,6 +142,11 @@ class Sortino(RatioTerm):
     def sides(self) -> tuple[Term, Term]:
         mean = Mean(annualized=self.annualized)
         return mean - self.target, DownsideDeviation(self.target, annualized=self.annualized)
+
+    @property
+    def latex(self) -> str:
+        excess = typeset.signed_sum([(1, r"\mu^\top w")], -self.target)
+        return typeset.fraction(excess, DownsideDeviation(self.target).latex)
 
 
 @dataclass(frozen=True)
@@ -142,6 +165,9 @@ class DiversificationRatio(RatioTerm):
         >>> round(ro.DiversificationRatio().value([0.5, 0.5], market), 6)
         1.4
     """
+
+    latex = r"\frac{\sigma^\top w}{\sqrt{w^\top \Sigma w}}"
+    phrase = "diversification ratio"
 
     def sides(self) -> tuple[Term, Term]:
         return _AverageVolatility(), Volatility()

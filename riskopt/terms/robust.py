@@ -52,6 +52,10 @@ class WorstCaseVariance(_WorstCase):
         0.09
     """
 
+    latex = r"\max_{\Sigma \in \mathcal{U}} w^\top \Sigma w"
+    phrase = "worst-case variance under uncertain loadings"
+    is_per_period = True
+
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         sets = self.sets(market)
         largest = sets.factor_variances.max()
@@ -101,6 +105,10 @@ class WorstCaseMean(_WorstCase):
         >>> round(ro.WorstCaseMean(sets).value([1], ro.Market(mean=[0.05])), 6)
         0.03
     """
+
+    latex = r"\mu^\top w - \gamma^\top |w|"
+    phrase = "worst-case expected return"
+    is_percent = is_per_period = is_sum = True
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         worst = market.mean_vector @ w - self.sets(market).mean_radii @ cp.abs(w)

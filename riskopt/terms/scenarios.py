@@ -10,6 +10,7 @@ from cvxpy.transforms import indicator
 
 from riskopt.data.market import Market
 from riskopt.data.scenarios import Scenarios
+from riskopt.terms import phrases, typeset
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Smooth, Tail
 from riskopt.values import Array
@@ -101,6 +102,8 @@ class CVaR(TailTerm, KinkedTerm):
         0.15
     """
 
+    is_percent = is_per_period = True
+
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         unit, rows = unit_of(market), market.scenarios
         return unit * tail_mean_expression(rows.returns / -unit @ w, self.alpha, rows.probabilities)
@@ -111,6 +114,14 @@ class CVaR(TailTerm, KinkedTerm):
 
     def fast_form(self, market: Market) -> Tail:
         return Tail(market.scenarios.returns, market.scenarios.probabilities / self.alpha)
+
+    @property
+    def latex(self) -> str:
+        return typeset.of_tail("CVaR", self.alpha)
+
+    @property
+    def phrase(self) -> str:
+        return f"mean loss in the worst {phrases.percent(self.alpha)} (CVaR)"
 
 
 @dataclass(frozen=True)
@@ -124,12 +135,22 @@ class EVaR(TailTerm):
         [True, False]
     """
 
+    is_percent = is_per_period = True
+
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         unit, rows = unit_of(market), market.scenarios
         return unit * entropic_expression(rows.returns / -unit @ w, self.alpha, rows.probabilities)
 
     def fast_form(self, market: Market) -> Smooth:
         return _Entropic(market.scenarios, self.alpha)
+
+    @property
+    def latex(self) -> str:
+        return typeset.of_tail("EVaR", self.alpha)
+
+    @property
+    def phrase(self) -> str:
+        return f"entropic value at risk at {phrases.percent(self.alpha)}"
 
 
 @dataclass(frozen=True)
@@ -168,6 +189,9 @@ class Semivariance(Term):
     """
 
     annualized: bool = False
+    latex = r"\frac{1}{T-1} \sum_t \min\left((r_t - \bar r)^\top w, 0\right)^2"
+    phrase = "semivariance"
+    is_per_period = True
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         rows = market.scenarios
@@ -209,6 +233,10 @@ class MeanAbsoluteDeviation(KinkedTerm):
         0.15
     """
 
+    latex = r"\frac{1}{T} \sum_t \left|(r_t - \bar r)^\top w\right|"
+    phrase = "mean absolute deviation"
+    is_percent = is_per_period = True
+
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         # Deviations sum to zero, so the losses are half of the total, with half the dense rows.
         return 2 * market.scenarios.probabilities @ cp.neg(market.scenarios.centred @ w)
@@ -232,6 +260,10 @@ class WorstLoss(KinkedTerm):
         0.2
     """
 
+    latex = r"\max_t \left(-r_t^\top w\right)"
+    phrase = "worst loss"
+    is_percent = is_per_period = True
+
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         return cp.max(-market.scenarios.returns @ w)
 
@@ -254,6 +286,9 @@ class LogGrowth(Term):
     """
 
     annualized: bool = False
+    latex = r"\frac{1}{T} \sum_t \log\left(1 + r_t^\top w\right)"
+    phrase = "expected log growth"
+    is_percent = is_per_period = True
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         form = self.fast_form(market)

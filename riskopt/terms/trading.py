@@ -14,6 +14,7 @@ import numpy as np
 from riskopt.data.columns import Column
 from riskopt.data.market import Market
 from riskopt.errors import DataError, ModelError
+from riskopt.terms import phrases, typeset
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Piecewise
 from riskopt.terms.linear import ByAsset
@@ -39,6 +40,7 @@ class Leverage(Term):
     """
 
     side: str = "gross"
+    is_percent = True
 
     def __post_init__(self) -> None:
         self._choice("side", ("gross", "long", "short"))
@@ -50,6 +52,15 @@ class Leverage(Term):
     def fast_form(self, market: Market) -> Piecewise:
         risky = market.risky
         return Piecewise(0 * risky, risky * (self.side != "short"), risky * (self.side != "long"))
+
+    @property
+    def latex(self) -> str:
+        sides = {"long": r"\sum_i \max(w_i, 0)", "short": r"\sum_i \max(-w_i, 0)"}
+        return sides.get(self.side, r"\|w\|_1")
+
+    @property
+    def phrase(self) -> str:
+        return f"{self.side} exposure"
 
 
 @dataclass(frozen=True)
@@ -70,9 +81,18 @@ class Trades(ByAsset):
     assets: Any = None
     _: KW_ONLY
     cash: bool = True
+    is_percent = True
 
     def origin(self, market: Market) -> Array:
         return market.previous_vector
+
+    @property
+    def latex(self) -> str:
+        return typeset.picked("(w - w^0)", self.assets)
+
+    @property
+    def phrase(self) -> str:
+        return phrases.each("trade", self.assets)
 
 
 @dataclass(frozen=True)
@@ -84,6 +104,10 @@ class Turnover(Term):
         >>> ro.Turnover().value([0.75, 0.25], ro.Market(mean=[0.04, 0.08], previous=[0.5, 0.5]))
         0.5
     """
+
+    latex = r"\|w - w^0\|_1"
+    phrase = "turnover"
+    is_percent = True
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         return cp.sum(cp.abs(without_cash(w - market.previous_vector, market)))
@@ -132,6 +156,8 @@ class TradingCost(_Charge):
     buy: Any = 0
     sell: Any = 0
     fixed: Any = 0
+    phrase = "trading cost"
+    is_percent = is_sum = True
 
     @property
     def is_integer(self) -> bool:  # type: ignore[override]
@@ -173,6 +199,17 @@ class TradingCost(_Charge):
 
         return None if self.is_integer else market.cached(self, build)
 
+    @property
+    def latex(self) -> str:
+        pieces = {
+            "linear": r"a^\top |w - w^0|",
+            "impact": r"c^\top |w - w^0|^{3/2}",
+            "buy": r"p^\top \max(w - w^0, 0)",
+            "sell": r"s^\top \max(w^0 - w, 0)",
+            "fixed": r"\sum_{i:\, w_i \ne w^0_i} f_i",
+        }
+        return " + ".join(body for name, body in pieces.items() if getattr(self, name) != 0) or "0"
+
 
 @dataclass(frozen=True)
 class BorrowingCost(_Charge):
@@ -191,6 +228,8 @@ class BorrowingCost(_Charge):
 
     short: Any = 0
     cash: float = 0
+    latex = r"f^\top \max(-w, 0)"
+    phrase = "borrowing cost"
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -13,6 +13,7 @@ import pandas as pd
 
 from riskopt.data.market import Market
 from riskopt.errors import ModelError
+from riskopt.terms import typeset
 from riskopt.terms.base import Term
 from riskopt.values import Array, same
 
@@ -115,6 +116,14 @@ class Variable(Term):
                 f"{self!r} has a value only in a solution. Read it from solution.variables."
             )
         return market.named[self.name]
+
+    @property
+    def latex(self) -> str:
+        return typeset.text(self.name)
+
+    @property
+    def phrase(self) -> str:
+        return self.name
 
 
 def variables_in(value: Any) -> Iterator[Variable]:

@@ -10,6 +10,7 @@ from scipy import linalg
 
 from riskopt.data.covariance import LowRankCovariance
 from riskopt.data.market import Market
+from riskopt.terms import typeset
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Quadratic, Root
 from riskopt.values import Array
@@ -28,6 +29,8 @@ class Variance(Term):
     annualized: bool = False
     active: bool = False
     is_covariance_risk = True
+    phrase = "variance"
+    is_per_period = True
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         form = self.fast_form(market)
@@ -36,6 +39,10 @@ class Variance(Term):
     def fast_form(self, market: Market) -> Quadratic:
         centre = market.benchmark_vector if self.active else 0.0
         return Quadratic(market.risk, market.year(self.annualized), centre)
+
+    @property
+    def latex(self) -> str:
+        return typeset.variance(self.active)
 
 
 class _RootTerm(Term):
@@ -62,9 +69,15 @@ class Volatility(_RootTerm):
 
     annualized: bool = False
     active: bool = False
+    phrase = "volatility"
+    is_percent = is_per_period = True
 
     def fast_form(self, market: Market) -> Root:
         return Root(Variance(annualized=self.annualized, active=self.active).fast_form(market))
+
+    @property
+    def latex(self) -> str:
+        return rf"\sqrt{{{typeset.variance(self.active)}}}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,6 +95,9 @@ class TrackingError(_RootTerm):
     """
 
     annualized: bool = False
+    latex = r"\sqrt{(w - b)^\top \Sigma (w - b)}"
+    phrase = "tracking error"
+    is_percent = is_per_period = True
 
     def fast_form(self, market: Market) -> Root:
         if not market.has_index:
@@ -118,6 +134,8 @@ class RobustVolatility(Term):
     _: KW_ONLY
     annualized: bool = False
     is_covariance_risk = True
+    phrase = "volatility under uncertain correlations"
+    is_percent = is_per_period = True
 
     def __post_init__(self) -> None:
         self._number("uncertainty", lambda share: 0 <= share <= 1, "between 0 and 1")
@@ -131,6 +149,11 @@ class RobustVolatility(Term):
         doubt = self.uncertainty * (np.sqrt(market.risk.diagonal) @ np.abs(w)) ** 2
         return float(np.sqrt(market.year(self.annualized) * (w @ market.risk.times(w) + doubt)))
 
+    @property
+    def latex(self) -> str:
+        doubt = rf"{typeset.figure(self.uncertainty)}\,(\sigma^\top |w|)^2"
+        return rf"\sqrt{{w^\top \Sigma w + {doubt}}}"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Ridge(Term):
@@ -143,6 +166,7 @@ class Ridge(Term):
     """
 
     active: bool = False
+    phrase = "sum of squared weights"
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         return cp.sum_squares(w - market.benchmark_vector if self.active else w)
@@ -151,3 +175,7 @@ class Ridge(Term):
         size = len(market.assets)
         identity = LowRankCovariance(np.zeros((0, size)), np.ones(size))
         return Quadratic(identity, centre=market.benchmark_vector if self.active else 0.0)
+
+    @property
+    def latex(self) -> str:
+        return r"\|w - b\|_2^2" if self.active else r"\|w\|_2^2"

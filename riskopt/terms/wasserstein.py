@@ -9,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 from riskopt.data.market import Market
+from riskopt.terms import phrases, typeset
 from riskopt.terms.scenarios import CVaR, KinkedTerm, TailTerm
 from riskopt.values import Array
 
@@ -37,6 +38,7 @@ class WorstCaseCVaR(TailTerm, KinkedTerm):
     radius: Any = None
     _: KW_ONLY
     norm: float = 1
+    is_percent = is_per_period = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -55,3 +57,11 @@ class WorstCaseCVaR(TailTerm, KinkedTerm):
         else:
             move = np.sign(w)
         return np.asarray(CVaR(self.alpha).subgradient(w, market) + self.radius / self.alpha * move)
+
+    @property
+    def latex(self) -> str:
+        return rf"\max_{{W(Q, P) \le {typeset.figure(self.radius)}}} {CVaR(self.alpha).latex}"
+
+    @property
+    def phrase(self) -> str:
+        return f"worst-case CVaR at {phrases.percent(self.alpha)}"

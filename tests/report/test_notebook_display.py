@@ -1,6 +1,3 @@
-import inspect
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -31,27 +28,6 @@ def test_a_sum_is_bracketed_when_it_is_scaled():
 
 def test_a_wrapper_falls_back_to_its_text():
     assert ro.models.shrink(ro.models.gmv(), ro.models.erc())._repr_latex_() is None
-
-
-def test_every_public_term_is_typeset():
-    arguments = {
-        "Custom": [np.sum],
-        "Exposure": [1],
-        "FactorExposure": [ro.factors.PCA(2)],
-        "LargePositions": [0.05],
-        "OffSpan": [ro.factors.PCA(2)],
-        "MomentGain": [{"A": 1}],
-        "Ratio": [ro.Mean(), ro.CVaR()],
-        "Total": [ro.Weights()],
-        "Variable": ["held"],
-        "WorstCaseCVaR": [0.05, 0.001],
-    }
-    for name in ro.__all__:
-        kind = getattr(ro, name)
-        if inspect.isclass(kind) and issubclass(kind, ro.Term) and kind is not ro.Term:
-            shown = re.sub(r"\\[{}]", "", (kind(*arguments.get(name, ())) <= 1)._repr_latex_())
-            assert shown.count("{") == shown.count("}"), name
-            assert shown.endswith(r"\le 1$"), name
 
 
 @pytest.mark.parametrize(

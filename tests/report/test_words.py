@@ -1,4 +1,3 @@
-import inspect
 import re
 
 import pytest
@@ -29,12 +28,6 @@ from riskopt.report import words
 )
 def test_a_model_reads_as_a_sentence(text, expected):
     assert words.described(ro.parse(text)) == expected
-
-
-def test_every_term_has_words():
-    kinds = [getattr(ro, name) for name in ro.__all__]
-    terms = [kind for kind in kinds if inspect.isclass(kind) and issubclass(kind, ro.Term)]
-    assert {kind.__name__ for kind in terms} - words._TERMS.keys() == {"Term"}
 
 
 def test_no_model_of_the_catalogue_or_the_files_reads_as_code(root):

@@ -1,6 +1,7 @@
 """What must hold for all terms. A new term joins by being added to TERMS."""
 
 import pickle
+import re
 
 import cvxpy as cp
 import numpy as np
@@ -68,6 +69,27 @@ def test_every_public_term_is_here():
     public = [getattr(terms, name) for name in terms.__all__]
     missing = {kind for kind in public if issubclass(kind, ro.Term)} - {type(t) for t in TERMS}
     assert missing == {ro.Term, ro.Custom, ro.Variable}  # those have tests of their own
+
+
+@every_term
+def test_it_states_its_formula_and_its_phrase(term):
+    assert term.latex
+    assert not re.search(r"\w\(", term.phrase)
+    shown = re.sub(r"\\[{}]", "", (term <= 1)._repr_latex_())
+    assert shown.count("{") == shown.count("}")
+    assert shown.count(r"\left") == shown.count(r"\right")
+    assert shown.endswith(r"\le 1$")
+
+
+def test_a_subclass_is_shown_by_its_own_words_or_its_repr():
+    class Padded(ro.CVaR):
+        pass
+
+    class Stated(ro.CVaR):
+        latex, phrase = r"\rho(w)", "our risk"
+
+    assert (Padded() - Stated()).latex == r"\text{Padded()} - \rho(w)"
+    assert (Padded() - Stated()).phrase == "Padded() minus our risk"
 
 
 def from_expression(term, w, market=MARKET):

@@ -8,11 +8,11 @@ from riskopt.attribution.findings import Findings
 from riskopt.attribution.realized import SUMMARY_FORMATS
 from riskopt.data.market import Market
 from riskopt.models.core.strategy import Strategy
-from riskopt.report import words
 from riskopt.report.attribution import attribution_table, performance_against_risk
 from riskopt.report.page import Page
 from riskopt.report.pages import parts
 from riskopt.solvers.solution import Solution
+from riskopt.terms import phrases
 
 _HEADINGS = {
     "error": "Monte Carlo error",
@@ -30,7 +30,7 @@ def render(
     page.section("Result")
     totals = {name: table["total"].sum() for name, table in findings.tables.items()}
     page.headlines({name if several else "Risk": f"{risk:.3%}" for name, risk in totals.items()})
-    risk = f"{words.named(findings.risk)}, {parts.stated(findings.risk)},"
+    risk = f"{phrases.named(findings.risk)}, {parts.stated(findings.risk)},"
     heading = findings.heading.replace(repr(findings.risk), risk, 1)
     page.text(f"The risk is the {heading}. Losses are positive.")
     if findings.rules:

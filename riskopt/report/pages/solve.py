@@ -14,7 +14,7 @@ from riskopt.report import bets, glossary, optima, outline, words
 from riskopt.report.page import Page
 from riskopt.report.pages import parts
 from riskopt.solvers.solution import Solution
-from riskopt.terms import ENC
+from riskopt.terms import ENC, phrases
 
 
 def render(subject: str, strategy: Strategy | None, market: Market, solution: Solution) -> str:
@@ -53,7 +53,7 @@ def render(subject: str, strategy: Strategy | None, market: Market, solution: So
     parts.constraints_section(page, solution)
     if analysis is not None and counted is not None:
         page.section("Bets")
-        caption = f"How the variance is shared among {words.factors_named(counted)}."
+        caption = f"How the variance is shared among {phrases.factors_named(counted)}."
         page.plot(caption, bets.diversification, analysis)
         page.text(f"{glossary.MEANINGS['ENB']} The count under Result is by entropy (order 1).")
     if solution.optima is not None:
