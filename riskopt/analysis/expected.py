@@ -52,7 +52,7 @@ def performance(weights: Any, data: Data, *, risk_free: float | None = None) -> 
         found["volatility"] = Volatility(annualized=annual).value(w, market)
     if len(found) == 2:
         if rate is None:
-            rate = w.sum() * (market.mean_vector @ (1 - market.risky))
+            rate = (w @ market.funded) * (market.mean_vector @ (1 - market.risky))
         # What is all in cash but for a solver's rounding has no ratio.
         if found["volatility"] > 1e-6 * np.sqrt(year * market.risk.diagonal.max()):
             found["sharpe"] = (found["mean"] - year * rate) / found["volatility"]

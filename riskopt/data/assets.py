@@ -1,8 +1,8 @@
-"""The part of a Market that reads values by asset: its names, its cash and the user's columns."""
+"""The part of a Market that is by asset: names, cash, futures, holdings and the user's columns."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from riskopt.caching import cached_property
 from riskopt.data.columns import Column
-from riskopt.data.labels import aligned, group_of_each, require_unique
+from riskopt.data.labels import aligned, group_of_each, positions, require_unique
 from riskopt.errors import DataError
 from riskopt.values import Array
 
@@ -21,7 +21,21 @@ class Assets:
 
     assets: pd.Index
     cash: Any = None
+    unfunded: tuple[Any, ...] = ()
+    value: float | None = None
     _columns: pd.DataFrame | None = None
+    _previous: Array | None
+    _benchmark: Array | None
+
+    @property
+    def previous(self) -> pd.Series | None:
+        """The weights now held, if given."""
+        return self._series(self._previous)
+
+    @property
+    def benchmark(self) -> pd.Series | None:
+        """The benchmark's weights, if given."""
+        return self._series(self._benchmark)
 
     @property
     def columns(self) -> pd.DataFrame | None:
@@ -34,6 +48,27 @@ class Assets:
         if self.cash is None:
             return np.ones(len(self.assets))
         return np.asarray(~self.assets.isin([self.cash]), dtype=float)
+
+    @cached_property
+    def funded(self) -> Array:
+        """1 for each asset, but 0 for futures and forwards."""
+        if not self.unfunded:
+            return np.ones(len(self.assets))
+        return np.asarray(~self.assets.isin(self.unfunded), dtype=float)
+
+    @property
+    def previous_vector(self) -> Array:
+        if self._previous is None:
+            raise DataError(
+                "The model needs the weights now held. Give Market(returns, previous=...), "
+                "or --previous on the command line."
+            )
+        return self._previous
+
+    @property
+    def hints(self) -> tuple[Array, ...]:
+        """The holdings as a warm start, if known."""
+        return (self._previous,) if isinstance(self._previous, np.ndarray) else ()
 
     def by_asset(
         self,
@@ -69,6 +104,9 @@ class Assets:
             groups = groups.entries(self._columns, self.assets, self.cash)
         return group_of_each(self._with_cash(groups, self.cash), self.assets)
 
+    def _series(self, vector: Array | None) -> pd.Series | None:
+        return None if vector is None else pd.Series(vector, self.assets, copy=True)
+
     def _with_cash(self, table: Any, entry: Any) -> Any:
         """A table by name, with `entry` for cash unless it has one."""
         if self.cash is None or entry is None or not isinstance(table, pd.Series | Mapping):
@@ -85,3 +123,25 @@ class Assets:
         padded = cov.copy()
         padded.loc[self.cash] = padded[self.cash] = 0.0
         return padded
+
+
+def checked_unfunded(given: Any, assets: pd.Index, cash: Any) -> tuple[Any, ...]:
+    """The names of the futures and forwards, from one name or several."""
+    if given is None:
+        return ()
+    if isinstance(given, Mapping | pd.Series | pd.DataFrame):
+        raise DataError('unfunded takes the names of assets, as in unfunded=["ES", "TY"].')
+    listed = isinstance(given, Iterable) and not isinstance(given, str)
+    names = tuple(assets[np.sort(positions(given if listed else [given], assets, "unfunded"))])
+    if cash is not None and cash in names:
+        raise DataError(f"The cash asset {cash!r} cannot be unfunded. Leave it out of unfunded.")
+    return names
+
+
+def checked_value(given: Any) -> float | None:
+    """The portfolio's value in money, if given."""
+    if given is None:
+        return None
+    if isinstance(given, bool) or not isinstance(given, Real) or not 0 < float(given) < np.inf:
+        raise DataError(f"value is the portfolio's worth in money, such as 1e8; got {given!r}.")
+    return float(given)

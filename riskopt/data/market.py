@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from riskopt.caching import cached_property
-from riskopt.data.assets import Assets
+from riskopt.data.assets import Assets, checked_unfunded, checked_value
 from riskopt.data.columns import checked_columns
 from riskopt.data.covariance import Covariance, SampleCovariance, checked_covariance
 from riskopt.data.labels import aligned, as_floats, cash_position, require_unique
@@ -42,6 +42,9 @@ class Market(Assets):
         cash: The name of the riskless asset. Its returns may be constant, and it counts in no
             turnover, cost, leverage or number of positions.
         index: A benchmark's returns by date, which `TrackingError()` then follows.
+        value: What the portfolio is worth in money, for `TradingCost(volume=)`.
+        unfunded: The names of futures and forwards. Their weights are notional, and lie outside
+            the budget; their returns are those of the contract, with no interest.
 
     Examples:
         >>> import riskopt as ro
@@ -51,6 +54,8 @@ class Market(Assets):
 
     _probabilities: Array | None = None
     _index: Array | None = None
+    variables: Mapping[str, Any] | None = None
+    """In a solve, what each of the user's variables stands for: values, or a cvxpy variable."""
 
     def __init__(
         self,
@@ -68,6 +73,8 @@ class Market(Assets):
         columns: Any = None,
         cash: Any = None,
         index: Any = None,
+        value: float | None = None,
+        unfunded: Any = None,
     ) -> None:
         self._history: History | None = None
         if returns is not None:
@@ -76,7 +83,7 @@ class Market(Assets):
             raise DataError("An index is followed row by row. Give the Market returns too.")
         if self._history is None and isinstance(cov, Mapping):
             cov = pd.DataFrame(cov)
-        self.assets = self._history.assets if self._history else _names(mean, cov)
+        self.assets = self._history.assets if self._history else _names(mean, cov, columns)
         self.notes = (*notes, *(self._history.notes if self._history else ()))
         if probabilities is not None:
             labelled = isinstance(returns, pd.DataFrame | pd.Series)
@@ -84,6 +91,8 @@ class Market(Assets):
             offered = returns.index if labelled else pd.RangeIndex(len(returns))
             self._probabilities = checked_probabilities(probabilities, dates, offered)
         self.cash = None if cash is None else self.assets[cash_position(cash, self.assets)]
+        self.unfunded = checked_unfunded(unfunded, self.assets, self.cash)
+        self.value = checked_value(value)
         self._columns = None if columns is None else checked_columns(columns, self.assets)
         earned = None
         if self._history and cash is not None:
@@ -107,6 +116,22 @@ class Market(Assets):
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_cache": {}}
 
+    def __getitem__(self, rows: Any) -> Market:
+        """Some rows, by position, with all else as it is. scikit-learn's splitters ask for them."""
+        if isinstance(rows, tuple) and len(rows) == 2 and rows[1] is Ellipsis:
+            rows = rows[0]
+        listed = np.ndim(rows) == 1 and np.asarray(rows).dtype.kind in "iub"
+        if not (listed or isinstance(rows, slice)):
+            raise DataError("A Market takes rows by position, as in market[:250].")
+        return self.subset(np.arange(self.shape[0])[rows])
+
+    __iter__ = None  # or else Python would iterate by __getitem__
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The counts of rows and of assets."""
+        return len(self._history.values) if self._history else 0, len(self.assets)
+
     @property
     def returns(self) -> pd.DataFrame | None:
         """The returns, or None for a market given by its moments."""
@@ -123,16 +148,6 @@ class Market(Assets):
     def cov(self) -> pd.DataFrame:
         """The covariance by asset."""
         return pd.DataFrame(self.cov_matrix, self.assets, self.assets, copy=True)
-
-    @property
-    def previous(self) -> pd.Series | None:
-        """The weights now held, if given."""
-        return self._series(self._previous)
-
-    @property
-    def benchmark(self) -> pd.Series | None:
-        """The benchmark's weights, if given."""
-        return self._series(self._benchmark)
 
     @property
     def index(self) -> pd.Series | None:
@@ -210,6 +225,8 @@ class Market(Assets):
             "columns": self._columns,
             "cash": self.cash,
             "index": self.index,
+            "value": self.value,
+            "unfunded": self.unfunded or None,
         }
 
     @property
@@ -237,20 +254,6 @@ class Market(Assets):
         """Refuse, in the caller's name, to go on as if there were no probabilities."""
         if self._probabilities is not None and not self.scenarios.equal:
             raise unweighted_reader()
-
-    @property
-    def previous_vector(self) -> Array:
-        if self._previous is None:
-            raise DataError(
-                "The model needs the weights now held. Give Market(returns, previous=...), "
-                "or --previous on the command line."
-            )
-        return self._previous
-
-    @property
-    def hints(self) -> tuple[Array, ...]:
-        """The holdings as a warm start, if known. To a backtest this is not a use of them."""
-        return (self._previous,) if isinstance(self._previous, np.ndarray) else ()
 
     @property
     def benchmark_vector(self) -> Array:
@@ -287,6 +290,7 @@ class Market(Assets):
         mean: Array | None = None,
         risk: Covariance | None = None,
         previous: Array | None = None,
+        value: float | None = None,
         notes: tuple[str, ...] = (),
     ) -> Market:
         """A copy with other, already aligned, moments or holdings."""
@@ -294,7 +298,16 @@ class Market(Assets):
         market._mean = self._mean if mean is None else mean
         market._risk = self._risk if risk is None else risk
         market._previous = self._previous if previous is None else previous
+        market.value = self.value if value is None else value
         market.notes = (*self.notes, *notes)
+        return market
+
+    def view(self, kind: type[Market] | None = None) -> Market:
+        """A copy, perhaps of a subclass, that shares this market's fits and covariance."""
+        if self._history:
+            _ = self.sample_risk, self.periods_per_year  # made once here, not once in each view
+        market = object.__new__(kind or type(self))
+        vars(market).update(vars(self))
         return market
 
     def subset(self, rows: Any = slice(None), assets: Any = slice(None)) -> Market:
@@ -312,6 +325,9 @@ class Market(Assets):
         if self._risk is not None:
             cov = pd.DataFrame(self._risk.matrix[np.ix_(columns, columns)], names, names)
         mean = None if self._mean is None else pd.Series(pick(self._mean), names)
+        table = self._columns
+        if returns is None and cov is None and mean is None:
+            table = pd.DataFrame(index=names) if table is None else table.iloc[columns]
         return Market(
             returns,
             mean=mean,
@@ -322,8 +338,10 @@ class Market(Assets):
             groups=self.groups,
             notes=self.notes,
             probabilities=None if self._probabilities is None else self._probabilities[rows],
-            columns=self._columns,
+            columns=table,
             cash=self.cash if self.cash in names else None,
+            value=self.value,
+            unfunded=[name for name in self.unfunded if name in names],
             index=None if self._index is None else self._index[rows],
         )
 
@@ -347,6 +365,8 @@ class Market(Assets):
             columns=self._columns,
             cash=self.cash,
             index=index,
+            value=self.value,
+            unfunded=self.unfunded,
         )
 
     def with_deviations(self, centred: Array) -> Market:
@@ -354,6 +374,7 @@ class Market(Assets):
         market = self.subset()
         market._history = self._series_needed()._replace(values=centred + self.scenarios.mean)
         market._risk = None
+        vars(market).pop("scenarios", None)  # made from the old rows, to find what cash earns
         return market
 
     def _series_needed(self) -> History:
@@ -364,9 +385,6 @@ class Market(Assets):
             )
         return self._history
 
-    def _series(self, vector: Array | None) -> pd.Series | None:
-        return None if vector is None else pd.Series(vector, self.assets, copy=True)
-
 
 Data: TypeAlias = "Market | pd.DataFrame | Array"
 
@@ -376,11 +394,13 @@ def as_market(data: Data) -> Market:
     return data if isinstance(data, Market) else Market(data)
 
 
-def _names(mean: Any, cov: Any) -> pd.Index:
+def _names(mean: Any, cov: Any, columns: Any) -> pd.Index:
     if isinstance(cov, pd.DataFrame):
         names = cov.index
     elif isinstance(mean, pd.Series | Mapping):
         names = pd.Index(list(mean.keys()))
+    elif mean is None and cov is None and isinstance(columns, pd.DataFrame):
+        names = columns.index
     elif mean is None and cov is None:
         raise DataError("A Market needs returns, or a mean or covariance.")
     else:

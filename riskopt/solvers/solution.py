@@ -83,6 +83,11 @@ class Solution:
         """The weights and the variables as arrays, for riskopt's own layers."""
         return self.weights.to_numpy(), {n: np.asarray(v) for n, v in self.variables.items()}
 
+    @property
+    def duals(self) -> dict[str, float]:
+        """The column `dual` of `constraints`, without the cost of a table."""
+        return {outcome.name: float(outcome.dual.sum()) + 0.0 for outcome in self._outcomes}
+
     @cached_property
     def constraints(self) -> pd.DataFrame:
         """A row a constraint: `value`, `bound`, `slack`, `dual`, `sense` and `binding`.

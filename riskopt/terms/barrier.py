@@ -17,6 +17,8 @@ from riskopt.values import Array
 class LogBarrier(_Budgeted):
     """−N Σ bᵢ log wᵢ, which is −Σ log wᵢ for equal budgets. The arguments are `BudgetGap`'s."""
 
+    reads = ()
+
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         budgets = self.asset_budgets(market)
         held = np.flatnonzero(budgets)

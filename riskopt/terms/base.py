@@ -50,6 +50,8 @@ class Term(Value):
     """Whether its value covers a span of time, which reports then name."""
     is_sum: ClassVar[bool] = False
     """Whether its `latex` needs brackets after a coefficient."""
+    reads: tuple[str, ...] | None = None
+    """The market's inputs that its own formula reads, among `inputs.INPUTS`. None is any."""
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -195,6 +197,7 @@ class Combination(Term):
 
     parts: Parts
     constant: float = 0
+    reads = ()
 
     def __repr__(self) -> str:
         pieces = [

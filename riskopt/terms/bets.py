@@ -48,6 +48,7 @@ class ENB(Term):
     _: KW_ONLY
     budgets: Any = None
     degree = 0
+    reads = ("cov",)
 
     def __post_init__(self) -> None:
         require_factors(self.factors, "ENB")
@@ -177,6 +178,7 @@ class ENC(OfCore):
 
     order: float = 2
     phrase = "the effective number of constituents (ENC)"
+    reads = ()
 
     def __post_init__(self) -> None:
         _check_order(self)

@@ -73,6 +73,7 @@ class BudgetGap(_Budgeted):
     degree = 0
     latex = r"\sum_i \left(\frac{w_i (\Sigma w)_i}{w^\top \Sigma w} - \beta_i\right)^2"
     phrase = "squared gap to the risk budgets"
+    reads = ("cov",)
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         membership, budgets = self.targets(market)
@@ -125,6 +126,7 @@ class RiskShare(Term):
     groups: Any = None
     degree = 0
     is_percent = True
+    reads = ("cov",)
 
     def __post_init__(self) -> None:
         if self.groups is not None and not isinstance(self.groups, Groups):
@@ -211,6 +213,7 @@ class GeometricMean(_Budgeted):
     degree = 1
     latex = r"\prod_i w_i^{\beta_i}"
     phrase = "geometric mean of the weights"
+    reads = ()
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         budgets = self.asset_budgets(market)

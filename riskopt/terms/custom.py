@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import cvxpy as cp
@@ -12,6 +12,7 @@ import pandas as pd
 from riskopt.data.market import Market
 from riskopt.errors import ModelError, RiskoptError
 from riskopt.terms.base import Term
+from riskopt.terms.inputs import checked_inputs
 
 
 class _Multipliable:
@@ -32,9 +33,6 @@ class _Frame(_Multipliable, pd.DataFrame):  # type: ignore[misc]
 class _FormulaMarket(Market):
     """The same market, in which `market.mean @ w` and `market.returns @ w` work."""
 
-    def __init__(self, market: Market) -> None:
-        self.__dict__ = market.__dict__
-
     def __getattribute__(self, name: str) -> Any:
         if name == "returns":
             self.require_equal_rows()
@@ -52,6 +50,8 @@ class Custom(Term):
         formula: Takes the weights (a cvxpy vector in the order of `market.assets`) and the
             Market, and returns a cvxpy scalar or vector.
         uses: Your own `Variable`s. The formula then takes a cvxpy variable for each, in order.
+        reads: The inputs of the market that the formula reads, such as `["cov", "benchmark"]`.
+            Without "previous" and "value" among them, a backtest may fit its windows in parallel.
 
     Examples:
         >>> import cvxpy as cp
@@ -63,6 +63,8 @@ class Custom(Term):
 
     formula: Callable[..., Any]
     uses: Any = ()
+    _: KW_ONLY
+    reads: Any = None
     phrase = "custom formula"
 
     def __post_init__(self) -> None:
@@ -72,6 +74,8 @@ class Custom(Term):
         if not all(isinstance(used, Term) for used in uses):
             raise ModelError(f"Custom's uses takes a list of Variables; got {self.uses!r}.")
         object.__setattr__(self, "uses", uses)
+        if self.reads is not None:
+            object.__setattr__(self, "reads", checked_inputs(self.reads, self))
 
     def __repr__(self) -> str:
         name = getattr(self.formula, "__name__", type(self.formula).__name__)
@@ -83,12 +87,12 @@ class Custom(Term):
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle  # plain pickle cannot carry a lambda
 
-        return _unpickle, (cloudpickle.dumps(self.formula), self.uses)
+        return _unpickle, (cloudpickle.dumps(self.formula), self.uses, self.reads)
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         used = [term.expression(w, market) for term in self.uses]
         try:
-            found = self.formula(w, _FormulaMarket(market), *used)
+            found = self.formula(w, market.view(_FormulaMarket), *used)
         except RiskoptError:
             raise
         except Exception as error:
@@ -111,7 +115,7 @@ class Custom(Term):
         return None if found == 1 else market.assets if found == size else pd.RangeIndex(found)
 
 
-def _unpickle(payload: bytes, uses: tuple[Term, ...] = ()) -> Custom:
+def _unpickle(payload: bytes, uses: tuple[Term, ...] = (), reads: Any = None) -> Custom:
     import cloudpickle
 
-    return Custom(cloudpickle.loads(payload), uses)
+    return Custom(cloudpickle.loads(payload), uses, reads=reads)

@@ -27,6 +27,7 @@ class Squared(Term):
     """`term ** 2`, element by element."""
 
     term: Term
+    reads = ()
 
     def __repr__(self) -> str:
         return f"{_operand(self.term)} ** 2"
@@ -84,6 +85,7 @@ class Scaled(Term):
 
     term: Term
     by: Any
+    reads = ()
 
     def __post_init__(self) -> None:
         self._freeze("by")
@@ -141,6 +143,7 @@ class Total(Term):
     """
 
     term: Term
+    reads = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.term, Term):

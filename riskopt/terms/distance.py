@@ -22,6 +22,7 @@ class SquaredDistance(Term):
 
     measure: str
     target: tuple[float, ...] = field(repr=False)
+    reads = ("cov",)
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         form = self.fast_form(market)

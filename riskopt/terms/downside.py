@@ -32,6 +32,7 @@ class DownsideDeviation(Term):
     annualized: bool = False
     phrase = "downside deviation"
     is_percent = is_per_period = True
+    reads = ("returns",)
 
     def __post_init__(self) -> None:
         self._number("target", np.isfinite, "a finite rate")

@@ -19,6 +19,7 @@ from riskopt.terms.variance import Volatility
 class _Gaussian(Term):
     alpha: float
     expansion: ClassVar[type[VaRExpansion]]
+    reads = ("mean", "cov")
 
     def __post_init__(self) -> None:
         self._number("alpha", lambda p: 0 < p <= 0.5, "a tail probability, such as 0.05 for 95%")

@@ -49,6 +49,7 @@ class MomentGain(Term):
     latex = r"1 - \max\left(m_2(w) / m_2^b,\ m_4(w) / m_4^b\right)"
     phrase = "joint cut in variance and fourth moment"
     is_sum = True
+    reads = ("returns",)
 
     def __post_init__(self) -> None:
         self._freeze("reference")

@@ -107,6 +107,7 @@ class Weights(ByAsset):
     active: bool = False
     cash: bool = True
     is_percent = True
+    reads = ()
 
     def origin(self, market: Market) -> Array:
         return market.benchmark_vector if self.active else np.zeros(len(market.assets))
@@ -140,6 +141,7 @@ class Exposure(LinearTerm):
     _: KW_ONLY
     active: bool = False
     is_sum = True
+    reads = ()
 
     def __post_init__(self) -> None:
         self._freeze("coefficients")
@@ -196,6 +198,7 @@ class Mean(LinearTerm):
     active: bool = False
     phrase = "expected return"
     is_percent = is_per_period = True
+    reads = ("mean",)
 
     def fast_form(self, market: Market) -> Affine:
         mean = market.mean_vector * market.year(self.annualized)
@@ -229,6 +232,7 @@ class Groups(LinearTerm):
     only: Any = None
     active: bool = False
     is_percent = True
+    reads = ("groups",)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "only", _as_names(self.only))
@@ -312,6 +316,7 @@ class FactorExposure(LinearTerm):
     _: KW_ONLY
     active: bool = False
     phrase = "each factor exposure"
+    reads = ()
 
     def __post_init__(self) -> None:
         self._freeze("factors")
@@ -364,6 +369,7 @@ class OffSpan(LinearTerm):
     """
 
     factors: Factors
+    reads = ()
 
     def __post_init__(self) -> None:
         require_factors(self.factors, "OffSpan")

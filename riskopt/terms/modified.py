@@ -72,6 +72,7 @@ class _Modified(Term):
     ddof: int = 0
     expansion: ClassVar[type[VaRExpansion]]
     degree = 1
+    reads = ("returns", "mean")
 
     def __post_init__(self) -> None:
         self._number("alpha", lambda p: 0 < p <= 0.5, "a tail probability, such as 0.05 for 95%")
@@ -173,6 +174,7 @@ class MVaRBets(Term):
     _: KW_ONLY
     independent: bool = True
     degree = 0
+    reads = ("returns", "mean")
 
     def __post_init__(self) -> None:
         require_factors(self.factors, "MVaRBets")

@@ -100,6 +100,7 @@ class Cardinality(_Count):
     """
 
     groups: Any = None
+    reads = ()
 
     def __post_init__(self) -> None:
         if self.groups is not None and not isinstance(self.groups, Groups):
@@ -138,6 +139,7 @@ class TradeCount(_Count):
 
     latex = r"\|w - w^0\|_0"
     phrase = "the number of trades"
+    reads = ("previous",)
 
     def stepwise(self, market: Market) -> Hinges:
         return Hinges(market.previous_vector, jump_below=market.risky, jump_above=market.risky)
@@ -192,6 +194,7 @@ class SmallestPosition(_Smallest):
     latex = r"\min_{i:\, w_i \ne 0} |w_i|"
     phrase = "the smallest position"
     is_percent = True
+    reads = ()
 
     def stepwise(self, market: Market) -> LeastMove:
         return LeastMove(0 * market.risky, market.risky)
@@ -212,6 +215,7 @@ class SmallestTrade(_Smallest):
     latex = r"\min_{i:\, w_i \ne w^0_i} |w_i - w^0_i|"
     phrase = "the smallest trade"
     is_percent = True
+    reads = ("previous",)
 
     def stepwise(self, market: Market) -> LeastMove:
         return LeastMove(market.previous_vector, market.risky)
@@ -232,6 +236,7 @@ class LargePositions(Term):
     above: float
     is_integer = True
     is_percent = True
+    reads = ()
 
     def __post_init__(self) -> None:
         self._number("above", lambda level: 0 < level < np.inf, "a positive weight, such as 0.05")

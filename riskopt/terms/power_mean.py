@@ -34,6 +34,7 @@ class PowerMean(Term):
     gamma: float = 1
     delta: float = 0
     degree = 1
+    reads = ("cov",)
 
     def __post_init__(self) -> None:
         self._number("gamma", lambda power: 0 <= power < np.inf, "a finite number, zero or more")

@@ -72,6 +72,7 @@ class Ratio(RatioTerm):
 
     reward: Term
     risk: Term
+    reads = ()
 
     def __post_init__(self) -> None:
         if not (isinstance(self.reward, Term) and isinstance(self.risk, Term)):
@@ -104,6 +105,7 @@ class Sharpe(RatioTerm):
     annualized: bool = False
     phrase = "Sharpe ratio"
     is_per_period = True
+    reads = ("mean", "cov")
 
     def __post_init__(self) -> None:
         self._number("risk_free", np.isfinite, "a finite rate")
@@ -135,6 +137,7 @@ class Sortino(RatioTerm):
     annualized: bool = False
     phrase = "Sortino ratio"
     is_per_period = True
+    reads = ("mean", "returns")
 
     def __post_init__(self) -> None:
         self._number("target", np.isfinite, "a finite rate")
@@ -168,6 +171,7 @@ class DiversificationRatio(RatioTerm):
 
     latex = r"\frac{\sigma^\top w}{\sqrt{w^\top \Sigma w}}"
     phrase = "diversification ratio"
+    reads = ("cov",)
 
     def sides(self) -> tuple[Term, Term]:
         return _AverageVolatility(), Volatility()

@@ -21,6 +21,7 @@ class _WorstCase(Term):
     confidence: float = 0.95
     _: KW_ONLY
     annualized: bool = False
+    reads = ("returns", "mean")
 
     def __post_init__(self) -> None:
         if not isinstance(self.factors, UncertaintySets):

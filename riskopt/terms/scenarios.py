@@ -70,6 +70,8 @@ def unit_of(market: Market) -> float:
 class KinkedTerm(Term):
     """A convex term with a kink, and so a helper variable, for each row of the data."""
 
+    reads = ("returns",)
+
     def row_weights(self, w: Array, market: Market) -> Array:
         """How much a loss in each scenario adds to the term."""
         raise NotImplementedError
@@ -87,6 +89,7 @@ class TailTerm(Term):
 
     alpha: float = 0.05
     degree = 1
+    reads = ("returns",)
 
     def __post_init__(self) -> None:
         self._probability("alpha")
@@ -192,6 +195,7 @@ class Semivariance(Term):
     latex = r"\frac{1}{T-1} \sum_t \min\left((r_t - \bar r)^\top w, 0\right)^2"
     phrase = "semivariance"
     is_per_period = True
+    reads = ("returns",)
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         rows = market.scenarios
@@ -289,6 +293,7 @@ class LogGrowth(Term):
     latex = r"\frac{1}{T} \sum_t \log\left(1 + r_t^\top w\right)"
     phrase = "expected log growth"
     is_percent = is_per_period = True
+    reads = ("returns",)
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         form = self.fast_form(market)

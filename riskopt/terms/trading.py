@@ -12,11 +12,12 @@ import cvxpy as cp
 import numpy as np
 
 from riskopt.data.columns import Column
+from riskopt.data.covariance import LowRankCovariance
 from riskopt.data.market import Market
-from riskopt.errors import DataError, ModelError
+from riskopt.errors import DataError, ModelError, listing
 from riskopt.terms import phrases, typeset
-from riskopt.terms.base import Term
-from riskopt.terms.forms import Piecewise
+from riskopt.terms.base import Combination, Parts, Term
+from riskopt.terms.forms import Piecewise, Quadratic
 from riskopt.terms.linear import ByAsset
 from riskopt.terms.positions import fees_expression
 from riskopt.terms.stepwise import Hinges
@@ -40,6 +41,7 @@ class Leverage(Term):
     """
 
     side: str = "gross"
+    reads = ()
     is_percent = True
 
     def __post_init__(self) -> None:
@@ -81,6 +83,7 @@ class Trades(ByAsset):
     assets: Any = None
     _: KW_ONLY
     cash: bool = True
+    reads = ("previous",)
     is_percent = True
 
     def origin(self, market: Market) -> Array:
@@ -107,6 +110,7 @@ class Turnover(Term):
 
     latex = r"\|w - w^0\|_1"
     phrase = "turnover"
+    reads = ("previous",)
     is_percent = True
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
@@ -121,6 +125,8 @@ class _Charge(Term):
 
     def __post_init__(self) -> None:
         for field in vars(self):
+            if field == "volume":  # not a rate
+                continue
             self._freeze(field)
             if not isinstance(getattr(self, field), Column | Labelled | tuple):
                 self._number(field, lambda rate: 0 <= rate < np.inf, "a rate of zero or more")
@@ -143,6 +149,12 @@ class TradingCost(_Charge):
     Each rate is one number for all assets, is given by asset name, or is a `Column`.
     So is `fixed`, a fee on each asset traded, which makes the model an integer one.
 
+    Args:
+        quadratic: Adds Σ quadratic·Δ².
+        volume: What each asset trades in a period, in money. `impact` is then multiplied by
+            √(value / volume), for the market's `value`: the square-root law, in which `impact` is
+            of the order of the asset's volatility over a period.
+
     Examples:
         >>> import riskopt as ro
         >>> market = ro.Market(cov=[[1, 0], [0, 1]], previous=[1, 0])
@@ -156,8 +168,42 @@ class TradingCost(_Charge):
     buy: Any = 0
     sell: Any = 0
     fixed: Any = 0
+    quadratic: Any = 0
+    volume: Any = None
+    reads = ("previous", "value")
     phrase = "trading cost"
     is_percent = is_sum = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._freeze("volume")
+        if not isinstance(self.volume, Column | Labelled | tuple | None):
+            self._number("volume", lambda money: 0 < money < np.inf, "money traded in a period")
+        if self.volume is not None and same(self.impact, 0):
+            raise ModelError("TradingCost's volume scales its impact. Give impact too.")
+
+    def rates(self, field: str, market: Market) -> Array:
+        rates = super().rates(field, market)
+        if field != "impact" or self.volume is None:
+            return rates
+        if market.value is None:
+            raise DataError(
+                "Impact against volume needs the portfolio's worth in money. Give value= to the "
+                "Market or the backtest, or --value on the command line."
+            )
+        volumes = market.by_asset(self.volume, "the volumes of TradingCost", cash=1.0)
+        if (idle := (volumes <= 0) & (market.risky > 0)).any():
+            raise DataError(
+                f"The volume of {listing(market.assets[idle])} is not positive, so any trade "
+                "would cost without limit. Give an average volume, or leave those assets out."
+            )
+        return np.asarray(rates * np.sqrt(market.value / np.where(market.risky, volumes, 1)))
+
+    def split(self) -> tuple[Parts, float]:
+        """The quadratic cost stands apart, so that each part has a fast form."""
+        if same(self.quadratic, 0) or same(rest := replace(self, quadratic=0), TradingCost()):
+            return super().split()
+        return ((1, rest), (1, TradingCost(quadratic=self.quadratic))), 0
 
     @property
     def is_integer(self) -> bool:  # type: ignore[override]
@@ -171,11 +217,18 @@ class TradingCost(_Charge):
         return Hinges(market.previous_vector, jump_below=fees, jump_above=fees, rest=others)
 
     def evaluate(self, w: Array, market: Market) -> Any:
+        if len(parts := self.split()[0]) > 1:
+            return sum(part.evaluate(w, market) for _, part in parts)
         if (form := self.stepwise(market)) is None:
             return super().evaluate(w, market)
         return form.value(w) + (form.rest.evaluate(w, market) if form.rest else 0.0)
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        if len(parts := self.split()[0]) > 1:
+            return Combination(parts).expression(w, market)
+        if not same(self.quadratic, 0):
+            roots = np.sqrt(self.rates("quadratic", market))
+            return cp.sum_squares(cp.multiply(roots, w - market.previous_vector))
         if (form := self.stepwise(market)) is not None:
             fees = fees_expression(form, w)
             return fees + form.rest.expression(w, market) if form.rest else fees
@@ -189,21 +242,27 @@ class TradingCost(_Charge):
             cost += (buy - sell) / 2 @ trades
         return cost + impact @ cp.power(sizes, 1.5) if impact.any() else cost
 
-    def fast_form(self, market: Market) -> Piecewise | None:
-        def build() -> Piecewise:
+    def fast_form(self, market: Market) -> Piecewise | Quadratic | None:
+        def build() -> Piecewise | Quadratic:
+            if not same(self.quadratic, 0):
+                rates = self.rates("quadratic", market)
+                diagonal = LowRankCovariance(np.zeros((0, len(rates))), rates)
+                return Quadratic(diagonal, centre=market.previous_vector)
             linear, impact, buy, sell = (
                 self.rates(field, market) for field in ("linear", "impact", "buy", "sell")
             )
             curved = impact if impact.any() else None
             return Piecewise(market.previous_vector, linear + buy, linear + sell, curved)
 
-        return None if self.is_integer else market.cached(self, build)
+        plain = not self.is_integer and len(self.split()[0]) == 1
+        return market.cached(self, build) if plain else None
 
     @property
     def latex(self) -> str:
         pieces = {
             "linear": r"a^\top |w - w^0|",
             "impact": r"c^\top |w - w^0|^{3/2}",
+            "quadratic": r"q^\top (w - w^0)^2",
             "buy": r"p^\top \max(w - w^0, 0)",
             "sell": r"s^\top \max(w^0 - w, 0)",
             "fixed": r"\sum_{i:\, w_i \ne w^0_i} f_i",
@@ -217,6 +276,7 @@ class BorrowingCost(_Charge):
 
     Args:
         short: The fee on a short position, per period: one rate, rates by asset, or a `Column`.
+            One rate for all spares futures and forwards, which are not borrowed.
         cash: What borrowed cash costs per period, beyond the cash asset's own return.
 
     Examples:
@@ -230,6 +290,7 @@ class BorrowingCost(_Charge):
     cash: float = 0
     latex = r"f^\top \max(-w, 0)"
     phrase = "borrowing cost"
+    reads = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -241,7 +302,8 @@ class BorrowingCost(_Charge):
                 f"{self!r} needs a cash asset. Name it in Market(returns, cash=...), or in --cash "
                 "on the command line."
             )
-        return np.asarray(self.rates("short", market) + self.cash * (1 - market.risky))
+        borrowed = market.funded if isinstance(self.short, int | float) else 1.0
+        return np.asarray(borrowed * self.rates("short", market) + self.cash * (1 - market.risky))
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         return self._fees(market) @ cp.neg(w)

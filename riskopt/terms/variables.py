@@ -21,16 +21,13 @@ Named = Mapping[str, Any]
 """What each variable stands for, by name: its values, or a cvxpy variable."""
 
 
-class _WithVariables(Market):
-    __slots__ = ("named",)
-
-    def __init__(self, market: Market, named: Named) -> None:
-        self.__dict__, self.named = market.__dict__, named
-
-
 def with_variables(market: Market, named: Named | None) -> Market:
     """The same market, in which the variables stand for these. Terms pass it to their parts."""
-    return _WithVariables(market, named) if named else market
+    if not named:
+        return market
+    scoped = market.view()
+    scoped.variables = named
+    return scoped
 
 
 @dataclass(frozen=True)
@@ -58,6 +55,7 @@ class Variable(Term):
     _: KW_ONLY
     kind: str = "real"
     bounds: Any = None
+    reads = ()
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and self.name.strip()):
@@ -105,17 +103,17 @@ class Variable(Term):
         return variable
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        if not isinstance(market, _WithVariables):
+        if market.variables is None:
             return market.cached((self, "stand-in"), lambda: self.compiled(market))
-        found = market.named[self.name]
+        found = market.variables[self.name]
         return found if isinstance(found, cp.Expression) else cp.Constant(found)
 
     def evaluate(self, w: Array, market: Market) -> Any:
-        if not isinstance(market, _WithVariables):
+        if market.variables is None:
             raise ModelError(
                 f"{self!r} has a value only in a solution. Read it from solution.variables."
             )
-        return market.named[self.name]
+        return market.variables[self.name]
 
     @property
     def latex(self) -> str:

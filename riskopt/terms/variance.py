@@ -31,6 +31,7 @@ class Variance(Term):
     is_covariance_risk = True
     phrase = "variance"
     is_per_period = True
+    reads = ("cov",)
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         form = self.fast_form(market)
@@ -71,6 +72,7 @@ class Volatility(_RootTerm):
     active: bool = False
     phrase = "volatility"
     is_percent = is_per_period = True
+    reads = ("cov",)
 
     def fast_form(self, market: Market) -> Root:
         return Root(Variance(annualized=self.annualized, active=self.active).fast_form(market))
@@ -98,6 +100,7 @@ class TrackingError(_RootTerm):
     latex = r"\sqrt{(w - b)^\top \Sigma (w - b)}"
     phrase = "tracking error"
     is_percent = is_per_period = True
+    reads = ("cov", "benchmark", "index", "returns")
 
     def fast_form(self, market: Market) -> Root:
         if not market.has_index:
@@ -136,6 +139,7 @@ class RobustVolatility(Term):
     is_covariance_risk = True
     phrase = "volatility under uncertain correlations"
     is_percent = is_per_period = True
+    reads = ("cov",)
 
     def __post_init__(self) -> None:
         self._number("uncertainty", lambda share: 0 <= share <= 1, "between 0 and 1")
@@ -167,6 +171,7 @@ class Ridge(Term):
 
     active: bool = False
     phrase = "sum of squared weights"
+    reads = ()
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         return cp.sum_squares(w - market.benchmark_vector if self.active else w)

@@ -23,6 +23,7 @@ MARKET = ro.Market(
     benchmark=[0.1, 0.2, 0.3, 0.2, 0.2],
     groups=GROUPS,
     columns={"c": [0.01, 0.03, 0.02, 0.05, 0.04]},
+    value=2e6,
 )
 W = np.array([0.31, 0.07, 0.22, 0.27, 0.13])
 BETAS = pd.DataFrame(np.arange(10.0).reshape(5, 2) / 10, NAMES, ["f", "g"])
@@ -54,6 +55,8 @@ TERMS = [
     ro.GeometricMean(dict(zip(NAMES, range(5), strict=True))),
     ro.PowerMean(0, 1), ro.PowerMean(0.4, -1), ro.PowerMean(1, 2), ro.PowerMean(3),
     ro.MomentGain(dict.fromkeys(NAMES, 0.2)),
+    ro.TradingCost(quadratic=ro.Column("c")), ro.TradingCost(0.001, quadratic=0.1),
+    ro.TradingCost(impact=0.01, volume=1e8 * ro.Column("c")),
     ro.Trades(), ro.TradingCost(buy=ro.Column("c"), sell=0.02),
     ro.BorrowingCost(ro.Column("c")), ro.Variance(active=True), ro.Volatility(active=True),
     ro.RobustVolatility(0.1), ro.RiskShare({"x": NAMES[:2]}), ro.Exposure(-2 * ro.Column("c")),

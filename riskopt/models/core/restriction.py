@@ -28,7 +28,7 @@ from riskopt.values import Labelled, Listed, Value
 # Fields that may hold an unlabelled value for each asset.
 _BY_POSITION = (
     "coefficients", "budgets", "linear", "impact", "buy", "sell", "short", "by", "specific",
-    "reference", "fixed",
+    "reference", "fixed", "quadratic", "volume",
 )  # fmt: skip
 
 

@@ -156,6 +156,11 @@ class Program:
         return Program(self.market, objective, maximize, self.hard)
 
 
+def budget_constraint(market: Market, budget: float) -> Constraint:
+    """The weights sum to the budget. Futures and forwards use none of it."""
+    return Constraint(Exposure(market.funded if market.unfunded else 1), "==", budget, BUDGET)
+
+
 def bind(
     market: Market,
     objective: Term,
@@ -170,7 +175,7 @@ def bind(
             "Use a term such as Exposure(...) or Variance()."
         )
     if budget is not None:
-        constraints = [Constraint(Exposure(1), "==", budget, BUDGET), *constraints]
+        constraints = [budget_constraint(market, budget), *constraints]
     given = {constraint.name for constraint in constraints}
     rows: dict[str, Row] = {}
     for constraint in constraints:
