@@ -175,6 +175,7 @@ def unpacked(data: Any, **arguments: Any) -> tuple[Any, dict[str, Any], tuple[st
         raise DataError("A backtest needs a table of returns, and the Market has only moments.")
     data.require_equal_rows()
     own: dict[str, Any] = {**data.given, "periods_per_year": data.periods_per_year}
+    del own["value"], own["unfunded"]
     own["market_weights"] = own.pop("benchmark")
     if own["columns"] is not None and arguments.get("columns") is not None:
         arguments["columns"] = {**own["columns"], **arguments["columns"]}

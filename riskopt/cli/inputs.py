@@ -122,6 +122,7 @@ def _from_returns(
         periods_per_year=options.periods_per_year,
         notes=notes,
         cash=cash,
+        unfunded=options.unfunded,
         index=index,
         **with_equal(given, assets, cash),
     )
@@ -218,5 +219,8 @@ def _moments(
         periods = base.periods_per_year if periods is None else periods
     assets = given["cov" if "cov" in given else "mean"].index
     return Market(
-        periods_per_year=periods, cash=options.cash, **with_equal(given, assets, options.cash)
+        periods_per_year=periods,
+        cash=options.cash,
+        unfunded=options.unfunded,
+        **with_equal(given, assets, options.cash),
     )

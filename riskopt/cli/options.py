@@ -13,7 +13,7 @@ from riskopt.errors import DataError
 
 EQUAL = "equal"
 MARKET_FILES = ("previous", "benchmark", "groups", "mean", "cov")
-OWN_INPUTS = ("columns", "index", "cash", "cash_rate")
+OWN_INPUTS = ("columns", "index", "cash", "cash_rate", "unfunded")
 DATA_HINTS = ("kind", "table", "sheet", "column", "dayfirst", "missing")
 SHARED_HINTS = ("decimal", "encoding")
 
@@ -69,6 +69,9 @@ class DataOptions:
     index: Annotated[str | None, _option("An index to track: a file, or a column of DATA.")] = None
     cash: Annotated[str | None, _option("The riskless asset, a column of DATA.", "NAME")] = None
     cash_rate: Annotated[float | None, _option("Add cash, with this return a period.")] = None
+    unfunded: Annotated[
+        list[str] | None, _option("A future, outside the budget; may be repeated.", "NAME")
+    ] = None
 
     @property
     def files(self) -> list[str | None]:

@@ -22,15 +22,14 @@ _ESTIMATED_FROM = ("returns", "mean", "cov", "benchmark")
 
 def inputs_of(value: Any) -> frozenset[str]:
     """All that the terms and estimators in `value` may read. Undeclared code may read anything."""
-    declared = [declared_by(part) for part in within(value)]
+    declared = [declared_by(part) for part in ([value] if callable(value) else within(value))]
     return frozenset().union(*(INPUTS if names is None else names for names in declared))
 
 
-def within(value: Any) -> Iterator[Any]:
-    """`value`, and each term, estimator, column and function inside it, at any depth."""
-    if isinstance(value, Value) or callable(value):
-        yield value
+def within(value: Any) -> Iterator[Value]:
+    """`value`, and each model, term, estimator and column inside it, at any depth."""
     if isinstance(value, Value):
+        yield value
         value = vars(value)
     if isinstance(value, Mapping | tuple | list) and not isinstance(value, Listed | Table):
         for item in value.values() if isinstance(value, Mapping) else value:
@@ -48,9 +47,8 @@ def declared_by(part: Any) -> tuple[str, ...] | None:
     if isinstance(part, Term):
         active = getattr(part, "active", False) and part.reads is not None
         return (*(part.reads or ()), "benchmark") if active else part.reads
-    return (
-        _ESTIMATED_FROM if isinstance(part, CovarianceEstimator | MeanEstimator | Factors) else ()
-    )
+    estimates = isinstance(part, CovarianceEstimator | MeanEstimator | Factors)
+    return _ESTIMATED_FROM if estimates else ()
 
 
 def checked_inputs(names: Any, owner: object) -> tuple[str, ...]:

@@ -54,10 +54,10 @@ def test_a_users_code_may_read_anything_until_it_says_otherwise():
         ro.Custom(top, reads="holdings")
 
 
-def test_the_shipped_studies_can_run_in_parallel(root):
+def test_all_that_the_shipped_studies_use_is_declared(root):
     for path in root.glob("models/studies/*.toml"):
         for strategy in ro.backtesting.load_study(path).strategies.values():
-            assert "previous" not in inputs_of(strategy)
+            assert inputs_of(strategy) < INPUTS
 
 
 def test_impact_grows_with_the_root_of_value_over_volume():

@@ -48,17 +48,22 @@ def command(
       riskopt solve "min_cvar()" prices.csv --bounds limits.csv --report portfolio.html
       riskopt solve models/gmv.toml prices.csv --held broker.csv --output trades.xlsx
     """
+    from riskopt.data.assets import checked_value
     from riskopt.io.writing import write_atomic, write_table
     from riskopt.report.outline import lens_of
+    from riskopt.terms.inputs import inputs_of
 
     strategy, default_data = load_strategy(model)
     sources = [*(data or default_data), bounds, *reading.files, trading.prices, trading.held]
     require_writable(output, (".json", *TABLE), sources)
     require_writable(report, PAGE)
-    account = load_account(trading, reading)
+    # With no prices, --value is only the size at which a model's trades move the market.
+    sized = trading == OrderOptions(value=trading.value) and "value" in inputs_of(strategy)
+    account = None if sized else load_account(trading, reading)
     market = load_market(data or default_data, reading)
     if account is not None:
         market = account.within(market)
+    market = market.revised(value=checked_value(account.value if account else trading.value))
     if bounds is not None:
         strategy = with_bounds(strategy, bounds, reading, market)
     with solving.logging():
