@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -53,7 +54,11 @@ ROUTES |= {f"loose {name}": Route({"solver": name, "options": _LOOSE[name]}, 2) 
 
 
 class Rule(NamedTuple):
-    """A constraint. Its bound is in the formula's units, and a price in the objective's."""
+    """A constraint. Its bound is in the formula's units, and a price in the objective's.
+
+    One that is `implied` follows from the bounds and rows of a user's variable, so the model
+    leaves it out. One that `confines` keeps the weights finite, or the terms defined.
+    """
 
     formula: Formula
     sense: str
@@ -61,6 +66,8 @@ class Rule(NamedTuple):
     kind: str = "linear"
     labels: list[str] | None = None
     price: float | None = None
+    implied: bool = False
+    confines: bool = False
 
     def breach(self, x: Array) -> float:
         excess = self.formula(x) - self.bound
@@ -70,7 +77,14 @@ class Rule(NamedTuple):
 
 @dataclass(frozen=True)
 class Case:
-    """The loss is Σ coefficient × formula. The model maximises its negative if `sign` is −1."""
+    """The loss is Σ coefficient × formula. The model maximises its negative if `sign` is −1.
+
+    Attributes:
+        factor: Multiplies the model's objective.
+        banned: The asset that a huge penalty keeps at zero.
+        twin: The same model in natural units.
+        interrupted: Whether its time limit is made to expire.
+    """
 
     seed: int
     route: str
@@ -79,6 +93,10 @@ class Case:
     sign: int
     kind: str
     rules: list[Rule]
+    factor: float = 1
+    banned: int | None = None
+    twin: Case | None = None
+    interrupted: bool = False
 
     @property
     def kinds(self) -> set[str]:
@@ -91,7 +109,7 @@ class Case:
     @property
     def scale(self) -> float:
         """The model's objective over `loss`."""
-        return self.sign * self.parts[0][1].scale
+        return self.sign * self.factor * self.parts[0][1].scale
 
     @property
     def budget(self) -> float | None:
@@ -99,8 +117,8 @@ class Case:
         return None if "no budget" in quirks else float("neutral" not in quirks)
 
     def loss(self, x: Array) -> float:
-        fines = sum(rule.price * rule.breach(x) for rule in self.rules if rule.price)
-        return float(sum(c * part(x) for c, part in self.parts) + fines)
+        penalties = sum(rule.price * rule.breach(x) for rule in self.rules if rule.price)
+        return float(sum(c * part(x) for c, part in self.parts) + penalties)
 
     def breach(self, x: Array) -> float:
         hard = [r.breach(x) / max(1, np.abs(r.bound).max()) for r in self.rules if not r.price]
@@ -110,7 +128,7 @@ class Case:
         first, *rest = [c * self.scale / part.scale * part.term for c, part in self.parts]
         stated = [part for _, part in self.parts] + [rule.formula for rule in self.rules]
         constraints = [row for part in stated for row in part.rows]
-        for rule in self.rules:
+        for rule in (rule for rule in self.rules if not rule.implied):
             bound = np.multiply(rule.bound, rule.formula.scale).tolist()
             bound = dict(zip(rule.labels, bound, strict=True)) if rule.labels else bound
             price = rule.price and rule.price * abs(self.scale) / rule.formula.scale
@@ -122,13 +140,19 @@ class Case:
         )
 
 
-def draw_case(seed: int) -> Case:
-    rng = np.random.default_rng(seed)
+def draw_case(
+    seed: int,
+    rng: Random | None = None,
+    adjust: Callable[[Sample], Sample] = lambda sample: sample,
+    hard_share: float = 0.15,
+) -> Case:
+    """`adjust` changes the market first. `hard_share` is the chance of each of a route's `hard`."""
+    rng = rng or np.random.default_rng(seed)
     shares = np.array([route.share for route in ROUTES.values()])
     name = str(rng.choice(list(ROUTES), p=shares / shares.sum()))
     route = ROUTES[name]
-    hard = [kind for kind in route.hard if rng.random() < (1 if name == "certify" else 0.15)]
-    sample = draw_sample(rng, 4 if name == "certify" else 5 if hard else 7)
+    hard = [kind for kind in route.hard if rng.random() < (1 if name == "certify" else hard_share)]
+    sample = adjust(draw_sample(rng, 4 if name == "certify" else 5 if hard else 7))
 
     def draw(kinds: tuple[str, ...]) -> tuple[Formula, str, str]:
         fitting = [entry for entry in ENTRIES if entry.kind in kinds and entry.needs(sample)]
@@ -153,44 +177,48 @@ def draw_case(seed: int) -> Case:
     confined = first.confines and len(parts) == 1 and "integer" not in hard
     free = confined and sample.quirks & {"short", "few rows"} == {"short"} and rng.random() < 0.7
     searched = {kind, *hard} & {"searched", "integer"} == {"searched"}
-    rules = [*([] if free else _limits(sample, rng, route, searched)), *_habits(sample, rng)]
+    by_risk = searched or "stressed" in sample.quirks
+    limits = [] if free else _limits(sample, rng, route, by_risk)
+    rules = [*(rule._replace(confines=True) for rule in limits), *_habits(sample, rng)]
     extra = [(kind,) for kind in hard] + [route.bounds] * int(rng.choice([0, 0, 1, 1, 2]))
     for kinds in extra:
         bounded, its_kind, wanted = draw(kinds)
         level = float(bounded(sample.witness))
-        slack = 0 if its_kind == "integer" else _slack(rng) * abs(level)
+        slack = 0 if its_kind == "integer" else draw_slack(rng) * abs(level)
         sense, level = ("<=", level + slack) if wanted == "low" else (">=", level - slack)
         soft = kind in CONES and its_kind in CONES and rng.random() < 0.08
         rules.append(Rule(bounded, sense, level, its_kind, price=0.5 if soft else None))
     return Case(seed, name, sample, parts, sign, kind, rules)
 
 
-def _slack(rng: Random) -> float:
+def draw_slack(rng: Random) -> float:
     return float(rng.choice([0, 0.01, 0.1, 0.3]))
 
 
-def _limits(s: Sample, rng: Random, route: Route, searched: bool) -> list[Rule]:
+def _limits(s: Sample, rng: Random, route: Route, by_risk: bool) -> list[Rule]:
     """Rules that keep the weights finite."""
     weights = Formula(ro.Weights(), s.wealth, lambda x: x)
-    cap = Rule(weights, "<=", s.witness.max() + _slack(rng))
+    cap = Rule(weights, "<=", s.witness.max() + draw_slack(rng))
     if s.is_long:
         capped = "no budget" in s.quirks or rng.random() < 0.4
         return [Rule(weights, ">=", 0.0), *([cap] if capped else [])]
-    # Weights with no bounds are searched by another local solver.
-    if searched and s.is_risky and "quadratic" in route.bounds and rng.random() < 0.6:
+    # Weights with no bounds need other local solvers, and ranges that must be solved for.
+    if by_risk and s.is_risky and "quadratic" in route.bounds and rng.random() < 0.6:
         risk = variance(s, rng)
-        return [Rule(risk, "<=", (1 + _slack(rng)) * float(risk(s.witness)), "quadratic")]
+        return [Rule(risk, "<=", (1 + draw_slack(rng)) * float(risk(s.witness)), "quadratic")]
     if "polyhedral" in route.bounds and rng.random() < 0.4:
-        gross = Formula(ro.Leverage(), s.wealth, cp.norm1)
-        return [Rule(gross, "<=", np.abs(s.witness).sum() + _slack(rng), "polyhedral")]
-    return [Rule(weights, ">=", s.witness.min() - _slack(rng)), cap]
+        gross = Formula(ro.Leverage(), s.wealth, lambda x: s.risky @ cp.abs(x))
+        return [
+            Rule(gross, "<=", (s.risky * np.abs(s.witness)).sum() + draw_slack(rng), "polyhedral")
+        ]
+    return [Rule(weights, ">=", s.witness.min() - draw_slack(rng)), cap]
 
 
 def _habits(s: Sample, rng: Random) -> list[Rule]:
     """What users write without thinking: rows that repeat the budget, or each other."""
 
     def rows(term: ro.Term, matrix: Array, sense: str, labels: list[str] | None = None) -> Rule:
-        slack = {"==": 0, "<=": 1, ">=": -1}[sense] * _slack(rng)
+        slack = {"==": 0, "<=": 1, ">=": -1}[sense] * draw_slack(rng)
         linear = Formula(term, s.wealth, lambda x: matrix @ x)
         return Rule(linear, sense, matrix @ s.witness + slack, labels=labels)
 

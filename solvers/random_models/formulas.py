@@ -22,7 +22,6 @@ from riskopt.values import Array
 from solvers.random_models.samples import Sample
 
 Random = np.random.Generator
-HELD = 1e-8  # riskopt's documented least position
 
 
 @dataclass(frozen=True)
@@ -167,14 +166,14 @@ def drawdown(s: Sample, rng: Random) -> Formula:
 
 @formula("polyhedral", "low")
 def turnover(s: Sample, rng: Random) -> Formula:
-    return Formula(ro.Turnover(), s.wealth, lambda x: cp.norm1(x - s.previous))
+    return Formula(ro.Turnover(), s.wealth, lambda x: s.risky @ cp.abs(x - s.previous))
 
 
 @formula("polyhedral", "low")
 def leverage(s: Sample, rng: Random) -> Formula:
     side = str(rng.choice(["gross", "long", "short"]))
     part = {"gross": cp.abs, "long": cp.pos, "short": cp.neg}[side]
-    return Formula(ro.Leverage(side), s.wealth, lambda x: cp.sum(part(x)))
+    return Formula(ro.Leverage(side), s.wealth, lambda x: s.risky @ part(x))
 
 
 @formula("polyhedral", "low")
@@ -196,7 +195,7 @@ def own_variables(s: Sample, rng: Random) -> Formula:
 
 @formula("polyhedral", "low")
 def uneven_costs(s: Sample, rng: Random) -> Formula:
-    buy, sell, short = rng.uniform(0, 2, (3, s.size)) * (rng.random((3, s.size)) < 0.8)
+    buy, sell, short = rng.uniform(0, 2, (3, s.size)) * (rng.random((3, s.size)) < 0.8) * s.risky
     term = ro.TradingCost(buy=s.by_name(buy / 1e3), sell=s.by_name(sell / 1e3))
     return Formula(
         term + ro.BorrowingCost(s.by_name(short / 1e3)),
@@ -268,13 +267,13 @@ def ulcer(s: Sample, rng: Random) -> Formula:
     return Formula(ro.Ulcer(), _gain(s), lambda x: cp.norm(cp.pos(_drawdowns(s, x))) / root)
 
 
-@formula("cone", "low", lambda s: s.wealth == 1)
+@formula("cone", "low", lambda s: s.quirks & {"money", "stressed"} != {"money"})
 def trading_cost(s: Sample, rng: Random) -> Formula:
     def cost(x: Any) -> Any:
         trades = cp.abs(x - s.previous)
-        return cp.sum(trades + 5 * trades**1.5)
+        return s.risky @ (trades + 5 * trades**1.5)
 
-    return Formula(ro.TradingCost(0.001, impact=0.005), 0.001, cost)
+    return Formula(ro.TradingCost(0.001, impact=0.005 / s.wealth**0.5), 0.001 * s.wealth, cost)
 
 
 @formula("cone", "low")
@@ -316,7 +315,7 @@ def edar(s: Sample, rng: Random) -> Formula:
     return _entropic(ro.EDaR(alpha), s, alpha, lambda x: _drawdowns(s, x))
 
 
-@formula("exponential", "high", lambda s: s.wealth == 1 and s.unit <= 0.01)
+@formula("exponential", "high", lambda s: "money" not in s.quirks and s.unit <= 0.01)
 def log_growth(s: Sample, rng: Random) -> Formula:
     return Formula(
         ro.LogGrowth(), s.unit, lambda x: cp.mean(cp.log1p(s.unit * s.rows @ x)) / s.unit
@@ -360,13 +359,14 @@ def diversification(s: Sample, rng: Random) -> Formula:
 @formula("ratio", "high", lambda s: s.is_long and _invested(s) and s.witness.all())
 def risk_budgets(s: Sample, rng: Random) -> Formula:
     risk = (volatility, absolute_deviation)[rng.integers(2)](s, rng)
-    term = (ro.GeometricMean(), ro.PowerMean())[rng.integers(2)] / risk.term
-    return Formula(term, 1 / s.unit, cp.geo_mean, over=risk)
+    choices = (ro.GeometricMean(), int(s.risky.sum())), (ro.PowerMean(), s.size)
+    term, count = choices[rng.integers(2)]
+    return Formula(term / risk.term, 1 / s.unit, lambda x: cp.geo_mean(x[:count]), over=risk)
 
 
 @formula("searched", "high", lambda s: s.is_risky and _invested(s))
 def bets(s: Sample, rng: Random) -> Formula:
-    count, order = int(rng.integers(2, s.size + 1)), int(rng.integers(1, 3))
+    count, order = int(rng.integers(2, int(s.risky.sum()) + 1)), int(rng.integers(1, 3))
     _, sizes, axes = np.linalg.svd(s.root, full_matrices=False)
 
     def effective(x: Array) -> float:
@@ -381,7 +381,7 @@ def bets(s: Sample, rng: Random) -> Formula:
 def budget_gap(s: Sample, rng: Random) -> Formula:
     def gap(x: Array) -> float:
         parts = x * (s.root.T @ (s.root @ x))
-        return ((parts / parts.sum() - 1 / s.size) ** 2).sum()
+        return ((parts / parts.sum() - s.risky / s.risky.sum()) ** 2).sum()
 
     return Formula(ro.BudgetGap(), 1, numeric=gap)
 
@@ -412,7 +412,7 @@ def _stepwise(term: ro.Term, scale: float, origin: Array, numeric: Any) -> Formu
 
 
 def _moves(s: Sample, moved: Array) -> Array:
-    return np.abs(moved)[np.abs(moved) * s.wealth > HELD]
+    return np.abs(moved)[s.risky * np.abs(moved) > s.least]
 
 
 @formula("integer", "low")
@@ -422,10 +422,14 @@ def cardinality(s: Sample, rng: Random) -> Formula:
 
 @formula("integer", "low")
 def own_switches(s: Sample, rng: Random) -> Formula:
-    """Cardinality, spelt out. No sample's limits let a weight reach 5."""
+    """Cardinality, spelt out, and with cash."""
+
+    def count(x: Array) -> float:
+        return np.inf if np.abs(x).max() > 5 + 1e-6 else (np.abs(x) > s.least).sum()
+
     held = ro.Variable("held", "assets", kind="boolean")
     rows = (ro.Weights() <= 5 * s.wealth * held, ro.Weights() >= -5 * s.wealth * held)
-    return replace(cardinality(s, rng), term=ro.Total(held), rows=rows)
+    return replace(cardinality(s, rng), term=ro.Total(held), numeric=count, rows=rows)
 
 
 @formula("integer", "low")
@@ -436,21 +440,24 @@ def trade_count(s: Sample, rng: Random) -> Formula:
 @formula("integer", "low")
 def fees(s: Sample, rng: Random) -> Formula:
     def paid(x: Array) -> float:
-        return np.abs(x - s.previous).sum() + 0.1 * len(_moves(s, x - s.previous))
+        return s.risky @ np.abs(x - s.previous) + 0.1 * len(_moves(s, x - s.previous))
 
     term, scale = ro.TradingCost(0.001, fixed=1e-4 * s.wealth), 0.001 * s.wealth
-    return Formula(term, scale, lambda x: cp.norm1(x - s.previous), paid, origin=s.previous)
+    return Formula(term, scale, turnover(s, rng).convex, paid, origin=s.previous)
 
 
 @formula("integer", "low")
 def large_positions(s: Sample, rng: Random) -> Formula:
     above = np.full(s.size, 0.27)
     term = ro.LargePositions(0.27 * s.wealth)
-    return _stepwise(term, s.wealth, above, lambda x: x[(x - above) * s.wealth > HELD].sum())
+    return _stepwise(term, s.wealth, above, lambda x: x[s.risky * (x - above) > s.least].sum())
 
 
 @formula("integer", "high", lambda s: not s.quirks & {"neutral", "no budget"})
 def smallest_position(s: Sample, rng: Random) -> Formula:
     return _stepwise(
-        ro.SmallestPosition(), s.wealth, np.zeros(s.size), lambda x: _moves(s, x).min()
+        ro.SmallestPosition(),
+        s.wealth,
+        np.zeros(s.size),
+        lambda x: _moves(s, x).min(initial=np.inf),
     )

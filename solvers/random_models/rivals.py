@@ -27,6 +27,8 @@ def rivals(case: Case, answer: Array) -> Iterator[Array]:
     elif "integer" not in case.kinds:
         scattered = np.random.default_rng(case.seed).dirichlet(np.ones(len(answer)))
         starts = [case.sample.witness, scattered] if case.family == "searched" else []
+        if starts and "stressed" in case.sample.quirks:
+            starts += list(np.eye(len(answer)))
         yield from (_local(case, start) for start in [answer, *starts])
 
 
@@ -50,6 +52,8 @@ def _convex(case: Case, answer: Array) -> Iterator[Array]:
     low, high = cp.Parameter(x.size), cp.Parameter(x.size)
     problem = cp.Problem(cp.Minimize(loss), [*rules, x >= low, x <= high])
     for box in _boxes(case):
+        if case.banned is not None:
+            box[case.banned] = 0
         low.value, high.value = box.T
         try:
             problem.solve("CLARABEL", **_TIGHT)
@@ -92,4 +96,9 @@ def _local(case: Case, start: Array) -> Array:
                 {"type": "ineq", "fun": lambda x, r=rule, s=sign: s * (r.formula(x) - r.bound)}
             )
     options = {"maxiter": 15, "ftol": 1e-12}
-    return minimize(case.loss, start, method="SLSQP", constraints=rules, options=options).x
+    free = np.arange(len(start)) != case.banned
+    bounds = None if free.all() else [(None, None) if each else (0, 0) for each in free]
+    found = minimize(
+        case.loss, start * free, method="SLSQP", bounds=bounds, constraints=rules, options=options
+    )
+    return found.x * free

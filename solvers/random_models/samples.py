@@ -13,6 +13,7 @@ from riskopt.values import Array
 
 # The usual size of a return: daily, monthly, of a money market, and in percent.
 UNITS = (0.01, 0.01, 0.01, 0.05, 1e-4, 1.0)
+HELD = 1e-8  # riskopt's documented least position
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,16 @@ class Sample:
         """Its square is the sample covariance."""
         return (self.rows - self.mean) / np.sqrt(len(self.rows) - 1)
 
+    @cached_property
+    def risky(self) -> Array:
+        """1 for each asset but cash, which is the last if there is any."""
+        return np.append(np.ones(self.size - 1), "cash" not in self.quirks)
+
+    @property
+    def least(self) -> float:
+        """The least position, over `wealth`. In a stressed model, more money makes it no finer."""
+        return HELD / (min(self.wealth, 1) if "stressed" in self.quirks else self.wealth)
+
     @property
     def is_long(self) -> bool:
         return "short" not in self.quirks
@@ -52,11 +63,11 @@ class Sample:
     @property
     def is_plain(self) -> bool:
         """Whether the weights are shares of one."""
-        return self.wealth == 1 and not self.quirks & {"neutral", "no budget"}
+        return not self.quirks & {"money", "neutral", "no budget"}
 
     @property
     def is_risky(self) -> bool:
-        """Whether every portfolio has a risk well above zero."""
+        """Whether every portfolio but cash has a risk well above zero."""
         return not self.quirks & {"few rows", "cash-like", "near-duplicate"}
 
     def by_name(self, values: Array) -> dict[str, float]:
@@ -69,6 +80,7 @@ class Sample:
             benchmark=self.wealth * self.benchmark,
             groups=self.by_name(self.groups),
             periods_per_year=252,
+            cash=self.names[-1] if "cash" in self.quirks else None,
         )
 
 

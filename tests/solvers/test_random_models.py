@@ -8,14 +8,54 @@ import pytest
 import riskopt as ro
 from solvers.random_models import judge
 from solvers.random_models.cases import ROUTES, draw_case
+from solvers.random_models.clock import expiring
+from solvers.random_models.draws import DRAWS
 from solvers.random_models.formulas import ENTRIES
 from solvers.random_models.samples import draw_sample
 
+# How many seeds of each draw but "plain" are solved here.
+STRESSED_SEEDS = 0
+QUICK = [(d, seed) for d in DRAWS for seed in range(100 if d == "plain" else STRESSED_SEEDS)]
 
-@pytest.mark.parametrize("seed", range(100))
-def test_a_random_model_shows_no_fault(seed):
-    finding = judge.judge(draw_case(seed))
+
+@pytest.mark.parametrize(("draw", "seed"), QUICK)
+def test_a_random_model_shows_no_fault(draw, seed):
+    finding = judge.judge(DRAWS[draw](seed))
     assert finding.outcome not in judge.FAULTS, finding.detail
+
+
+@pytest.mark.parametrize("draw", DRAWS)
+def test_a_draw_is_feasible_and_its_twin_is_the_same_problem(draw):
+    for case in map(DRAWS[draw], range(8)):
+        x = case.sample.witness
+        assert case.breach(x) <= 1e-12
+        if case.twin:
+            assert repr(case.twin.model()) != repr(case.model())
+            for point in (x, 0.9 * x + 0.01):
+                assert case.twin.loss(point) == pytest.approx(case.loss(point))
+                assert case.twin.breach(point) == pytest.approx(case.breach(point))
+
+
+def test_the_judge_sees_units_change_an_outcome(monkeypatch):
+    case = replace(DRAWS["money"](0), route="default")
+
+    def outcome(*findings):
+        monkeypatch.setattr(judge, "_outcome", lambda each: findings[each is case.twin])
+        return judge.judge(case).outcome
+
+    proved, found = judge.Finding("global", loss=1), judge.Finding("best_found", loss=1)
+    assert outcome(proved, proved) == "global"
+    assert outcome(found, proved) == "other label"
+    assert outcome(found._replace(loss=1.001), found) == "other answer"
+
+
+def test_the_clock_cuts_a_search_short():
+    model = ro.Model(maximize=ro.ENB(), constraints=[ro.Weights() >= 0])
+    market = ro.datasets.simulated(5)
+    with expiring(None, 100) as clock:
+        assert "cut_short" not in model.solve(market, time_limit=100).facts
+    with expiring(clock.readings // 2, 100):
+        assert "cut_short" in model.solve(market, time_limit=100).facts
 
 
 @pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry.make.__name__)
