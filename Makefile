@@ -10,7 +10,7 @@ ifneq ($(wildcard ../shared/data),)
 export RISKOPT_DATA ?= $(abspath ../shared/data)
 endif
 
-.PHONY: demo test lint lowest
+.PHONY: demo test lint lowest cyipopt
 
 demo: $(VENV)/.demo
 	@for model in gmv enb_constrained pc_parity_long_only goldfarb_iyengar ic_mvar_parity; do \
@@ -26,6 +26,13 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The tests of Ipopt again, through cyipopt, which then stays in the environment. It needs the
+# system's Ipopt: see docs/install.md.
+cyipopt: $(VENV)/.dev
+	$(INSTALL) ".[cyipopt]"
+	$(BIN)/python -c "import cyipopt"
+	$(BIN)/python -m pytest -q tests/solvers -k ipopt
+
 # The model files, and a test or two of each library, at the lowest versions that we allow.
 lowest: $(LOWEST)/.done
 	$(LOWEST)/bin/python -m pytest -q $(LOWEST_TESTS)
@@ -33,7 +40,8 @@ lowest: $(LOWEST)/.done
 LOWEST_TESTS := tests/test_model_files.py::test_a_model_file_solves_on_its_own_data \
 	tests/models/test_estimator.py tests/attribution/test_simulators.py \
 	tests/solvers/test_conformance.py::test_optimum_and_duals_of_a_linear_program \
-	tests/solvers/test_conformance.py::test_optimum_of_a_cone_program
+	tests/solvers/test_conformance.py::test_optimum_of_a_cone_program \
+	tests/solvers/test_ipopt.py
 
 $(LOWEST)/.done: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)
@@ -46,7 +54,7 @@ $(BIN)/python:
 
 # The demo needs no test tools, so it installs less.
 $(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[ipopt,data]"
+	$(INSTALL) ".[data]"
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python

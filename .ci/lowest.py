@@ -4,7 +4,9 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text())["project"]
-extras = [lines for name, lines in project["optional-dependencies"].items() if name != "dev"]
+optional = project["optional-dependencies"]
+# Without cyipopt, this run tests the Ipopt inside the oldest CasADi.
+extras = [lines for name, lines in optional.items() if name not in ("dev", "cyipopt")]
 for line in [line for lines in (project["dependencies"], *extras) for line in lines]:
     requirement, semicolon, marker = line.partition(";")
     if not requirement.startswith("riskopt["):

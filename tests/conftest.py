@@ -25,10 +25,9 @@ settings.load_profile("seeded")
 def pytest_runtest_makereport():
     """Under CI everything is installed and the data is there, so a skip hides a fault."""
     report = yield
-    absent = [name for name in ("cyipopt", "hmmlearn") if find_spec(name) is None]
-    if report.failed and any(name.removeprefix("cy") in report.longreprtext for name in absent):
-        report.outcome = "skipped"  # on a platform that they have no wheel for
-        report.longrepr = (*report.location[:2], f"It may need {' or '.join(absent)}")
+    if report.failed and "hmmlearn" in report.longreprtext and find_spec("hmmlearn") is None:
+        report.outcome = "skipped"  # on a platform that it has no wheel for
+        report.longrepr = (*report.location[:2], "It may need hmmlearn")
     if report.skipped and os.environ.get("CI"):
         report.outcome = "failed"
         report.longrepr = f"Skipped under CI: {report.longrepr}"
@@ -80,6 +79,15 @@ def new_user(tmp_path, monkeypatch):
     monkeypatch.delenv("RISKOPT_DATA", raising=False)
     monkeypatch.setattr(socket, "create_connection", refuse)
     return tmp_path
+
+
+@pytest.fixture(params=["casadi", *["cyipopt"] * bool(find_spec("cyipopt"))])
+def each_ipopt(request, monkeypatch):
+    """Each route to Ipopt that is installed."""
+    from riskopt.solvers.backends.smooth import ipopt, ipopt_casadi
+
+    if request.param == "casadi":
+        monkeypatch.setattr(ipopt, "interface", lambda: ipopt_casadi)
 
 
 class Ran(NamedTuple):

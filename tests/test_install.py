@@ -27,12 +27,9 @@ def wheel(root, tmp_path_factory):
     return next((source / "dist").glob("*.whl"))
 
 
-@pytest.mark.parametrize("solver", ["ipopt", "slsqp"])
-def test_the_wheel_solves_with_and_without_ipopt(wheel, tmp_path, solver):
+def test_the_wheel_solves_with_ipopt(wheel, tmp_path):
     zipfile.ZipFile(wheel).extractall(tmp_path)
     assert (tmp_path / "riskopt/py.typed").exists()
-    if solver == "slsqp":
-        (tmp_path / "cyipopt.py").write_text("raise ImportError('not installed')")
     default, searched = (
         json.loads(
             subprocess.check_output(
@@ -44,6 +41,6 @@ def test_the_wheel_solves_with_and_without_ipopt(wheel, tmp_path, solver):
         for command in (["-m", "riskopt", "solve", MODEL, "pension7", "--json"], ["-c", SEARCH])
     )
     assert default["optimality"] == "global"
-    assert searched["solver"] == solver
+    assert searched["solver"] == "ipopt"
     for solution in (default, searched):
         assert 100 * solution["objective"] ** 0.5 == pytest.approx(4.127427)

@@ -58,11 +58,10 @@ def installed_solvers() -> list[str]:
     """Each installed solver by each backend that can call it, commercial ones included."""
     from riskopt.solvers.backends import cvxpy_backend, facts
     from riskopt.solvers.backends.pyomo import external
-    from riskopt.solvers.backends.smooth import ipopt
 
-    local = ["ipopt", "slsqp"] if ipopt.available() else ["slsqp"]
+    local = ["ipopt", "slsqp"]
     # Pyomo has no list of the solvers that run locally, and probing all that it knows is slow.
-    outside = [name for name in facts.solvers() if name not in ("ipopt", "slsqp")]
+    outside = [name for name in facts.solvers() if name not in local]
     return [
         AUTO,
         "daqp",

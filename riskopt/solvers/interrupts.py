@@ -36,3 +36,31 @@ def honoured() -> Iterator[None]:
         signal.signal(signal.SIGINT, signal.default_int_handler)
         if vars(_pressed).pop("yes", False):
             raise KeyboardInterrupt from None
+
+
+@contextmanager
+def deferred() -> Iterator[list[BaseException]]:
+    """Around compiled code that calls back, where an exception would be printed and lost.
+
+    What Ctrl-C's handler raises is put in the list, where a callback can see it or add an error of
+    its own. The first is raised at the end.
+    """
+    raised, handler = list[BaseException](), signal.getsignal(signal.SIGINT)
+    holds = threading.current_thread() is threading.main_thread() and callable(handler)
+
+    def hold(number: int, frame: FrameType | None) -> None:
+        try:
+            assert callable(handler)
+            handler(number, frame)
+        except BaseException as error:  # noqa: BLE001 - raised below
+            raised.append(error)
+
+    if holds:
+        signal.signal(signal.SIGINT, hold)
+    try:
+        yield raised
+    finally:
+        if holds:
+            signal.signal(signal.SIGINT, handler)
+        if raised:
+            raise raised[0]

@@ -18,6 +18,7 @@ from riskopt.errors import ModelError, SolverError
 from riskopt.terms import phrases, typeset
 from riskopt.terms.constraint import Constraint
 from riskopt.terms.forms import Affine, Aims, Form, Rows, Smooth, Weighted, as_rows
+from riskopt.terms.intervals import SoundProblem
 from riskopt.terms.stepwise import Hinges, LeastMove
 from riskopt.values import Array, Value, number
 
@@ -287,6 +288,6 @@ def _evaluate_expression(term: Term, w: Array, market: Market) -> Any:
         )
     goal = cp.Minimize if expression.is_convex() else cp.Maximize
     try:
-        return cp.Problem(goal(expression), [weights == w]).solve()
+        return SoundProblem(goal(expression), [weights == w]).solve()
     except cp.SolverError as error:
         raise SolverError(f"{term!r} could not be evaluated: {error}") from error

@@ -179,18 +179,6 @@ def test_a_solver_that_is_absent_or_unfit_is_named(returns, model, options, mess
         model.solve(returns, **options)
 
 
-def test_without_ipopt_slsqp_steps_in_and_says_so(monkeypatch, pension7):
-    monkeypatch.setattr(ipopt, "available", lambda: False)
-    model = models.enb_constrained(4, long_only=True)
-    for backend in ("auto", "pyomo", "cvxpy"):
-        solution = model.solve(pension7, backend=backend, search=ro.solvers.Multistart())
-        assert solution.solver == "slsqp"
-        assert "Ipopt is not installed" in solution.notes[0]
-        assert 100 * solution.objective**0.5 == pytest.approx(4.127427, abs=1e-5)
-    with pytest.raises(ro.SolverError, match="`ipopt` extra"):
-        model.solve(pension7, solver="ipopt")
-
-
 def spoil(monkeypatch, solvers):
     honest = cvxpy_backend.solve_convex
 

@@ -1,6 +1,7 @@
 """What every outside solver must do, by each backend that can call it.
 
-It runs on those that are installed. The expected values are closed forms, or come from a listing.
+It runs on those that are installed, and `make cyipopt` runs it again on that route to Ipopt.
+The expected values are closed forms, or come from a listing.
 """
 
 import itertools
@@ -44,9 +45,7 @@ def is_licensed(route):
     return True
 
 
-INSTALLED = [
-    r for r in installed_solvers() if ":" in r and not has(r, {"ipopt", "slsqp", "glpk_mi"})
-]
+INSTALLED = [r for r in installed_solvers() if ":" in r and not has(r, {"slsqp", "glpk_mi"})]
 ROUTES = [route for route in INSTALLED if is_licensed(route)]
 every_solver = pytest.mark.parametrize("route", ROUTES)
 TREE_ROUTES = [route for route in ROUTES if has(route, TREES) and route not in NO_BOUND]
@@ -113,10 +112,11 @@ def test_infeasible(route):
         alone(route, ro.Model(maximize=ro.Mean(), constraints=rules))
 
 
-@pytest.mark.parametrize("route", [route for route in ROUTES if not has(route, {"daqp", "cvxopt"})])
+@every_solver
 def test_unbounded(route):
+    run = solve if has(route, {"daqp", "cvxopt", "ipopt"}) else alone  # Clarabel tells for these
     with pytest.raises(ro.UnboundedError):
-        alone(route, ro.Model(maximize=ro.Mean(), constraints=[ro.Weights("a") >= 0]))
+        run(route, ro.Model(maximize=ro.Mean(), constraints=[ro.Weights("a") >= 0]))
 
 
 @every_tree
@@ -215,7 +215,7 @@ GOOD_OPTION = {
     "glpk": ("memlim", 900), "cbc": ("maxNodes", 900), "gurobi": ("Seed", 3),
     "cplex": ("randomseed", 3), "xpress": ("RANDOMSEED", 3), "mosek": ("MSK_DPAR_MIO_MAX_TIME", 9),
 }  # fmt: skip
-LOCAL = ["auto:daqp", "auto:ipopt", "auto:slsqp", "pyomo:ipopt", "cvxpy:slsqp"]
+LOCAL = ["auto:daqp", "auto:ipopt", "auto:slsqp", "cvxpy:slsqp"]
 
 
 @pytest.mark.parametrize("route", [r for r in (*ROUTES, *LOCAL) if has(r, GOOD_OPTION)])

@@ -108,6 +108,7 @@ def test_a_fit_that_was_cut_short_is_not_served_again(returns, clock):
     assert solved(model, market, Options()) is whole
 
 
+@pytest.mark.usefixtures("each_ipopt")
 @pytest.mark.parametrize("solver", ["ipopt", "slsqp"])
 @pytest.mark.parametrize("disguise", [None, RuntimeError, "swallowed"])
 def test_ctrl_c_raises_whatever_a_library_makes_of_it(returns, monkeypatch, solver, disguise):
@@ -134,6 +135,7 @@ def test_ctrl_c_raises_whatever_a_library_makes_of_it(returns, monkeypatch, solv
         signal.signal(signal.SIGINT, before)
 
 
+@pytest.mark.usefixtures("each_ipopt")
 def test_threads_get_the_same_answers_and_leave_the_process_as_it_was(returns):
     market = ro.Market(returns)
     jobs = [

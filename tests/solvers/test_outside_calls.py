@@ -2,18 +2,22 @@
 
 import os
 import pickle
+import re
 import signal
 import subprocess
 import sys
 import threading
 import time
+from ast import literal_eval
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import riskopt as ro
-from riskopt.solvers.backends import worker
+from riskopt.bench import installed_solvers
+from riskopt.solvers.backends import interruptible, worker
 from riskopt.solvers.backends.pyomo import external
 from riskopt.solvers.options import Options
 from riskopt.solvers.solve import find
@@ -163,3 +167,95 @@ def test_ctrl_c_stops_the_simplex_method_of_a_fast_route_midway(monkeypatch):
     finally:
         signal.signal(signal.SIGINT, before)
     assert finished == [False]
+
+
+@pytest.fixture
+def ctrl_c():
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda: os.kill(os.getpid(), signal.SIGINT)
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_stops_clarabel_at_its_next_iteration(monkeypatch, returns, ctrl_c, capfd):
+    import clarabel
+
+    real, ended = clarabel.DefaultSolver, []
+
+    class Pressed:
+        def __init__(self, *problem):
+            self.solver = real(*problem)
+
+        def set_termination_callback(self, ours):
+            self.solver.set_termination_callback(
+                lambda info: (info.iterations == 2 and ctrl_c()) or ours(info)
+            )
+
+        def solve(self):
+            ended.append(self.solver.solve())
+            return ended[-1]
+
+    monkeypatch.setattr(clarabel, "DefaultSolver", Pressed)
+    with pytest.raises(KeyboardInterrupt):
+        ro.models.min_cvar().solve(returns, solver="clarabel")
+    assert [(str(each.status), each.iterations) for each in ended] == [("CallbackTerminated", 2)]
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "daqp", "scipy"])
+def test_a_large_problem_goes_to_the_helper_where_ctrl_c_ends_it(monkeypatch, ctrl_c, solver):
+    monkeypatch.setattr(interruptible, "_MOST_NONZEROS", 0)
+    monkeypatch.setattr(interruptible, "_MOST_SIZE", 0)
+    model, route = ro.Model(maximize=ro.Mean(), constraints=RULES[:2]), {"backend": "cvxpy"}
+    found = model.solve(MARKET, solver=solver, **route)
+    assert (found.solver, found.optimality) == (solver, "global")
+    assert found.objective == pytest.approx(BEST)
+    busy, ask = worker._idle[-1].process, worker._Worker.ask
+
+    def pressed(self, *request):
+        threading.Timer(0.05, ctrl_c).start()
+        return ask(self, solver, (signal.pause, {}), 60)  # a solve that never ends
+
+    monkeypatch.setattr(worker._Worker, "ask", pressed)
+    with pytest.raises(KeyboardInterrupt):
+        model.solve(MARKET, solver=solver, **route)
+    assert busy.poll() is not None
+
+
+def test_daqp_gets_the_options_that_cvxpy_would_drop(monkeypatch):
+    import daqp
+
+    real, given = daqp.solve, {}
+    monkeypatch.setattr(daqp, "solve", lambda *a, **named: given.update(named) or real(*a, **named))
+    options = {"eq_reduction": -1, "sing_tol": 1e-11, "w_soft": 2.0}
+    ro.models.gmv().solve(MARKET, backend="cvxpy", solver="daqp", options=options, time_limit=50)
+    assert given.items() >= options.items()
+    assert 0 < given["time_limit"] <= 50
+
+
+def test_cvxpy_is_left_as_it_was_and_a_native_problem_is_still_sound(returns):
+    from cvxpy.utilities import bounds
+
+    model = ro.Model(minimize=ro.WorstLoss(), constraints=RULES[:1])
+    compiled = model.compile(returns, backend="cvxpy")
+    least = compiled.native.solve(solver="HIGHS") * compiled.objective_scale
+    assert least == pytest.approx(model.solve(returns, solver="clarabel").objective, rel=1e-6)
+    assert bounds.matmul_bounds.__module__ == bounds.__name__
+
+
+def documented_options():
+    page = (Path(__file__).parents[2] / "docs/outside-solvers.md").read_text()
+    for line in page.partition("| Solver | Example |")[2].partition("\n\n")[0].splitlines()[2:]:
+        names, examples = line.split("|")[1:3]
+        for route in installed_solvers():
+            backend, _, solver = route.rpartition(":")
+            backends = ["pyomo"] if "through Pyomo" in names else ["pyomo", "cvxpy"]
+            if solver in re.findall(r"\w+", names.lower()) and backend in backends:
+                yield from ((backend, solver, e) for e in re.findall(r"`(\{.*?\})`", examples))
+
+
+@pytest.mark.parametrize(("backend", "solver", "example"), list(documented_options()))
+def test_the_manuals_examples_of_options(backend, solver, example):
+    model = ro.Model(maximize=ro.Mean(), constraints=RULES[:2])
+    found = model.solve(MARKET, backend=backend, solver=solver, options=literal_eval(example))
+    assert (found.solver, found.optimality, found.notes) == (solver, "global", [])
+    assert found.objective == pytest.approx(BEST, rel=1e-5)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-import time
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -13,13 +12,14 @@ import numpy as np
 from cvxpy.reductions.solution import Solution
 
 from riskopt.errors import SolverError, UnboundedError
-from riskopt.solvers.backends import calls, cones, scripted
+from riskopt.solvers.backends import calls, cones, interruptible, scripted
 from riskopt.solvers.backends.facts import Facts, Settings, facts_of
 from riskopt.solvers.backends.formulation import Formulation
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import TOLERANCE
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.solvers.verdict.evidence import Evidence, Stated, reach_of
+from riskopt.terms.intervals import sound_intervals
 from riskopt.values import Array
 
 CONIC_SOLVERS = ("clarabel", "scs")
@@ -76,7 +76,8 @@ def solve_problem(
     keywords = {key: chosen.pop(key) for key in _KEYWORDS if key in chosen}
     options = replace(options, verbose=keywords.get("verbose", options.verbose))
     with calls.guarded(solver, facts, options):
-        data, chain, inverse = problem.get_problem_data(solver.upper(), solver_opts=keywords)
+        with sound_intervals():
+            data, chain, inverse = problem.get_problem_data(solver.upper(), solver_opts=keywords)
         stuffed = data["param_prob"]
         if constant is not None:
             data["A"], data["b"] = cones.swapped(stuffed, constant, data["A"], data["b"])
@@ -118,12 +119,7 @@ def _by_interface(
     chosen: Settings,
     modes: dict[str, bool],
 ) -> _Ending:
-    if facts.nest:
-        beside = {key: chosen.pop(key) for key in facts.beside if key in chosen}
-        chosen = {facts.nest: chosen, **beside}
-    began = time.perf_counter()
-    raw = chain.solve_via_data(problem, data, solver_opts=facts.for_cvxpy(chosen), **modes)
-    elapsed = time.perf_counter() - began
+    raw, seconds = interruptible.call(problem, chain.solver, data, facts, chosen, modes)
     if facts.interrupted and facts.interrupted(raw):
         raise KeyboardInterrupt
     if facts.undecided and facts.undecided(raw):
@@ -131,8 +127,7 @@ def _by_interface(
     found = chain.solver.invert(raw, inverse[-1])
     if found.status not in cp.settings.SOLUTION_PRESENT:
         return _Ending(_STATUSES.get(found.status, found.status), None)
-    own = (found.attr.get("solve_time") or 0) + (found.attr.get("setup_time") or 0)
-    found.attr["solve_time"] = own or elapsed
+    found.attr["solve_time"] = seconds
     bound = facts.bound(raw) if facts.bound and problem.is_mixed_integer() else None
     return _Ending(found.status, found, bound)
 

@@ -61,14 +61,16 @@ class Facts:
     """What runs it in place of either layer's interface."""
     reentrant: bool = False
     """Whether two threads may be inside it at once."""
+    deaf: bool = False
+    """Whether it runs on through Ctrl-C, so that a long solve must go to the helper process."""
     bound: Callable[[Any], float | None] | None = None
-    """Its tree's bound, from what cvxpy's interface returns."""
+    """Its dual bound in branch and bound, from what cvxpy's interface returns."""
     interrupted: Callable[[Any], bool] | None = None
     """From the same: whether it caught Ctrl-C."""
     undecided: Callable[[Any], bool] | None = None
     """From the same: whether it found the problem infeasible or unbounded, which cvxpy misses."""
     logged_bound: str | None = None
-    """A pattern whose last match in its log is its tree's bound, where Pyomo misreads that."""
+    """A pattern whose last match in its log is its dual bound, where Pyomo misreads that."""
     logged_failure: str | None = None
     """A pattern in its log that means infeasible or unbounded, where Pyomo misses that."""
     licensed: bool = False
@@ -93,6 +95,7 @@ _GLPK_LIBRARY = Facts(
     time_limit="tm_lim",
     time_unit=lambda seconds: math.ceil(min(1e3 * seconds, 2e9)),
     check=known.listed(known.glpk_library),
+    deaf=True,
 )
 _TABLE: dict[str, Facts] = {
     "clarabel": Facts(
@@ -133,14 +136,15 @@ _TABLE: dict[str, Facts] = {
     "daqp": Facts(
         settings={"primal_tol": 1e-10},
         tolerances=("primal_tol",),
+        time_limit="time_limit",
         check=known.listed(known.daqp),
+        deaf=True,
         pyomo=(),
         integers=False,
         reentrant=True,
     ),
     "ipopt": Facts(
         tolerances=("tol", "constr_viol_tol", "dual_inf_tol", "compl_inf_tol"),
-        check=known.ipopt,
         integers=False,
     ),
     "slsqp": Facts(tolerances=("ftol",), check=known.listed(known.slsqp), integers=False),
@@ -177,6 +181,7 @@ _TABLE: dict[str, Facts] = {
         time_limit="time_limit",
         check=known.listed(known.scipy),
         nest="scipy_options",
+        deaf=True,
         pyomo=(),
         bound=lambda raw: raw["mip_dual_bound"],
         undecided=lambda raw: "unbounded or infeasible" in raw["message"],

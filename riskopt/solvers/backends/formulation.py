@@ -8,6 +8,7 @@ import numpy as np
 from riskopt.solvers.presolve.scaling import Balancer
 from riskopt.solvers.program import Program, Row
 from riskopt.terms.base import Term
+from riskopt.terms.intervals import SoundProblem
 from riskopt.terms.ratios import RatioTerm
 from riskopt.terms.variables import with_variables
 from riskopt.values import Array
@@ -82,7 +83,7 @@ class Formulation(Trees):
         if self.fines:
             goal = goal + program.direction * sum(self.fines)
         objective = cp.Maximize(goal) if program.maximize else cp.Minimize(goal)
-        self.problem = cp.Problem(objective, [*stated, *self.helpers])
+        self.problem = SoundProblem(objective, [*stated, *self.helpers])
         self.original = self.problem
 
     def _state(self, rows: tuple[Row, ...]) -> list[cp.Constraint]:

@@ -78,7 +78,7 @@ def scs() -> Defaults:
 def daqp() -> Defaults:
     return _typed(
         real="primal_tol dual_tol zero_tol pivot_tol progress_tol fval_bound eps_prox eta_prox "
-        "rho_soft rel_subopt abs_subopt sing_tol refactor_tol time_limit",
+        "rho_soft w_soft rel_subopt abs_subopt sing_tol refactor_tol time_limit",
         whole="cycle_tol iter_limit eq_reduction presolve",
     )
 
@@ -155,20 +155,6 @@ def highs(name: str, value: Any) -> str | None:
         return complaint
     kept = name in ("log_file", "output_flag") or solver.setOptionValue(name, value).name == "kOk"
     return None if kept else "that value is not allowed."
-
-
-def ipopt(name: str, value: Any) -> str | None:
-    class Nothing:
-        objective = gradient = staticmethod(sum)
-
-    problem = import_module("cyipopt").Problem(n=1, m=0, problem_obj=Nothing())
-    try:
-        problem.add_option(name, value)
-    except (TypeError, OverflowError):
-        return "it has none of that name, or the value is not allowed. Write a real as 1.0, not 1."
-    finally:
-        problem.close()
-    return None
 
 
 def glpsol(name: str, value: Any) -> str | None:

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from riskopt.errors import SolverError
-from riskopt.solvers.backends import calls, worker
+from riskopt.solvers.backends import calls, meter, worker
 from riskopt.solvers.backends.facts import Facts, Settings
 from riskopt.solvers.options import Options
 from riskopt.values import Array
@@ -73,15 +72,16 @@ def run(
     ranges = {i: (w - _SLACK * bool(w), w + _SLACK * bool(w)) for i, w in start.items()}
     request = {"problem": given, "settings": chosen, "start": ranges, "verbose": verbose}
     if script.silent and _is_brief(given) and not (verbose or options.extras(solver)):
-        reply = import_module(f"{worker.__name__}.{script.name}").solve(**request)
+        module = import_module(f"{worker.__name__}.{script.name}")
+        reply, seconds = meter.timed(lambda: module.solve(**request))
     else:
-        reply = worker.call(script.name, request, 1.5 * options.seconds_left + _OVERRUN)
+        patience = 1.5 * options.seconds_left + _OVERRUN
+        reply, seconds = worker.call(solver, script.name, request, patience)
+    meter.record(solver, problem, chosen, seconds)
     if "refused" in reply:
         name = reply["refused"]
         raise calls.refused(solver, name, chosen[name], "that value is not allowed.")
-    if "error" in reply:
-        raise SolverError(f"{solver} failed ({reply['error']})")
-    found = Reply(**reply)
+    found = Reply(seconds=seconds, **reply)
     return found if found.bound is None or abs(found.bound) < 1e19 else found._replace(bound=None)
 
 

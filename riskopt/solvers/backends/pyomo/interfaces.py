@@ -6,7 +6,6 @@ import io
 import logging
 import re
 import sys
-import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -15,7 +14,7 @@ import pyomo.environ as pyo
 from pyomo.common import tee
 from pyomo.opt import TerminationCondition as Ended
 
-from riskopt.solvers.backends import calls
+from riskopt.solvers.backends import calls, meter
 from riskopt.solvers.backends.facts import Facts, Settings
 from riskopt.solvers.options import Options
 from riskopt.solvers.threads import shared
@@ -88,17 +87,17 @@ def call(solver: str, facts: Facts, model: Any, options: Options, wants_duals: b
     unlisted = facts.time_limit is None and options.time_limit is not None
     limit = {"timelimit": options.seconds_left} if unlisted else {}
     with _opened(str(find(solver, facts)), facts, chosen) as interface:
-        began = time.perf_counter()
-        results = interface.solve(model, load_solutions=False, tee=verbose, **limit)
-        elapsed, log = time.perf_counter() - began, getattr(interface, "_log", None) or ""
+        results, seconds = meter.timed(
+            lambda: interface.solve(model, load_solutions=False, tee=verbose, **limit)
+        )
+        log = getattr(interface, "_log", None) or ""
+    meter.record(solver, model, chosen, seconds)
     ended = results.solver.termination_condition
     status = _STATUSES.get(ended, str(ended))
     if ended == Ended.userInterrupt:
         raise KeyboardInterrupt
     if facts.logged_failure and re.search(facts.logged_failure, log):
         status = calls.EITHER
-    own = getattr(results.solver, "wallclock_time", None)
-    seconds = own if isinstance(own, float) and own > 0 else elapsed
     empty = ended in (Ended.intermediateNonInteger, Ended.noSolution) or not len(results.solution)
     if empty or status in (calls.INFEASIBLE, calls.EITHER) or not results.solution[0].variable:
         return Ending(status, seconds)

@@ -1,15 +1,22 @@
-"""Ipopt through cyipopt, with exact first and second derivatives."""
+"""Ipopt (Wächter and Biegler 2006), with exact first and second derivatives.
+
+It is reached through cyipopt where that is installed, and otherwise through CasADi.
+"""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Mapping
 from functools import cache
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
+from riskopt.errors import SolverError
+from riskopt.solvers import interrupts
+from riskopt.solvers.backends import calls, meter
 from riskopt.solvers.backends.smooth.problem import (
     CONVERGED,
     DIVERGED,
@@ -22,9 +29,10 @@ from riskopt.solvers.backends.smooth.problem import (
 )
 from riskopt.values import Array
 
-INSTALL = "Install it with riskopt's `ipopt` extra, or an official build of cyipopt."
 _STATUS = {0: CONVERGED, 1: CONVERGED, 6: CONVERGED, 2: INFEASIBLE, 4: DIVERGED}
 _STEP_TOO_SMALL = 3  # the optimum, to the last digits that rounding allows
+_FIRST_ERROR, _INVALID_NUMBER = -10, -13  # from the first down, it did not solve the problem
+_PRINT_LEVELS = range(13)
 _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
@@ -49,21 +57,15 @@ _REFINE = {
 
 
 @cache
-def available() -> bool:
-    """Whether some build of cyipopt can be imported."""
-    try:
-        if find_spec("cyipopt") is None:
-            return False
-        import cyipopt  # noqa: F401
-    except (ImportError, ValueError):
-        return False
-    return True
+def interface() -> Any:
+    """The module whose `Problem` calls Ipopt. A cyipopt that is there but broken is an error."""
+    return import_module("cyipopt" if find_spec("cyipopt") else f"{__name__}_casadi")
 
 
 def staying_near(problem: SmoothProblem, has_ratio: bool) -> dict[str, Any]:
     """Options for a non-convex problem. A large barrier would drag every start to one centre."""
     near = {"bound_push": 1e-4, "bound_frac": 1e-4}
-    if has_ratio:  # summed over many helpers, the barrier would push the denominator to infinity
+    if has_ratio:  # summed over many variables, the barrier would push the denominator to infinity
         return {**near, "mu_init": min(1e-3, 0.01 / problem.size)}
     return {**near, "mu_init": 1e-3, "expect_infeasible_problem": "yes"}
 
@@ -71,11 +73,11 @@ def staying_near(problem: SmoothProblem, has_ratio: bool) -> dict[str, Any]:
 class _Callbacks:
     """The names and shapes that cyipopt asks for."""
 
-    def __init__(self, problem: SmoothProblem, deadline: float) -> None:
-        self.problem, self.deadline, self.iterations = problem, deadline, 0
+    def __init__(self, problem: SmoothProblem, deadline: float, raised: list[BaseException]):
+        self.problem, self.deadline, self.raised, self.iterations = problem, deadline, raised, 0
         self.rows, self.columns = problem.jacobian_pattern
         self.first = self.rows == 0
-        self._values, self._slopes = memoized(problem.values), memoized(problem.jacobian)
+        self._values, self._jacobian = memoized(problem.values), memoized(problem.jacobian)
 
     def objective(self, x: Array) -> float:
         return float(self._values(x)[0])
@@ -84,23 +86,42 @@ class _Callbacks:
         return self._values(x)[1:]
 
     def gradient(self, x: Array) -> Array:
-        return np.bincount(self.columns[self.first], self._slopes(x)[self.first], len(x))
+        return np.bincount(self.columns[self.first], self._jacobian(x)[self.first], len(x))
 
     def jacobian(self, x: Array) -> Array:
-        return np.asarray(self._slopes(x)[~self.first])
+        return np.asarray(self._jacobian(x)[~self.first])
 
     def jacobianstructure(self) -> Pattern:
         return self.rows[~self.first] - 1, self.columns[~self.first]
 
     def hessian(self, x: Array, multipliers: Array, factor: float) -> Array:
-        return self.problem.hessian(x, np.append(factor, multipliers))
+        try:
+            return self.problem.hessian(x, np.append(factor, multipliers))
+        except Exception as error:  # cyipopt drops it, from this callback alone
+            self.raised.append(error)
+            raise
 
     def hessianstructure(self) -> Pattern:
         return self.problem.hessian_pattern
 
     def intermediate(self, mode: int, iteration: int, *progress: float) -> bool:
         self.iterations = iteration
-        return time.monotonic() < self.deadline
+        return not self.raised and time.monotonic() < self.deadline
+
+
+def _run(
+    problem: SmoothProblem, start: list[Array], deadline: float, chosen: Mapping[str, Any]
+) -> tuple[Local, int, str]:
+    """Where it ended, and its status as a number and in words."""
+    limits = problem.x_lower, problem.x_upper, problem.row_lower, problem.row_upper
+    with interrupts.deferred() as raised, np.errstate(all="ignore"):
+        callbacks = _Callbacks(problem, deadline, raised)
+        nlp = interface().Problem(problem.size, len(problem.row_lower), callbacks, *limits)
+        for name, value in chosen.items():
+            nlp.add_option(name, value)
+        x, info = nlp.solve(*start)
+    status, words = _STATUS.get(info["status"], STOPPED), info["status_msg"].decode()
+    return Local(x, status, info["mult_g"], callbacks.iterations, "ipopt"), info["status"], words
 
 
 def solve(
@@ -110,34 +131,42 @@ def solve(
     extras: Mapping[str, Any] | None = None,
 ) -> Local:
     """One local solve, from a point or, to refine it, from another solver's result."""
-    import cyipopt
-
-    callbacks = _Callbacks(problem, deadline)
-    nlp = cyipopt.Problem(
-        n=problem.size,
-        m=len(problem.row_lower),
-        problem_obj=callbacks,
-        lb=problem.x_lower,
-        ub=problem.x_upper,
-        cl=problem.row_lower,
-        cu=problem.row_upper,
-    )
-    extra = _REFINE if isinstance(start, Local) else {}
-    for name, value in {**_OPTIONS, **extra, **(extras or {})}.items():
-        nlp.add_option(name, value)
-    with np.errstate(all="ignore"):
-        if isinstance(start, Local):
-            pull = -problem.pull(start)
-            x, info = nlp.solve(
-                start.x, list(start.multipliers), list(pull.clip(0)), list((-pull).clip(0))
-            )
-        else:
-            x, info = nlp.solve(start)
-    nlp.close()
-    status = _STATUS.get(info["status"], STOPPED)
-    local = Local(x, status, np.asarray(info["mult_g"]), callbacks.iterations, "ipopt")
-    if problem.is_endless(x):
+    if isinstance(start, Local):
+        gradient, ours = -problem.pull(start), _OPTIONS | _REFINE
+        point = [start.x, start.multipliers, gradient.clip(0), (-gradient).clip(0)]
+    else:
+        point, ours = [start], _OPTIONS
+    chosen = {**ours, **(extras or {})}
+    (local, code, words), seconds = meter.timed(lambda: _run(problem, point, deadline, chosen))
+    meter.record("ipopt", problem, chosen, seconds)
+    # A derivative may fail at the edge of its domain. The iterate there is for the verdict.
+    if code <= _FIRST_ERROR and not (code == _INVALID_NUMBER and local.iterations):
+        raise SolverError(f"ipopt failed with status {code} ({words})")
+    if problem.is_endless(local.x):
         return local._replace(status=DIVERGED)
-    if info["status"] == _STEP_TOO_SMALL and problem.is_stationary(local):
+    if code == _STEP_TOO_SMALL and problem.is_stationary(local):
         return local._replace(status=CONVERGED)
     return local
+
+
+def require_valid(options: Mapping[str, Any]) -> None:
+    """Name an option that Ipopt refuses. They are tried together first, as one may need another."""
+    if options and (complaint := _complaint(options)):
+        name = next((n for n in options if _complaint({n: options[n]})), next(iter(options)))
+        raise calls.refused("ipopt", name, options[name], complaint)
+
+
+def _complaint(options: Mapping[str, Any]) -> str | None:
+    """From a solve in one variable, since only a solve finds that a linear solver is missing."""
+    if not all(isinstance(value, int | float | str) for value in options.values()):
+        return "it takes a number or text."
+    zero, one = np.zeros(1), np.ones(1)
+    trial = SmoothProblem(np.ones((1, 1)), zero, zero, zero, -one, one, [], np.copy, {}, 1)
+    quiet = {"print_level": 0} if options.get("print_level", 0) in _PRINT_LEVELS else {}
+    try:
+        _, code, words = _run(trial, [zero], np.inf, {**options, **quiet, "sb": "yes"})
+    except (TypeError, OverflowError):
+        return "it has none of that name, or the value is not allowed. Write a real as 1.0, not 1."
+    if code > _FIRST_ERROR:
+        return None
+    return f"it ends with status {code}, {words!r}. This build of Ipopt may lack what it asks for."

@@ -20,12 +20,8 @@ LOCAL_SOLVERS = ("ipopt", "slsqp")
 
 
 def local_solver(options: Options) -> str:
-    """The one named, else Ipopt, else SLSQP."""
-    if options.solver in LOCAL_SOLVERS:
-        if options.solver == "ipopt" and not ipopt.available():
-            raise UnsupportedError(f"Ipopt is not installed. {ipopt.INSTALL}")
-        return options.solver
-    return "ipopt" if ipopt.available() else "slsqp"
+    """The one named, else Ipopt."""
+    return "slsqp" if options.solver == "slsqp" else "ipopt"
 
 
 def settings(
@@ -34,6 +30,7 @@ def settings(
     """The solver's options, under any that the user gave."""
     chosen: dict[str, Any] = {}
     if solver == "ipopt":
+        ipopt.require_valid(checked(solver, options))
         lifted = problem.size > problem.assets
         has_ratio = lifted and any(isinstance(part, RatioTerm) for part in program.parts)
         chosen = {} if convex else ipopt.staying_near(problem, has_ratio)
@@ -65,11 +62,9 @@ class Smoothed:
 
     def candidate(self, local: Local) -> Candidate:
         """The point where a local solver ended, with no evidence yet."""
-        program, problem, notes = self.program, self.problem, list(self._notes)
+        program, problem = self.program, self.problem
         if problem.load is not None:
             problem.load(local.x)
-        if local.solver == "slsqp" and not ipopt.available():
-            notes.insert(0, f"Ipopt is not installed, so SLSQP was used. {ipopt.INSTALL}")
         found = problem.multipliers(local)
         rows = [
             found[problem.slots[row.name]] if row.name in problem.slots else row.bound * np.nan
@@ -81,6 +76,6 @@ class Smoothed:
             local.solver,
             variables=problem.variables(local.x),
             duals=program.duals(rows),
-            notes=tuple(notes),
+            notes=tuple(self._notes),
             iterations=local.iterations,
         )

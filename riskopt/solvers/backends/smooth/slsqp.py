@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
+from riskopt.solvers.backends import meter
 from riskopt.solvers.backends.smooth.problem import (
     CONVERGED,
     DIVERGED,
@@ -86,7 +87,9 @@ def solve(
             if stalled >= _MOST_STALLED:
                 raise StopIteration
 
+    chosen = {"ftol": damping * accuracy, "maxiter": iterations, **(extras or {})}
     with np.errstate(all="ignore"), muted_warnings():
+        began = time.perf_counter()
         result = minimize(
             lambda x: damping * values(x)[0],
             start,
@@ -97,8 +100,9 @@ def solve(
                 c for c, rows in zip(constraints, (equal, unequal), strict=True) if len(rows)
             ],
             callback=watch,
-            options={"ftol": damping * accuracy, "maxiter": iterations, **(extras or {})},
+            options=chosen,
         )
+        meter.record("slsqp", problem, chosen, time.perf_counter() - began)
         feasible = problem.assess(result.x)[1] <= TOLERANCE
     multipliers = np.zeros(len(lower))
     found = result.get("multipliers", np.zeros(len(equal) + len(unequal)))

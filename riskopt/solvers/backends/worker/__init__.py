@@ -1,4 +1,4 @@
-"""SCIP and HiGHS in a helper process, which is kept for the next solve.
+"""A helper process for SCIP, HiGHS and other solvers, which is kept for the next solve.
 
 In our own process they would hold up Ctrl-C, and SCIP would print from C with no off switch. The
 scripts beside this file import nothing of riskopt, so the helper starts in a fraction of a second.
@@ -7,6 +7,7 @@ scripts beside this file import nothing of riskopt, so the helper starts in a fr
 from __future__ import annotations
 
 import atexit
+import math
 import os
 import pickle
 import queue
@@ -16,6 +17,7 @@ import sys
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -42,7 +44,7 @@ class _Worker:
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-u", _HERE / "serve.py"], stdin=pipe, stdout=pipe, stderr=pipe
         )
-        self._replies: queue.SimpleQueue[dict[str, Any] | None] = queue.SimpleQueue()
+        self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._last_lines: deque[str] = deque(maxlen=3)
         self._readers = [
             threading.Thread(target=self._read_replies, daemon=True),
@@ -74,8 +76,8 @@ class _Worker:
                     with suppress(OSError, ValueError):  # the stream is closed
                         print(self._last_lines[-1], end="", flush=True)
 
-    def ask(self, solver: str, request: dict[str, Any], seconds: float) -> dict[str, Any]:
-        self._send((str(_HERE / f"{solver}.py"), request))
+    def ask(self, solver: str, request: tuple[Any, dict[str, Any]], seconds: float) -> Any:
+        self._send(request)
         deadline = time.monotonic() + seconds
         while True:
             try:
@@ -136,12 +138,21 @@ def process_ids() -> list[int]:
     return [worker.process.pid for worker in _idle]
 
 
-def call(solver: str, request: dict[str, Any], seconds: float) -> dict[str, Any]:
-    """What `solve` in the solver's script returns. Each thread has a process to itself."""
-    verbose = request["verbose"]
+def call(
+    solver: str,
+    function: Callable[..., Any] | str,
+    arguments: dict[str, Any],
+    seconds: float = math.inf,
+) -> tuple[Any, float]:
+    """What a function, or `solve` in the script of that name, returns; and its seconds.
+
+    Each thread has a process to itself.
+    """
+    verbose = arguments["verbose"]
+    target = str(_HERE / f"{function}.py") if isinstance(function, str) else function
     worker = _Worker(verbose) if verbose else _take()
     try:
-        reply = worker.ask(solver, request, seconds)
+        reply = worker.ask(solver, (target, arguments), seconds)
     except BaseException:
         worker.close()
         raise
@@ -149,4 +160,6 @@ def call(solver: str, request: dict[str, Any], seconds: float) -> dict[str, Any]
         worker.close()  # which waits for the end of the log
     else:
         _idle.append(worker)
-    return reply
+    if isinstance(reply, str):
+        raise SolverError(f"{solver} failed ({reply})")
+    return reply[0], reply[1]

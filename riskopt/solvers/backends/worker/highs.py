@@ -11,6 +11,8 @@ _STATUSES = {
     "Optimal": "solved",
     "Primal infeasible or unbounded": "infeasible or unbounded",
 }
+_LEAST_SECONDS = 1e-3
+_START_NODES = 50  # of branch and bound, to complete a start
 _METHODS = ("simplex", "ipm", "crossover", "pdlp", "qp")
 
 
@@ -23,26 +25,26 @@ def solve(
     """`start` is a narrow range for some columns, in which a first solution is sought."""
     if "threads" in settings:  # else the count of an earlier run would stand
         highspy.Highs.resetGlobalScheduler(True)
-    highs, is_tree = highspy.Highs(), problem["integer"].any()
+    highs, has_integers = highspy.Highs(), problem["integer"].any()
     for name, value in {"output_flag": verbose, **settings}.items():
         if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
             return {"refused": name}
     if highs.passModel(_model(problem)) == highspy.HighsStatus.kError:
-        return {"error": "it cannot take numbers of this size"}
-    spent = _complete(highs, problem, start) if start and is_tree else 0.0
+        raise OverflowError("its numbers are too large")
+    if start and has_integers:
+        _complete(highs, problem, start)
     highs.run()
     status, info = highs.modelStatusToString(highs.getModelStatus()), highs.getInfo()
     counts = [getattr(info, f"{method}_iteration_count") for method in _METHODS]
     reply = {
         "status": _STATUSES.get(status, status.lower()),
-        "seconds": spent + highs.getRunTime(),
         "iterations": sum(max(count, 0) for count in counts),
-        "bound": info.mip_dual_bound if is_tree else None,
+        "bound": info.mip_dual_bound if has_integers else None,
     }
     solution = highs.getSolution()
     if solution.value_valid and (status == "Optimal" or info.primal_solution_status == 2):
         reply["x"] = np.array(solution.col_value)
-        if solution.dual_valid and not is_tree:
+        if solution.dual_valid and not has_integers:
             reply["duals"] = np.array(solution.row_dual)
     return reply
 
@@ -63,8 +65,8 @@ def _model(problem: dict[str, Any]) -> Any:
     return model
 
 
-def _complete(highs: Any, problem: dict[str, Any], start: dict[int, tuple[float, float]]) -> float:
-    """Give `highs` the best solution within the ranges, if there is one. Gives the seconds."""
+def _complete(highs: Any, problem: dict[str, Any], start: dict[int, tuple[float, float]]) -> None:
+    """Give `highs` the best solution within the ranges, if there is one."""
     lower, upper, columns = problem["lower"].copy(), problem["upper"].copy(), list(start)
     ends = np.clip(np.transpose(list(start.values())), lower[columns], upper[columns])
     lower[columns], upper[columns] = ends
@@ -72,7 +74,7 @@ def _complete(highs: Any, problem: dict[str, Any], start: dict[int, tuple[float,
     narrow.passOptions(highs.getOptions())
     for name, value in {
         "output_flag": False,
-        "mip_max_nodes": 50,
+        "mip_max_nodes": _START_NODES,
         "time_limit": seconds / 2,
     }.items():
         narrow.setOptionValue(name, value)
@@ -80,6 +82,4 @@ def _complete(highs: Any, problem: dict[str, Any], start: dict[int, tuple[float,
     narrow.run()
     if narrow.getInfo().primal_solution_status == 2:
         highs.setSolution(narrow.getSolution())
-    spent = float(narrow.getRunTime())
-    highs.setOptionValue("time_limit", max(seconds - spent, 1e-3))
-    return spent
+    highs.setOptionValue("time_limit", max(seconds - narrow.getRunTime(), _LEAST_SECONDS))

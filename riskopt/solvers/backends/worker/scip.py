@@ -8,6 +8,7 @@ import numpy as np
 import pyscipopt
 
 _STATUSES = {"optimal": "solved", "gaplimit": "solved", "inforunbd": "infeasible or unbounded"}
+_START_NODES = 50  # of branch and bound, to complete a start
 _OFF = pyscipopt.scip.PY_SCIP_PARAMSETTING.OFF
 
 
@@ -30,16 +31,14 @@ def solve(
             model.setParam(name, value)
         except (LookupError, ValueError, TypeError, OverflowError):
             return {"refused": name}
-    spent = 0.0
     if start and not has_duals:
-        spent = _complete(model, [(columns[index], *ends) for index, ends in start.items()])
+        _complete(model, [(columns[index], *ends) for index, ends in start.items()])
     model.hideOutput(not verbose)
     model.optimizeNogil()
     status = model.getStatus()
     reply = {
         "status": _STATUSES.get(status, status),
         "bound": model.getDualbound(),
-        "seconds": spent + model.getSolvingTime(),
         "iterations": model.getNLPIterations(),
     }
     if model.getNSols():
@@ -89,14 +88,14 @@ def _keep_rows(model: Any, rows: list[Any]) -> None:
             model.addConsCoeff(row, nothing, 1.0)
 
 
-def _complete(model: Any, start: list[tuple[Any, float, float]]) -> float:
-    """Solve within the ranges, and widen them again. SCIP keeps the solution. Gives the seconds."""
+def _complete(model: Any, start: list[tuple[Any, float, float]]) -> None:
+    """Solve within the ranges, and widen them again. SCIP keeps the solution."""
     before = [(column, column.getLbOriginal(), column.getUbOriginal()) for column, *_ in start]
     nodes, seconds = model.getParam("limits/nodes"), model.getParam("limits/time")
     for (column, low, high), (_, least, most) in zip(start, before, strict=True):
         model.chgVarLb(column, min(max(low, least), most))
         model.chgVarUb(column, min(max(high, least), most))
-    model.setParams({"limits/nodes": 50, "limits/time": seconds / 2})
+    model.setParams({"limits/nodes": _START_NODES, "limits/time": seconds / 2})
     model.optimizeNogil()
     spent = float(model.getSolvingTime())
     model.freeTransform()
@@ -104,4 +103,3 @@ def _complete(model: Any, start: list[tuple[Any, float, float]]) -> float:
         model.chgVarLb(column, least)
         model.chgVarUb(column, most)
     model.setParams({"limits/nodes": nodes, "limits/time": max(seconds - spent, 0)})
-    return spent

@@ -173,7 +173,10 @@ def _refined(
     """The same optimum to full accuracy."""
     assert best.local is not None
     if solver == "ipopt":
-        local = ipopt.solve(problem, best.local, deadline)
+        try:
+            local = ipopt.solve(problem, best.local, deadline)
+        except SolverError:  # the caller notes that the point is not refined
+            return None
     else:
         local = slsqp.solve(problem, best.local.x, deadline, accuracy=1e-15, iterations=60)
     merit, violation = problem.assess(local.x)
