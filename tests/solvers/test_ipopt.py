@@ -83,3 +83,16 @@ def test_a_search_reaches_the_known_optimum(pension7, backend):
     found = model.solve(pension7, backend=backend, solver="ipopt", search=ro.solvers.Multistart(20))
     assert found.solver == "ipopt"
     assert 100 * found.objective**0.5 == pytest.approx(4.127427, abs=1e-5)
+
+
+@pytest.mark.parametrize("row", [0, 1, 2])
+def test_a_step_to_where_a_formula_has_no_value_is_cut_back(row, capfd):
+    block, seen = Problem71(), []
+
+    def values(x, honest=block.values):
+        seen.append(x)
+        return np.where((np.arange(3) == row) & (len(seen) == 4), np.nan, honest(x))
+
+    block.values = values
+    assert ipopt.solve(problem_of(block), START, np.inf).x[1] == pytest.approx(4.7429994)
+    assert capfd.readouterr() == ("", "")

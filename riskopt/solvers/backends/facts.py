@@ -10,6 +10,7 @@ from functools import cache
 from importlib import import_module
 from typing import Any, NamedTuple
 
+from riskopt.solvers import tolerances as tol
 from riskopt.solvers.backends import known_options as known
 
 Settings = dict[str, Any]
@@ -100,9 +101,14 @@ _GLPK_LIBRARY = Facts(
 _TABLE: dict[str, Facts] = {
     "clarabel": Facts(
         settings={
-            **_all(1e-11, "tol_gap_abs", "tol_gap_rel", "tol_feas"),
+            **_all(tol.CLARABEL, "tol_gap_abs", "tol_gap_rel", "tol_feas"),
             # "Almost solved" then means solved to the usual standard.
-            **_all(1e-7, "reduced_tol_gap_abs", "reduced_tol_gap_rel", "reduced_tol_feas"),
+            **_all(
+                tol.SOLVER_ACCEPTABLE,
+                "reduced_tol_gap_abs",
+                "reduced_tol_gap_rel",
+                "reduced_tol_feas",
+            ),
             "max_iter": 400,
             "max_threads": 1,
         },
@@ -114,7 +120,12 @@ _TABLE: dict[str, Facts] = {
         reentrant=True,
     ),
     "osqp": Facts(
-        settings={"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 100_000, "polishing": True},
+        settings={
+            "eps_abs": tol.SOLVER,
+            "eps_rel": tol.SOLVER,
+            "max_iter": 100_000,
+            "polishing": True,
+        },
         tolerances=("eps_abs",),
         relative=("eps_rel",),
         time_limit="time_limit",
@@ -124,7 +135,7 @@ _TABLE: dict[str, Facts] = {
         interrupted=lambda raw: raw.info.status == "interrupted",
     ),
     "scs": Facts(
-        settings={"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 50_000},
+        settings={"eps_abs": tol.SOLVER, "eps_rel": tol.SOLVER, "max_iters": 50_000},
         tolerances=("eps_abs",),
         relative=("eps_rel",),
         time_limit="time_limit_secs",
@@ -134,7 +145,7 @@ _TABLE: dict[str, Facts] = {
         interrupted=lambda raw: raw["info"]["status"] == "interrupted",
     ),
     "daqp": Facts(
-        settings={"primal_tol": 1e-10},
+        settings={"primal_tol": tol.SOLVER_FINE},
         tolerances=("primal_tol",),
         time_limit="time_limit",
         check=known.listed(known.daqp),
@@ -150,8 +161,8 @@ _TABLE: dict[str, Facts] = {
     "slsqp": Facts(tolerances=("ftol",), check=known.listed(known.slsqp), integers=False),
     "highs": Facts(
         settings={
-            **_all(1e-9, "primal_feasibility_tolerance", "mip_abs_gap"),
-            "mip_rel_gap": 1e-7,
+            **_all(tol.SOLVER, "primal_feasibility_tolerance", "mip_abs_gap"),
+            "mip_rel_gap": tol.SOLVER_GAP,
         },
         tolerances=("primal_feasibility_tolerance", "dual_feasibility_tolerance"),
         gap="mip_rel_gap",
@@ -161,7 +172,7 @@ _TABLE: dict[str, Facts] = {
         script=Script("highs", "highspy", silent=True),
     ),
     "scip": Facts(
-        settings={"numerics/feastol": 1e-9, "limits/gap": 1e-7},
+        settings={"numerics/feastol": tol.SOLVER, "limits/gap": tol.SOLVER_GAP},
         tolerances=("numerics/feastol",),
         gap="limits/gap",
         time_limit="limits/time",
@@ -169,13 +180,15 @@ _TABLE: dict[str, Facts] = {
         nest="scip_params",
         for_entropy=_all(True, "presolving/donotaggr", "presolving/donotmultaggr"),
         nonconvex=True,
-        # Any tighter, and rounding makes it cut off the optimum of a ratio and report a proof.
-        when_not_convex={"numerics/feastol": 1e-7, "limits/gap": 1e-6},
+        when_not_convex={
+            "numerics/feastol": tol.NONCONVEX_FEASIBILITY,
+            "limits/gap": tol.NONCONVEX_GAP,
+        },
         script=Script("scip", "pyscipopt", silent=False),
         install="Install it with riskopt's `scip` extra, or pip install pyscipopt.",
     ),
     "scipy": Facts(
-        settings={"mip_rel_gap": 1e-7},
+        settings={"mip_rel_gap": tol.SOLVER_GAP},
         tolerances=("primal_feasibility_tolerance", "dual_feasibility_tolerance"),
         gap="mip_rel_gap",
         time_limit="time_limit",
@@ -204,8 +217,8 @@ _TABLE: dict[str, Facts] = {
     "glpk_mi": replace(_GLPK_LIBRARY, gap="mip_gap", pyomo=()),
     "cbc": Facts(
         settings={
-            **_all(1e-9, "primalTolerance", "integerTolerance", "increment"),
-            "ratioGap": 1e-7,
+            **_all(tol.SOLVER, "primalTolerance", "integerTolerance", "increment"),
+            "ratioGap": tol.SOLVER_GAP,
             "timeMode": "elapsed",
         },
         tolerances=("primalTolerance", "dualTolerance"),
@@ -216,9 +229,9 @@ _TABLE: dict[str, Facts] = {
     "cvxpy:cbc": Facts(),
     "gurobi": Facts(
         settings={
-            **_all(1e-9, "FeasibilityTol", "OptimalityTol", "IntFeasTol", "BarQCPConvTol"),
-            "BarConvTol": 1e-10,
-            "MIPGap": 1e-7,
+            **_all(tol.SOLVER, "FeasibilityTol", "OptimalityTol", "IntFeasTol", "BarQCPConvTol"),
+            "BarConvTol": tol.SOLVER_FINE,
+            "MIPGap": tol.SOLVER_GAP,
         },
         tolerances=("FeasibilityTol", "OptimalityTol", "BarConvTol", "BarQCPConvTol"),
         gap="MIPGap",
@@ -235,10 +248,10 @@ _TABLE: dict[str, Facts] = {
     ),
     "cplex": Facts(
         settings={
-            **_all(1e-9, "simplex.tolerances.feasibility", "mip.tolerances.integrality"),
-            **_all(1e-10, "barrier.convergetol", "mip.tolerances.absmipgap"),
-            "barrier.qcpconvergetol": 1e-9,
-            "mip.tolerances.mipgap": 1e-7,
+            **_all(tol.SOLVER, "simplex.tolerances.feasibility", "mip.tolerances.integrality"),
+            **_all(tol.SOLVER_FINE, "barrier.convergetol", "mip.tolerances.absmipgap"),
+            "barrier.qcpconvergetol": tol.SOLVER,
+            "mip.tolerances.mipgap": tol.SOLVER_GAP,
         },
         tolerances=(
             "simplex.tolerances.feasibility",
@@ -259,10 +272,10 @@ _TABLE: dict[str, Facts] = {
     ),
     "xpress": Facts(
         settings={
-            **_all(1e-9, "feastol", "miptol", "bargapstop"),
+            **_all(tol.SOLVER, "feastol", "miptol", "bargapstop"),
             # By default it drops nodes within 1e-4 of its incumbent, whatever the gap.
             **_all(0.0, "miprelcutoff", "mipaddcutoff"),
-            "miprelstop": 1e-7,
+            "miprelstop": tol.SOLVER_GAP,
         },
         tolerances=("feastol", "optimalitytol", "bargapstop", "barprimalstop", "bardualstop"),
         gap="miprelstop",
@@ -275,7 +288,7 @@ _TABLE: dict[str, Facts] = {
         interrupted=lambda raw: _xpress(raw, "stopstatus") == 2,
     ),
     "mosek": Facts(
-        settings={"MSK_DPAR_MIO_TOL_REL_GAP": 1e-7},
+        settings={"MSK_DPAR_MIO_TOL_REL_GAP": tol.SOLVER_GAP},
         tolerances=tuple(
             f"MSK_DPAR_INTPNT_{kind}TOL_{what}"
             for kind in ("", "CO_", "QO_")

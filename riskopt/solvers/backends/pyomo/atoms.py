@@ -95,7 +95,7 @@ class _Rules:
             halves = items[: len(items) // 2], items[len(items) // 2 :]
             a, b = (self._into.named(self._largest(half, side)) for half in halves)
             return (a + b + side * abs(a - b)) / 2
-        bound = self._into.helper((max if side > 0 else min, list(items)))
+        bound = self._into.auxiliary((max if side > 0 else min, list(items)))
         # The atom that holds this one may be monotone only while it keeps its sign.
         if self._node.is_nonpos() if side > 0 else self._node.is_nonneg():
             self._into.require(side * bound <= 0)
@@ -163,7 +163,7 @@ class _Rules:
             raise UnsupportedError("sum_largest can only be minimised or bounded above.")
 
         def total(items: Array) -> Any:
-            level = self._into.helper((np.median, list(items)))
+            level = self._into.auxiliary((np.median, list(items)))
             excesses = [self._largest([item - level, 0.0]) for item in items]
             return float(self._node.k) * level + pyo.quicksum(excesses)
 
@@ -175,7 +175,7 @@ class _Rules:
         def loss(item: Any) -> Any:
             if self._push != DOWN:
                 return item**2 - self._largest([abs(item) - limit, 0.0]) ** 2
-            inner = self._into.helper(0.0)
+            inner = self._into.auxiliary(0.0)
             return inner**2 + 2 * limit * self._size(item - inner)
 
         return _each(loss, x)

@@ -15,20 +15,20 @@ import pyomo.environ as pyo
 from pyomo.core import expr as ex
 from scipy import sparse
 
+from riskopt.solvers import tolerances
 from riskopt.solvers.backends.pyomo.model import NativeModel
 from riskopt.solvers.backends.smooth.problem import Pattern, SmoothProblem
 from riskopt.solvers.verdict.candidate import UnsupportedError
 from riskopt.solvers.verdict.evidence import Multipliers
 from riskopt.values import Array
 
-# The tiny shifts are below rounding error, and keep derivatives finite at 0·log 0 and √0.
 _FUNCTIONS: dict[str, Any] = {
     **{name: getattr(ca, name) for name in ("exp", "log10", "sin", "cos", "tan", "asin", "acos")},
     **{name: getattr(ca, name) for name in ("atan", "sinh", "cosh", "tanh", "asinh", "acosh")},
     "atanh": ca.atanh,
     "abs": ca.fabs,
-    "log": lambda x: ca.log(x + 1e-100),
-    "sqrt": lambda x: ca.sqrt(x + 1e-24),
+    "log": lambda x: ca.log(x + tolerances.LOG_SHIFT),
+    "sqrt": lambda x: ca.sqrt(x + tolerances.SQRT_SHIFT),
 }
 
 
@@ -117,7 +117,7 @@ def _apply(node: Any, args: list[Any]) -> Any:
         return args[0] / args[1]
     if isinstance(node, ex.PowExpression):
         fractional = isinstance(args[1], float) and args[1] % 1
-        return (args[0] + 1e-30 if fractional else args[0]) ** args[1]
+        return (args[0] + tolerances.POWER_SHIFT if fractional else args[0]) ** args[1]
     if isinstance(node, ex.UnaryFunctionExpression) and node.getname() in _FUNCTIONS:
         return _FUNCTIONS[node.getname()](args[0])
     raise UnsupportedError(
@@ -173,8 +173,8 @@ class Bridge:
         reader = _Reader(native.weights)
         place_of = np.vectorize(reader.column, otypes=[int])
         named = {name: place_of(members) for name, members in native.named.items()}
-        goal = reader.read(native.objective.expr)
-        sums = [_Sum().add(goal, 1 if native.objective.sense == pyo.minimize else -1)]
+        objective = reader.read(native.objective.expr)
+        sums = [_Sum().add(objective, 1 if native.objective.sense == pyo.minimize else -1)]
         bodies = [constraint.body for constraint in constraints]  # kept alive: the reader holds ids
         sums += [reader.read(body) for body in bodies]
         self._variables, self._constraints = reader.variables, constraints

@@ -15,6 +15,7 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.repn import generate_standard_repn
 
 from riskopt.errors import SolverError, suggestion
+from riskopt.solvers import tolerances
 from riskopt.solvers.backends import calls, cvxpy_backend, scripted
 from riskopt.solvers.backends.facts import Facts, facts_of, solvers
 from riskopt.solvers.backends.pyomo import interfaces
@@ -36,7 +37,7 @@ class Result(NamedTuple):
     """"solved", "infeasible", "unbounded" or the solver's own word."""
     weights: Array | None
     evidence: tuple[Evidence, ...]
-    """A tree's own bound, and the optimality conditions where the problem is convex."""
+    """The dual bound of branch and bound, and the optimality conditions of a convex problem."""
     multipliers: dict[str, Array]
     seconds: float
     iterations: int | None = None
@@ -76,25 +77,25 @@ def solve(
         facts = replace(facts, settings={**facts.settings, **facts.for_entropy})
     with interfaces.hushed():
         model = lifted(native, nonlinear=facts.nonconvex)
-    goal, sense, constant = _minimised(model, native, facts, cutoff)
-    is_tree = facts.nonconvex or native.has_integers
-    start = options.hints[0].tolist() if options.hints and is_tree and cutoff is None else []
+    objective, sense, constant = _minimised(model, native, facts, cutoff)
+    branches = facts.nonconvex or native.has_integers
+    start = options.hints[0].tolist() if options.hints and branches and cutoff is None else []
     start_at = ComponentMap(zip((model.w[name] for name in native.assets), start, strict=False))
 
     def run() -> Ending:
         with calls.guarded(solver, facts, options), interfaces.hushed():
             if facts.script:
-                return _by_script(solver, facts, model, goal, options, start_at)
-            return interfaces.call(solver, facts, model, options, wants_duals=not is_tree)
+                return _by_script(solver, facts, model, objective, options, start_at)
+            return interfaces.call(solver, facts, model, options, wants_duals=not branches)
 
     ending = run()
     if ending.status == calls.EITHER:  # without an objective, nothing can be unbounded
-        goal.set_value(0)
+        objective.set_value(0)
         again = run()
         status = calls.UNBOUNDED if again.has_point else again.status
         ending = Ending(calls.INFEASIBLE if status == calls.EITHER else status, ending.seconds)
     evidence: tuple[Evidence, ...] = ()
-    if is_tree and ending.bound is not None and abs(ending.bound) < 1e19:
+    if branches and ending.bound is not None and abs(ending.bound) < tolerances.SOLVER_INFINITY:
         evidence = (Stated(native.scale * (ending.bound + constant)),)
     if not ending.has_point:
         return Result(ending.status, None, evidence, {}, ending.seconds)
@@ -118,10 +119,10 @@ def _minimised(
 
     Interfaces differ on the signs of a maximum's duals and bound. A constant would widen the gap.
     """
-    goal = next(model.component_data_objects(pyo.Objective, active=True))
-    sense = int(goal.sense)
-    constant = float(generate_standard_repn(sense * goal.expr, quadratic=False).constant)
-    loss = sense * goal.expr - constant
+    objective = next(model.component_data_objects(pyo.Objective, active=True))
+    sense = int(objective.sense)
+    constant = float(generate_standard_repn(sense * objective.expr, quadratic=False).constant)
+    loss = sense * objective.expr - constant
     if cutoff is not None:
         model.cutoff = pyo.Constraint(expr=loss <= sense * cutoff - constant)
     if facts.nonconvex and np.isfinite(native.best_possible) and not native.new_objective:
@@ -129,13 +130,13 @@ def _minimised(
         model.best = pyo.Var(bounds=(sense * native.best_possible - constant, None))
         model.attained = pyo.Constraint(expr=model.best >= loss)
         loss = model.best
-    goal.set_value(loss)
-    goal.sense = pyo.minimize
-    return goal, sense, constant
+    objective.set_value(loss)
+    objective.sense = pyo.minimize
+    return objective, sense, constant
 
 
 def _by_script(
-    solver: str, facts: Facts, model: Any, goal: Any, options: Options, start: Any
+    solver: str, facts: Facts, model: Any, objective: Any, options: Options, start: Any
 ) -> Ending:
     with tempfile.TemporaryDirectory() as folder:
         problem: scripted.Matrices | str = str(path := Path(folder) / "problem.nl")
@@ -143,7 +144,7 @@ def _by_script(
             if facts.nonconvex:
                 variables, constraints = write_nl(model, path)
             else:
-                problem, variables, constraints = as_matrices(model, goal.expr)
+                problem, variables, constraints = as_matrices(model, objective.expr)
         except InfeasibleConstraintException:  # a row that fixed variables break
             return Ending(calls.INFEASIBLE, 0.0)
         first = {i: start[variable] for i, variable in enumerate(variables) if variable in start}
@@ -162,5 +163,5 @@ def _load(native: NativeModel, model: Any, solver: str) -> None:
     for variable in native.model.component_data_objects(pyo.Var):
         variable.set_value(model.find_component(variable).value, skip_validation=True)
     for constraint in native.added:
-        if min(constraint.lslack(), constraint.uslack()) < -1e-7:
+        if min(constraint.lslack(), constraint.uslack()) < -tolerances.FEASIBILITY:
             raise SolverError(f"{solver} broke the added constraint {constraint.name}")

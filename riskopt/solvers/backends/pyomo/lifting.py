@@ -13,11 +13,11 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
+from riskopt.solvers import tolerances
 from riskopt.solvers.backends.pyomo.model import NativeModel
 from riskopt.solvers.backends.pyomo.writer import DOWN, EXACT, UP, Role
 
-# SCIP keeps a logarithm's argument above 1e-9. So x is read as (100 x + 1e-8) / 100.
-_STRETCH, _MARGIN = 100.0, 1e-8
+_STRETCH, _MARGIN = tolerances.SCIP_LOG_STRETCH, tolerances.SCIP_LOG_MARGIN
 _TANGENTS = range(-4, 6)  # values of x/y at which a plane touches the exponential cone
 
 

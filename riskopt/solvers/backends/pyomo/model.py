@@ -49,17 +49,17 @@ class NativeModel:
                 continue
             for relation in self._relations(translator, scalar_form(constraint)):
                 translator.require(relation)
-        goal = translator.elements(
+        objective = translator.elements(
             formulation.problem.objective.expr, UP if program.maximize else DOWN
         )
         sense = pyo.maximize if program.maximize else pyo.minimize
-        model.objective = pyo.Objective(expr=goal[0], sense=sense)
+        model.objective = pyo.Objective(expr=objective[0], sense=sense)
         self.scale = program.scale
         self.best_possible = program.best_possible / program.scale
         self._starts, self.roles = translator.starts, translator.roles
         self.start_at(program.points[-1])
         self._built = {id(part): (part, part.expr) for part in self._active()}
-        self._goal, self._bounds = (model.objective.expr, sense), self._variable_states()
+        self._objective, self._bounds = (model.objective.expr, sense), self._variable_states()
 
     def _relations(self, translator: Translator, constraint: cp.Constraint) -> list[Any]:
         equal = isinstance(constraint, Equality)
@@ -83,7 +83,7 @@ class NativeModel:
         return float(self.objective.sense * pyo.value(self.objective))
 
     def start_at(self, w: Array) -> None:
-        """Give the weights these values, and every helper one that suits them."""
+        """Give the weights these values, and every auxiliary variable one that suits them."""
         for variable, weight in zip(self.weights, w, strict=True):
             if not variable.fixed:
                 variable.set_value(float(weight), skip_validation=True)
@@ -121,7 +121,8 @@ class NativeModel:
 
     @property
     def new_objective(self) -> bool:
-        return self.objective.expr is not self._goal[0] or self.objective.sense != self._goal[1]
+        expression, sense = self._objective
+        return self.objective.expr is not expression or self.objective.sense != sense
 
     @property
     def edited(self) -> bool:

@@ -1,4 +1,4 @@
-"""The one translator from cvxpy trees to Pyomo expressions.
+"""The one translator from cvxpy expressions to Pyomo expressions.
 
 Affine operations are carried out on sparse matrices, so each linear expression is written once,
 flat. Non-linear results and their arguments become named expressions, which are shared.
@@ -52,7 +52,7 @@ def _push_on(node: Atom, index: int, push: int) -> int:
 class Translator(Writer):
     """Writes trees into `model`.
 
-    `push` says whether the problem presses an expression down or up. A kinked atom that is
+    `push` says whether the problem presses an expression down or up. A nonsmooth atom that is
     pressed the convex way becomes a variable with linear constraints, which solvers can handle.
     """
 
@@ -143,7 +143,7 @@ class Translator(Writer):
             return _Affine(sparse.csr_array((node.size, 0)), np.ravel(value, "F").astype(float))
         if isinstance(node, cp.Variable):
             first = np.zeros(node.size) if node.value is None else np.ravel(node.value, "F")
-            self.bind(node, [self.helper(float(value)) for value in first])
+            self.bind(node, [self.auxiliary(float(value)) for value in first])
             return self._seen[id(node), EXACT][1]
         if not isinstance(node, Atom):
             raise UnsupportedError(f"{type(node).__name__} has no Pyomo form. Use backend='cvxpy'.")
@@ -168,10 +168,11 @@ class Translator(Writer):
         matrix = sparse.csr_array((node.size, width))
         offset = np.ravel(np.broadcast_to(alone.value, node.shape), "F").astype(float)
         for variable, found in inner.values():
-            slope = gradients[variable]
-            slope = slope if sparse.issparse(slope) else np.reshape(slope, (variable.size, -1))
-            slope = sparse.csr_array(slope.T)
+            jacobian = gradients[variable]
+            if not sparse.issparse(jacobian):
+                jacobian = np.reshape(jacobian, (variable.size, -1))
+            jacobian = sparse.csr_array(jacobian.T)
             wide = found.matrix.copy()
             wide.resize(wide.shape[0], width)
-            matrix, offset = matrix + slope @ wide, offset + slope @ found.offset
+            matrix, offset = matrix + jacobian @ wide, offset + jacobian @ found.offset
         return _Affine(matrix, offset)

@@ -1,4 +1,4 @@
-"""What a translation adds to a Pyomo model: helper variables, their rows, and named parts."""
+"""What a translation adds to a Pyomo model: auxiliary variables, constraints and named parts."""
 
 from __future__ import annotations
 
@@ -29,17 +29,17 @@ class Writer:
         model.definition = pyo.ConstraintList()
         model.part = pyo.Expression(pyo.Any)
         self.starts: list[tuple[Any, Any]] = []
-        """Each helper, with the number or expression that gives its first value."""
+        """Each auxiliary variable, with the number or expression that gives its first value."""
         self.roles: dict[int, Role] = {}
 
-    def helper(self, start: Any) -> Any:
+    def auxiliary(self, start: Any) -> Any:
         """A new variable."""
         variable = self.model.helper.add()
         self.starts.append((variable, start))
         return variable
 
     def require(self, relation: Any) -> None:
-        """A constraint that defines a helper."""
+        """A constraint that defines an auxiliary variable."""
         if relation is not True:
             self.model.definition.add(relation)
 

@@ -23,10 +23,12 @@ def write_nl(model: Any, path: Path) -> tuple[list[Any], list[Any]]:
     return written.variables, written.constraints
 
 
-def as_matrices(model: Any, goal: Any) -> tuple[Matrices, list[Any], list[Any]]:
-    """With its variables and constraints in order. The goal is minimised, and has no constant."""
+def as_matrices(model: Any, objective: Any) -> tuple[Matrices, list[Any], list[Any]]:
+    """With its variables and constraints in order. It minimises an objective with no constant."""
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    top, *rows = forms = [generate_standard_repn(e) for e in (goal, *(c.body for c in constraints))]
+    top, *rows = forms = [
+        generate_standard_repn(e) for e in (objective, *(c.body for c in constraints))
+    ]
     if top.nonlinear_expr is not None or not all(row.is_linear() for row in rows):
         raise ValueError("it only supports linear rows, and a linear or quadratic objective")
     used = [*(v for form in forms for v in form.linear_vars), *sum(top.quadratic_vars, ())]

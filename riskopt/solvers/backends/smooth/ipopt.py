@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from riskopt.errors import SolverError
-from riskopt.solvers import interrupts
+from riskopt.solvers import interrupts, tolerances
 from riskopt.solvers.backends import calls, meter
 from riskopt.solvers.backends.smooth.problem import (
     CONVERGED,
@@ -36,22 +36,21 @@ _PRINT_LEVELS = range(13)
 _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
-    "tol": 1e-10,
-    "constr_viol_tol": 1e-9,
-    "acceptable_tol": 1e-7,
-    "acceptable_constr_viol_tol": 1e-8,
+    "tol": tolerances.SOLVER_FINE,
+    "constr_viol_tol": tolerances.SOLVER,
+    "acceptable_tol": tolerances.SOLVER_ACCEPTABLE,
+    "acceptable_constr_viol_tol": tolerances.IPOPT_ACCEPTABLE_VIOLATION,
     "acceptable_iter": 5,
     "bound_relax_factor": 0.0,  # else weights end just outside their bounds
-    "diverging_iterates_tol": 1e9,
+    "diverging_iterates_tol": tolerances.IPOPT_DIVERGED,
     "check_derivatives_for_naninf": "yes",
     "max_iter": 600,
 }
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 _REFINE = {
-    "mu_init": 1e-9,
+    **{f"warm_start_{name}": tolerances.IPOPT_WARM_START for name in _PUSHES},
+    "mu_init": tolerances.IPOPT_WARM_START,
     "warm_start_init_point": "yes",
-    **dict.fromkeys(("warm_start_bound_push", "warm_start_slack_bound_push"), 1e-9),
-    **dict.fromkeys(("warm_start_bound_frac", "warm_start_slack_bound_frac"), 1e-9),
-    "warm_start_mult_bound_push": 1e-9,
     "max_iter": 60,
 }
 
@@ -64,10 +63,11 @@ def interface() -> Any:
 
 def staying_near(problem: SmoothProblem, has_ratio: bool) -> dict[str, Any]:
     """Options for a non-convex problem. A large barrier would drag every start to one centre."""
-    near = {"bound_push": 1e-4, "bound_frac": 1e-4}
+    near = dict.fromkeys(_PUSHES[:2], tolerances.IPOPT_LOCAL_PUSH)
+    barrier = tolerances.IPOPT_LOCAL_BARRIER
     if has_ratio:  # summed over many variables, the barrier would push the denominator to infinity
-        return {**near, "mu_init": min(1e-3, 0.01 / problem.size)}
-    return {**near, "mu_init": 1e-3, "expect_infeasible_problem": "yes"}
+        return {**near, "mu_init": min(barrier, tolerances.IPOPT_TOTAL_BARRIER / problem.size)}
+    return {**near, "mu_init": barrier, "expect_infeasible_problem": "yes"}
 
 
 class _Callbacks:

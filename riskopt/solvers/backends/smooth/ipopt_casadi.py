@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
 from riskopt.values import Array
 
+ca: Any = import_module("casadi")  # its stubs leave out how a Callback is extended
 _QUIET = dict.fromkeys(("print_time", "show_eval_warnings", "calc_lam_p", "error_on_fail"), False)
 # Ipopt's ApplicationReturnStatus, which CasADi gives by name.
 _CODES = {
@@ -27,10 +28,10 @@ class _Function(ca.Callback):  # type: ignore[misc]
 
     def __init__(
         self,
+        raised: list[BaseException],
         function: Callable[..., Sequence[Any]],
         inputs: list[int],
         outputs: list[Any],
-        raised: list[BaseException],
     ) -> None:
         super().__init__()
         self._function, self._raised = function, raised
@@ -53,8 +54,9 @@ class _Function(ca.Callback):  # type: ignore[misc]
         return 0
 
 
-def _compressed(rows: Array, columns: Array, shape: tuple[int, int]) -> tuple[Any, Array]:
+def _compressed(entries: tuple[Array, Array], shape: tuple[int, int]) -> tuple[Any, Array]:
     """CasADi's pattern of these entries, and the place of each among its nonzeros."""
+    rows, columns = entries
     flat, places = np.unique(columns.astype(np.int64) * shape[0] + rows, return_inverse=True)
     starts = np.searchsorted(flat, shape[0] * np.arange(shape[1] + 1))
     return ca.Sparsity(*shape, starts.tolist(), (flat % max(shape[0], 1)).tolist()), places
@@ -71,8 +73,8 @@ class Problem:
     def solve(self, x: Array, *multipliers: Array) -> tuple[Array, dict[str, Any]]:
         """The multipliers of a warm start are of the constraints, lower bounds and upper bounds."""
         (n, m), calls, raised = self._sizes, self._calls, self._calls.raised
-        jacobian, in_jacobian = _compressed(*calls.jacobianstructure(), (m, n))
-        hessian, in_hessian = _compressed(*calls.hessianstructure()[::-1], (n, n))
+        jacobian, in_jacobian = _compressed(calls.jacobianstructure(), (m, n))
+        hessian, in_hessian = _compressed(calls.hessianstructure()[::-1], (n, n))
         one, by_x, by_g = map(ca.Sparsity.dense, (1, n, m))
 
         def second(x: Array, _: Array, factor: Array, y: Array) -> list[Array]:
@@ -92,9 +94,11 @@ class Problem:
             "hess_lag": (second, [n, 0, 1, m], [hessian]),
             "iteration_callback": (stop, [n, 1, m, n, m, 0], [one]),
         }
-        given = {name: _Function(*row, raised) for name, row in table.items()}
+        given = {name: _Function(raised, *row) for name, row in table.items()}
         f, g, symbol = given.pop("f"), given.pop("g"), ca.MX.sym("x", n)
-        settings = {**given, **_QUIET, "no_nlp_grad": True, "ipopt": self._options}
+        # CasADi makes this check itself. Ipopt's then reads a vector that was not set, and crashes.
+        options = {**self._options, "check_derivatives_for_naninf": "no"}
+        settings = {**given, **_QUIET, "no_nlp_grad": True, "ipopt": options}
         try:
             nlp = {"x": symbol, "f": f(symbol), "g": g(symbol)}
             solver = ca.nlpsol("solver", "ipopt", nlp, settings)
