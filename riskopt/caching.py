@@ -1,8 +1,12 @@
-"""Attributes that are computed once."""
+"""What is computed once: attributes, and a market's results for as long as they hold."""
 
 from __future__ import annotations
 
+import dataclasses
 import functools
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -21,4 +25,51 @@ else:
             return vars(instance).setdefault(self.attrname, self.func(instance))
 
 
-__all__ = ["cached_property"]
+__all__ = ["cached_property", "is_immutable", "one_call", "remembered"]
+
+_call: ContextVar[object] = ContextVar("call", default=None)
+_FOR_ONE_CALL = "for one call"
+
+
+@contextmanager
+def one_call() -> Iterator[None]:
+    """A call by the user, during which their own code and objects are taken not to change."""
+    token = _call.set(_call.get() or object())
+    try:
+        yield
+    finally:
+        _call.reset(token)
+
+
+def remembered(cache: dict[Hashable, Any], key: Hashable, build: Callable[[], Any]) -> Any:
+    """`build()`, kept under `key`.
+
+    A key that holds a user's function or object may come to mean something else while it stays
+    equal. Its result is therefore kept only within `one_call`.
+    """
+    if (found := cache.get(key, cache)) is not cache:
+        return found
+    if not is_immutable(key):
+        call, kept = cache.get(_FOR_ONE_CALL, (None, {}))
+        if _call.get() is None:
+            return build()
+        if call is not _call.get():
+            cache[_FOR_ONE_CALL] = _call.get(), (kept := {})
+        if key in kept:
+            return kept[key]
+        cache = kept
+    cache[key] = found = build()
+    return found
+
+
+def is_immutable(value: object) -> bool:
+    """Whether it is made of nothing but plain values and riskopt's own."""
+    if value is None or isinstance(value, str | bytes | int | float):
+        return True
+    if isinstance(value, tuple):
+        return all(map(is_immutable, value))
+    if not type(value).__module__.startswith("riskopt."):
+        return False
+    if isinstance(value, Mapping):  # frozen data by name, which may be long
+        return True
+    return dataclasses.is_dataclass(value) and all(map(is_immutable, vars(value).values()))

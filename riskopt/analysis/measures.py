@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riskopt.caching import one_call
 from riskopt.data.labels import aligned
 from riskopt.data.market import Data, as_market
 from riskopt.errors import DataError
@@ -40,6 +41,7 @@ class Analysis:
     notes: list[str]
 
 
+@one_call()
 def analyze(
     weights: Any,
     data: Data,

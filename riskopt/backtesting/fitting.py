@@ -12,6 +12,7 @@ import pandas as pd
 
 from riskopt.backtesting.holdings import HoldingsNeeded, UnheldMarket, out_of_cash
 from riskopt.backtesting.universe import Window
+from riskopt.caching import one_call
 from riskopt.data.labels import aligned
 from riskopt.data.market import Market
 from riskopt.errors import DataError, RiskoptError, listing
@@ -43,6 +44,7 @@ Outcome: TypeAlias = Fit | RiskoptError | None
 """None stands for a strategy that asked for its holdings."""
 
 
+@one_call()
 def fit_all(window: Window, strategies: Mapping[str, Rule], options: Options) -> dict[str, Outcome]:
     """Each strategy on one shared market, so that folds and factors are fitted once."""
     with one_thread():

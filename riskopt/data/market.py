@@ -9,7 +9,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
-from riskopt.caching import cached_property
+from riskopt.caching import cached_property, remembered
 from riskopt.data.assets import Assets, checked_unfunded, checked_value
 from riskopt.data.columns import checked_columns
 from riskopt.data.covariance import Covariance, SampleCovariance, checked_covariance
@@ -56,6 +56,8 @@ class Market(Assets):
     _index: Array | None = None
     variables: Mapping[str, Any] | None = None
     """In a solve, what each of the user's variables stands for: values, or a cvxpy variable."""
+    weight_bounds: tuple[Array, Array] | None = None
+    """In a solve, the lowest and highest weights allowed, which give a user's formula its signs."""
 
     def __init__(
         self,
@@ -279,9 +281,7 @@ class Market(Assets):
 
     def cached(self, key: Hashable, build: Callable[[], T]) -> T:
         """`build()`, computed once for this market: factor fits and the like."""
-        if key not in self._cache:
-            self._cache[key] = build()
-        result: T = self._cache[key]
+        result: T = remembered(self._cache, key, build)
         return result
 
     def revised(

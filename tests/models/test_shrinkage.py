@@ -1,5 +1,3 @@
-from dataclasses import dataclass
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -38,18 +36,17 @@ def test_the_intensity_has_the_best_held_out_modified_sharpe_ratio():
     assert any(0 < share < 1 for share in chosen)
 
 
-def test_each_fold_is_fitted_once_for_all_strategies_on_a_market(returns):
-    calls = []
+def test_each_fold_is_fitted_once_for_all_strategies_on_a_market(returns, monkeypatch):
+    calls, counted = [], gmv()
 
-    @dataclass(frozen=True)
-    class Counted(Strategy):
-        def run(self, market, options):
-            calls.append(len(market.return_matrix))
-            return gmv().run(market, options)
+    def run(model, market, options):
+        calls.extend([len(market.return_matrix)] * (model == counted))
+        return Strategy.run(model, market, options)
 
+    monkeypatch.setattr(ro.Model, "run", run)
     market = ro.Market(returns)
-    shrink(Counted(), equal_weight()).solve(market)
-    shrink(Counted(), max_sharpe(long_only=True)).solve(market)
+    shrink(gmv(), equal_weight()).solve(market)
+    shrink(gmv(), max_sharpe(long_only=True)).solve(market)
     assert sorted(calls) == [270] * 10 + [300]
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, Self
 
+from riskopt.caching import one_call
 from riskopt.data.market import Data, Market, as_market
 from riskopt.errors import ModelError
 from riskopt.solvers import progress
@@ -53,7 +54,7 @@ class Strategy(Value):
             backend=backend, solver=solver, seed=seed, certify=certify, time_limit=time_limit,
             search=search, options=options, gap=gap, verbose=verbose,
         )  # fmt: skip
-        with progress.shown(verbose):
+        with one_call(), progress.shown(verbose):
             return self.run(as_market(data), settings)
 
     def subject_to(self, *constraints: Constraint) -> Self:
@@ -62,11 +63,13 @@ class Strategy(Value):
 
     def compile(self, data: Data, backend: str = "cvxpy") -> Compiled:
         """The problem for "cvxpy" or "pyomo", to inspect or edit in `.native`, then `.solve()`."""
-        return Compiled(self.bind(as_market(data), Options()), backend)
+        with one_call():
+            return Compiled(self.bind(as_market(data), Options()), backend)
 
     def explain(self, data: Data) -> Explanation:
         """The problem's class, what makes it non-convex, and the route that `solve` would take."""
-        return explain(self.bind(as_market(data), Options()))
+        with one_call():
+            return explain(self.bind(as_market(data), Options()))
 
     def _repr_latex_(self) -> str | None:
         return None  # only one problem can be typeset

@@ -85,7 +85,8 @@ def blended(
 def annotated(solution: Solution, notes: Iterable[str], facts: Mapping[str, Any]) -> Solution:
     """A copy with more notes and facts; the original may be shared with other strategies."""
     merged = list(dict.fromkeys([*solution.notes, *notes]))
-    return replace(solution, notes=merged, facts={**solution.facts, **facts})
+    facts = {**solution.facts, **facts}
+    return replace(solution, weights=solution.weights.copy(), notes=merged, facts=facts)
 
 
 def _bound_reached(row: Row, parts: Sequence[Solution]) -> float:

@@ -7,6 +7,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, ClassVar, Self, TypeVar
 
+from riskopt.caching import one_call
 from riskopt.data.market import Market
 from riskopt.errors import ModelError, RiskoptError
 from riskopt.models.core.model import Model
@@ -61,6 +62,7 @@ class Wrapper(Strategy):
             )
 
 
+@one_call()
 def solved(strategy: Strategy, market: Market, options: Options) -> Solution:
     """The strategy's solution, found once for this market however many wrappers ask for it."""
     # What a clock has cut short is shared within one call, and is never served to another.
