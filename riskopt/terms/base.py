@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import wraps
 from numbers import Real
 from typing import Any, ClassVar, Self
 
@@ -11,12 +12,14 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
+from riskopt.caching import one_call
 from riskopt.data.columns import Column
 from riskopt.data.labels import aligned
 from riskopt.data.market import Data, Market, as_market
 from riskopt.errors import ModelError, SolverError
 from riskopt.terms import phrases, typeset
 from riskopt.terms.constraint import Constraint
+from riskopt.terms.domains import Signs, is_defined, unambiguous
 from riskopt.terms.forms import Affine, Aims, Form, Rows, Smooth, Weighted, as_rows
 from riskopt.terms.intervals import SoundProblem
 from riskopt.terms.stepwise import Hinges, LeastMove
@@ -59,6 +62,8 @@ class Term(Value):
         # A subclass may be another function, so it is never shown as its parent.
         for hook in ("latex", "phrase"):
             setattr(cls, hook, vars(cls).get(hook, vars(Term)[hook]))
+        if "expression" in vars(cls) and not cls.__module__.startswith("riskopt."):
+            cls.expression = _unambiguous(cls.expression)  # type: ignore[method-assign]
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         """The formula, as a cvxpy expression of the weights."""
@@ -67,7 +72,7 @@ class Term(Value):
     def value(self, weights: Any, data: Data) -> Any:
         """The term at any portfolio: a float, or a Series for a term with many elements."""
         market = as_market(data)
-        with np.errstate(all="ignore"):
+        with one_call(), np.errstate(all="ignore"):
             found = self.evaluate(aligned(weights, market.assets, "the weights"), market)
         if np.isnan(found).any():
             raise ModelError(
@@ -276,10 +281,20 @@ def _split(operand: Term | float) -> tuple[Parts, float]:
     return (), number(operand, "A constant")
 
 
+def _unambiguous(written: Callable[..., cp.Expression]) -> Callable[..., cp.Expression]:
+    @wraps(written)
+    def expression(self: Term, w: cp.Expression, market: Market) -> cp.Expression:
+        return unambiguous(written(self, w, market), Signs(w, market), self)
+
+    return expression
+
+
 def _evaluate_expression(term: Term, w: Array, market: Market) -> Any:
     weights = cp.Variable(len(w), value=w)
     expression = term.expression(weights, market)
     if all(variable is weights for variable in expression.variables()):
+        if not is_defined(expression):
+            return np.full(expression.shape, np.nan)
         return np.asarray(expression.value, dtype=float)
     # Helper variables take the values that a solver would give them.
     if expression.size > 1 or not expression.is_dcp():

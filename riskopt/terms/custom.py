@@ -12,7 +12,9 @@ import pandas as pd
 from riskopt.data.market import Market
 from riskopt.errors import ModelError, RiskoptError
 from riskopt.terms.base import Term
+from riskopt.terms.domains import Signs, has_unsigned_pole, unambiguous
 from riskopt.terms.inputs import checked_inputs
+from riskopt.values import Array
 
 
 class _Multipliable:
@@ -105,14 +107,29 @@ class Custom(Term):
                 f"The formula of {self!r} must return a cvxpy expression of w; got "
                 f"{type(found).__name__}. Compare outside it: Custom(...) <= bound."
             )
+        found = unambiguous(found, Signs(w, market), self)
         if found.ndim == 0:
             return found
         return cp.sum(found) if found.size == 1 else cp.vec(found, order="C")
 
     def labels(self, market: Market) -> pd.Index | None:
-        size = len(market.assets)
-        found = market.cached(self, lambda: self.expression(cp.Variable(size), market).size)
+        found, size = self._tree(market)[0].size, len(market.assets)
         return None if found == 1 else market.assets if found == size else pd.RangeIndex(found)
+
+    def notes(self, w: Array, market: Market) -> list[str]:
+        if not has_unsigned_pole(*self._tree(market)):
+            return []
+        return [
+            f"{self!r} has a negative power or inv_pos, whose base is kept positive. For a base "
+            "of either sign, write 1 / x."
+        ]
+
+    def _tree(self, market: Market) -> tuple[cp.Expression, Signs]:
+        def build() -> tuple[cp.Expression, Signs]:
+            w = cp.Variable(len(market.assets))
+            return self.expression(w, market), Signs(w, market)
+
+        return market.cached(self, build)
 
 
 def _unpickle(payload: bytes, uses: tuple[Term, ...] = (), reads: Any = None) -> Custom:

@@ -31,7 +31,7 @@ CONVEX = {
     "Power ½": (lambda w: -cp.sum(cp.sqrt(w)), -(2**0.5)),
     "Power 0.3": (lambda w: -cp.sum(cp.power(w, 0.3)), -(2**0.7)),
     "Power 1.5": (lambda w: cp.sum(cp.power(w, 1.5)), 0.5**0.5),
-    "Power 3": (lambda w: cp.power(w[0] - 0.8, 3) + w[0], 0.8),
+    "Power 3": (lambda w: cp.power(w[0] - 0.8, 3) + w[0], -(0.8**3)),
     "Power -1": (lambda w: cp.inv_pos(cp.min(w[:2] - 0.1)), 2.5),
     "Pnorm 2": (lambda w: cp.norm(w - AIM) + w[0], 0.3),
     "Pnorm 3": (lambda w: cp.norm(w, 3), 0.25 ** (1 / 3)),

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riskopt.caching import is_immutable, one_call
 from riskopt.data.market import Data, as_market
 from riskopt.errors import InfeasibleError, ModelError, UnboundedError, listing, suggestion
+from riskopt.models.core.rewriting import DROP, rebuilt
 from riskopt.models.core.strategy import Strategy
 from riskopt.solvers import progress
 from riskopt.solvers.options import Options
@@ -19,7 +21,7 @@ from riskopt.solvers.program.shapes import bends
 from riskopt.solvers.solve import solve
 from riskopt.terms.base import Term
 from riskopt.terms.constraint import Constraint
-from riskopt.terms.linear import Mean
+from riskopt.terms.linear import Mean, Weights
 from riskopt.values import Array, number
 
 _COLUMNS = ["objective", "value", "dual", "optimality", "notes"]
@@ -55,7 +57,7 @@ def frontier(
         [0.5, 0.75]
     """
     settings = Options.given(**options)
-    with progress.shown(settings.verbose):
+    with one_call(), progress.shown(settings.verbose):
         return _swept(model, data, sweep, bounds, settings)
 
 
@@ -66,7 +68,8 @@ def _swept(
     bounds: Iterable[float] | int,
     settings: Options,
 ) -> pd.DataFrame:
-    program, row = _with_swept_row(model.bind(as_market(data), settings), sweep)
+    model, moving = _without_swept_bound(model, sweep)
+    program, row = _with_swept_row(model.bind(as_market(data), settings), moving)
     if isinstance(bounds, int):
         bounds = _spread(program, row, bounds, settings)
     levels = [float(number(bound, "Each bound")) for bound in bounds]
@@ -91,6 +94,20 @@ def _swept(
     table = pd.DataFrame(records, pd.Index(levels, name="bound"), columns)
     table.attrs["sweep"] = sweep if isinstance(sweep, str) else repr(row.term)
     return table
+
+
+def _without_swept_bound(model: Strategy, sweep: Any) -> tuple[Strategy, Any]:
+    """Sets a swept bound on Weights apart, since a user's formula is read by those in the model."""
+    found = []
+
+    def dropped(part: Any) -> Any:
+        if isinstance(part, Constraint) and isinstance(part.term, Weights) and part.label == sweep:
+            found.append(part)
+            return DROP
+        return rebuilt(part, dropped)
+
+    rest = dropped(model) if isinstance(sweep, str) and not is_immutable(model) else model
+    return (rest, found[0]) if len(found) == 1 else (model, sweep)
 
 
 def _with_swept_row(program: Program, sweep: str | Constraint | Term) -> tuple[Program, Row]:

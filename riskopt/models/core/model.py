@@ -7,6 +7,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
+
+from riskopt.caching import is_immutable
 from riskopt.data.market import Market
 from riskopt.errors import ModelError, listing
 from riskopt.estimators.covariance import as_estimator
@@ -17,7 +20,8 @@ from riskopt.solvers.options import Options
 from riskopt.solvers.program import BUDGET, Program, bind
 from riskopt.terms.base import Term
 from riskopt.terms.constraint import Constraint
-from riskopt.values import number
+from riskopt.terms.linear import Weights
+from riskopt.values import Array, number
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,10 +91,24 @@ class Model(Strategy):
         return market if self.mean is None else self.mean.apply(market)
 
     def bind(self, market: Market, options: Options) -> Program:
-        maximize = self.minimize is None
-        return bind(
-            self.estimated(market), self.objective, maximize, tuple(self.constraints), self.budget
-        )
+        market, rules = self.estimated(market), tuple(self.constraints)
+        if not is_immutable((self.objective, rules)):  # it has a user's formula
+            market = market.revised()
+            market.weight_bounds = _weight_bounds(rules, market)
+        return bind(market, self.objective, self.minimize is None, rules, self.budget)
+
+
+def _weight_bounds(rules: Iterable[Constraint], market: Market) -> tuple[Array, Array] | None:
+    """What the hard bounds on `Weights` allow of each asset; None where they conflict."""
+    low, high = np.full((2, len(market.assets)), [[-np.inf], [np.inf]])
+    for rule in rules:
+        if type(rule.term) is Weights and rule.price is None and not isinstance(rule.bound, Term):
+            form, bound = rule.term.fast_form(market), np.asarray(rule.sides(market, rule.label)[2])
+            if rule.sense != "<=":
+                low[form.picks] = np.maximum(low[form.picks], bound - form.offset)
+            if rule.sense != ">=":
+                high[form.picks] = np.minimum(high[form.picks], bound - form.offset)
+    return (low, high) if ((low <= high) & (low < np.inf) & (high > -np.inf)).all() else None
 
 
 def flattened(items: Iterable[Any]) -> tuple[Constraint, ...]:
