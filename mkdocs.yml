@@ -36,6 +36,7 @@ nav:
       - lassance.md
   - Reference:
       - command-line.md
+      - limits.md
       - api.md
       - architecture.md
 

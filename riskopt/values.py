@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import re
+import sys
 from collections.abc import (
     Callable,
     Collection,
@@ -25,6 +26,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from riskopt.errors import ModelError, listing
+from riskopt.limits import require_within
 
 Array: TypeAlias = NDArray[Any]
 _INNERMOST_LIST = re.compile(r"\{[^{}]*\}|(?<![\w)])\([^()]*\)")
@@ -75,6 +77,10 @@ class Value:
         label = f"{type(self).__name__}'s {field}"
         object.__setattr__(self, field, whole_number(getattr(self, field), label, least))
 
+    def _workers(self) -> None:
+        label = f"{type(self).__name__}'s n_jobs"
+        object.__setattr__(self, "n_jobs", worker_count(vars(self)["n_jobs"], label))
+
     def _choice(self, field: str, choices: Collection[object]) -> None:
         choose(getattr(self, field), f"{type(self).__name__}'s {field}", choices)
 
@@ -121,15 +127,27 @@ def number(
     """`value` as a plain int or float, or a ModelError that says what is wanted."""
     if isinstance(value, Real) and not isinstance(value, bool):
         plain = int(value) if isinstance(value, Integral) else float(value)
+        if isinstance(plain, int) and abs(plain) > sys.float_info.max:
+            raise ModelError(f"{label} is too large a number. Correct it.")
         if not math.isnan(plain) and accepts(plain):
             return plain
     raise ModelError(f"{label} must be {wanted}; got {value!r}.")
 
 
 def whole_number(value: object, label: str, least: int) -> float:
-    """`value` as a plain int, or a ModelError unless it is whole and at least `least`."""
+    """`value` as a plain int from `least` to the limit of its name, the last word of `label`."""
     wanted = f"a whole number, at least {least}"
-    return number(value, label, lambda n: isinstance(n, int) and n >= least, wanted)
+    count = number(value, label, lambda n: isinstance(n, int) and n >= least, wanted)
+    require_within(count, label.rpartition(" ")[2], label)
+    return count
+
+
+def worker_count(value: object, label: str = "n_jobs") -> float:
+    """joblib's count of workers, in which −1 is one a core."""
+    wanted = "a count of workers, or -1"
+    count = number(value, label, lambda n: isinstance(n, int) and n != 0, wanted)
+    require_within(abs(count), "n_jobs", label)
+    return count
 
 
 def choose(value: object, label: str, choices: Collection[object]) -> None:

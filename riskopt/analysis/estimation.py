@@ -11,6 +11,7 @@ import pandas as pd
 from riskopt.data.labels import aligned
 from riskopt.data.market import Data, Market, as_market
 from riskopt.errors import ModelError, RiskoptError
+from riskopt.limits import require_within
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.wrappers.wrapper import placed
 from riskopt.values import Array, whole_number
@@ -59,6 +60,7 @@ def estimation_error(
     for label, count, least in (("rows", rows, 2), ("draws", draws, 2), ("seed", seed, 0)):
         whole_number(count, label, least)
     market, rng = as_market(data), np.random.default_rng(seed)
+    require_within(max(rows, draws) * len(market.assets), "numbers", "Rows or draws times assets")
     truth = next(iter(named.values())) if truth is None else truth
     if isinstance(truth, Strategy):
         truth = truth.solve(market)

@@ -85,7 +85,7 @@ class Rolling(Value):
     def __post_init__(self) -> None:
         self._count("warmup", 2)
         self._count("refit")
-        self._number("n_jobs", lambda n: isinstance(n, int) and n != 0, "a count, or -1 for all")
+        self._workers()
         for field, least in (("lookback", 2), ("windows", 1)):
             if getattr(self, field) is not None:
                 self._count(field, least)

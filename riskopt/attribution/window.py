@@ -16,11 +16,13 @@ from riskopt.attribution.tables import Rows
 from riskopt.attribution.walk import Outcome, Position, Walker, distinct
 from riskopt.errors import ModelError
 from riskopt.estimators.cornish_fisher import is_quantile, shape_of
+from riskopt.limits import require_within
 from riskopt.values import Array, Value
 
 _JACKKNIFE_GROUPS = 20
 # Paths are drawn in batches of about this many returns, which bounds the memory.
 _BATCH = 1_000_000
+_FEWEST_IN_BATCH = 100
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,10 @@ class Simpa(Value):
         self._choice("log", (False, True))
         # The regression needs more paths than factors.
         self._count("paths", max(2 * _JACKKNIFE_GROUPS, 2 * len(self.rows.codes)))
+        held = max(self.paths, self.horizon * min(self.paths, _FEWEST_IN_BATCH))
+        require_within(
+            held * len(self.rows.codes), "numbers", "Assets times paths, or times 100 horizons,"
+        )
 
 
 class Figures(NamedTuple):
@@ -90,7 +96,7 @@ def evaluate(
 def _batches(run: Simpa, fitted: FittedSimulator, row: int) -> Iterator[Array]:
     # The seed comes from the window's place in the data, never from the worker.
     rng, assets = np.random.default_rng([run.seed, row]), len(run.rows.codes) - 1
-    most = max(_BATCH // (run.horizon * assets), 100)
+    most = max(_BATCH // (run.horizon * assets), _FEWEST_IN_BATCH)
     for done in range(0, run.paths, most):
         shape = (run.horizon, min(most, run.paths - done), assets)
         draws = np.asarray(fitted.draw(shape[0], shape[1], rng), dtype=float)

@@ -25,7 +25,7 @@ from riskopt.data.returns import infer_periods_per_year
 from riskopt.errors import DataError, ModelError
 from riskopt.models.core.strategy import Strategy
 from riskopt.solvers.options import Multistart, Options
-from riskopt.values import choose, number
+from riskopt.values import choose, number, worker_count
 
 
 def backtest(
@@ -115,7 +115,7 @@ def backtest(
     choose(hold, "hold", ("drift", "constant"))
     choose(on_error, "on_error", ("raise", "keep"))
     choose(expanding, "expanding", (True, False))
-    number(n_jobs, "n_jobs", lambda n: isinstance(n, int) and n != 0, "a count of workers, or -1")
+    worker_count(n_jobs)
     number(max_missing, "max_missing", lambda share: 0 <= share < 1, "a share from 0 to below 1")
     for what, count in (("top", top), ("draw", draw)):
         if count is not None:

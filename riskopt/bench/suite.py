@@ -17,7 +17,7 @@ from riskopt.data.market import Market, as_market
 from riskopt.errors import ModelError, listing
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.language.files import parse_model
-from riskopt.values import choose, number
+from riskopt.values import choose, number, whole_number
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +60,7 @@ class Suite:
         for name in ("time_limit", "tolerance"):
             number(getattr(self, name), name, lambda x: 0 < x < 1e9, "a positive number")
         for name in ("repeats", "threads"):
-            number(getattr(self, name), name, _is_count, "a whole number, at least 1")
+            whole_number(getattr(self, name), name, 1)
         number(self.seed, "seed", lambda n: _is_count(n + 1), "a whole number")
         if self.accuracy is not None:
             choose(self.accuracy, "accuracy", LEVELS)

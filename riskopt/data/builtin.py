@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from riskopt.data.market import Market
+from riskopt.limits import require_within
 from riskopt.values import whole_number
 
 _CLASSES = [
@@ -54,6 +55,8 @@ def simulated(assets: int = 10, rows: int = 1260, *, factors: int = 3, seed: int
         ("seed", seed, 0),
     ):
         whole_number(value, name, least)
+    largest = max(rows * assets, rows * factors, factors * assets)
+    require_within(largest, "numbers", "The product of any two of rows, assets and factors")
     rng = np.random.default_rng(seed)
     # A normal mean-variance mixture: turbulent days are also down days.
     turbulence = rng.gamma(0.6, 1 / 0.6, (rows, factors))

@@ -40,7 +40,7 @@ class Multistart(Value):
         self._count("starts")
         if self.patience is not None:
             self._count("patience")
-        self._number("n_jobs", lambda n: isinstance(n, int) and n != 0, "a count of workers, or -1")
+        self._workers()
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from riskopt.data.market import Market
 from riskopt.errors import ModelError
+from riskopt.limits import require_within
 from riskopt.terms import typeset
 from riskopt.terms.base import Term
 from riskopt.values import Array, same
@@ -62,6 +63,7 @@ class Variable(Term):
             raise ModelError(f"A Variable's name must be some text; got {self.name!r}.")
         if self.size is not None and not same(self.size, "assets"):
             self._number("size", lambda n: isinstance(n, int) and n > 0, "a count or 'assets'")
+            require_within(self.size, "elements", f"The size of the Variable {self.name!r}")
         self._choice("kind", ("real", "integer", "boolean"))
         self._freeze("bounds")
         if self.bounds is not None and not (

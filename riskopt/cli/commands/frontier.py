@@ -22,6 +22,7 @@ from riskopt.cli.outputs import (
 )
 from riskopt.cli.solving import BoundsOption, SolveOptions
 from riskopt.errors import InfeasibleError, ModelError, UnboundedError
+from riskopt.limits import require_within
 
 if TYPE_CHECKING:
     from riskopt.data.market import Market
@@ -79,6 +80,7 @@ def command(
 
     if at and points is not None:
         raise ModelError("--at and --points both say where to solve. Give one of them.")
+    require_within(points or 0, "points", "--points")
     strategy, default_data = load_strategy(model)
     sources = [*(data or default_data), bounds, *reading.files]
     require_writable(output, (".json", *TABLE), sources)

@@ -12,6 +12,7 @@ import pandas as pd
 from riskopt.caching import is_immutable, one_call
 from riskopt.data.market import Data, as_market
 from riskopt.errors import InfeasibleError, ModelError, UnboundedError, listing, suggestion
+from riskopt.limits import limited, require_within
 from riskopt.models.core.rewriting import DROP, rebuilt
 from riskopt.models.core.strategy import Strategy
 from riskopt.solvers import progress
@@ -68,6 +69,12 @@ def _swept(
     bounds: Iterable[float] | int,
     settings: Options,
 ) -> pd.DataFrame:
+    if isinstance(bounds, Iterable):
+        bounds = limited(bounds, "points", "The number of a frontier's points")
+    else:
+        label = "The number of a frontier's points"
+        bounds = int(number(bounds, label, lambda n: isinstance(n, int) and n >= 2, "2 or more"))
+        require_within(bounds, "points", label)
     model, moving = _without_swept_bound(model, sweep)
     program, row = _with_swept_row(model.bind(as_market(data), settings), moving)
     if isinstance(bounds, int):
@@ -130,7 +137,6 @@ def _with_swept_row(program: Program, sweep: str | Constraint | Term) -> tuple[P
 
 def _spread(program: Program, row: Row, count: int, options: Options) -> list[float]:
     """From the term's value at the unconstrained optimum to just short of its extreme."""
-    number(count, "The number of bounds", lambda n: n >= 2, "2 or more")
     if row.labels is not None or row.sense == "==":
         raise ModelError(
             "Give the bounds as a list for an equality, or for a term with many elements."

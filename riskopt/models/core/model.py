@@ -14,6 +14,7 @@ from riskopt.data.market import Market
 from riskopt.errors import ModelError, listing
 from riskopt.estimators.covariance import as_estimator
 from riskopt.estimators.means import MeanEstimator
+from riskopt.limits import require_within
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.core.typeset import latex
 from riskopt.solvers.options import Options
@@ -21,6 +22,7 @@ from riskopt.solvers.program import BUDGET, Program, bind
 from riskopt.terms.base import Term
 from riskopt.terms.constraint import Constraint
 from riskopt.terms.linear import Weights
+from riskopt.terms.variables import variables_in
 from riskopt.values import Array, number
 
 
@@ -66,6 +68,7 @@ class Model(Strategy):
             raise ModelError(
                 "mean takes an estimator such as ShrunkMean(). Values go in Market(mean=)."
             )
+        _require_few_elements(self.objective, self.constraints)
         names = Counter(constraint.name for constraint in self.constraints)
         names[BUDGET] += self.budget is not None
         repeated = [name for name, count in names.items() if name is not None and count > 1]
@@ -96,6 +99,13 @@ class Model(Strategy):
             market = market.revised()
             market.weight_bounds = _weight_bounds(rules, market)
         return bind(market, self.objective, self.minimize is None, rules, self.budget)
+
+
+def _require_few_elements(objective: Term, rules: Iterable[Constraint]) -> None:
+    terms = (objective, *(side for rule in rules for side in (rule.term, rule.bound)))
+    found = variables_in(tuple(term for term in terms if isinstance(term, Term)))
+    sizes = {each.name: each.size for each in found if isinstance(each.size, int)}
+    require_within(sum(sizes.values()), "elements", "The total size of a model's Variables")
 
 
 def _weight_bounds(rules: Iterable[Constraint], market: Market) -> tuple[Array, Array] | None:

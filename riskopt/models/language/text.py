@@ -17,12 +17,13 @@ from typing import Any
 from riskopt import estimators, factors, terms
 from riskopt.data.columns import Column
 from riskopt.errors import ModelError, suggestion
+from riskopt.limits import LIMITS
 from riskopt.models.core.model import Model
 from riskopt.terms.base import Term
 from riskopt.terms.constraint import Constraint
 from riskopt.values import Value
 
-MOST_CHARACTERS = 2_000_000
+MOST_CHARACTERS = LIMITS["characters"]
 MOST_DEPTH = 100
 MOST_OPERATIONS = 500
 # The functions of `riskopt.models`. Some of them read text, so that package enters them here.

@@ -50,6 +50,12 @@ class QuantileEnsemble(Wrapper):
         object.__setattr__(self, "factors", QuantileFactorModel(factors=self.factors).factors)
         if self.regimes is not None and not isinstance(self.regimes, RegimeSwitching):
             raise ModelError(f"regimes takes RegimeSwitching(...); got {self.regimes!r}.")
+        self._require_few_solves()
+
+    @property
+    def repeats(self) -> int:
+        count = len(self.quantiles)
+        return count if self.regimes is None else int(count ** len(REGIMES))
 
     def run(self, market: Market, options: Options) -> Solution:
         shares, parts = [], []

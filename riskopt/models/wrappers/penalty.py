@@ -56,6 +56,12 @@ class RidgePenalty(Wrapper):
                     number(value, f"ridge's {field}", accepts, f"{wanted}, a list, or 'cv'")
         self._count("folds", 2)
         self._choice("score", LOSSES)
+        self._require_few_solves()
+
+    @property
+    def repeats(self) -> int:
+        grids = [each for each in (self.weight, self.barrier) if isinstance(each, tuple)]
+        return 1 + self.folds * (sum(map(len, grids)) + same(self.weight, "cv"))
 
     def bind(self, market: Market, options: Options) -> Program:
         if not _is_one_problem(self.model):

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from riskopt.data.market import Market
 from riskopt.errors import ModelError, RiskoptError
+from riskopt.limits import limited, require_within
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.language.text import parse
 from riskopt.models.wrappers.blending import annotated
@@ -15,8 +16,10 @@ from riskopt.models.wrappers.folds import LOSSES, fitted, folds_of, least, losse
 from riskopt.models.wrappers.wrapper import Wrapper, placed, solved
 from riskopt.solvers.options import Options
 from riskopt.solvers.solution import Solution
+from riskopt.terms.inputs import within
 from riskopt.values import freeze
 
+_CANDIDATES = "The number of cross_validated's candidates"
 PLACEHOLDER = "{}"
 
 
@@ -33,6 +36,7 @@ class CrossValidated(Wrapper):
     function = "cross_validated"
 
     def __post_init__(self) -> None:
+        require_within(len(self.candidates), "candidates", _CANDIDATES)
         for candidate in self.candidates:
             self._require_model(candidate, "candidate")
         if not self.candidates or len(self.candidates) != len(self.values):
@@ -40,6 +44,11 @@ class CrossValidated(Wrapper):
         self._count("folds", 2)
         self._choice("score", LOSSES)
         self._probability("alpha")
+        self._require_few_solves()
+
+    @property
+    def repeats(self) -> int:
+        return self.folds
 
     def around(self, change: Callable[[Strategy], Strategy]) -> Self:
         return replace(self, candidates=tuple(map(change, self.candidates)))
@@ -92,6 +101,16 @@ def best_of(
     raise placed(errors[0], "Every candidate failed")
 
 
+def _parsed(text: str, values: tuple[Any, ...]) -> Iterator[Strategy]:
+    """The text with each value in its place. Nested text multiplies, so it is checked early."""
+    require_within(len(text) * len(values), "expansion", "The length of the candidates' text")
+    for value in values:
+        candidate = parse(text.replace(PLACEHOLDER, repr(value)))
+        inside = sum(isinstance(part, Strategy) for part in within(candidate))
+        require_within(inside * len(values), "candidates", _CANDIDATES)
+        yield candidate
+
+
 def cross_validated(
     model: Callable[[Any], Strategy] | str | Sequence[Strategy] | Mapping[Any, Strategy],
     values: Iterable[Any] | None = None,
@@ -120,7 +139,9 @@ def cross_validated(
     """
     if values is not None and (isinstance(values, str) or not isinstance(values, Iterable)):
         raise ModelError(f"values must be a list; got {values!r}.")
-    tried = None if values is None else tuple(map(freeze, values))
+    tried = (
+        None if values is None else tuple(map(freeze, limited(values, "candidates", _CANDIDATES)))
+    )
     if isinstance(model, Mapping):
         candidates, tried = tuple(model.values()), tried or tuple(model)
     elif isinstance(model, list | tuple):
@@ -128,7 +149,7 @@ def cross_validated(
     elif tried is not None and callable(model):
         candidates = tuple(map(model, tried))
     elif tried is not None and isinstance(model, str) and PLACEHOLDER in model:
-        candidates = tuple(parse(model.replace(PLACEHOLDER, repr(value))) for value in tried)
+        candidates = tuple(_parsed(model, tried))
     else:
         raise ModelError(
             "cross_validated takes a list of models, or values together with a function or with "

@@ -43,6 +43,11 @@ class Shrinkage(Wrapper):
         self._count("folds", 2)
         self._choice("score", LOSSES)
         self._probability("alpha")
+        self._require_few_solves()
+
+    @property
+    def repeats(self) -> int:
+        return 1 + self.folds * same(self.intensity, "cv")
 
     def subject_to(self, *constraints: Constraint) -> Self:
         base, target = (model.subject_to(*constraints) for model in (self.base, self.target))

@@ -46,7 +46,12 @@ class SubsetResampling(Wrapper):
                 raise ModelError("subset_resampling takes size or alpha. Leave one out.")
         self._count("draws")
         self._count("seed", 0)
-        self._number("n_jobs", lambda n: isinstance(n, int) and n != 0, "a count of workers, or -1")
+        self._workers()
+        self._require_few_solves()
+
+    @property
+    def repeats(self) -> int:
+        return self.draws
 
     def run(self, market: Market, options: Options) -> Solution:
         count = len(market.assets)

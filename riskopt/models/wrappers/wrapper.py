@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self, TypeVar
 from riskopt.caching import one_call
 from riskopt.data.market import Market
 from riskopt.errors import ModelError, RiskoptError
+from riskopt.limits import require_within
 from riskopt.models.core.model import Model
 from riskopt.models.core.strategy import Strategy
 from riskopt.solvers.options import Options
@@ -55,11 +56,26 @@ class Wrapper(Strategy):
     def subject_to(self, *constraints: Constraint) -> Self:
         return self.around(lambda model: model.subject_to(*constraints))
 
+    @property
+    def repeats(self) -> int:
+        """About how many times it solves each model inside it."""
+        return 1
+
+    def _require_few_solves(self) -> None:
+        require_within(solves(self), "solves", f"The number of solves within {self.function}")
+
     def _require_model(self, value: Any, role: str = "model") -> None:
         if not isinstance(value, Strategy):
             raise ModelError(
                 f"The {role} of {self.function} must be a model, such as gmv(); got {value!r}."
             )
+
+
+def solves(value: Any) -> int:
+    """About how many solves a strategy takes. Wrappers inside wrappers multiply."""
+    if isinstance(value, Wrapper):
+        return value.repeats * solves(tuple(vars(value).values()))
+    return sum(map(solves, value)) if isinstance(value, tuple) else int(isinstance(value, Strategy))
 
 
 @one_call()
