@@ -57,6 +57,8 @@ $(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[data]"
 	@touch $@
 
+# PICOS reads CBF files back. It has a folder of its own, or cvxpy would take up CVXOPT's solvers.
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[dev]"
+	$(BIN)/python $(PIP) -c constraints.txt --no-deps --upgrade --target $(VENV)/cbf picos cvxopt
 	@touch $@

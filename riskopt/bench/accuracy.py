@@ -37,7 +37,7 @@ def errors(
 
 
 def _dual_residual(evidence: Evidence, usual: float) -> float:
-    """Over the objective's largest slope; or over its usual size, as the slope may be zero."""
+    """Over the objective's largest derivative; or its usual size, as the gradient may be zero."""
     if isinstance(evidence, Mapped):
         return _dual_residual(evidence.inner, 0)
     if not isinstance(evidence, Multipliers):

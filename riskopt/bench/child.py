@@ -19,7 +19,8 @@ from typing import Any
 _PRELOADED = (
     "riskopt.models", "riskopt.solvers.backends.pyomo.bridge",
     "riskopt.solvers.backends.pyomo.external", "scipy.optimize", "scipy.stats",
-    "sklearn.covariance", "sklearn.decomposition", "cyipopt", "daqp", "highspy", "pyscipopt",
+    "sklearn.covariance", "sklearn.decomposition", "casadi", "cyipopt", "daqp", "highspy",
+    "pyscipopt",
 )  # fmt: skip
 _LONGEST_MESSAGE = 280
 _ORPHAN_SECONDS = 30

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,14 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskopt.bench import accuracy
+from riskopt.bench import accuracy, probes
 from riskopt.bench.solver import AUTO, Solver
 from riskopt.data.builtin import simulated
 from riskopt.data.market import Market
 from riskopt.errors import InfeasibleError, RiskoptError, SolverError, UnboundedError
 from riskopt.models.catalogue.classic import min_cvar
 from riskopt.models.core.strategy import Strategy
-from riskopt.solvers.backends import worker
+from riskopt.solvers import progress
+from riskopt.solvers.backends import cvxpy_backend
 from riskopt.solvers.backends.facts import facts_of
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import Program
@@ -31,6 +30,7 @@ Row = dict[str, Any]
 
 SOLVED, TIME_LIMIT, CRASHED, UNSUPPORTED = "solved", "time limit", "crashed", "unsupported"
 _LONG = 1.0  # seconds; beside such a solve, the costs of a first call do not show
+_SETUP_SECONDS = 30  # for imports, or for the check of an answer
 _STATUSES = (
     (UnsupportedError, UNSUPPORTED),
     (InfeasibleError, "infeasible"),
@@ -51,6 +51,8 @@ class Task:
     repeats: int
     seed: int
     accuracy: float | None = None
+    log: Path | None = None
+    """With a file here, the task is one solve that prints to it, and nothing is measured."""
 
     def options(self) -> Options:
         """New each time, because making them starts the clock."""
@@ -79,6 +81,7 @@ class _Run(NamedTuple):
     outcome: Solution | RiskoptError
     seen: list[Candidate]
     """The check keeps a bad point from users, and a benchmark wants to know how bad it was."""
+    calls: probes.Calls
 
     @property
     def point(self) -> Solution | Candidate | None:
@@ -88,7 +91,10 @@ class _Run(NamedTuple):
 
     @property
     def inside(self) -> float:
-        """Seconds in solvers, those that `auto` fell back from included."""
+        """Seconds in the named solver; or in riskopt's own methods, with any that failed."""
+        if self.calls.seconds:  # but for a search, earlier calls were for other problems
+            searched = self.point is not None and self.point.search is not None
+            return sum(self.calls.seconds) if searched else self.calls.seconds[-1]
         points: list[Any] = self.seen or [self.point]
         known = [p.solver_seconds for p in points if p and p.solver_seconds is not None]
         return min(sum(known), self.seconds) if known else np.nan
@@ -96,45 +102,90 @@ class _Run(NamedTuple):
 
 def measure(task: Task, starting: Callable[[float], None]) -> Row:
     """The row for a task. `starting` is told, before each step, how long that step may take."""
+    starting(task.time_limit + _SETUP_SECONDS)
+    rows = {}
+    for backend in _backends(task):
+        entry = replace(task, solver=replace(task.solver, backend=backend))
+        rows[backend] = (_measured if task.log is None else _logged)(entry, starting)
+        if rows[backend]["status"] != UNSUPPORTED:
+            return rows[backend]
+    return rows.get("cvxpy", rows[backend])
+
+
+def _backends(task: Task) -> list[str]:
+    """A named solver gets cvxpy's formulation of a convex problem and Pyomo's of any other.
+
+    It gets the other only if it cannot take that one, and never one of riskopt's direct routes.
+    """
+    if task.solver.name == AUTO or task.solver.backend != AUTO:
+        return [task.solver.backend]
+    if task.solver.name not in (*cvxpy_backend.installed(), "ipopt", "slsqp"):
+        return ["pyomo"]
+    options = Options("cvxpy", seed=task.seed, time_limit=task.time_limit, diagnose=False)
+    try:
+        structure = prepare(task.model.bind(task.market, options), options)[0].task.structure
+        convex = structure.convex or structure.one_optimum
+    except RiskoptError:  # the solve raises it again, and the row has it
+        return ["cvxpy"]
+    return ["cvxpy", "pyomo"] if convex else ["pyomo", "cvxpy"]
+
+
+def _logged(task: Task, starting: Callable[[float], None]) -> Row:
+    assert task.log is not None
+    starting(task.time_limit + _SETUP_SECONDS)
+    with probes.output_to(task.log), progress.shown(True):
+        refused = isinstance(_timed(task, verbose=True).outcome, UnsupportedError)
+    return {"status": UNSUPPORTED if refused else SOLVED, "message": ""}
+
+
+def _measured(task: Task, starting: Callable[[float], None]) -> Row:
     # A tiny problem loads the solver's code, so that it counts in neither time nor memory.
     tiny = replace(task, model=min_cvar(0.2, long_only=True), market=simulated(3, 10), time_limit=2)
-    starting(tiny.time_limit + 30)
+    starting(tiny.time_limit + _SETUP_SECONDS)
     _timed(tiny)
+    held = probes.peak_megabytes()
     starting(task.time_limit)
-    held, loaded = _peak_megabytes(), (len(sys.modules), worker.process_ids())
-    runs = [_timed(task)]
-    memory = _peak_megabytes() - held
-    if runs[0].point and runs[0].seconds < task.time_limit:
-        if runs[0].seconds < _LONG or (len(sys.modules), worker.process_ids()) != loaded:
+    loaded, runs = probes.loaded(), [_timed(task)]
+    memory = probes.peak_megabytes() - held
+    if runs[0].point and not _ran_out(task, runs[0]):
+        if runs[0].seconds < _LONG or probes.loaded() != loaded:
             runs.clear()
-        # Repeats steady a short timing. A long one needs none, and would hold up the suite.
-        while not runs or (len(runs) < task.repeats and sum(r.seconds for r in runs) < 3 * _LONG):
+        # Two solves give a spread. More of a long one would hold up the suite.
+        while len(runs) < (task.repeats if _total(runs) < 3 * _LONG else min(task.repeats, 2)):
             starting(task.time_limit)
             runs.append(_timed(task))
     costs = np.array([run.seconds if np.isnan(run.inside) else run.inside for run in runs])
     middle = runs[np.argsort(costs)[len(runs) // 2]]
     run = next((run for run in runs if not run.point), middle)
-    starting(task.time_limit + 10)
+    starting(task.time_limit + _SETUP_SECONDS)
     row = {**_of_run(task, run), "seconds": run.seconds, "memory_mb": memory, "repeats": len(runs)}
-    if len(runs) > 1 and np.median(costs) > 0:
-        row["spread"] = float(np.ptp(costs) / np.median(costs))
-    if run.seconds >= task.time_limit or _was_cut_short(run):
+    row |= run.calls.described(task.solver.backend)
+    for name, times in (("spread", costs), ("total_spread", [run.seconds for run in runs])):
+        if len(runs) > 1 and np.median(times) > 0:
+            row[name] = float(np.ptp(times) / np.median(times))
+    if _ran_out(task, run):
         row["status"] = TIME_LIMIT
     return row
 
 
-def _timed(task: Task) -> _Run:
+def _total(runs: list[_Run]) -> float:
+    return sum(run.seconds for run in runs)
+
+
+def _timed(task: Task, verbose: bool = False) -> _Run:
     market = task.market.subset()  # a copy, with no covariance or factors from an earlier solve
-    options, began = task.options(), time.perf_counter()
-    try:
-        outcome: Solution | RiskoptError = task.model.run(market, options)
-    except RiskoptError as error:
-        outcome = error
-    return _Run(time.perf_counter() - began, outcome, options.seen or [])
+    options, began = replace(task.options(), verbose=verbose), time.perf_counter()
+    with probes.calls_of(task.solver.name) as calls:
+        try:
+            outcome: Solution | RiskoptError = task.model.run(market, options)
+        except RiskoptError as error:
+            outcome = error
+    return _Run(time.perf_counter() - began, outcome, options.seen or [], calls)
 
 
-def _was_cut_short(run: _Run) -> bool:
-    return isinstance(run.outcome, Solution) and "cut_short" in run.outcome.facts
+def _ran_out(task: Task, run: _Run) -> bool:
+    cut_short = isinstance(run.outcome, Solution) and "cut_short" in run.outcome.facts
+    return cut_short or run.seconds >= task.time_limit
 
 
 def _of_run(task: Task, run: _Run) -> Row:
@@ -181,17 +232,3 @@ def _program(task: Task, outcome: Solution | RiskoptError) -> Program:
         if row.pending is not None:
             program = program.swapping(row, row.at(outcome.constraints.at[row.name, "bound"]))
     return program
-
-
-def _peak_megabytes() -> float:
-    """The most that this process has held, plus the most that a solver's own process has."""
-    if sys.platform == "win32":
-        return np.nan
-    import resource
-
-    whose = (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-    peak = sum(resource.getrusage(who).ru_maxrss for who in whose)
-    for status in (Path(f"/proc/{pid}/status") for pid in worker.process_ids()):
-        found = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
-        peak += int(found[1]) if found else 0
-    return peak / (2**20 if sys.platform == "darwin" else 2**10)

@@ -29,7 +29,7 @@ Styles = dict[str, dict[str, Any]]
 
 
 def profile_figure(profile: pd.DataFrame, metric: str, problems: int) -> Figure:
-    """A step line for each solver. That of one which solved nothing lies along the floor."""
+    """A step line for each solver. That of one which solved nothing lies at zero."""
     figure = Plot(figsize=(WIDTH, 3.8), layout="constrained")
     axes, styles = figure.subplots(), _styles(profile.columns)
     end = 2 * profile.index[-1]

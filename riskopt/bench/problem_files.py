@@ -1,4 +1,4 @@
-"""Problems as MPS, LP and NL files, for solvers outside Python."""
+"""Problems as MPS, LP, NL and CBF files, for solvers outside Python."""
 
 from __future__ import annotations
 
@@ -7,66 +7,72 @@ import re
 import tempfile
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import cvxpy as cp
 import pandas as pd
 
+from riskopt.bench.cone_program import ConeProgram, as_cbf, as_pyomo
 from riskopt.data.market import Data, as_market
-from riskopt.errors import ModelError
+from riskopt.errors import ModelError, listing
 from riskopt.io.writing import write_atomic
 from riskopt.models.core.strategy import Strategy
+from riskopt.solvers.backends.formulation import Formulation
+from riskopt.solvers.methods.base import Task
 from riskopt.solvers.options import Options
+from riskopt.solvers.program import magnitude
 from riskopt.solvers.solve import prepare
 
 FORMAT_VERSION = 1
 _LONGEST_NAME = 24
 
 
-def export(model: Strategy, data: Data, path: str | PathLike[str]) -> pd.DataFrame:
-    """Write the problem to a .mps, .lp or .nl file, and a key to it in the same path plus .json.
+class _Reading(NamedTuple):
+    """The model's objective is offset + scale × the file's to this power."""
 
-    MPS and LP hold linear, quadratic and second-order cone problems, with or without integers.
-    NL holds any. The file's objective times the key's `objective_scale` is the key's `objective`.
-    An MPS file always minimises, so the scale of a maximum is negative there.
+    objective_scale: float
+    objective_power: float = 1
+    objective_offset: float = 0
+    divisor: str | None = None
+    """The variable that the weights are to be divided by."""
+
+
+def export(model: Strategy, data: Data, path: str | PathLike[str]) -> pd.DataFrame:
+    """Write the problem to a .mps, .lp, .nl or .cbf file, and a key in the same path plus .json.
+
+    MPS and LP hold linear, quadratic and second-order cone problems, with or without integers. CBF
+    holds exponential and power cones too, and NL any problem. The file's objective times the key's
+    `objective_scale` is the key's `objective`. MPS and CBF files always minimise, so the scale of
+    a maximum is negative there.
+
+    Except in NL, a ratio goes through its transform. The weights are then the file's over the key's
+    `divisor`, and the ratio is `objective_offset` + scale × the file's objective to the
+    `objective_power`.
 
     Returns:
-        A row an asset: its `variable` in the file, and in an NL file its `position`, from 0.
+        A row an asset: its `variable` in the file, and in NL and CBF its `position`, from 0.
 
     Examples:
         >>> import riskopt as ro
         >>> len(ro.bench.export(ro.models.gmv(long_only=True), ro.datasets.pension7(), "gmv.mps"))
         7
     """
-    from riskopt.solvers.backends.pyomo.lifting import lifted
-    from riskopt.solvers.backends.pyomo.writing import write_nl
-
     target = Path(path)
     kind = target.suffix.lower().removeprefix(".")
-    if kind not in ("mps", "lp", "nl"):
-        raise ModelError(f"Cannot tell the format of {path}. End its name in .mps, .lp or .nl.")
+    if kind not in ("mps", "lp", "nl", "cbf"):
+        raise ModelError(f"Cannot tell the format of {path}. End it in .cbf, .mps, .lp or .nl.")
     if not isinstance(model, Strategy):
         raise ModelError(f"{model!r} is not a model. Give one such as gmv(), or Model(...).")
-    options = Options("pyomo")
+    options = Options("cvxpy" if kind == "cbf" else "pyomo")
     prepared, settled = prepare(model.bind(as_market(data), options), options, held=True)
-    task = prepared.task
-    problem = lifted(task.native.pyomo, nonlinear=kind == "nl")
-    scale = task.program.scale
-    if kind == "mps" and task.program.maximize:  # GLPK refuses OBJSENSE, and CBC ignores it
-        problem.objective.set_value(-problem.objective.expr)
-        problem.objective.sense, scale = -problem.objective.sense, -scale
-    assets = task.program.market.assets
+    task, assets = prepared.task, prepared.task.program.market.assets
     names = [_safe(f"w{position}_{asset}") for position, asset in enumerate(assets)]
-    weights = [problem.w[asset] for asset in task.native.pyomo.assets]
     table = pd.DataFrame({"variable": names}, assets.rename("asset"))
+    is_ratio = task.structure.one_optimum and not task.structure.convex
+    write = _write_cones if kind == "cbf" or (is_ratio and kind != "nl") else _write_pyomo
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder) / f"problem.{kind}"
-        if kind == "nl":
-            positions = {id(each): i for i, each in enumerate(write_nl(problem, draft)[0])}
-            table["position"] = pd.array([positions.get(id(each)) for each in weights], "Int64")
-            table["variable"] = "v" + table["position"].astype("string")
-        else:
-            _require_quadratic(problem, kind)
-            _write_named(problem, dict(zip(map(id, weights), names, strict=True)), draft, kind)
+        reading = write(task, table, draft, kind)
         write_atomic(target, draft.read_bytes())
     key = {
         "format": "riskopt.export",
@@ -74,7 +80,7 @@ def export(model: Strategy, data: Data, path: str | PathLike[str]) -> pd.DataFra
         "model": repr(model),
         "sense": "maximize" if task.program.maximize else "minimize",
         "objective": repr(task.program.objective),
-        "objective_scale": scale,
+        **reading._asdict(),
         "weights": json.loads(table.assign(asset=list(map(str, assets))).to_json(orient="records")),
         "notes": [*task.program.market.notes, *settled.notes],
     }
@@ -82,21 +88,90 @@ def export(model: Strategy, data: Data, path: str | PathLike[str]) -> pd.DataFra
     return table
 
 
+def _write_pyomo(task: Task, table: pd.DataFrame, path: Path, kind: str) -> _Reading:
+    """The problem that the Pyomo backend gives a solver. It completes the table."""
+    from riskopt.solvers.backends.pyomo.lifting import lifted
+    from riskopt.solvers.backends.pyomo.writing import write_nl
+
+    problem, scale = lifted(task.native.pyomo, nonlinear=kind == "nl"), task.program.scale
+    if kind == "mps" and task.program.maximize:  # GLPK refuses OBJSENSE, and CBC ignores it
+        problem.objective.set_value(-problem.objective.expr)
+        problem.objective.sense, scale = -problem.objective.sense, -scale
+    weights = [problem.w[asset] for asset in task.native.pyomo.assets]
+    if kind == "nl":
+        positions = {id(each): i for i, each in enumerate(write_nl(problem, path)[0])}
+        table["position"] = pd.array([positions.get(id(each)) for each in weights], "Int64")
+        table["variable"] = "v" + table["position"].astype("string")
+        return _Reading(scale)
+    if not _is_quadratic(problem):
+        raise _not_quadratic(kind, task.structure.convex)
+    names = dict(zip(map(id, weights), table.variable, strict=True))
+    for position, ((name, _), row) in enumerate(problem.row.items()):
+        names[id(row)] = _safe(f"r{position}_{name}")
+    _write_named(problem, names, path, kind)
+    return _Reading(scale)
+
+
+def _write_cones(task: Task, table: pd.DataFrame, path: Path, kind: str) -> _Reading:
+    """cvxpy's cone program, of the problem or of its ratio's transform. It completes the table."""
+    cones, w, reading = _cone_program(task)
+    if w.id not in cones.starts:
+        raise ModelError("Nothing in the model involves the weights. Add a budget or bounds.")
+    columns, last = [cones.starts[w.id] + i for i in range(w.size)], len(cones.cost) - 1
+    if kind == "cbf":
+        table["variable"], table["position"] = [f"x{j}" for j in columns], columns
+        path.write_bytes(as_cbf(cones).encode())
+        return reading
+    if cones.exponents or ("EXP", 3) in cones.cones:
+        raise _not_quadratic(kind, True)
+    head, factor = cones.norm() or (None, 1.0)
+    if head is not None:  # the least square makes a quadratic program, which more solvers take
+        scale = reading.objective_scale / factor
+        reading = reading._replace(objective_scale=scale, objective_power=-0.5)
+    problem = as_pyomo(cones, head)
+    names = {id(problem.x[j]): name for j, name in zip(columns, table.variable, strict=True)}
+    _write_named(problem, {**names, id(problem.x[last]): str(reading.divisor)}, path, kind)
+    return reading
+
+
+def _cone_program(task: Task) -> tuple[ConeProgram, cp.Variable, _Reading]:
+    program, structure = task.program, task.structure
+    if structure.convex:
+        whole = task.native.formulation
+        return ConeProgram.of(whole.problem), whole.w, _Reading(program.direction * program.scale)
+    if structure.ratio is None or not structure.one_optimum:
+        raise ModelError(
+            f"CBF files hold convex problems, and this one is not, because of "
+            f"{listing(structure.culprits)}. Export it to a file that ends in .nl."
+        )
+    coefficient, reward, risk = structure.ratio
+    least, level = Formulation(program.seeking(risk)), cp.Variable()
+    size, known = magnitude(reward, program.market, program.points), len(least.helpers)
+    rules = [*least.problem.constraints, least.of(reward) / size >= level, *least.helpers[known:]]
+    cones = ConeProgram.of(cp.Problem(least.problem.objective, rules))
+    scale, offset = coefficient * size / least.program.scale, program.objective.split()[1]
+    reading = _Reading(scale, -1, offset, f"x{len(cones.cost)}")
+    return cones.homogenised(cones.starts[level.id]), least.w, reading
+
+
 def _safe(text: str) -> str:
     """A name that every reader takes. Callers put a number early in it, which keeps it unique."""
     return re.sub(r"[^A-Za-z0-9]+", "_", text)[:_LONGEST_NAME].rstrip("_")
 
 
-def _require_quadratic(problem: Any, kind: str) -> None:
+def _is_quadratic(problem: Any) -> bool:
     import pyomo.environ as pyo
 
     rows = problem.component_data_objects(pyo.Constraint, active=True)
     bodies = [problem.objective.expr, *(row.body for row in rows)]
-    if any(body.polynomial_degree() not in (0, 1, 2) for body in bodies):
-        raise ModelError(
-            f"{kind.upper()} files hold linear, quadratic and second-order cone problems, and this "
-            "one has other functions in it. Export it to a file that ends in .nl."
-        )
+    return all(body.polynomial_degree() in (0, 1, 2) for body in bodies)
+
+
+def _not_quadratic(kind: str, conic: bool) -> ModelError:
+    return ModelError(
+        f"{kind.upper()} files hold linear, quadratic and second-order cone problems, and this one "
+        f"has other functions in it. Export it to a file that ends in .nl{' or .cbf' * conic}."
+    )
 
 
 def _write_named(problem: Any, names: dict[int, str], path: Path, kind: str) -> None:
@@ -104,8 +179,6 @@ def _write_named(problem: Any, names: dict[int, str], path: Path, kind: str) -> 
 
     for position, part in enumerate(problem.component_data_objects(pyo.Var)):
         names.setdefault(id(part), f"x{position}")
-    for position, ((name, _), row) in enumerate(problem.row.items()):
-        names[id(row)] = _safe(f"r{position}_{name}")
     for position, row in enumerate(problem.component_data_objects(pyo.Constraint)):
         names.setdefault(id(row), f"d{position}")
     settings = {"labeler": lambda part: names.get(id(part)) or _safe(part.name)}

@@ -14,6 +14,8 @@ from riskopt.values import Value, choose
 
 AUTO = "auto"
 INSTALLED = "installed"
+NAMED, OWN = "named", "own"
+"""The kinds of entry: a solver in the race, or riskopt's own routes, which stand beside it."""
 _PROFILE_KEYS = ("solver", "backend", "options", "label", "description")
 
 
@@ -23,7 +25,7 @@ class Solver(Value):
 
     Args:
         name: The solver, in any letter case. "auto" is riskopt's own choice, fallbacks included.
-        backend: "auto", "cvxpy" or "pyomo".
+        backend: "cvxpy" or "pyomo". "auto" is the one that the other solvers get on each problem.
         options: Passed to the solver, over riskopt's own settings.
         label: Its name in the results. The default is "name" or "backend:name".
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import csv
 import io
 import json
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,8 @@ from riskopt.io.tables.source import file_bytes, naming
 from riskopt.io.writing import unguarded, write_atomic
 
 FORMAT, FORMAT_VERSION = "riskopt.bench", 1
+Key = tuple[str, str, str]
+"""A row's model, data set and solver."""
 _NEEDED = ("model", "data", "solver", "status", "seconds")
 _STATUSES = (
     "solved", "suboptimal", "inaccurate", "time limit", "infeasible", "unbounded", "failed",
@@ -51,6 +54,26 @@ def read(
         document = _about(_text(about))
     with naming(rows):
         return _rows(_text(rows), kinds), document, bool(document.pop("interrupted", False))
+
+
+def write_logs(folder: Path, keys: Sequence[Key], logs: Mapping[Key, str]) -> list[Path]:
+    """A file for each row that has a log. `keys` are those of all the rows, in order."""
+    make_folder(folder / "logs")
+    paths = {key: path for key, path in _log_paths(folder, keys).items() if key in logs}
+    for key, path in paths.items():
+        write_atomic(path, logs[key].encode())
+    return list(paths.values())
+
+
+def read_logs(folder: str | PathLike[str], keys: Sequence[Key]) -> dict[Key, str]:
+    paths = _log_paths(Path(folder), keys).items()
+    return {key: log.read_bytes().decode(errors="replace") for key, log in paths if log.is_file()}
+
+
+def _log_paths(folder: Path, keys: Sequence[Key]) -> dict[Key, Path]:
+    """The row's number keeps a name unique, once it is cut to letters and digits."""
+    names = ("-".join(re.sub(r"\W+", "_", part, flags=re.A)[:40] for part in key) for key in keys)
+    return {keys[i]: folder / "logs" / f"{i + 1}-{name}.log" for i, name in enumerate(names)}
 
 
 def _text(path: Path) -> str:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from riskopt.bench.accuracy import LEEWAY, LEVELS
 from riskopt.bench.machine import hardware, versions
-from riskopt.bench.measure import Row, Task
+from riskopt.bench.measure import UNSUPPORTED, Row, Task
 from riskopt.bench.results import Results
-from riskopt.bench.solver import INSTALLED, as_solvers
+from riskopt.bench.solver import AUTO, INSTALLED, NAMED, OWN, as_solvers
 from riskopt.bench.worker import Worker
 from riskopt.data.market import Market, as_market
 from riskopt.errors import ModelError, listing
@@ -36,6 +38,7 @@ class Suite:
         seed: Seeds the global search.
         accuracy: "low", "middle" or "high" sets each solver's tolerances to 1e-3, 1e-6 or 1e-9, and
             holds its residuals to about that. None keeps riskopt's settings.
+        logs: Keep what each solver prints, from one more solve that is not timed.
 
     Example:
         `Suite({"gmv": gmv(long_only=True)}, {"mine": returns}, ["auto", "osqp"]).run().summary()`
@@ -51,6 +54,7 @@ class Suite:
     threads: int = 1
     seed: int = 0
     accuracy: str | None = None
+    logs: bool = False
 
     def __post_init__(self) -> None:
         for what in ("models", "data"):
@@ -64,6 +68,8 @@ class Suite:
         number(self.seed, "seed", lambda n: _is_count(n + 1), "a whole number")
         if self.accuracy is not None:
             choose(self.accuracy, "accuracy", LEVELS)
+        if not isinstance(self.logs, bool):
+            raise ModelError(f"logs must be true or false; got {self.logs!r}.")
         solvers = as_solvers(self.solvers)
         solvers = [s for position, s in enumerate(solvers) if s not in solvers[:position]]
         if not solvers:
@@ -104,17 +110,20 @@ class Suite:
             "solvers": {solver.label: repr(solver) for solver in self.solvers},
         }
         rows: list[Row] = []
+        logs: dict[tuple[str, str, str], str] = {}
         tolerance = max(self.tolerance, LEEWAY * LEVELS.get(self.accuracy or "", 0))
         try:
             with Worker(self.threads) as worker:
                 for names, task in self._tasks():
                     rows.append({**names, **worker.run(task)})
+                    if self.logs and rows[-1]["status"] != UNSUPPORTED:
+                        logs[names["model"], names["data"], names["solver"]] = _log(worker, task)
                     if progress is not None:
                         progress(rows[-1])
         except KeyboardInterrupt:
             if not rows:
                 raise
-        return Results(rows, tolerance, about, interrupted=len(rows) < len(self))
+        return Results(rows, tolerance, about, interrupted=len(rows) < len(self), logs=logs)
 
     def _tasks(self) -> Iterator[tuple[Row, Task]]:
         settings = self.time_limit, self.repeats, self.seed, LEVELS.get(self.accuracy or "")
@@ -123,10 +132,20 @@ class Suite:
                 size = {"assets": len(market.assets), "rows": _rows(market) or None}
                 for solver in self.solvers:
                     names = {"model": model_name, "data": data_name, **size, "solver": solver.label}
+                    names["kind"] = OWN if solver.name == AUTO else NAMED
                     yield names, Task(model, market, solver, *settings)
 
 
-SETTINGS = ("time_limit", "repeats", "tolerance", "threads", "seed", "accuracy")
+SETTINGS = ("time_limit", "repeats", "tolerance", "threads", "seed", "accuracy", "logs")
+
+
+def _log(worker: Worker, task: Task) -> str:
+    """From a process of its own, as printing takes time and memory. A solve that dies has one."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "log"
+        path.touch()
+        worker.run(replace(task, log=path))
+        return path.read_text("utf-8", "replace")
 
 
 def _is_count(value: float) -> bool:

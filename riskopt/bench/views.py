@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from riskopt.bench.measure import UNSUPPORTED
+from riskopt.bench.probes import SIZES
 from riskopt.bench.results import Results
 
 _ERRORS = {
@@ -34,13 +35,19 @@ FORMATS = {
     **dict.fromkeys(_ERRORS.values(), ".0e"),
     "MB": ",.1f",
     "spread": ".0%",
-    "iterations": ".0f",
+    **dict.fromkeys(("iterations", *SIZES), ",.0f"),
 }
 
 
 def ranking(results: Results, rank_by: str) -> pd.DataFrame:
     counts = ["score", "solved", "failed", "unsupported", "solver_mean", "total_mean", "route"]
-    return _shown(results.summary(rank_by)[[*counts, *_ERRORS]])
+    return _shown(results.summary(rank_by)[[*counts, *_ERRORS]].rename(index=results.labels))
+
+
+def halves(table: pd.DataFrame) -> list[pd.DataFrame]:
+    """The costs, and then the sizes and errors, for a page or a terminal too narrow for both."""
+    second = [name for name in table if name in (*SIZES, *_ERRORS.values())]
+    return [part for part in (table.drop(columns=second), table[second]) if len(part.columns)]
 
 
 def ranking_rule(results: Results, rank_by: str) -> str:
@@ -49,6 +56,8 @@ def ranking_rule(results: Results, rank_by: str) -> str:
         f"Ranked by {'the whole time' if rank_by == 'seconds' else 'time in the solver'}"
         f"{f', at {accuracy} accuracy' if accuracy else ''}. Times are geometric means shifted by "
         "10 s, in which a problem that was not solved costs the time limit. Errors are the worst."
+        + " riskopt's own routes choose their formulation, so they stand last and cannot win."
+        * bool(results.labels)
     )
 
 
@@ -68,13 +77,25 @@ def comparison(results: Results, baseline: Results) -> tuple[pd.DataFrame, list[
     return _shown(results.compare(baseline)), changes
 
 
-def problems(results: Results) -> Iterator[tuple[str, pd.DataFrame]]:
-    """A title and a table for each."""
-    table = results.table[results.table.status != UNSUPPORTED].astype({"iterations": float})
+def problems(results: Results, rank_by: str) -> Iterator[tuple[str, pd.DataFrame, str]]:
+    """A title, a table and a sentence on the winner for each."""
+    table = results.table[results.table.status != UNSUPPORTED]
+    table = table.astype(dict.fromkeys(("iterations", *SIZES), float))
     costs = ["solve_seconds", "spread", "build_seconds", "seconds", "iterations", "memory_mb"]
+    leads, names = results.leads(rank_by), results.labels
     for (model, data), rows in table.groupby(["model", "data"], sort=False):
-        columns = ["route", "status", *costs, *_ERRORS]
-        yield f"{model} on {data}", _shown(rows.set_index("solver")[columns])
+        rows = rows.sort_values("kind", kind="stable").set_index("solver").rename(index=names)
+        winner, doubt = leads[model, data]
+        words = f"Fastest: {winner}." if winner else f"No winner: {doubt}." if doubt else ""
+        shown = _shown(rows[["route", "status", *costs, *SIZES, *_ERRORS]])
+        yield f"{model} on {data}", shown, words
+
+
+def settings(results: Results) -> list[tuple[str, str]]:
+    """What each named solver was given. It may differ from one problem to the next."""
+    table = results.table[results.table.settings != ""]
+    by_solver = table.groupby("solver", sort=False).settings.unique()
+    return [(solver, " or ".join(texts)) for solver, texts in by_solver.items()]
 
 
 def remarks(results: Results) -> list[str]:

@@ -102,7 +102,7 @@ class Worker:
         # A user's own terms must be importable there too.
         settings["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
         self._server = subprocess.Popen(
-            [sys.executable, "-P", "-m", "riskopt.bench.child", *["fork"] * self._fork],
+            [sys.executable, "-P", "-u", "-m", "riskopt.bench.child", *["fork"] * self._fork],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, **settings},

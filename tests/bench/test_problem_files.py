@@ -5,7 +5,10 @@ import json
 import re
 import shutil
 import subprocess
+import sys
+from functools import partial
 from importlib.util import find_spec
+from pathlib import Path
 
 import casadi
 import cvxpy as cp
@@ -115,10 +118,66 @@ def by_xpress(path, table):
     return model.attributes.objval, table.variable.map(values)
 
 
+CBF_READERS = Path(sys.prefix) / "cbf"  # where `make test` installs PICOS
+
+
+def in_its_own_python(package, program, path, table):
+    if not (CBF_READERS / package).is_dir():
+        pytest.skip(f"{package} is not in {CBF_READERS}")
+    start = f"import sys; sys.path.insert(0, {str(CBF_READERS)!r}); import {package}; "
+    printed = printed_by(sys.executable, "-c", start + program, path)
+    objective, *x = map(float, printed.rpartition("Found")[2].split())
+    return objective, table.variable.map(lambda name: x[int(name[1:])])
+
+
+by_picos = partial(
+    in_its_own_python,
+    "picos",
+    "p, x, *_ = picos.import_cbf(sys.argv[1]); p.solve(); "
+    "print('Found', p.value, *(v for block in x for v in block.np2d.flat))",
+)
+by_copt = partial(
+    in_its_own_python,
+    "coptpy",
+    "m = coptpy.Envr().createModel(); m.read(sys.argv[1]); m.solve(); "
+    "print('Found', m.objval, *m.getValues())",
+)
+
+
+def by_its_definition(path, table):
+    """PICOS has no exponential or power cones. These are as the format's manual defines them."""
+    blocks = (block.splitlines() for block in path.read_text().split("\n\n"))
+    parts = {name: [line.split() for line in lines] for name, *lines in blocks}
+    x = cp.Variable(int(parts["VAR"][0][0]))
+    rows, rules = [cp.Constant(0)] * int(parts["CON"][0][0]), []
+    for i, j, value in parts["ACOORD"][1:]:
+        rows[int(i)] += float(value) * x[int(j)]
+    for i, value in parts["BCOORD"][1:]:
+        rows[int(i)] += float(value)
+    for cone, size in parts["CON"][1:]:
+        g, rows = cp.hstack(rows[: int(size)]), rows[int(size) :]
+        if cone == "EXP":  # g₀ ≥ g₁ exp(g₂ / g₁)
+            rules.append(g[2] <= -cp.rel_entr(g[1], g[0]))
+        elif cone.endswith("POW"):
+            alpha = float(parts["POWCONES"][2 + 3 * int(cone[1:-4])][0])
+            rules.append(cp.PowCone3D(g[0], g[1], g[2], alpha))
+        else:
+            rules.append({"L=": g == 0, "L+": g >= 0}[cone])
+    objective = sum(float(value) * x[int(j)] for j, value in parts["OBJACOORD"][1:])
+    least = cp.Problem(cp.Minimize(objective), rules).solve("CLARABEL")
+    return least, table.position.map(x.value.__getitem__)
+
+
 def solved_outside(model, data, path, reader):
-    objective, weights = reader(path, ro.bench.export(model, data, path))
+    table = ro.bench.export(model, data, path)
     key = json.loads(path.with_name(path.name + ".json").read_text())
-    return objective * key["objective_scale"], weights
+    if key["divisor"]:
+        table.loc["divisor", "variable"] = key["divisor"]
+    objective, weights = reader(path, table)
+    if key["divisor"]:
+        weights = weights.drop("divisor") / weights["divisor"]
+    scaled = key["objective_scale"] * objective ** key["objective_power"]
+    return key["objective_offset"] + scaled, weights
 
 
 def least_variance(cov):
@@ -132,8 +191,10 @@ def reading(*readers):
 
 COMMERCIAL = {"gurobipy": by_gurobi, "cplex": by_cplex, "xpress": by_xpress}
 CONES = reading(by_scip, *(reader for name, reader in COMMERCIAL.items() if find_spec(name)))
+COPT = [by_copt] * (CBF_READERS / "coptpy").is_dir()
+CBF = [("cbf", reader) for reader in (by_picos, *COPT)]
 SCIP = [*CONES, ("nl", by_scip)]
-BOTH = [*reading(by_highs), *SCIP]
+BOTH = [*reading(by_highs), *SCIP, *CBF]
 LINEAR = [*reading(by_glpk, by_cbc), *BOTH]
 
 
@@ -185,7 +246,7 @@ def test_an_integer_quadratic_program(pension7, tmp_path, kind, reader):
     assert objective == pytest.approx(expected, rel=1e-5)
 
 
-@pytest.mark.parametrize(("kind", "reader"), [*SCIP, ("nl", by_casadi)])
+@pytest.mark.parametrize(("kind", "reader"), [*SCIP, ("nl", by_casadi), *CBF])
 def test_a_cone_program_reaches_mertons_frontier(pension7, tmp_path, kind, reader):
     mean, cov = pension7.mean_vector, pension7.cov_matrix
     variance, w = least_variance(cov)
@@ -196,7 +257,7 @@ def test_a_cone_program_reaches_mertons_frontier(pension7, tmp_path, kind, reade
     assert objective == pytest.approx(expected, rel=1e-5)
 
 
-@pytest.mark.parametrize(("kind", "reader"), [*SCIP, ("nl", by_casadi)])
+@pytest.mark.parametrize(("kind", "reader"), [*SCIP, ("nl", by_casadi), *CBF])
 def test_goldfarb_iyengar_with_a_denominator_of_zero(tmp_path, kind, reader):
     market, model = ro.datasets.simulated(4, 60, seed=18), ro.models.goldfarb_iyengar()
     objective, _ = solved_outside(model, market, tmp_path / f"robust.{kind}", reader)
@@ -215,15 +276,72 @@ def test_rotated_cones(tmp_path, kind, reader):
     np.testing.assert_allclose(weights, np.array([1, 2, 3, 6]) / 12, atol=1e-3)
 
 
-def test_a_ratio_goes_to_nl_only(tmp_path):
-    market = ro.Market(mean=pd.Series([0.05, 0.08, 0.06]), cov=np.diag([0.01, 0.04, 0.02]))
+UNCORRELATED = ro.Market(mean=pd.Series([0.05, 0.08, 0.06]), cov=np.diag([0.01, 0.04, 0.02]))
+
+
+def test_a_ratio_stays_a_ratio_in_nl(tmp_path):
     model = ro.models.max_sharpe(long_only=True)
-    objective, _ = solved_outside(model, market, tmp_path / "sharpe.nl", by_casadi)
+    objective, _ = solved_outside(model, UNCORRELATED, tmp_path / "sharpe.nl", by_casadi)
     assert objective == pytest.approx(np.sqrt(0.25 + 0.16 + 0.18), rel=1e-5)
-    old = tmp_path / "sharpe.mps"
+
+
+@pytest.mark.parametrize(("kind", "reader"), [*reading(by_highs), *CONES, *CBF])
+def test_the_sharpe_ratio_through_its_transform(tmp_path, kind, reader):
+    """With uncorrelated assets, the best weights go as excess mean over variance."""
+    model = ro.Model(minimize=1 - 2 * ro.Sharpe(0.01), constraints=[ro.Weights() >= 0])
+    objective, weights = solved_outside(model, UNCORRELATED, tmp_path / f"sharpe.{kind}", reader)
+    assert objective == pytest.approx(1 - 2 * np.sqrt(0.16 + 0.1225 + 0.125), rel=1e-5)
+    np.testing.assert_allclose(weights, np.array([4, 1.75, 2.5]) / 8.25, atol=1e-3)
+
+
+@pytest.mark.parametrize(("kind", "reader"), [*reading(by_highs, by_glpk), *CBF])
+def test_a_linear_ratio_under_a_cap_that_binds(tmp_path, kind, reader):
+    """(0.02 + 0.03 a) / (0.01 + 0.01 a) rises with the first weight a, up to its cap."""
+    returns = pd.DataFrame([[0.12, 0.05], [-0.02, -0.01]])
+    ratio = ro.Ratio(ro.Mean(), ro.WorstLoss())
+    model = ro.Model(maximize=ratio, constraints=[ro.Weights() <= 0.7])
+    objective, weights = solved_outside(model, returns, tmp_path / f"ratio.{kind}", reader)
+    assert objective == pytest.approx(0.041 / 0.017, rel=1e-6)
+    np.testing.assert_allclose(weights, [0.7, 0.3], atol=1e-5)
+
+
+@pytest.mark.parametrize("reader", [by_its_definition, *COPT])
+def test_exponential_cones(tmp_path, reader):
+    """Kelly's stake on even odds with a chance p of winning is 2p − 1."""
+    returns = ro.Market(pd.DataFrame({"bet": [0.5] * 4 + [-0.5] * 3, "cash": 0.0}), cash="cash")
+    growth = ro.Custom(lambda w, market: cp.sum(cp.log(1 + market.return_matrix @ w)) / 7)
+    objective, weights = solved_outside(
+        ro.Model(maximize=growth), returns, tmp_path / "k.cbf", reader
+    )
+    assert objective == pytest.approx((4 * np.log(8 / 7) + 3 * np.log(6 / 7)) / 7, rel=1e-5)
+    assert weights["bet"] / 2 == pytest.approx(1 / 7, abs=1e-3)
+
+
+def test_power_cones(tmp_path):
+    """The least Σ a w^p over weights that sum to one has w as a^(−1 / (p − 1))."""
+    costs = np.array([1.0, 2, 3])
+    term = ro.Custom(lambda w, market: costs @ cp.power(w, 1.7, approx=False))
+    model, path = ro.Model(minimize=term, constraints=[ro.Weights() >= 0]), tmp_path / "power.cbf"
+    objective, _ = solved_outside(model, UNCORRELATED, path, by_its_definition)
+    assert objective == pytest.approx((costs ** (-1 / 0.7)).sum() ** -0.7, rel=1e-6)
+    assert "POWCONES" in path.read_text()
+
+
+@pytest.mark.parametrize(
+    ("model", "kind", "remedy"),
+    [
+        (ro.Model(minimize=ro.EVaR()), "mps", r"\.nl or \.cbf"),
+        (ro.Model(maximize=ro.Ratio(ro.Mean(), ro.EVaR())), "lp", r"\.nl or \.cbf"),
+        (ro.models.min_mvar(), "cbf", r"ModifiedVaR.* ends in \.nl"),
+    ],
+)
+def test_a_format_that_cannot_hold_the_problem_names_one_that_can(
+    returns, tmp_path, model, kind, remedy
+):
+    old = tmp_path / f"old.{kind}"
     old.write_text("kept")
-    with pytest.raises(ro.ModelError, match=r"ends in \.nl"):
-        ro.bench.export(model, market, old)
+    with pytest.raises(ro.ModelError, match=remedy):
+        ro.bench.export(model, returns[:40], old)
     assert old.read_text() == "kept"
 
 
@@ -245,7 +363,7 @@ def test_the_key_names_each_asset(odd, tmp_path):
 
 
 def test_bad_paths_and_models(pension7, tmp_path):
-    with pytest.raises(ro.ModelError, match=r"\.mps, \.lp or \.nl"):
+    with pytest.raises(ro.ModelError, match=r"\.cbf, \.mps, \.lp or \.nl"):
         ro.bench.export(ro.models.gmv(), pension7, tmp_path / "gmv.txt")
     with pytest.raises(ro.DataError, match="Cannot write"):
         ro.bench.export(ro.models.gmv(), pension7, tmp_path / "absent" / "gmv.lp")

@@ -109,14 +109,48 @@ def test_a_quick_solver_that_mostly_fails_comes_last_and_one_that_never_solves_i
     assert not any(figure.axes[0].lines[2].get_ydata())
 
 
-def test_the_ranking_is_on_the_solvers_own_time():
+def test_the_ranking_is_on_the_solvers_own_time_and_our_routes_stand_apart():
+    steady = {"spread": 0.01, "total_spread": 0.01}
     rows = [
-        row("1", "light", 0.003, solve_seconds=0.002, route="direct:daqp"),
-        row("1", "built", 0.020, solve_seconds=0.001, route="cvxpy:osqp"),
+        row("1", "ours", 0.0002, solve_seconds=0.0001, route="direct:daqp", **steady),
+        row("1", "light", 0.003, solve_seconds=0.002, route="cvxpy:daqp", **steady),
+        row("1", "built", 0.020, solve_seconds=0.001, route="pyomo:highs", **steady),
     ]
     results = Results(rows, 1e-5, {})
-    assert results.summary().route.tolist() == ["cvxpy:osqp", "direct:daqp"]
-    assert results.summary("seconds").index.tolist() == ["light", "built"]
+    assert results.summary().index.tolist() == ["built", "light", "ours"]
+    np.testing.assert_allclose(results.summary().score, [1, 2, 0.1])
+    assert results.summary("seconds").index.tolist() == ["light", "built", "ours"]
+    assert (results.winner(), results.winner("seconds")) == ("built", "light")
+    (warning,) = results.warnings()
+    assert "cvxpy's for light; pyomo's for built" in warning
+
+
+@pytest.mark.parametrize(
+    ("spreads", "doubt"),
+    [
+        ((0.1, 0.19, 0.9), None),
+        ((0.21, 0.1, 0.1), "a leads b by 20%, and the spread between repeats is 21%"),
+        ((0.1, 0.3, 0.1), "a leads b by 20%, and the spread between repeats is 30%"),
+        ((0.1, 0.1, 1.5), "a leads c by 100%"),
+        ((0.1, np.nan, 0.1), "timed only once"),
+    ],
+)
+def test_no_winner_is_named_where_the_spread_exceeds_the_lead(spreads, doubt):
+    timings = zip("abc", (1, 1.2, 2), spreads, strict=True)
+    rows = [row("1", name, t, solve_seconds=t, spread=s, total_spread=s) for name, t, s in timings]
+    results = Results(rows, 1e-5, {})
+    assert results.winner() == (None if doubt else "a")
+    assert [doubt in warning for warning in results.warnings()] == [True] * bool(doubt)
+    assert results.summary().fastest["a"] == (not doubt or "once" in doubt)
+
+
+def test_a_solver_is_no_rival_to_itself_under_another_label():
+    def entry(label, seconds, settings="{}"):
+        return row("1", label, seconds, spread=0.1, route="cvxpy:daqp", settings=settings)
+
+    slow = entry("slow", 3, '{"tol": 1}')
+    assert Results([entry("daqp", 1), entry("twin", 1.01), slow], 1e-5, {}).winner() == "daqp"
+    assert Results([entry("daqp", 1), entry("tuned", 1.01, "{ }")], 1e-5, {}).winner() is None
 
 
 def test_saved_results_load_whole(tmp_path):

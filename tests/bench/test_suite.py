@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -33,6 +34,42 @@ def test_every_installed_solver_reaches_the_closed_form(returns):
         assert (row.route, row.assets, row.rows) == (label, 6, 300)
         assert min(row.build_seconds, row.solve_seconds, row.iterations) > 0
         assert row.build_seconds + row.solve_seconds == pytest.approx(row.seconds)
+
+
+@pytest.mark.parametrize("solver", ["daqp", "ipopt", "highs"])
+def test_one_solver_by_two_routes_takes_the_same_iterations(solver):
+    """Above 64 assets our own route would screen them, and call DAQP several times."""
+    other = "cvxpy" if solver == "daqp" else "pyomo"
+    model, market = ro.models.gmv(long_only=True), ro.datasets.simulated(70, 150)
+    table = rows(model, market, [solver, f"{other}:{solver}"])
+    assert table.route.tolist() == [f"cvxpy:{solver}", f"{other}:{solver}"]
+    assert table.iterations.iloc[0] == pytest.approx(table.iterations.iloc[1], rel=0.1)
+
+
+def test_sizes_and_settings_are_those_that_the_solver_got(pension7):
+    """Seven weights, each in the budget and in its own lower bound."""
+    model = ro.Model(maximize=ro.Mean(), constraints=[ro.Weights() >= 0])
+    osqp = Solver("osqp", options={"rho": 0.2})
+    solvers = ["auto", "ipopt", osqp, "clarabel", "highs", "scipy", "pyomo:highs", "pyomo:scip"]
+    table = rows(model, pension7, solvers, accuracy="middle")
+    sizes = table[["variables", "constraints", "nonzeros"]]
+    assert sizes.iloc[2:-1].to_numpy().tolist() == [[7, 8, 14]] * 5
+    assert sizes.loc["ipopt"].tolist() == [7, 1, 7]  # it takes bounds as bounds
+    assert sizes.nonzeros["pyomo:scip"] >= 14
+    assert table.kind.tolist() == ["own"] + ["named"] * 7
+    given = json.loads(table.settings["osqp"])
+    assert given.items() >= {"rho": 0.2, "eps_abs": 1e-6, "eps_rel": 0, "polishing": True}.items()
+
+
+def test_logs_are_kept_on_request_and_saved(pension7, tmp_path):
+    words = {"clarabel": "Clarabel", "highs": "HiGHS", "ipopt": "EXIT: Optimal"}
+    suite = Suite({"../a": "gmv()"}, {"b": pension7}, list(words), repeats=1, logs=True)
+    results = suite.run()
+    for solver, word in words.items():
+        assert word in results.logs["../a", "b", solver]
+    assert results.save(tmp_path)[-1] == tmp_path / "logs/3-_a-b-ipopt.log"
+    assert ro.bench.Results.load(tmp_path).logs == results.logs
+    assert replace(suite, logs=False, solvers=["auto"]).run().logs == {}
 
 
 def test_a_bad_answer_shows_its_violation(returns):
@@ -139,6 +176,7 @@ def test_ctrl_c_keeps_the_rows_so_far(pension7):
         ({"solvers": [{"solver": "auto", "options": {"rho": 1}}]}, "go to one solver"),
         ({"time_limit": 0}, "time_limit must be"),
         ({"accuracy": "medium"}, "accuracy must be one of"),
+        ({"logs": "yes"}, "logs must be"),
         ({"repeats": 1.5}, "repeats must be"),
     ],
 )

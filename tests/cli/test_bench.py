@@ -32,6 +32,8 @@ def test_bench_prints_tables_and_saves_files(cli, tmp_path):
     for text in ("pyomo:ipopt", "the whole time", "Beside the baseline", "dual residual"):
         assert text in again.out
         assert text in page.read_text()
+    assert "auto (riskopt's own)" in again.out
+    assert "Add --output" in cli("bench", suite, "--logs").err
     assert "finished run" in cli("bench", folder, "--accuracy", "low").err
     assert "share no row" in cli("bench", suite, "--compare", folder).err
 
@@ -57,7 +59,7 @@ def test_export(cli, root, tmp_path):
     path = tmp_path / "gmv.lp"
     assert cli("export", root / "models/gmv_long_only.toml", "--output", path).status == 0
     assert "w0_NoDur" in path.read_text()
-    ran = cli("export", "max_sharpe()", "pension7", "--output", path)
+    ran = cli("export", "enb_constrained(4)", "pension7", "--output", path)
     assert ran.status == 1
     assert ".nl" in ran.err
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _RANKS = {"solver": "solve_seconds", "total": "seconds"}
 _INTERRUPTED = 130
-_WIDE = 160  # characters
+_WIDE = 200  # characters
 
 
 def command(
@@ -47,6 +47,9 @@ def command(
     ] = None,
     quick: Annotated[
         bool, typer.Option("--quick", help="Only the smallest data set, with one repeat.")
+    ] = False,
+    logs: Annotated[
+        bool, typer.Option("--logs", help="Save each solver's log, in the folder of --output.")
     ] = False,
     rank_by: Annotated[str, typer.Option(help="The time that ranks: solver or total.")] = "solver",
     compare: Annotated[
@@ -74,6 +77,7 @@ def command(
         "time_limit": time_limit,
         "repeats": repeats,
         "accuracy": accuracy,
+        "logs": logs or None,
     }
     given: dict[str, Any] = {key: value for key, value in changes.items() if value is not None}
     baseline = None if compare is None else Results.load(compare)
@@ -87,6 +91,8 @@ def command(
         raise ModelError(
             f"{suite} holds a finished run. To change its settings, give a suite file."
         )
+    if logs and output is None:
+        raise ModelError("--logs needs a folder to save them in. Add --output.")
     if output is not None:
         make_folder(output)  # fail before a long run, not after it
     require_writable(report, PAGE)
@@ -97,8 +103,9 @@ def command(
 
         write_atomic(report, render(suite.name, results, _RANKS[rank_by], baseline))
     show(results, _RANKS[rank_by], baseline)
-    if saved:
-        print(f"Saved {', '.join(path.name for path in saved)} in {output}.")
+    if output is not None:
+        names = dict.fromkeys(path.relative_to(output).parts[0] for path in saved)
+        print(f"Saved {', '.join(names)} in {output}.")
     if results.interrupted:
         print(f"The run was interrupted after {len(results.table)} rows.", file=sys.stderr)
         raise typer.Exit(0 if loaded is None else _INTERRUPTED)
@@ -130,11 +137,14 @@ def show(results: Results, rank_by: str, baseline: Results | None) -> None:
     """Print a table for each problem, the ranking, what went wrong and the machine."""
     from riskopt.bench import views
 
-    for title, table in views.problems(results):
-        print(plain(title))
+    for title, table, winner in views.problems(results, rank_by):
+        print(plain(f"{title}. {winner}".strip()))
         _print(table, "Solver")
     print(views.ranking_rule(results, rank_by))
     _print(views.ranking(results, rank_by), "All problems")
+    if first := results.winner(rank_by):
+        print(plain(f"Winner: {first}."))
+    print_notes(results.warnings(rank_by))
     if baseline is not None:
         table, changes = views.comparison(results, baseline)
         _print(table, "Beside the baseline")
@@ -146,10 +156,8 @@ def show(results: Results, rank_by: str, baseline: Results | None) -> None:
 
 def _print(table: pd.DataFrame, title: str) -> None:
     """A narrow terminal gets the costs and the errors in two tables."""
-    from riskopt.bench.views import FORMATS
+    from riskopt.bench.views import FORMATS, halves
 
     narrow = sys.stdout.isatty() and shutil.get_terminal_size().columns < _WIDE
-    cut = table.columns.get_loc("gap") if narrow and "gap" in table else len(table.columns)
-    for part in (table.iloc[:, :cut], table.iloc[:, cut:]):
-        if len(part.columns):
-            print_table(part, title, FORMATS)
+    for part in halves(table) if narrow else [table]:
+        print_table(part, title, FORMATS)

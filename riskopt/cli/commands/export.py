@@ -16,15 +16,16 @@ def command(
     data: DataArgument = None,
     *,
     output: Annotated[
-        Path, typer.Option("--output", "-o", help="A file that ends in .mps, .lp or .nl.")
+        Path, typer.Option("--output", "-o", help="A file that ends in .mps, .lp, .cbf or .nl.")
     ],
     reading: DataOptions,
 ) -> None:
-    """Write a model's problem to an MPS, LP or NL file, for a solver outside Python.
+    """Write a model's problem to an MPS, LP, CBF or NL file, for a solver outside Python.
 
     \b
     Example:
       riskopt export "gmv(long_only=True)" pension7 --output gmv.mps
+      riskopt export "max_sharpe()" pension7 --output sharpe.cbf
       riskopt export models/enb_constrained.toml --output enb.nl
     """
     from riskopt.bench import export

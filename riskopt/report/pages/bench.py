@@ -16,14 +16,16 @@ def render(subject: str, results: Results, rank_by: str, baseline: Results | Non
     page.section("Result")
     page.headlines(
         {
-            "First": short(str(ranking.index[0])) if solved.any() else "none",
+            "Winner": short(results.winner(rank_by) or "none named"),
             "Problems": str(len(results.ratios())),
             "Solvers": str(len(ranking)),
             "Rows solved": f"{solved.sum()} of {len(solved)}",
         }
     )
-    page.table(ranking, "Solver", views.FORMATS)
+    for half in views.halves(ranking.drop(columns="route")):
+        page.table(half, "Solver", views.FORMATS)
     page.text(views.ranking_rule(results, rank_by))
+    page.notes(results.warnings(rank_by))
     page.notes(["The run was interrupted, so some rows are missing."] * results.interrupted)
     if not solved.all():
         page.notes([f"Rows not solved: {(~solved).sum()}. Each is under Problems or Failures."])
@@ -45,9 +47,11 @@ def render(subject: str, results: Results, rank_by: str, baseline: Results | Non
         "is the range of the solver's repeats over their median. The gap is to the run's best "
         "objective, and the duality gap to the bound that the solver's own evidence gives."
     )
-    for title, table in views.problems(results):
+    for title, table, winner in views.problems(results, rank_by):
         page.subheading(title)
-        page.table(table, "Solver", views.FORMATS)
+        page.text(*filter(None, [winner]))
+        for half in views.halves(table):
+            page.table(half, "Solver", views.FORMATS)
     if remarks := views.remarks(results):
         page.section("Failures")
         page.text(*remarks)
@@ -57,4 +61,7 @@ def render(subject: str, results: Results, rank_by: str, baseline: Results | Non
         page.subheading(key.capitalize())
         listed = results.about.get(key, {}).items()
         page.facts([(name, short(str(value), _LONGEST)) for name, value in listed], code=True)
+    if given := views.settings(results):
+        page.subheading("What each solver was given")
+        page.facts(given, code=True)
     return page.render()
