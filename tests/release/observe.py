@@ -14,14 +14,8 @@ import typer
 import riskopt as ro
 from riskopt.cli.app import build_app
 
-STORED = Path(__file__).resolve().parent / "41f83ce.zip"
-PRINTING = [
-    "solve models/enb_constrained.toml --json",
-    "backtest models/studies/quick.toml --start 2024 --json",
-    "attribute models/attribution/figure3.toml --paths 500 --json",
-    "attribute erc() simulated --json",
-    "analyze equal pension7 --json",
-]
+FOLDER = Path(__file__).resolve().parent
+RELEASES = ("41f83ce", "56bbcbc")
 WEIGHTS = [0.31, 0.07, 0.22, 0.27, 0.13]
 
 
@@ -33,6 +27,7 @@ def plain(value):
     """Lists, dicts, numbers and text. Tables go by column, so that new columns do no harm."""
     if isinstance(value, ro.Market):
         names = ("returns", "mean", "cov", "previous", "benchmark", "groups", "periods_per_year")
+        names += ("columns", "cash", "probabilities", "index") * hasattr(value, "cash")
         return {name: plain(getattr(value, name)) for name in names}
     if isinstance(value, pd.DataFrame):
         columns = {str(name): plain(column.tolist()) for name, column in value.items()}
@@ -58,7 +53,7 @@ def contents(result):
         found["backtests"] = {name: contents(each) for name, each in result.backtests.items()}
     elif isinstance(result, ro.attribution.RuleRisk):
         found["percent_error"] = result.percent_error
-    else:
+    elif isinstance(result, ro.backtesting.Backtest | ro.bench.Results):
         found["summary()"] = result.summary()
     return plain(found)
 

@@ -1,6 +1,7 @@
-"""Writes 41f83ce.zip with a release, never with today's code. Only built-in data goes in.
+"""Writes COMMIT.zip with a release, never with today's code. Only built-in data goes in.
 
-    PYTHONPATH=RELEASE:. python -P tests/release/record.py     # RELEASE is a checkout of 41f83ce
+    git archive COMMIT riskopt models solvers docs README.md | tar -x -C RELEASE
+    PYTHONPATH=RELEASE:. python -P tests/release/record.py COMMIT
 
 `-P` and the order of the path make `import riskopt` find the release.
 """
@@ -12,6 +13,7 @@ import json
 import pickle
 import re
 import shutil
+import sys
 import tempfile
 import textwrap
 import zipfile
@@ -28,6 +30,25 @@ from tests.release import observe, user_code
 
 RELEASE = Path(ro.__file__).parent.parent
 FENCE = re.compile(r"^( *)```(\w*)[^\n]*\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
+NEED_FILES = ("markets", "orlib", "orlib_positions")  # suites on real data
+PRINTING = [
+    "solve models/enb_constrained.toml --json",
+    "backtest models/studies/simulated.toml --json",
+    "attribute models/attribution/figure3.toml --paths 500 --json",
+    "attribute erc() simulated --json",
+    "analyze equal pension7 --json",
+]
+# The release's own studies read real returns, which are not ours to store.
+STUDY = """
+data = "simulated"
+window = 1000
+rebalance = 130
+costs = 0.001
+
+[strategies]
+GMV = "gmv(long_only=True)"
+Slow = { model = "gmv(long_only=True)", constraints = ["Turnover() <= 0.05"] }
+"""
 RETURNS = ro.datasets.simulated(5, 120, seed=2).returns + 0.001
 NAMES = list(RETURNS)
 GROUPS = dict(zip(NAMES, "xyxzy", strict=True))
@@ -197,36 +218,47 @@ def printed(line):
     return json.loads(out.getvalue())
 
 
-def record(archive):
+def record(archive, commit):
     def write(name, content):
         archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
 
     expected = {"pickles": {}, "saved": {}, "files": {}, "printed": {}}
-    for number, (name, thing) in enumerate(things().items()):
+    stored = things()
+    if commit != observe.RELEASES[0]:
+        from tests.release import added
+
+        stored |= added.things(MARKET)
+    for number, (name, thing) in enumerate(stored.items()):
         write(path := f"pickles/{number}.pkl", pickled := pickle.dumps(thing, 5))
-        does = observe.use(pickle.loads(pickled), MARKET)
+        does = observe.use(pickle.loads(pickled), stored["market"])
         expected["pickles"][name] = {"path": path, "does": does}
         if isinstance(thing, ro.Solution | ro.backtesting.Backtest):
             write(path := f"saved/{number}.json", thing.to_json())
             loaded = type(thing).from_json(thing.to_json())
             expected["saved"][name] = {"path": path, "holds": observe.contents(loaded)}
+    for path in stored["benchmark"].save("benchmark"):
+        if path.suffix in (".json", ".csv"):
+            write(path.as_posix(), path.read_bytes())
+    expected["benchmark"] = observe.contents(ro.bench.Results.load("benchmark"))
     for path in sorted([*Path("models").rglob("*.toml"), *Path("solvers").rglob("*.toml")]):
         write(path.as_posix(), path.read_bytes())
-        if path.parent.name not in ("attribution", "profiles") and path.stem != "markets":
+        if path.parent.name not in ("attribution", "profiles") and path.stem not in NEED_FILES:
             expected["files"][path.as_posix()] = observe.read(path)
-    for line in observe.PRINTING:
+    for line in PRINTING:
         expected["printed"][line] = printed(line.split())
     expected["names"] = list(dict(observe.public_names()))
     return expected | {"manual": manual(), "interface": interface(), "flags": observe.commands()}
 
 
 if __name__ == "__main__":
-    assert observe.STORED.parents[2] != RELEASE, "Put a release first on PYTHONPATH."
+    commit = sys.argv[1]
+    assert observe.FOLDER.parents[1] != RELEASE, "Put a release first on PYTHONPATH."
     with (
-        zipfile.ZipFile(observe.STORED, "w") as archive,
+        zipfile.ZipFile(observe.FOLDER / f"{commit}.zip", "w") as archive,
         tempfile.TemporaryDirectory() as folder,
         contextlib.chdir(folder),
     ):
         for name in ("models", "solvers"):
             shutil.copytree(RELEASE / name, name)
-        archive.writestr("expected.json", json.dumps(record(archive)), zipfile.ZIP_DEFLATED)
+        Path("models/studies/simulated.toml").write_text(STUDY)
+        archive.writestr("expected.json", json.dumps(record(archive, commit)), zipfile.ZIP_DEFLATED)

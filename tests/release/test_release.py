@@ -1,6 +1,6 @@
-"""What users wrote and stored with release 41f83ce still works, and gives the same figures.
+"""What users wrote and stored with each release still works, and gives the same figures.
 
-record.py made the archive with the release itself. Never remake it with later code.
+record.py made each archive with the release itself. Never remake one with later code.
 """
 
 import json
@@ -15,8 +15,10 @@ import pytest
 import riskopt as ro
 from tests.release import observe
 
-ARCHIVE = zipfile.Path(observe.STORED)
-THEN = json.loads((ARCHIVE / "expected.json").read_bytes())
+ARCHIVES = {
+    commit: zipfile.ZipFile(observe.FOLDER / f"{commit}.zip") for commit in observe.RELEASES
+}
+THEN = {commit: json.loads(archive.read("expected.json")) for commit, archive in ARCHIVES.items()}
 ROOT = Path(__file__).parents[2]
 EXACT = {"rel": 1e-10, "abs": 0}
 SOLVED = {"rel": 1e-5, "abs": 1e-10}
@@ -55,80 +57,103 @@ def assert_kept(now, then, close=EXACT):
     assert not changed, "\n".join(changed[:20])
 
 
-def unpickled(name):
-    return pickle.loads((ARCHIVE / THEN["pickles"][name]["path"]).read_bytes())
+each_release = pytest.mark.parametrize("release", THEN)
+
+
+def each(argument, section, wanted=lambda name, entry: True):
+    """Runs a test on every release's entries in one section of its record."""
+    cases = [(r, n) for r in THEN for n, entry in THEN[r][section].items() if wanted(n, entry)]
+    return pytest.mark.parametrize(("release", argument), cases)
+
+
+def unpickled(release, name):
+    return pickle.loads(ARCHIVES[release].read(THEN[release]["pickles"][name]["path"]))
 
 
 @pytest.fixture
-def release_folder(new_user):
-    """The release's model, study and suite files, in the working folder."""
-    with zipfile.ZipFile(observe.STORED) as archive:
-        archive.extractall(new_user, [name for name in archive.namelist() if ".toml" in name])
+def release_folder(release, new_user):
+    """The release's model, study and suite files and its saved benchmark, in the working folder."""
+    names = [n for n in ARCHIVES[release].namelist() if ".toml" in n or n.startswith("benchmark/")]
+    ARCHIVES[release].extractall(new_user, names)
 
 
-@pytest.mark.parametrize("name", THEN["pickles"])
-def test_a_pickle_loads_and_does_what_it_did(name):
-    thing = unpickled(name)
+@each("name", "pickles")
+def test_a_pickle_loads_and_does_what_it_did(release, name):
+    thing = unpickled(release, name)
     assert observe.text_of(pickle.loads(pickle.dumps(thing))) == observe.text_of(thing)
-    assert_kept(observe.use(thing, unpickled("market")), THEN["pickles"][name]["does"], SOLVED)
+    assert_kept(
+        observe.use(thing, unpickled(release, "market")),
+        THEN[release]["pickles"][name]["does"],
+        SOLVED,
+    )
 
 
-@pytest.mark.parametrize("text", [name for name in THEN["pickles"] if name.endswith(")")])
-def test_a_pickled_model_equals_one_built_today(text):
-    old, new = unpickled(text), ro.parse(text)
+@each("text", "pickles", lambda name, _: name.endswith(")"))
+def test_a_pickled_model_equals_one_built_today(release, text):
+    old, new = unpickled(release, text), ro.parse(text)
     assert old == new
     assert new == old
     assert hash(old) == hash(new)
 
 
-@pytest.mark.parametrize("name", THEN["saved"])
-def test_a_saved_result_opens_whole_and_saves_whole(name):
-    kind, saved = type(unpickled(name)), THEN["saved"][name]
-    opened = kind.from_json((ARCHIVE / saved["path"]).read_bytes())
+@each("name", "saved")
+def test_a_saved_result_opens_whole_and_saves_whole(release, name):
+    kind, saved = type(unpickled(release, name)), THEN[release]["saved"][name]
+    opened = kind.from_json(ARCHIVES[release].read(saved["path"]))
     for result in (opened, kind.from_json(opened.to_json())):
         assert_kept(observe.contents(result), saved["holds"])
 
 
-def test_model_study_and_suite_files_say_what_they_said(release_folder):
-    assert_kept({path: observe.read(Path(path)) for path in THEN["files"]}, THEN["files"])
+@pytest.mark.parametrize("release", [commit for commit in THEN if "benchmark" in THEN[commit]])
+def test_a_saved_benchmark_opens_whole(release, release_folder):
+    assert_kept(observe.contents(ro.bench.Results.load("benchmark")), THEN[release]["benchmark"])
 
 
-@pytest.mark.parametrize("line", THEN["printed"])
-def test_a_command_prints_the_json_that_it_printed(line, release_folder, cli):
+@each_release
+def test_model_study_and_suite_files_say_what_they_said(release, release_folder):
+    assert_kept(
+        {path: observe.read(Path(path)) for path in THEN[release]["files"]}, THEN[release]["files"]
+    )
+
+
+@each("line", "printed")
+def test_a_command_prints_the_json_that_it_printed(release, line, release_folder, cli):
     ran = cli(*line.split())
     assert ran.status == 0, ran.err
     free = ("version", "notes", "search", "optima", "iterations", "backend", "solver", "bound")
     free += ("optimality", "constraints")
-    now, then = json.loads(ran.out), THEN["printed"][line]
+    now, then = json.loads(ran.out), THEN[release]["printed"][line]
     assert now.keys() >= then.keys()
     assert_kept(now, {key: then[key] for key in then if key not in free}, SOLVED)
 
 
-@pytest.mark.parametrize("page", [page for page, held in THEN["manual"].items() if held["python"]])
-def test_the_manuals_python_gives_the_same_figures(page, new_user):
-    then = THEN["manual"][page]
+@each("page", "manual", lambda _, held: held["python"])
+def test_the_manuals_python_gives_the_same_figures(release, page, new_user):
+    then = THEN[release]["manual"][page]
     now, figures = observe.run_page(then["python"]), dict(then["figures"])
     if gaps := [key for key in figures if "proved.gap" in key]:  # a proof may become tighter
         assert now[gaps[-1]] <= figures.pop(gaps[-1])
     assert_kept(now, figures, SOLVED)
 
 
-def test_the_manuals_commands_run(release_folder, cli):
+@each_release
+def test_the_manuals_commands_run(release, release_folder, cli):
     """Those that today's manual still shows are left to its own test."""
     today = "".join(
         page.read_text("utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
     )
-    for page in THEN["manual"].values():
+    for page in THEN[release]["manual"].values():
         for line in page["typed"]:
             if f"$ riskopt {line}\n" not in today:
                 ran = cli(*shlex.split(line, comments=True))
                 assert ran.status == 0, f"{line}\n{ran.err}"
 
 
-def test_every_call_that_was_valid_still_is():
-    assert dict(observe.public_names()).keys() >= set(THEN["names"])
+@each_release
+def test_every_call_that_was_valid_still_is(release):
+    assert dict(observe.public_names()).keys() >= set(THEN[release]["names"])
     broken = []
-    for name, then in THEN["interface"].items():
+    for name, then in THEN[release]["interface"].items():
         function = reduce(getattr, name.split("."), ro)
         now = observe.signature(function)
         for parameter, (place, *default) in then.items():
@@ -141,8 +166,9 @@ def test_every_call_that_was_valid_still_is():
     assert broken == []
 
 
-def test_every_flag_keeps_its_spelling_and_default():
+@each_release
+def test_every_flag_keeps_its_spelling_and_default(release):
     now = observe.commands()
-    assert_kept(now, THEN["flags"])
-    for command, then in THEN["flags"].items():
+    assert_kept(now, THEN[release]["flags"])
+    for command, then in THEN[release]["flags"].items():
         assert [f for f, kind in now[command].items() if "required" in kind and f not in then] == []

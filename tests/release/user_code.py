@@ -12,6 +12,10 @@ def top_two(w, market):
     return cp.sum_largest(w, 2) + cp.norm(market.cov_root @ w) - market.mean @ w
 
 
+def above_cap(w, market, cap):
+    return cp.sum(cp.pos(w - cap)) + cp.sum_squares(w - market.previous.to_numpy())
+
+
 @dataclass(frozen=True)
 class Concentration(ro.Term):
     count: int = 5
