@@ -127,7 +127,7 @@ def _restated(
     waived = []
     if len(market.assets) < len(window.universe):
         cut = Restriction(
-            window.universe, market.assets, window.groups, whole_book=True, columns=window.table
+            window.universe, market.assets, window.groups, is_universe=True, columns=window.table
         )
         strategy = cut.of(strategy)
         waived += cut.notes

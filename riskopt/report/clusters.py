@@ -24,7 +24,7 @@ def dendrogram(model: Hierarchical, data: Data) -> Figure:
             f"dendrogram takes hrp(), herc() or nco(), then the data; got {type(model).__name__}."
         )
     market = as_market(data)
-    tree = model.tree(market)
+    tree = model.dendrogram(market)
     size, count = len(tree.leaves), model.count(tree) if model.cuts else 1
     if size < 2:
         raise DataError("A dendrogram needs two or more risky assets. Give more.")

@@ -296,7 +296,7 @@ def _evaluate_expression(term: Term, w: Array, market: Market) -> Any:
         if not is_defined(expression):
             return np.full(expression.shape, np.nan)
         return np.asarray(expression.value, dtype=float)
-    # Helper variables take the values that a solver would give them.
+    # Auxiliary variables take the values that a solver would give them.
     if expression.size > 1 or not expression.is_dcp():
         raise ModelError(
             f"{term!r} has variables of its own, so it must be one convex or concave number."

@@ -116,15 +116,17 @@ class Bets(Smooth):
 
     def gradient(self, w: Array) -> Array:
         exposures = self.matrix @ w
-        value, slope = self.measure.gradient(self._variances(exposures))
-        return np.asarray((2 * value * exposures * slope[self.bet]) @ self.matrix)
+        value, log_gradient = self.measure.gradient(self._variances(exposures))
+        return np.asarray((2 * value * exposures * log_gradient[self.bet]) @ self.matrix)
 
     def hessian(self, w: Array) -> Array:
         exposures = self.matrix @ w
         variances = self._variances(exposures)
-        value, slope = self.measure.gradient(variances)
+        value, log_gradient = self.measure.gradient(variances)
         curve = self.measure.hessian(variances)[np.ix_(self.bet, self.bet)]
-        inner = 4 * np.outer(exposures, exposures) * curve + np.diag(2 * value * slope[self.bet])
+        inner = 4 * np.outer(exposures, exposures) * curve + np.diag(
+            2 * value * log_gradient[self.bet]
+        )
         return np.asarray(self.matrix.T @ inner @ self.matrix)
 
 
@@ -149,14 +151,14 @@ class PowerSum(Term):
 
 
 class OfCore(Term):
-    """A monotone function of a convex or concave core, so that a floor on it is a convex row."""
+    """A monotone function of a convex or concave core, so that a lower bound on it is convex."""
 
     def core(self) -> tuple[Term, bool]:
         """The core, and whether the term rises with it."""
         raise NotImplementedError
 
     def core_at(self, level: float) -> tuple[float, float]:
-        """The core's value where the term has this level, and its slope in the level."""
+        """The core's value where the term has this level, and its derivative in the level."""
         raise NotImplementedError
 
     def of_core(self, core: float) -> float:

@@ -179,22 +179,22 @@ class ShareGap(Smooth):
         misses = self.misses(w)
         return float(misses @ misses)
 
-    def _pull(self, w: Array) -> Array:
+    def _centred_misses(self, w: Array) -> Array:
         """Each asset's miss, less the share-weighted mean miss."""
         misses = self.misses(w)
         by_asset = misses if self.membership is None else misses @ self.membership
         return np.asarray(by_asset - misses @ (misses + self.budgets))
 
     def gradient(self, w: Array) -> Array:
-        marginal, pull = self.cov @ w, self._pull(w)
-        return np.asarray(2 * (pull * marginal + self.cov @ (pull * w)) / (w @ marginal))
+        marginal, centred = self.cov @ w, self._centred_misses(w)
+        return np.asarray(2 * (centred * marginal + self.cov @ (centred * w)) / (w @ marginal))
 
     def hessian(self, w: Array) -> Array:
-        marginal, pull = self.cov @ w, self._pull(w)
+        marginal, centred = self.cov @ w, self._centred_misses(w)
         variance = w @ marginal
         moves = np.diag(marginal) + w[:, None] * self.cov
         jacobian = self._grouped(moves - np.outer(2 * w * marginal / variance, marginal)) / variance
-        half = pull[:, None] * self.cov - np.outer(self.gradient(w), marginal)
+        half = centred[:, None] * self.cov - np.outer(self.gradient(w), marginal)
         return np.asarray(2 * jacobian.T @ jacobian + 2 * (half + half.T) / variance)
 
 
@@ -257,10 +257,10 @@ def budgeted_weights(cov: Array, budgets: Array, signs: Array, start: Array | No
                 continue
             if not np.isfinite(error):
                 break
-            barrier, slope = budgets / (y * y), marginal - budgets / y
+            barrier, gradient = budgets / (y * y), marginal - budgets / y
             if y.ndim == 2:
                 hessians = cov + barrier[:, None] * np.eye(len(cov))
-                step = np.linalg.solve(hessians, slope[..., None])[..., 0]
+                step = np.linalg.solve(hessians, gradient[..., None])[..., 0]
             else:
                 if factor is None or error > 0.02 * last:  # else the last factor still serves
                     hessian = cov.copy()
@@ -268,7 +268,7 @@ def budgeted_weights(cov: Array, budgets: Array, signs: Array, start: Array | No
                     factor, failed = lapack.dpotrf(hessian.T, overwrite_a=True, clean=False)
                     if failed:
                         break
-                step = lapack.dpotrs(factor, slope)[0]
+                step = lapack.dpotrs(factor, gradient)[0]
             y, last = y - step / np.maximum(1, (step / y).max(axis=-1, keepdims=True) / 0.8), error
     raise DataError(
         "No portfolio has these risk shares: the covariance is singular, and some mix of the "

@@ -32,7 +32,7 @@ class SquaredDistance(Term):
         target = np.array(self.target)
         if self.measure == "tracking_error":
             return Quadratic(market.risk, centre=target)
-        prices = np.ones(len(target))
+        penalties = np.ones(len(target))
         if self.measure == "proportional":
-            prices /= np.where(np.abs(target) > UNHELD, np.abs(target), 1.0)
-        return Quadratic(LowRankCovariance(np.zeros((0, len(target))), prices), centre=target)
+            penalties /= np.where(np.abs(target) > UNHELD, np.abs(target), 1.0)
+        return Quadratic(LowRankCovariance(np.zeros((0, len(target))), penalties), centre=target)

@@ -44,9 +44,9 @@ class DownsideDeviation(Term):
 
     def fast_form(self, market: Market) -> _Shortfalls:
         def build() -> _Shortfalls:
-            rows, year = market.scenarios, market.year(self.annualized)
-            scale = np.sqrt(year * rows.probabilities)
-            return _Shortfalls(rows.returns * scale[:, None], self.target / year * scale)
+            scenarios, year = market.scenarios, market.year(self.annualized)
+            scale = np.sqrt(year * scenarios.probabilities)
+            return _Shortfalls(scenarios.returns * scale[:, None], self.target / year * scale)
 
         return market.cached(self, build)
 
@@ -58,7 +58,7 @@ class DownsideDeviation(Term):
 
 @dataclass(frozen=True)
 class _Shortfalls(Smooth):
-    """‖max(targets − returns @ w, 0)‖. Only its Hessian jumps where a row meets its target."""
+    """‖max(targets − returns @ w, 0)‖. Only its Hessian jumps where a scenario meets its target."""
 
     returns: Array
     targets: Array
@@ -75,5 +75,5 @@ class _Shortfalls(Smooth):
         return np.asarray(-short @ self.returns / (np.linalg.norm(short) or 1.0))
 
     def hessian(self, w: Array) -> Array:
-        below, slope = self.returns[self._at(w) > 0], self.gradient(w)
-        return np.asarray((below.T @ below - np.outer(slope, slope)) / (self.value(w) or 1.0))
+        below, gradient = self.returns[self._at(w) > 0], self.gradient(w)
+        return np.asarray((below.T @ below - np.outer(gradient, gradient)) / (self.value(w) or 1.0))

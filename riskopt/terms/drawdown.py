@@ -26,7 +26,7 @@ from riskopt.values import Array
 class DrawdownTerm(KinkedTerm):
     """A convex, increasing measure of the drawdowns, of degree one.
 
-    They follow the rows as a path through time, so probabilities are refused.
+    They follow the periods as a path through time, so probabilities are refused.
     """
 
     degree = 1
@@ -35,7 +35,7 @@ class DrawdownTerm(KinkedTerm):
         """The measure, of drawdowns of about unit size."""
         raise NotImplementedError
 
-    def slopes(self, depths: Array) -> Array:
+    def gradient(self, depths: Array) -> Array:
         """Its gradient in the drawdowns."""
         raise NotImplementedError
 
@@ -48,14 +48,14 @@ class DrawdownTerm(KinkedTerm):
 
     def row_weights(self, w: Array, market: Market) -> Array:
         depths, since = _falls(market, 1).losses(w)
-        slopes = self.slopes(depths)
-        # Each drawdown counts the rows since its peak.
-        starts = np.bincount(since, slopes, len(slopes) + 1)[:-1]
-        return np.asarray(np.cumsum(starts - slopes) + slopes)
+        gradient = self.gradient(depths)
+        # Each drawdown counts the periods since its peak.
+        starts = np.bincount(since, gradient, len(gradient) + 1)[:-1]
+        return np.asarray(np.cumsum(starts - gradient) + gradient)
 
 
-def _falls(market: Market, price: float) -> Tail:
-    return Tail(market.return_matrix, np.full(len(market.return_matrix), price), path=True)
+def _falls(market: Market, weight: float) -> Tail:
+    return Tail(market.return_matrix, np.full(len(market.return_matrix), weight), path=True)
 
 
 def _equal(count: int) -> Array:
@@ -79,7 +79,7 @@ class MaxDrawdown(DrawdownTerm):
     def measure(self, depths: cp.Expression) -> cp.Expression:
         return cp.max(depths)
 
-    def slopes(self, depths: Array) -> Array:
+    def gradient(self, depths: Array) -> Array:
         return tail_weights(depths, 0.5 / len(depths))
 
     def fast_form(self, market: Market) -> Tail:
@@ -101,7 +101,7 @@ class CDaR(TailTerm, DrawdownTerm):
     def measure(self, depths: cp.Expression) -> cp.Expression:
         return tail_mean_expression(depths, self.alpha, _equal(depths.size))
 
-    def slopes(self, depths: Array) -> Array:
+    def gradient(self, depths: Array) -> Array:
         return tail_weights(depths, self.alpha)
 
     def fast_form(self, market: Market) -> Tail:
@@ -133,7 +133,7 @@ class EDaR(TailTerm, DrawdownTerm):
     def measure(self, depths: cp.Expression) -> cp.Expression:
         return entropic_expression(depths, self.alpha, _equal(depths.size))
 
-    def slopes(self, depths: Array) -> Array:
+    def gradient(self, depths: Array) -> Array:
         return entropic_weights(depths, self.alpha, _equal(len(depths)))[0]
 
     @property
@@ -162,5 +162,5 @@ class Ulcer(DrawdownTerm):
     def measure(self, depths: cp.Expression) -> cp.Expression:
         return cp.norm(depths) / depths.size**0.5
 
-    def slopes(self, depths: Array) -> Array:
+    def gradient(self, depths: Array) -> Array:
         return np.asarray(depths / (np.linalg.norm(depths) * len(depths) ** 0.5 or 1.0))

@@ -75,8 +75,10 @@ class MomentGain(Term):
         return Least([Weighted([(-1 / base, moment)], 1.0) for base, moment in shares])
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        rows, (_, second, fourth) = market.scenarios, self._base(market)
+        scenarios, (_, second, fourth) = market.scenarios, self._base(market)
         variance = cp.sum_squares(market.sample_risk.root / np.sqrt(second) @ w)
-        count = len(rows.probabilities)
-        series = rows.centred * ((count * rows.probabilities / fourth) ** 0.25)[:, None] @ w
+        count = len(scenarios.probabilities)
+        series = (
+            scenarios.centred * ((count * scenarios.probabilities / fourth) ** 0.25)[:, None] @ w
+        )
         return 1 - cp.maximum(variance, cp.sum_squares(cp.square(series)) / count)

@@ -25,7 +25,7 @@ from riskopt.values import Array
 _STEP = 1e-40
 
 
-class _Slopes(NamedTuple):
+class _Derivatives(NamedTuple):
     moments: Array
     of_moments: Array
     mix: Array
@@ -41,10 +41,10 @@ class ModifiedRisk(Smooth):
     wavy = True
 
     @at_last_point
-    def _at(self, w: Array) -> _Slopes:
+    def _at(self, w: Array) -> _Derivatives:
         gradients = self.moments.gradients(w)
         values = gradients.dot(w) / DEGREES  # Euler's identity
-        return _Slopes(values, gradients, np.array(self.expansion.sensitivities(values)))
+        return _Derivatives(values, gradients, np.array(self.expansion.sensitivities(values)))
 
     def value(self, w: Array) -> float:
         return float(self.expansion.spread(self._at(w).moments) - self.mean.dot(w))
@@ -59,11 +59,15 @@ class ModifiedRisk(Smooth):
         return np.asarray(curve + self.moments.hessian(w, mix))
 
 
-def _series_moments(series: cp.Expression, rows: Scenarios, ddof: int) -> tuple[Any, Any, Any]:
+def _series_moments(series: cp.Expression, scenarios: Scenarios, ddof: int) -> tuple[Any, Any, Any]:
     square = cp.square(series)
     # cvxpy's power(x, 3) is defined for x ≥ 0 only.
     cube = cp.multiply(series, square)
-    return rows.shares(ddof) @ square, rows.shares(0) @ cube, rows.shares(0) @ cp.square(square)
+    return (
+        scenarios.shares(ddof) @ square,
+        scenarios.shares(0) @ cube,
+        scenarios.shares(0) @ cp.square(square),
+    )
 
 
 @dataclass(frozen=True)
@@ -79,8 +83,8 @@ class _Modified(Term):
         self._choice("ddof", (0, 1))
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        unit, rows = unit_of(market), market.scenarios
-        m2, m3, m4 = _series_moments(rows.centred / unit @ w, rows, self.ddof)
+        unit, scenarios = unit_of(market), market.scenarios
+        m2, m3, m4 = _series_moments(scenarios.centred / unit @ w, scenarios, self.ddof)
         loss = self.expansion(self.alpha).multiplier(m3 / m2**1.5, m4 / m2**2 - 3, cp.exp)
         return unit * cp.sqrt(m2) * loss - market.mean_vector @ w
 
@@ -268,11 +272,11 @@ class _Contributions(NamedTuple):
     total: float
     squares: float
     marginal: Array
-    slopes: Array
+    sensitivities: Array
     """Of the index, in the contributions."""
     nudged: Array
-    """The exposures e, a complex step along e × slopes away. There the imaginary parts of the
-    risk's gradient and Hessian are the next derivatives, in the one direction that is needed."""
+    """The exposures e, a complex step along e × sensitivities away. There the imaginary parts of
+    the risk's gradient and Hessian are the next derivatives, in the one direction needed."""
 
 
 @dataclass(frozen=True)
@@ -290,23 +294,25 @@ class _InverseHerfindahl(Smooth):
         parts = e * marginal
         total, squares = marginal.dot(e), parts.dot(parts)
         ratio = total / squares
-        slopes = 2 * ratio - 2 * ratio * ratio * parts
-        return _Contributions(total, squares, marginal, slopes, e * (1 + 1j * _STEP * slopes))
+        sensitivities = 2 * ratio - 2 * ratio * ratio * parts
+        return _Contributions(
+            total, squares, marginal, sensitivities, e * (1 + 1j * _STEP * sensitivities)
+        )
 
     def value(self, w: Array) -> float:
         found = self._at(w)
         return float(found.total**2 / found.squares)
 
     def gradient(self, w: Array) -> Array:
-        _, _, marginal, slopes, nudged = self._at(w)
-        slope = slopes * marginal + self.risk.gradient(nudged).imag / _STEP
-        return np.asarray(slope.dot(self.matrix))
+        _, _, marginal, sensitivities, nudged = self._at(w)
+        gradient = sensitivities * marginal + self.risk.gradient(nudged).imag / _STEP
+        return np.asarray(gradient.dot(self.matrix))
 
     def hessian(self, w: Array) -> Array:
-        total, squares, marginal, slopes, nudged = self._at(w)
+        total, squares, marginal, sensitivities, nudged = self._at(w)
         e, ratio, both = nudged.real, total / squares, self.risk.hessian(nudged)
         jacobian = e[:, None] * both.real + np.diag(marginal)
         tilt = (1 - 2 * ratio * e * marginal).dot(jacobian)
-        inner = both.real * (slopes + slopes[:, None]) + both.imag / _STEP
+        inner = both.real * (sensitivities + sensitivities[:, None]) + both.imag / _STEP
         inner += 2 / squares * tilt * tilt[:, None] - 2 * ratio * ratio * jacobian.T.dot(jacobian)
         return np.asarray(self.matrix.T.dot(inner).dot(self.matrix))

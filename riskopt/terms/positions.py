@@ -29,8 +29,8 @@ def _moves(w: cp.Expression, origin: Array, assets: Array) -> tuple[cp.Expressio
 
 
 def _summed(form: Hinges, assets: Array, switches: cp.Expression) -> cp.Expression:
-    prices = np.broadcast_to(form.jump_above, form.origin.shape)
-    return (prices if form.members is None else form.members * prices)[..., assets] @ switches
+    jumps = np.broadcast_to(form.jump_above, form.origin.shape)
+    return (jumps if form.members is None else form.members * jumps)[..., assets] @ switches
 
 
 def fees_expression(form: Hinges, w: cp.Expression) -> cp.Expression:

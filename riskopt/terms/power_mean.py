@@ -60,14 +60,14 @@ class PowerMean(Term):
         mean, scaled = cp.Variable(nonneg=True, value=0.5), len(shares) * w
         parts = cp.Variable(len(shares), nonneg=True, value=np.full(len(shares), 0.5))
         if gamma == 1:
-            rows = [shares @ cp.rel_entr(mean, scaled) <= 0]
+            constraints = [shares @ cp.rel_entr(mean, scaled) <= 0]
         elif gamma < 1:
             gap = (1 - gamma) * cp.rel_entr(parts, scaled) + gamma * cp.rel_entr(parts, mean)
-            rows = [gap <= 0, shares @ parts >= mean]
+            constraints = [gap <= 0, shares @ parts >= mean]
         else:
             gap = (1 - 1 / gamma) * cp.rel_entr(mean, scaled) + cp.rel_entr(mean, parts) / gamma
-            rows = [gap <= 0, shares @ parts <= mean]
-        return (mean - indicator(rows)) / len(shares)
+            constraints = [gap <= 0, shares @ parts <= mean]
+        return (mean - indicator(constraints)) / len(shares)
 
     def evaluate(self, w: Array, market: Market) -> float:
         from scipy.stats import pmean

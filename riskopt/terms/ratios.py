@@ -33,7 +33,7 @@ class RatioTerm(Term):
         risk = self.sides()[1]
         smooth = isinstance(risk.fast_form(market), Smooth)
         if bottom.is_convex() and (not smooth or len(bottom.variables()) > 1):
-            # One variable above a kinked risk keeps the ratio's Hessian sparse.
+            # One variable above a nonsmooth risk keeps the ratio's Hessian sparse.
             unit = abs(risk.evaluate(np.full(w.size, 1 / w.size), market)) or 1.0
             level = cp.Variable(nonneg=True, value=1.0)
             return top / unit / level + indicator([bottom / unit <= level])

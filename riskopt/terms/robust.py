@@ -78,7 +78,7 @@ class WorstCaseVariance(_WorstCase):
         squares = sets.factor_variances * (sets.loadings @ w) ** 2
         reach = largest * (sets.radii @ np.abs(w)) ** 2
 
-        def slope(share: float) -> float:
+        def derivative(share: float) -> float:
             return float(
                 share**2 * (relative * squares / (1 - relative * share) ** 2).sum() - reach
             )
@@ -86,8 +86,8 @@ class WorstCaseVariance(_WorstCase):
         worst = squares.sum()
         if reach > 0:
             share = 1 - 1e-15
-            if slope(share) > 0:
-                share = brentq(slope, 0, share, xtol=1e-300, rtol=1e-13, maxiter=1000)
+            if derivative(share) > 0:
+                share = brentq(derivative, 0, share, xtol=1e-300, rtol=1e-13, maxiter=1000)
             worst = reach / share + (squares / (1 - relative * share)).sum()
         return market.year(self.annualized) * float(worst + sets.residual_variances @ (w * w))
 

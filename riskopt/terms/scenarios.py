@@ -1,4 +1,4 @@
-"""Measures of the portfolio's return in each row of the data, by the rows' probabilities."""
+"""Measures of the portfolio's return in each scenario, by the scenarios' probabilities."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def tail_mean_expression(
 
 
 def tail_weights(losses: Array, alpha: float, probabilities: Array | None = None) -> Array:
-    """Each row's weight in the mean of the worst `alpha` of the losses."""
+    """Each scenario's weight in the mean of the worst `alpha` of the losses."""
     order, weights = np.argsort(-losses), np.empty(len(losses))
     mass = np.ones(len(losses)) if probabilities is None else probabilities[order]
     tail = alpha * mass.sum()
@@ -35,13 +35,13 @@ def tail_weights(losses: Array, alpha: float, probabilities: Array | None = None
 
 def entropic_expression(losses: cp.Expression, alpha: float, probabilities: Array) -> cp.Expression:
     """The least z log(E exp(loss/z) / α) over z > 0, for losses of about unit size."""
-    rows = len(probabilities)
+    count = len(probabilities)
     level, z = cp.Variable(value=10.0), cp.Variable(nonneg=True, value=1.0)
-    mass = cp.Variable(rows, value=np.ones(rows))
+    mass = cp.Variable(count, value=np.ones(count))
     # Inside the exponent, a tiny probability does not meet a huge mass.
-    odds = z * np.log(rows * probabilities) if np.ptp(probabilities) else 0
-    cone = cp.ExpCone(losses - level + odds, z * np.ones(rows), mass)
-    return level + indicator([cone, cp.sum(mass) / rows <= alpha * z])
+    odds = z * np.log(count * probabilities) if np.ptp(probabilities) else 0
+    cone = cp.ExpCone(losses - level + odds, z * np.ones(count), mass)
+    return level + indicator([cone, cp.sum(mass) / count <= alpha * z])
 
 
 def entropic_weights(losses: Array, alpha: float, probabilities: Array) -> tuple[Array, float]:
@@ -56,19 +56,19 @@ def entropic_weights(losses: Array, alpha: float, probabilities: Array) -> tuple
         mass = probabilities * np.exp(exponents)
         return float(np.log(alpha / mass.sum()) + mass @ exponents / mass.sum())
 
-    # With too few rows in the tail the rate is infinite, and the measure is the worst loss.
+    # With too few scenarios in the tail the rate is infinite, and the measure is the worst loss.
     log_rate = 35.0 if not excess(35.0) > 0 else brentq(excess, -35.0, 35.0, xtol=1e-13)
     mass = probabilities * np.exp(np.exp(log_rate) * below)
     return mass / mass.sum(), np.exp(log_rate) / spread
 
 
 def unit_of(market: Market) -> float:
-    """The size of a typical return, which keeps helper variables near 1."""
+    """The size of a typical return, which keeps auxiliary variables near 1."""
     return market.cached("unit", lambda: float(market.scenarios.centred.std()))
 
 
 class KinkedTerm(Term):
-    """A convex term with a kink, and so a helper variable, for each row of the data."""
+    """A convex term with a breakpoint, and so an auxiliary variable, for each scenario."""
 
     reads = ("returns",)
 
@@ -108,12 +108,14 @@ class CVaR(TailTerm, KinkedTerm):
     is_percent = is_per_period = True
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        unit, rows = unit_of(market), market.scenarios
-        return unit * tail_mean_expression(rows.returns / -unit @ w, self.alpha, rows.probabilities)
+        unit, scenarios = unit_of(market), market.scenarios
+        return unit * tail_mean_expression(
+            scenarios.returns / -unit @ w, self.alpha, scenarios.probabilities
+        )
 
     def row_weights(self, w: Array, market: Market) -> Array:
-        rows = market.scenarios
-        return tail_weights(-(rows.returns @ w), self.alpha, rows.probabilities)
+        scenarios = market.scenarios
+        return tail_weights(-(scenarios.returns @ w), self.alpha, scenarios.probabilities)
 
     def fast_form(self, market: Market) -> Tail:
         return Tail(market.scenarios.returns, market.scenarios.probabilities / self.alpha)
@@ -141,8 +143,10 @@ class EVaR(TailTerm):
     is_percent = is_per_period = True
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        unit, rows = unit_of(market), market.scenarios
-        return unit * entropic_expression(rows.returns / -unit @ w, self.alpha, rows.probabilities)
+        unit, scenarios = unit_of(market), market.scenarios
+        return unit * entropic_expression(
+            scenarios.returns / -unit @ w, self.alpha, scenarios.probabilities
+        )
 
     def fast_form(self, market: Market) -> Smooth:
         return _Entropic(market.scenarios, self.alpha)
@@ -160,22 +164,24 @@ class EVaR(TailTerm):
 class _Entropic(Smooth):
     """EVaR as the mean loss under the tilted measure whose relative entropy is −log α."""
 
-    rows: Scenarios
+    scenarios: Scenarios
     alpha: float
     cone_a_row = True
 
     def _tilt(self, w: Array) -> tuple[Array, float]:
-        return entropic_weights(-(self.rows.returns @ w), self.alpha, self.rows.probabilities)
+        return entropic_weights(
+            -(self.scenarios.returns @ w), self.alpha, self.scenarios.probabilities
+        )
 
     def value(self, w: Array) -> float:
         return float(self.gradient(w) @ w)
 
     def gradient(self, w: Array) -> Array:
-        return np.asarray(-self._tilt(w)[0] @ self.rows.returns)
+        return np.asarray(-self._tilt(w)[0] @ self.scenarios.returns)
 
     def hessian(self, w: Array) -> Array:
         tilted, rate = self._tilt(w)
-        centred = self.rows.returns - tilted @ self.rows.returns
+        centred = self.scenarios.returns - tilted @ self.scenarios.returns
         cov = (centred.T * tilted) @ centred
         along = cov @ w
         return np.asarray(rate * (cov - np.outer(along, along) / (along @ w or 1.0)))
@@ -198,18 +204,18 @@ class Semivariance(Term):
     reads = ("returns",)
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        rows = market.scenarios
-        periods = market.year(self.annualized) / (len(rows.centred) - 1)
-        return periods * cp.sum_squares(cp.neg(rows.as_sample(rows.centred) @ w))
+        scenarios = market.scenarios
+        periods = market.year(self.annualized) / (len(scenarios.centred) - 1)
+        return periods * cp.sum_squares(cp.neg(scenarios.as_sample(scenarios.centred) @ w))
 
     def fast_form(self, market: Market) -> Smooth:
-        rows = market.scenarios
-        return _SquaredLosses(rows.centred, market.year(self.annualized) * rows.shares(1))
+        scenarios = market.scenarios
+        return _SquaredLosses(scenarios.centred, market.year(self.annualized) * scenarios.shares(1))
 
 
 @dataclass(frozen=True)
 class _SquaredLosses(Smooth):
-    """Σ shares·min(returns @ w, 0)². Only its Hessian jumps where a row's return is zero."""
+    """Σ shares·min(returns @ w, 0)². Only its Hessian jumps where a scenario's return is zero."""
 
     returns: Array
     shares: Array
@@ -246,9 +252,9 @@ class MeanAbsoluteDeviation(KinkedTerm):
         return 2 * market.scenarios.probabilities @ cp.neg(market.scenarios.centred @ w)
 
     def row_weights(self, w: Array, market: Market) -> Array:
-        rows = market.scenarios
-        below = rows.centred @ w < 0
-        return np.asarray(2 * rows.probabilities * (below - rows.average(below)))
+        scenarios = market.scenarios
+        below = scenarios.centred @ w < 0
+        return np.asarray(2 * scenarios.probabilities * (below - scenarios.average(below)))
 
     def fast_form(self, market: Market) -> Tail:
         return Tail(market.scenarios.centred, 2 * market.scenarios.probabilities, threshold=False)
@@ -272,8 +278,8 @@ class WorstLoss(KinkedTerm):
         return cp.max(-market.scenarios.returns @ w)
 
     def row_weights(self, w: Array, market: Market) -> Array:
-        rows = market.scenarios.returns
-        return tail_weights(-(rows @ w), 0.5 / len(rows))
+        scenarios = market.scenarios.returns
+        return tail_weights(-(scenarios @ w), 0.5 / len(scenarios))
 
     def fast_form(self, market: Market) -> Tail:
         return Tail(market.scenarios.returns, np.ones(len(market.scenarios.returns)))
@@ -300,8 +306,8 @@ class LogGrowth(Term):
         return form.shares @ cp.log(1 + form.returns @ w)
 
     def fast_form(self, market: Market) -> _Growth:
-        rows = market.scenarios
-        return _Growth(rows.returns, market.year(self.annualized) * rows.probabilities)
+        scenarios = market.scenarios
+        return _Growth(scenarios.returns, market.year(self.annualized) * scenarios.probabilities)
 
 
 @dataclass(frozen=True)

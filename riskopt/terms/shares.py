@@ -73,17 +73,17 @@ class EffectiveNumber:
 
     def hessian(self, q: Array) -> Array:
         """The Hessian of the value in q."""
-        value, slope = self.gradient(q)
+        value, log_gradient = self.gradient(q)
         total, order = q.sum(), self.order
         p = np.maximum(q / total, _TINY)
         if order == 1:
-            curve = 1 - np.diag(1 / p) - total * (slope + slope[:, None])
+            curvature = 1 - np.diag(1 / p) - total * (log_gradient + log_gradient[:, None])
         else:
             tilt = self.weights * p ** (order - 1)
             tilt /= tilt @ p
-            curve = np.diag((order - 1) * tilt / p) - order * np.outer(tilt, tilt) + 1
-            curve *= order / (1 - order)
-        return np.asarray(value * (curve / total**2 + np.outer(slope, slope)))
+            curvature = np.diag((order - 1) * tilt / p) - order * np.outer(tilt, tilt) + 1
+            curvature *= order / (1 - order)
+        return np.asarray(value * (curvature / total**2 + np.outer(log_gradient, log_gradient)))
 
 
 def sign_patterns(exposures: Array, rng: np.random.Generator, most: int) -> Array:

@@ -111,13 +111,13 @@ class TrackingError(_RootTerm):
 
 def _best_tracker(market: Market) -> tuple[Array, float]:
     """The index's regression on the assets, and the variance that no portfolio can follow."""
-    rows = market.scenarios
-    index = np.asarray(market.index)[rows.rows]
-    root = np.sqrt(rows.shares(1))
-    assets, target = root[:, None] * rows.centred, root * (index - rows.average(index))
-    slopes = linalg.lstsq(assets, target, cond=1e-10, lapack_driver="gelsy")[0]
-    missed = float(np.square(target - assets @ slopes).sum())
-    return slopes, missed if missed > 1e-24 * (target @ target) else 0.0
+    scenarios = market.scenarios
+    index = np.asarray(market.index)[scenarios.rows]
+    root = np.sqrt(scenarios.shares(1))
+    assets, target = root[:, None] * scenarios.centred, root * (index - scenarios.average(index))
+    betas = linalg.lstsq(assets, target, cond=1e-10, lapack_driver="gelsy")[0]
+    missed = float(np.square(target - assets @ betas).sum())
+    return betas, missed if missed > 1e-24 * (target @ target) else 0.0
 
 
 @dataclass(frozen=True)

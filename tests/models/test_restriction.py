@@ -8,7 +8,7 @@ SECTORS = pd.Series({"A": "x", "B": "x", "C": "y"})
 
 
 def without_c(model):
-    return Restriction(pd.Index(list("ABC")), pd.Index(list("AB")), SECTORS, whole_book=False).of(
+    return Restriction(pd.Index(list("ABC")), pd.Index(list("AB")), SECTORS, is_universe=False).of(
         model
     )
 

@@ -113,16 +113,16 @@ def mean_variance(
     if sum(given is not None for given in (target, volatility, risk_aversion)) != 1:
         raise ModelError("mean_variance takes exactly one of target, volatility and risk_aversion.")
     rules = no_shorts(long_only)
-    aim: dict[str, Any] = {"minimize": Variance()}
+    objective: dict[str, Any] = {"minimize": Variance()}
     if target is not None:
         rules.append((Mean(annualized=annualized) >= target).named("target"))
     elif volatility is not None:
-        aim = {"maximize": Mean()}
+        objective = {"maximize": Mean()}
         rules.append((Volatility(annualized=annualized) <= volatility).named("volatility"))
     else:
         aversion = number(risk_aversion, "risk_aversion", lambda x: x > 0, "positive")
-        aim = {"maximize": Mean() - aversion / 2 * Variance()}
-    return Model(**aim, constraints=rules, covariance=covariance, mean=mean)
+        objective = {"maximize": Mean() - aversion / 2 * Variance()}
+    return Model(**objective, constraints=rules, covariance=covariance, mean=mean)
 
 
 def max_diversification(long_only: bool = False, *, covariance: Any = None) -> Model:

@@ -170,10 +170,10 @@ def factor_parity(
     ]
     if span == "factors":
         rules.append((OffSpan(factors) == 0).named("span"))
-    aim: dict[str, Any] = (
+    objective: dict[str, Any] = (
         {"minimize": Variance()} if select == "min_variance" else {"maximize": Sharpe()}
     )
-    return Model(**aim, constraints=rules, covariance=covariance, mean=mean)
+    return Model(**objective, constraints=rules, covariance=covariance, mean=mean)
 
 
 def ic_mvar_parity(

@@ -38,8 +38,10 @@ class MeanVarianceKurtosis(Strategy):
 
     def bind(self, market: Market, options: Options) -> Program:
         reference = self.reference.run(market, options.inner(diagnose=True))
-        floor = (Mean() >= Mean().value(reference.weights, market)).named("mean")
-        model = Model(maximize=MomentGain(reference.weights), constraints=[floor, self.constraints])  # type: ignore[list-item]
+        least_mean = (Mean() >= Mean().value(reference.weights, market)).named("mean")
+        model = Model(
+            maximize=MomentGain(reference.weights), constraints=[least_mean, self.constraints]
+        )  # type: ignore[list-item]
         return model.bind(market.revised(notes=tuple(reference.notes)), options)
 
 

@@ -38,9 +38,9 @@ class Restriction:
     Args:
         groups: Each asset's group, where the market has them.
         columns: The market's columns for all of `universe`, where it has them.
-        whole_book: Whether `kept` is all that can be held, as in a backtest's window. A floor on
+        is_universe: Whether `kept` is all that can be held, as in a backtest's window. A minimum on
             an absent asset is then waived, with a note. Otherwise `kept` is one sample of a larger
-            book, and what has no meaning for a sample is refused.
+            portfolio, and what has no meaning for a sample is refused.
     """
 
     def __init__(
@@ -49,14 +49,14 @@ class Restriction:
         kept: pd.Index,
         groups: pd.Series | None,
         *,
-        whole_book: bool,
+        is_universe: bool,
         columns: pd.DataFrame | None = None,
     ) -> None:
         self.universe = list(universe)
         self.absent = set(universe) - set(kept)
         self.groups = groups
         self.columns = pd.DataFrame() if columns is None else columns
-        self.whole_book = whole_book
+        self.is_universe = is_universe
         self.notes: list[str] = []
 
     def of(self, strategy: Strategy) -> Strategy:
@@ -126,7 +126,7 @@ class Restriction:
         return isinstance(value, str) and value in self.absent
 
     def _require_meaning(self, term: Term) -> None:
-        if self.whole_book:
+        if self.is_universe:
             return
         if isinstance(term, Trades | Turnover | TradingCost | TradeCount | SmallestTrade):
             other = "the previous holdings"
@@ -222,7 +222,7 @@ class Restriction:
         ]
         if not unmet or constraint.price is not None:
             return
-        if not self.whole_book:
+        if not self.is_universe:
             raise ModelError(
                 f"{constraint.label} has no meaning on a subset that leaves out {listing(unmet)}: "
                 "a weight of zero breaks it. Make it .soft(price), or take it out of the model."

@@ -1,1 +1,1 @@
-"""Portfolios built on a tree of the assets: HRP, HERC and NCO."""
+"""Portfolios built on a dendrogram of the assets: HRP, HERC and NCO."""

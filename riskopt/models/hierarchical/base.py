@@ -1,4 +1,4 @@
-"""What hierarchical portfolios share: the tree, and the nearest portfolio under constraints."""
+"""What hierarchical portfolios share: the dendrogram, and the nearest feasible portfolio."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class Allocation(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Hierarchical(Strategy):
-    """A rule on the tree. As a problem, it is to come nearest to the weights that the rule gives.
+    """A rule on the dendrogram. As a problem, it is to come nearest to the rule's weights.
 
     A subclass writes `allocate`.
     """
@@ -52,7 +52,7 @@ class Hierarchical(Strategy):
     function: ClassVar[str]
     """The name that builds it in model text."""
     cuts: ClassVar[bool] = True
-    """Whether the rule cuts the tree into clusters."""
+    """Whether the rule cuts the dendrogram into clusters."""
 
     def __post_init__(self) -> None:
         self._choice("linkage", LINKAGES)
@@ -75,26 +75,25 @@ class Hierarchical(Strategy):
     def groups(self, data: Data) -> pd.Series:
         """Each risky asset's cluster, numbered from 1, in the order of the dendrogram."""
         market = as_market(data)
-        tree = self.tree(market)
-        sizes = np.diff(tree.edges(self.count(tree)))
+        dendrogram = self.dendrogram(market)
+        sizes = np.diff(dendrogram.edges(self.count(dendrogram)))
         numbers = np.repeat(np.arange(len(sizes)) + 1, sizes)
-        return pd.Series(numbers, market.assets[tree.leaves], name="cluster")
+        return pd.Series(numbers, market.assets[dendrogram.leaves], name="cluster")
 
-    def tree(self, market: Market) -> Hierarchy:
+    def dendrogram(self, market: Market) -> Hierarchy:
         """The assets' hierarchy under this strategy's covariance."""
         key = ("hierarchy", self.linkage, self.distance)
         estimated = self._estimated(market)
         return estimated.cached(key, lambda: hierarchy(estimated, self.linkage, self.distance))
 
-    def count(self, tree: Hierarchy) -> int:
-        """How many clusters the tree is cut into."""
-        if self.clusters is not None and self.clusters > len(tree.leaves):
-            raise ModelError(
-                f"{len(tree.leaves)} assets cannot form {self.clusters} clusters. Ask for fewer."
-            )
-        return self.clusters or tree.natural_count
+    def count(self, dendrogram: Hierarchy) -> int:
+        """How many clusters the dendrogram is cut into."""
+        size = len(dendrogram.leaves)
+        if self.clusters is not None and self.clusters > size:
+            raise ModelError(f"{size} assets cannot form {self.clusters} clusters. Ask for fewer.")
+        return self.clusters or dendrogram.natural_count
 
-    def allocate(self, market: Market, tree: Hierarchy, options: Options) -> Allocation:
+    def allocate(self, market: Market, dendrogram: Hierarchy, options: Options) -> Allocation:
         """The rule's weights, before any constraint."""
         raise NotImplementedError
 
@@ -107,7 +106,7 @@ class Hierarchical(Strategy):
         square = program.objective.evaluate(solution.weights.to_numpy(), program.market)
         facts: dict[str, Any] = {"distance": round(square**0.5, 14)}
         if self.cuts:
-            facts["clusters"] = self.count(self.tree(market))
+            facts["clusters"] = self.count(self.dendrogram(market))
         notes = [
             f"{self.function} is a heuristic, and its weights minimise no risk. The objective is "
             f"the squared {self.nearest.replace('_', '-')} distance from them.",
@@ -125,8 +124,8 @@ class Hierarchical(Strategy):
         return market.cached(("estimated", estimator), lambda: estimator.apply(market))
 
     def _posed(self, market: Market, options: Options) -> tuple[Program, Sequence[Solution]]:
-        tree, market = self.tree(market), self._estimated(market)
-        target, parts = self.allocate(market, tree, options)
+        dendrogram, market = self.dendrogram(market), self._estimated(market)
+        target, parts = self.allocate(market, dendrogram, options)
         long_only = target.min() > -UNHELD if self.long_only is None else self.long_only
         stated = any(rule.name == "long_only" for rule in self.constraints)
         rules = [*no_shorts(bool(long_only) and not stated), *self.constraints]

@@ -39,14 +39,14 @@ class NCO(Hierarchical):
             if not isinstance(model, Strategy):
                 raise ModelError(f"nco takes two models, such as gmv(); got {model!r}.")
 
-    def allocate(self, market: Market, tree: Hierarchy, options: Options) -> Allocation:
-        clusters = tree.clusters(self.count(tree))
+    def allocate(self, market: Market, dendrogram: Hierarchy, options: Options) -> Allocation:
+        clusters = dendrogram.clusters(self.count(dendrogram))
         holdings, parts = np.zeros((len(market.assets), len(clusters))), []
         for column, cluster in enumerate(map(np.sort, clusters)):
             holdings[cluster, column] = 1
             if len(cluster) > 1:
                 part = market.subset(assets=cluster)
-                cut = Restriction(market.assets, part.assets, market.groups, whole_book=False)
+                cut = Restriction(market.assets, part.assets, market.groups, is_universe=False)
                 try:
                     parts.append(cut.of(self.inner).run(part, options))
                 except RiskoptError as error:

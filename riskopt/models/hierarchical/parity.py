@@ -86,8 +86,8 @@ class HRP(_ByRisk):
     function = "hrp"
     cuts = False
 
-    def allocate(self, market: Market, tree: Hierarchy, options: Options) -> Allocation:
-        runs, weights = _Runs(self.risk, market, tree.leaves), np.ones(len(tree.leaves))
+    def allocate(self, market: Market, dendrogram: Hierarchy, options: Options) -> Allocation:
+        runs, weights = _Runs(self.risk, market, dendrogram.leaves), np.ones(len(dendrogram.leaves))
         waiting = [(0, len(weights))]
         while waiting:
             start, stop = waiting.pop()
@@ -105,12 +105,12 @@ class HERC(_ByRisk):
 
     function = "herc"
 
-    def allocate(self, market: Market, tree: Hierarchy, options: Options) -> Allocation:
-        runs, count = _Runs(self.risk, market, tree.leaves), self.count(tree)
-        weights, risks = np.zeros((2, len(tree.leaves)))
-        for start, stop in pairwise(tree.edges(count)):
+    def allocate(self, market: Market, dendrogram: Hierarchy, options: Options) -> Allocation:
+        runs, count = _Runs(self.risk, market, dendrogram.leaves), self.count(dendrogram)
+        weights, risks = np.zeros((2, len(dendrogram.leaves)))
+        for start, stop in pairwise(dendrogram.edges(count)):
             weights[start:stop], risks[start] = runs.weights(start, stop), runs.risk(start, stop)
-        for start, middle, stop in tree.splits[: count - 1]:
+        for start, middle, stop in dendrogram.splits[: count - 1]:
             _share(
                 weights, start, middle, stop, risks[start:middle].sum(), risks[middle:stop].sum()
             )
@@ -140,7 +140,7 @@ def hrp(
         linkage: SciPy's "single", "complete", "average", "weighted", "ward", "centroid" or
             "median".
         risk: Any term that is positive, such as `Volatility()`, `CVaR()` or `CDaR()`.
-        covariance: An estimator, for the tree, the risk and the constraints.
+        covariance: An estimator, for the dendrogram, the risk and the constraints.
         distance: "pairwise" clusters on d = √((1 − ρ)/2). "profile" clusters on the Euclidean
             distances between the columns of d, as the paper does.
         nearest: The squared distance: "euclidean", Σ(w − h)²; "proportional", Σ(w − h)²/|h|,

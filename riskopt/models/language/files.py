@@ -23,8 +23,8 @@ MOST_BYTES = 8 * 2**20
 # The time and memory that tomllib spends on a key grow with the square of its parts.
 _PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _DEEP_KEY = re.compile(rf"(?m)(?:^|[\[{{,])[ \t]*+(?:{_PART}[ \t]*+\.[ \t]*+){{{MOST_DEPTH}}}")
-_AIMS = ("model", "minimize", "maximize")
-MODEL_KEYS = (*_AIMS, "constraints", "budget", "covariance", "mean", "description")
+_OBJECTIVE_KEYS = ("model", "minimize", "maximize")
+MODEL_KEYS = (*_OBJECTIVE_KEYS, "constraints", "budget", "covariance", "mean", "description")
 
 
 def load_model(path: str | PathLike[str]) -> Strategy:
@@ -130,15 +130,15 @@ def _remedy(text: str, error: ValueError) -> str:
 
 def _model(table: Mapping[str, Any]) -> Strategy:
     constraints = _constraints(table.get("constraints", []))
-    aims = [key for key in _AIMS if key in table]
-    if len(aims) != 1:
+    stated = [key for key in _OBJECTIVE_KEYS if key in table]
+    if len(stated) != 1:
         raise ModelError("give exactly one of model, minimize and maximize.")
     settings = {key: parse(table[key]) for key in ("covariance", "mean") if key in table}
     if "budget" in table:  # TOML has no null
         free = table["budget"] is False or str(table["budget"]).lower() == "none"
         settings["budget"] = None if free else table["budget"]
-    if aims != ["model"]:
-        model: Strategy = Model(**{aims[0]: parse(table[aims[0]])}, **settings)
+    if stated != ["model"]:
+        model: Strategy = Model(**{stated[0]: parse(table[stated[0]])}, **settings)
     else:
         model = parse_model(table["model"])
         if foreign := [key for key in settings if key not in vars(model)]:
@@ -149,7 +149,7 @@ def _model(table: Mapping[str, Any]) -> Strategy:
 
 def _constraints(given: Any) -> tuple[Constraint, ...]:
     if isinstance(given, Mapping):
-        for key in {*_AIMS, "budget", "data"}.intersection(given):
+        for key in {*_OBJECTIVE_KEYS, "budget", "data"}.intersection(given):
             if not (re.search("[<>=]=", str(given[key]))):
                 raise ModelError(f"{key} stands under [constraints]. Move it above that line.")
         return tuple(

@@ -83,7 +83,7 @@ class SubsetResampling(Wrapper):
 def _on_subset(model: Strategy, market: Market, subset: Subset, options: Options) -> Solution:
     part = market.subset(assets=list(subset))
     restricted = Restriction(
-        market.assets, part.assets, market.groups, whole_book=False, columns=market.columns
+        market.assets, part.assets, market.groups, is_universe=False, columns=market.columns
     ).of(model)
     try:
         return restricted.run(part, options)
