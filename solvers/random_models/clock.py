@@ -11,7 +11,7 @@ from unittest.mock import patch
 
 import clarabel
 
-# Clarabel would solve these tiny models in less, but not a real one. So it is stopped at once.
+# Clarabel would solve these tiny models in less, but not a real one. So it gets few steps.
 LAST_MOMENT = 0.01
 
 
@@ -36,7 +36,7 @@ def expiring(step: int | None, seconds: float) -> Iterator[Clock]:
     def hurried(*arguments: Any) -> Any:
         settings = arguments[-1]
         if settings.time_limit < LAST_MOMENT:
-            settings.time_limit = 1e-9
+            settings.max_iter = (step or 0) % 5
         return real(*arguments)
 
     with (

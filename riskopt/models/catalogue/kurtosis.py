@@ -39,9 +39,8 @@ class MeanVarianceKurtosis(Strategy):
     def bind(self, market: Market, options: Options) -> Program:
         reference = self.reference.run(market, options.inner(diagnose=True))
         least_mean = (Mean() >= Mean().value(reference.weights, market)).named("mean")
-        model = Model(
-            maximize=MomentGain(reference.weights), constraints=[least_mean, self.constraints]
-        )  # type: ignore[list-item]
+        gain = MomentGain(reference.weights)
+        model = Model(maximize=gain, constraints=[least_mean, *self.constraints])
         return model.bind(market.revised(notes=tuple(reference.notes)), options)
 
 

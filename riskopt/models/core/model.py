@@ -96,7 +96,7 @@ class Model(Strategy):
     def bind(self, market: Market, options: Options) -> Program:
         market, rules = self.estimated(market), tuple(self.constraints)
         if not is_immutable((self.objective, rules)):  # it has a user's formula
-            market = market.revised()
+            market = market.view().revised()  # with its covariance, and a cache of its own
             market.weight_bounds = _weight_bounds(rules, market)
         return bind(market, self.objective, self.minimize is None, rules, self.budget)
 
