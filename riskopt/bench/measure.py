@@ -12,6 +12,7 @@ import numpy as np
 
 from riskopt.bench import accuracy, probes
 from riskopt.bench.solver import AUTO, Solver
+from riskopt.bench.transform import RatioModel, conic, is_ratio
 from riskopt.data.builtin import simulated
 from riskopt.data.market import Market
 from riskopt.errors import InfeasibleError, RiskoptError, SolverError, UnboundedError
@@ -53,6 +54,8 @@ class Task:
     accuracy: float | None = None
     log: Path | None = None
     """With a file here, the task is one solve that prints to it, and nothing is measured."""
+    ratio: RatioModel | None = None
+    """Where `model` is a ratio's transform: the way back to the ratio."""
 
     def options(self) -> Options:
         """New each time, because making them starts the clock."""
@@ -103,8 +106,8 @@ class _Run(NamedTuple):
 def measure(task: Task, starting: Callable[[float], None]) -> Row:
     """The row for a task. `starting` is told, before each step, how long that step may take."""
     starting(task.time_limit + _SETUP_SECONDS)
-    rows = {}
-    for backend in _backends(task):
+    rows, (backends, task) = {}, _formulated(task)
+    for backend in backends:
         entry = replace(task, solver=replace(task.solver, backend=backend))
         rows[backend] = (_measured if task.log is None else _logged)(entry, starting)
         if rows[backend]["status"] != UNSUPPORTED:
@@ -112,22 +115,27 @@ def measure(task: Task, starting: Callable[[float], None]) -> Row:
     return rows.get("cvxpy", rows[backend])
 
 
-def _backends(task: Task) -> list[str]:
-    """A named solver gets cvxpy's formulation of a convex problem and Pyomo's of any other.
+def _formulated(task: Task) -> tuple[list[str], Task]:
+    """The backends to try, and the task with any ratio transformed.
 
-    It gets the other only if it cannot take that one, and never one of riskopt's direct routes.
+    A named solver gets cvxpy's formulation of a convex problem and Pyomo's of any other. It gets
+    the other only if it cannot take that one, and never one of riskopt's direct routes.
     """
-    if task.solver.name == AUTO or task.solver.backend != AUTO:
-        return [task.solver.backend]
-    if task.solver.name not in (*cvxpy_backend.installed(), "ipopt", "slsqp"):
-        return ["pyomo"]
+    name, backend = task.solver.name, task.solver.backend
+    if name == AUTO:
+        return [backend], task
+    in_cvxpy = name in (*cvxpy_backend.installed(), "ipopt", "slsqp")
+    backends = [backend] if backend != AUTO else ["cvxpy"] * in_cvxpy + ["pyomo"]
     options = Options("cvxpy", seed=task.seed, time_limit=task.time_limit, diagnose=False)
     try:
-        structure = prepare(task.model.bind(task.market, options), options)[0].task.structure
-        convex = structure.convex or structure.one_optimum
-    except RiskoptError:  # the solve raises it again, and the row has it
-        return ["cvxpy"]
-    return ["cvxpy", "pyomo"] if convex else ["pyomo", "cvxpy"]
+        prepared = prepare(task.model.bind(task.market, options), options)[0]
+        if is_ratio(prepared.task) and not (form := conic(prepared.task)).cones.exponents:
+            ratio = RatioModel(prepared, form)
+            return backends, replace(task, model=ratio.model, ratio=ratio)
+    except RiskoptError:  # the solve meets it again, and the row has it
+        return backends[:1], task
+    structure = prepared.task.structure
+    return backends if structure.convex or structure.one_optimum else backends[::-1], task
 
 
 def _logged(task: Task, starting: Callable[[float], None]) -> Row:
@@ -201,12 +209,10 @@ def _of_run(task: Task, run: _Run) -> Row:
     if point is None:
         return row
     try:
-        program = _program(task, outcome)
+        errors = _errors(task, run, point)
     except RiskoptError as error:
-        return {"status": "invalid", "message": str(error)}
-    w, named = point.point if isinstance(point, Solution) else (point.weights, point.variables)
-    with np.errstate(all="ignore"):
-        errors = accuracy.errors(program, w, named, run.seen)
+        status = "unbounded" if isinstance(error, UnboundedError) else "invalid"
+        return {"status": status, "message": str(error)}
     if np.isfinite(errors["objective"]):
         row["status"] = SOLVED if accuracy.meets(errors, task.accuracy) else "inaccurate"
     if row.get("status") == SOLVED and not isinstance(outcome, Solution):
@@ -220,6 +226,17 @@ def _of_run(task: Task, run: _Run) -> Row:
         "iterations": None if point.iterations is None else int(point.iterations),
         "route": f"{point.backend}:{point.solver}",
     }
+
+
+@np.errstate(all="ignore")
+def _errors(task: Task, run: _Run, point: Solution | Candidate) -> dict[str, float]:
+    w, named = point.point if isinstance(point, Solution) else (point.weights, point.variables)
+    found = accuracy.errors(_program(task, run.outcome), w, named, run.seen)
+    if task.ratio is None:
+        return found
+    # The evidence is of the transform, and the portfolio is held to the ratio as stated.
+    stated = accuracy.errors(task.ratio.stated, *task.ratio.point(w, named), [])
+    return stated | {name: found[name] for name in ("dual_residual", "duality_gap")}
 
 
 def _program(task: Task, outcome: Solution | RiskoptError) -> Program:

@@ -7,34 +7,22 @@ import re
 import tempfile
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import cvxpy as cp
 import pandas as pd
 
-from riskopt.bench.cone_program import ConeProgram, as_cbf, as_pyomo
+from riskopt.bench.cone_program import as_cbf, as_pyomo
+from riskopt.bench.transform import Reading, conic, is_ratio
 from riskopt.data.market import Data, as_market
 from riskopt.errors import ModelError, listing
 from riskopt.io.writing import write_atomic
 from riskopt.models.core.strategy import Strategy
-from riskopt.solvers.backends.formulation import Formulation
 from riskopt.solvers.methods.base import Task
 from riskopt.solvers.options import Options
-from riskopt.solvers.program import magnitude
 from riskopt.solvers.solve import prepare
 
 FORMAT_VERSION = 1
 _LONGEST_NAME = 24
-
-
-class _Reading(NamedTuple):
-    """The model's objective is offset + scale × the file's to this power."""
-
-    objective_scale: float
-    objective_power: float = 1
-    objective_offset: float = 0
-    divisor: str | None = None
-    """The variable that the weights are to be divided by."""
 
 
 def export(model: Strategy, data: Data, path: str | PathLike[str]) -> pd.DataFrame:
@@ -68,8 +56,7 @@ def export(model: Strategy, data: Data, path: str | PathLike[str]) -> pd.DataFra
     task, assets = prepared.task, prepared.task.program.market.assets
     names = [_safe(f"w{position}_{asset}") for position, asset in enumerate(assets)]
     table = pd.DataFrame({"variable": names}, assets.rename("asset"))
-    is_ratio = task.structure.one_optimum and not task.structure.convex
-    write = _write_cones if kind == "cbf" or (is_ratio and kind != "nl") else _write_pyomo
+    write = _write_cones if kind == "cbf" or (is_ratio(task) and kind != "nl") else _write_pyomo
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder) / f"problem.{kind}"
         reading = write(task, table, draft, kind)
@@ -88,7 +75,7 @@ def export(model: Strategy, data: Data, path: str | PathLike[str]) -> pd.DataFra
     return table
 
 
-def _write_pyomo(task: Task, table: pd.DataFrame, path: Path, kind: str) -> _Reading:
+def _write_pyomo(task: Task, table: pd.DataFrame, path: Path, kind: str) -> Reading:
     """The problem that the Pyomo backend gives a solver. It completes the table."""
     from riskopt.solvers.backends.pyomo.lifting import lifted
     from riskopt.solvers.backends.pyomo.writing import write_nl
@@ -102,22 +89,24 @@ def _write_pyomo(task: Task, table: pd.DataFrame, path: Path, kind: str) -> _Rea
         positions = {id(each): i for i, each in enumerate(write_nl(problem, path)[0])}
         table["position"] = pd.array([positions.get(id(each)) for each in weights], "Int64")
         table["variable"] = "v" + table["position"].astype("string")
-        return _Reading(scale)
+        return Reading(scale)
     if not _is_quadratic(problem):
         raise _not_quadratic(kind, task.structure.convex)
     names = dict(zip(map(id, weights), table.variable, strict=True))
     for position, ((name, _), row) in enumerate(problem.row.items()):
         names[id(row)] = _safe(f"r{position}_{name}")
     _write_named(problem, names, path, kind)
-    return _Reading(scale)
+    return Reading(scale)
 
 
-def _write_cones(task: Task, table: pd.DataFrame, path: Path, kind: str) -> _Reading:
+def _write_cones(task: Task, table: pd.DataFrame, path: Path, kind: str) -> Reading:
     """cvxpy's cone program, of the problem or of its ratio's transform. It completes the table."""
-    cones, w, reading = _cone_program(task)
-    if w.id not in cones.starts:
-        raise ModelError("Nothing in the model involves the weights. Add a budget or bounds.")
-    columns, last = [cones.starts[w.id] + i for i in range(w.size)], len(cones.cost) - 1
+    if not (task.structure.convex or is_ratio(task)):
+        raise ModelError(
+            "CBF files hold convex problems, and this one is not, because of "
+            f"{listing(task.structure.culprits)}. Export it to a file that ends in .nl."
+        )
+    cones, reading, columns, _ = conic(task)
     if kind == "cbf":
         table["variable"], table["position"] = [f"x{j}" for j in columns], columns
         path.write_bytes(as_cbf(cones).encode())
@@ -130,28 +119,10 @@ def _write_cones(task: Task, table: pd.DataFrame, path: Path, kind: str) -> _Rea
         reading = reading._replace(objective_scale=scale, objective_power=-0.5)
     problem = as_pyomo(cones, head)
     names = {id(problem.x[j]): name for j, name in zip(columns, table.variable, strict=True)}
-    _write_named(problem, {**names, id(problem.x[last]): str(reading.divisor)}, path, kind)
+    _write_named(
+        problem, {**names, id(problem.x[len(cones.cost) - 1]): str(reading.divisor)}, path, kind
+    )
     return reading
-
-
-def _cone_program(task: Task) -> tuple[ConeProgram, cp.Variable, _Reading]:
-    program, structure = task.program, task.structure
-    if structure.convex:
-        whole = task.native.formulation
-        return ConeProgram.of(whole.problem), whole.w, _Reading(program.direction * program.scale)
-    if structure.ratio is None or not structure.one_optimum:
-        raise ModelError(
-            f"CBF files hold convex problems, and this one is not, because of "
-            f"{listing(structure.culprits)}. Export it to a file that ends in .nl."
-        )
-    coefficient, reward, risk = structure.ratio
-    least, level = Formulation(program.seeking(risk)), cp.Variable()
-    size, known = magnitude(reward, program.market, program.points), len(least.helpers)
-    rules = [*least.problem.constraints, least.of(reward) / size >= level, *least.helpers[known:]]
-    cones = ConeProgram.of(cp.Problem(least.problem.objective, rules))
-    scale, offset = coefficient * size / least.program.scale, program.objective.split()[1]
-    reading = _Reading(scale, -1, offset, f"x{len(cones.cost)}")
-    return cones.homogenised(cones.starts[level.id]), least.w, reading
 
 
 def _safe(text: str) -> str:

@@ -1,6 +1,7 @@
 import json
 from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
@@ -44,6 +45,34 @@ def test_one_solver_by_two_routes_takes_the_same_iterations(solver):
     table = rows(model, market, [solver, f"{other}:{solver}"])
     assert table.route.tolist() == [f"cvxpy:{solver}", f"{other}:{solver}"]
     assert table.iterations.iloc[0] == pytest.approx(table.iterations.iloc[1], rel=0.1)
+
+
+@pytest.mark.parametrize("budget", [1, 1e9])
+def test_every_solver_gets_the_same_transform_of_a_ratio(budget):
+    """With uncorrelated assets, the squared Sharpe ratios add up."""
+    market = ro.Market(mean=[0.05, 0.08, 0.06], cov=np.diag([0.01, 0.04, 0.02]))
+    model = ro.Model(maximize=ro.Sharpe(), constraints=[ro.Weights() >= 0], budget=budget)
+    table = rows(model, market, ["ipopt", "clarabel", "osqp", "daqp", "highs"])
+    assert set(table.status) == {"solved"}
+    np.testing.assert_allclose(table.objective, np.sqrt(0.25 + 0.16 + 0.18), rtol=1e-6)
+    assert len(table[["variables", "constraints", "nonzeros"]].iloc[1:].drop_duplicates()) == 1
+
+
+@pytest.mark.parametrize(
+    "risk",
+    [
+        ro.EVaR(0.3),
+        ro.Volatility() + ro.CVaR(0.3),
+        ro.Custom(lambda w, market: cp.pnorm(w, 1.7, approx=False)),
+    ],
+    ids=["exponential", "second-order", "power"],
+)
+def test_a_transform_with_cones_and_a_variable_reaches_what_our_own_route_does(returns, risk):
+    cap = ro.Variable("cap", bounds=(0, 0.3))
+    rules = [ro.Weights() >= 0, ro.Weights() <= cap]
+    model = ro.Model(maximize=ro.Ratio(ro.Mean() + 0.002, risk), constraints=rules)
+    table = rows(model, returns[:30], ["auto", "clarabel"])
+    assert table.status.tolist() == ["solved", "solved"]
 
 
 def test_sizes_and_settings_are_those_that_the_solver_got(pension7):
@@ -135,6 +164,7 @@ def test_the_objective_comes_from_the_weights_and_not_from_the_solver(pension7):
         ("enb_constrained(4, long_only=True)", "osqp", "unsupported"),
         (ro.models.gmv().subject_to(ro.Weights() <= 0.1), "clarabel", "infeasible"),
         (ro.Model(maximize=ro.Mean()), "clarabel", "unbounded"),
+        ("max_sharpe(0.5)", "clarabel", "unbounded"),
         ("min_cvar()", "auto", "invalid"),
         ("gmv()", Solver("osqp", options={"max_itre": 1}), "invalid"),
     ],
