@@ -225,9 +225,16 @@ def parity(d: Drawing) -> Case | None:
 
 
 @draw()
-def clock(d: Drawing) -> Case:
-    """The time limit expires part of the way through."""
-    return replace(d.case(hard_share=0.35), interrupted=True)
+def clock(d: Drawing) -> Case | None:
+    """The time limit expires part of the way through.
+
+    Every other seed has integers, and weights whose ranges only auxiliary solves can find.
+    """
+    case = d.case(hard_share=0.35)
+    by_risk = any(rule.confines and rule.kind == "quadratic" for rule in case.rules)
+    if d.seed % 2 and not (by_risk and case.family == "integer"):
+        return None
+    return replace(case, interrupted=True)
 
 
 @draw()
