@@ -9,8 +9,8 @@ from . import (
     report,
     solvers,
 )
-from .analysis import analyze, analyze_rolling, estimation_error, orders, performance
-from .attribution import attribute
+from .analysis import analyze, analyze_rolling, decompose, estimation_error, orders, performance
+from .attribution import attribute, attribute_returns
 from .backtesting import backtest
 from .data.market import Market
 from .errors import (
@@ -173,11 +173,13 @@ __all__ = [
     "analyze",
     "analyze_rolling",
     "attribute",
+    "attribute_returns",
     "attribution",
     "backtest",
     "backtesting",
     "bench",
     "datasets",
+    "decompose",
     "estimation_error",
     "estimators",
     "factors",

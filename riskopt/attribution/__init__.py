@@ -1,9 +1,10 @@
-"""Risk by asset, factor and moment: of held portfolios, and of trading rules by simulation."""
+"""Risk by asset, factor and moment, of portfolios and trading rules; and realised returns."""
 
 from riskopt.attribution.chicago import Chicago
 from riskopt.attribution.comoments import CoMoments
 from riskopt.attribution.held import attribute
 from riskopt.attribution.realized import RealizedRisk, realized_risk
+from riskopt.attribution.realized_returns import ReturnAttribution, attribute_returns
 from riskopt.attribution.result import RuleRisk
 from riskopt.attribution.rules import (
     CPPI,
@@ -24,6 +25,7 @@ from riskopt.attribution.walk import replay
 __all__ = [
     "CPPI", "BlockBootstrap", "BuyAndHold", "Chicago", "CoMoments", "ConstantMix", "EqualWeight",
     "FittedSimulator", "Gaussian", "InverseVolatility", "Optimized", "PriceWeight", "Ramp",
-    "RealizedRisk", "Rule", "RuleRisk", "Schedule", "Simulator", "State", "Step", "Switch",
-    "attribute", "realized_risk", "replay", "rolling_simpa", "simpa",
+    "RealizedRisk", "ReturnAttribution", "Rule", "RuleRisk", "Schedule", "Simulator", "State",
+    "Step", "Switch", "attribute", "attribute_returns", "realized_risk", "replay",
+    "rolling_simpa", "simpa",
 ]  # fmt: skip

@@ -13,13 +13,12 @@ import numpy as np
 
 import riskopt
 from riskopt.backtesting.fingerprint import fingerprint
-from riskopt.backtesting.fitting import Fit, Rule
+from riskopt.backtesting.fitting import Fit, Holdings, Rule
 from riskopt.backtesting.universe import Window
 from riskopt.errors import DataError
 from riskopt.io.writing import write_atomic
 from riskopt.solvers.options import Options
 from riskopt.solvers.solution import CUT_SHORT
-from riskopt.values import Array
 
 FORMAT_VERSION = 1
 _FORMAT = "riskopt.backtest.fit"
@@ -62,7 +61,7 @@ class Cache:
     def is_used(self) -> bool:
         return bool(self._strategies)
 
-    def paths(self, window: Window, held: Array | None = None) -> dict[str, Path]:
+    def paths(self, window: Window, held: Holdings | None = None) -> dict[str, Path]:
         """Where each strategy's fit on this window is kept."""
         data = fingerprint(vars(window), held) if self.is_used else ""
         keys = {name: fingerprint(data, digest) for name, digest in self._strategies.items()}

@@ -1,55 +1,142 @@
-"""What a backtest charges on each unit traded."""
+"""What a backtest charges: the cost terms themselves, at each row's trade and holdings."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from riskopt.backtesting.dated import Inputs
 from riskopt.backtesting.schedule import label
-from riskopt.backtesting.universe import Universe
 from riskopt.data.columns import Column
-from riskopt.data.labels import aligned
+from riskopt.data.labels import as_floats
+from riskopt.data.market import Market
 from riskopt.errors import DataError, ModelError, listing
-from riskopt.values import Array, number
+from riskopt.terms import BorrowingCost, Exposure, Term, TradingCost
+from riskopt.terms.inputs import within
+from riskopt.values import Array, brief, number, same
+
+_PROPORTIONAL = ("linear", "buy", "sell")
+_NOT_A_RATE = "costs are shares of a trade, from 0 to below 1: 10 basis points is 0.001."
 
 
-class Rates:
-    """One rate, rates by asset, or a Column of them, which may change by date. Cash pays none."""
+def kinds_of(term: Any) -> Iterator[tuple[str, Term]]:
+    """One of riskopt's cost terms as a term for each kind of cost that it has."""
+    if type(term) is TradingCost:
+        for kind in (*_PROPORTIONAL, "impact", "quadratic", "fixed"):
+            if not same(rate := getattr(term, kind), 0):
+                volume = term.volume if kind == "impact" else None
+                yield kind, TradingCost(**{kind: rate}, volume=volume)
+    if type(term) is BorrowingCost:
+        for kind, field in (("borrow", "short"), ("financing", "cash")):
+            if not same(rate := getattr(term, field), 0):
+                yield kind, BorrowingCost(**{field: rate})
 
-    def __init__(self, costs: Any, universe: Universe) -> None:
-        self.column, self.universe = costs if isinstance(costs, Column) else None, universe
-        self.rates = np.where(universe.risky, np.nan, 0.0)
-        if isinstance(costs, Mapping | pd.Series):
-            given = pd.Series(costs).drop(universe.assets[~universe.risky], errors="ignore")
-            self._take(given, universe.assets[universe.risky])
-        elif self.column is None:
-            self._take(pd.Series(number(costs, "costs"), universe.assets[universe.risky]))
 
-    def at(self, row: int, traded: Array) -> Array:
-        """The rates from this row on. An asset that has left a Column is sold at its last rate."""
-        universe = self.universe
-        if self.column is not None:
-            table = universe.inputs.columns(row)
-            self.column.entries(table, universe.assets[:0])  # raises if there is no such column
-            assert table is not None
-            known = table.index[table[self.column.name].notna() & universe.risky]
-            self._take(self.column.entries(table, known), scale=self.column.scale)
-        if (lacking := traded & np.isnan(self.rates)).any():
+class Costs:
+    """`costs`, as `backtest` takes it. `market` has the assets, with their cash and futures."""
+
+    def __init__(self, costs: Any, inputs: Inputs, market: Market) -> None:
+        self.inputs, self.market, self.risky = inputs, market, market.risky
+        parts, fee = _as_term(costs).split()
+        self._parts: list[tuple[str, float, Term]] = [("fee", fee, Exposure(0) + 1)] * bool(fee)
+        for factor, part in parts:
+            ours = type(part) in (TradingCost, BorrowingCost)
+            if ours and factor < 0:
+                raise ModelError(f"costs subtracts {brief(part)}, which would pay it out. Add it.")
+            named = kinds_of(part) if ours else [(brief(part), part)]
+            self._parts += [(kind, factor, term) for kind, term in named]
+        self.kinds = list(dict.fromkeys(kind for kind, _, _ in self._parts))
+        self._on_holdings = any(type(term) is not TradingCost for _, _, term in self._parts)
+        self._last_known: dict[Column, Array] = {}
+        self._columns = [
+            [found for found in within(term) if isinstance(found, Column)]
+            for _, _, term in self._parts
+        ]
+        for (kind, factor, term), columns in zip(self._parts, self._columns, strict=True):
+            for column in columns:  # this raises if there is no such column
+                names = pd.DataFrame(columns=list(inputs.by_column)) if inputs.by_column else None
+                column.entries(names, market.assets[:0])
+            if kind in _PROPORTIONAL and isinstance(term, TradingCost) and not columns:
+                _require_shares(factor * term.rates(kind, market))
+
+    def are_due(self, turnover: float) -> bool:
+        """Whether a row that starts with so much trading can cost anything."""
+        return self._on_holdings or (turnover > 0 and bool(self._parts))
+
+    def at(self, row: int, before: Array, weights: Array, value: float | None) -> Array:
+        """Each kind's share of wealth, for the trade to `weights` and for a row of holding them."""
+        paid = dict.fromkeys(self.kinds, 0.0)
+        for (kind, factor, term), columns in zip(self._parts, self._columns, strict=True):
+            if isinstance(term, BorrowingCost) and kind == "financing":
+                # Cash is borrowed whether or not an asset stands for it.
+                borrowed = max(weights @ (self.risky * self.market.funded) - 1, 0)
+                paid[kind] += factor * term.cash * borrowed
+                continue
+            if type(term) in (TradingCost, BorrowingCost):
+                due = weights != before if type(term) is TradingCost else weights < 0
+                if not due.any():
+                    continue
+                rates = {c.name: self._entries(c, term, kind, row, due) for c in columns}
+                table = pd.DataFrame(rates, self.market.assets) if rates else None
+            else:
+                table = self.inputs.columns(row)
+            market = self.market.revised(previous=before, value=value, columns=table)
+            cost = term.evaluate(weights, market)
+            if np.ndim(cost) or not np.isfinite(cost):
+                raise ModelError(
+                    f"The cost {brief(term)} is not one finite number on "
+                    f"{label(self.inputs.clock.rows[row])}. For a term with many, charge its Total."
+                )
+            paid[kind] += factor * cost
+        return np.array(list(paid.values()))
+
+    def _entries(self, column: Column, term: Term, kind: str, row: int, due: Array) -> Array:
+        """A column's entries where a cost is due. An asset that has left it pays its last rate."""
+        entries = as_floats(self.inputs.by_column[column.name](row), repr(column))
+        known = ~np.isnan(entries)
+        if column is getattr(term, "volume", None):  # no volume is no price for a forced sale
+            known &= entries != 0
+        if kind in _PROPORTIONAL:
+            _require_shares(column.scale * entries[known & (self.risky > 0)])
+        entries = np.where(known, entries, self._last_known.get(column, np.nan))
+        self._last_known[column], due = entries, due & (self.risky > 0)
+        if (lacking := due & np.isnan(entries)).any():
             raise DataError(
-                f"The costs in {self.column!r} have no value for "
-                f"{listing(universe.assets[lacking])} before {label(universe.dates[row])}. "
-                "Give one for each asset that is traded."
+                f"The costs in {column!r} have no value for "
+                f"{listing(self.market.assets[lacking])} before "
+                f"{label(self.inputs.clock.rows[row])}. Give one for each asset that pays them."
             )
-        return np.asarray(np.nan_to_num(self.rates))
+        return np.where(due, entries, np.sign(column.scale))  # any valid rate serves the rest
 
-    def _take(self, given: pd.Series, names: pd.Index | None = None, scale: float = 1) -> None:
-        names = given.index if names is None else names
-        rates = scale * aligned(given, names, "the costs", wider=True)
-        if ((rates < 0) | (rates >= 1)).any():
-            raise ModelError(
-                "costs are shares of a trade, from 0 to below 1: 10 basis points is 0.001."
-            )
-        self.rates[self.universe.assets.get_indexer(names)] = rates
+    def uncharged(self, strategies: Mapping[str, Any]) -> list[str]:
+        """A note on the kinds of cost that models weigh, and that nobody pays."""
+        paid = set(self.kinds) | (
+            set(_PROPORTIONAL) if set(self.kinds) & {*_PROPORTIONAL} else set()
+        )
+        found: dict[tuple[str, ...], list[str]] = {}
+        for name, strategy in strategies.items():
+            kinds = (kind for part in within(strategy) for kind, _ in kinds_of(part))
+            if unpaid := tuple(dict.fromkeys(kind for kind in kinds if kind not in paid)):
+                found.setdefault(unpaid, []).append(name)
+        return [
+            f"The model weighs costs that the backtest does not charge: {', '.join(kinds)} "
+            f"({', '.join(names)}). To charge them, give the cost terms in costs."
+            for kinds, names in found.items()
+        ]
+
+
+def _as_term(costs: Any) -> Term:
+    if isinstance(costs, Term):
+        return costs
+    if not isinstance(costs, Column | Mapping | pd.Series):
+        wanted = "a rate, rates by asset, a Column, or terms such as TradingCost(0.001)"
+        _require_shares(np.array(number(costs, "costs", np.isfinite, wanted)))
+    return TradingCost(costs)
+
+
+def _require_shares(rates: Array) -> None:
+    if ((rates < 0) | (rates >= 1)).any():
+        raise ModelError(_NOT_A_RATE)

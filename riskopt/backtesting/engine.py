@@ -3,37 +3,47 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
-from types import FunctionType
 from typing import Any
 
-from riskopt.backtesting.book import Book
+import numpy as np
+import pandas as pd
+
 from riskopt.backtesting.cache import Cache
-from riskopt.backtesting.costs import Rates
+from riskopt.backtesting.costs import Costs
 from riskopt.backtesting.dated import Inputs
-from riskopt.backtesting.fitting import Rule
+from riskopt.backtesting.entries import Entries
+from riskopt.backtesting.ledger import Ledger
 from riskopt.backtesting.measures import interest_on
 from riskopt.backtesting.result import Backtest
-from riskopt.backtesting.schedule import schedule
+from riskopt.backtesting.schedule import Period, label, lists_dates, schedule
+from riskopt.backtesting.strategies import by_name, is_weights, text_of, weight_entries
 from riskopt.backtesting.universe import Universe, checked_table
 from riskopt.backtesting.walk import Walk
 from riskopt.data.columns import Column
 from riskopt.data.market import Market
 from riskopt.data.references import checked_holdings, dated_like
 from riskopt.data.returns import infer_periods_per_year
-from riskopt.errors import DataError, ModelError
-from riskopt.models.core.strategy import Strategy
+from riskopt.errors import DataError, ModelError, listing
 from riskopt.solvers.options import Multistart, Options
+from riskopt.terms.base import Term
+from riskopt.terms.inputs import INPUTS, inputs_of
 from riskopt.values import choose, number, worker_count
+
+_FREE_START = (
+    "The first trade, out of cash, was not charged. To pay for it, give previous, which may be all "
+    "zeros."
+)
 
 
 def backtest(
-    strategies: Rule | Mapping[str, Rule],
+    strategies: Any,
     returns: Any,
     *,
-    window: int | str,
-    rebalance: int | str,
+    window: int | str | None = None,
+    rebalance: int | str | Iterable[Any] | None = None,
     start: Any = None,
     end: Any = None,
     hold: str = "drift",
@@ -59,6 +69,11 @@ def backtest(
     previous: Any = None,
     cash: Any = None,
     index: Any = None,
+    value: float | None = None,
+    universe: Any = None,
+    halts: str = "sell",
+    max_age: int | str | Mapping[str, int | str] | None = None,
+    unfunded: Any = None,
 ) -> Backtest:
     """Fit each strategy on the rows before a rebalance, hold it until the next, and repeat.
 
@@ -68,17 +83,21 @@ def backtest(
     date, a rebalance sees the latest entry dated before the first row that it holds.
 
     Args:
-        strategies: By name, or just one: models, or functions from a Market to weights.
+        strategies: By name, or just one: models, functions from a Market to weights, or weights
+            themselves, by asset or in a table with a row a date.
         returns: Simple decimal returns, with NaN for none; or a Market, whose inputs are
             then the defaults of the arguments below.
-        window: The rows to fit on: a count, or a calendar span such as "5Y".
-        rebalance: The rows between fits: a count, or a span such as "6M".
+        window: The rows to fit on: a count, or a calendar span such as "5Y". With None the
+            strategies see no returns, and an asset needs only a price and an entry in `cov`.
+        rebalance: The rows between fits: a count, or a span such as "6M"; or a list of the first
+            rows to hold. None trades after each entry of the weights by date, or else the inputs.
         start: The first row to hold. The default is the first with a full window before it.
         end: The last row to hold.
         hold: "drift" buys and holds; "constant" trades back to the weights on every row.
-        costs: Paid on each unit bought or sold, so 0.001 is 10 basis points; one rate, rates
-            by asset, or a Column. The first trade, out of cash, is free of these and of the
-            model's own limits.
+        costs: Terms, such as `TradingCost(...) + BorrowingCost(...)`, charged on every row. Or
+            just the share paid on each unit traded, so that 0.001 is 10 basis points: one rate,
+            rates by asset, or a Column. Without `previous` the first trade, out of cash, is free
+            of these and of the model's own limits.
         expanding: Fit on all earlier rows; `window` is then the least history.
         risk_free: Per period, as a number or a Series. Cash earns it, and Sharpe ratios deduct it.
         market_weights: Capitalisations or weights, a row a date. The latest before each rebalance
@@ -102,6 +121,14 @@ def backtest(
         previous: The weights held before the first rebalance, which then trades like any other.
         cash: The name of the riskless asset. It may be constant, and is free to trade.
         index: A benchmark's returns, for `TrackingError()` and the summary.
+        value: The starting wealth in money, for `TradingCost(volume=)`. It grows with the returns.
+        universe: Which assets may be held: a table of True and False with a row a date, a mapping
+            from dates to lists of names, or one list.
+        halts: "sell" sells a holding with no return on the last row at its last price. "hold"
+            keeps it untraded until it has a return again, or leaves `universe`.
+        max_age: An older entry of an input by date fails the rebalance: a count of rows or a
+            span, for all inputs or by name. By default a stale entry is used, with a note.
+        unfunded: The names of futures and forwards, which use no budget and earn no interest.
 
     Examples:
         >>> import riskopt as ro
@@ -111,8 +138,9 @@ def backtest(
         >>> len(result.returns), len(result.weights["gmv"])  # of 123 months, after the first 60
         (63, 6)
     """
-    named = _named(strategies)
+    named = by_name(strategies)
     choose(hold, "hold", ("drift", "constant"))
+    choose(halts, "halts", ("sell", "hold"))
     choose(on_error, "on_error", ("raise", "keep"))
     choose(expanding, "expanding", (True, False))
     worker_count(n_jobs)
@@ -120,7 +148,14 @@ def backtest(
     for what, count in (("top", top), ("draw", draw)):
         if count is not None:
             number(count, what, lambda n: isinstance(n, int) and n > 0, "a count of assets")
-    returns, own, notes = unpacked(
+    if window is None and (expanding or max_missing):
+        raise ModelError(
+            "expanding and max_missing describe a window. Give one, or leave them out."
+        )
+    rules = {name: strategy for name, strategy in named.items() if not is_weights(strategy)}
+    if n_jobs != 1 or cluster is not None:
+        _warn_of_undeclared(rules)
+    returns, own, remarks = unpacked(
         returns,
         groups=groups,
         market_weights=market_weights,
@@ -131,6 +166,8 @@ def backtest(
         previous=previous,
         cash=cash,
         index=index,
+        value=value,
+        unfunded=unfunded,
     )
     table, tidied = checked_table(returns)
     held, unheld = checked_holdings(own["previous"], table.columns, "the previous holdings")
@@ -139,32 +176,106 @@ def backtest(
         periods_per_year = infer_periods_per_year(table.index)
     else:
         number(periods_per_year, "periods_per_year", lambda n: 0 < n < math.inf, "positive")
-    periods = schedule(table.index, window, rebalance, start, end)
-    universe = Universe(
+    assets = Market(
+        columns=pd.DataFrame(index=table.columns),
+        **{k: own[k] for k in ("cash", "value", "unfunded")},
+    )
+    inputs = Inputs(
+        table, mean=own["mean"], cov=own["cov"], columns=own["columns"], universe=universe
+    )
+    tables = {
+        name: weight_entries(given, f"the weights of {name!r}", inputs, assets)
+        for name, given in named.items()
+        if name not in rules
+    }
+    sizes = None
+    if own["market_weights"] is not None:
+        sizes = inputs.sizes(own["market_weights"], assets.risky > 0)
+    if max_age is not None:
+        inputs.limit_ages(max_age, {**tables, **({"market_weights": sizes} if sizes else {})})
+    if lists_dates(rebalance):
+        rebalance = list(rebalance)  # a table's own dates mean a trade after each of its entries
+        own_dates = (w.index for w in named.values() if isinstance(w, pd.DataFrame))
+        rebalance = None if any(list(dates) == rebalance for dates in own_dates) else rebalance
+    periods, skipped = _periods(inputs, list(tables.values()), window, rebalance, start, end)
+    chooser = Universe(
         table,
+        assets,
+        inputs,
         periods,
-        Inputs(table, periods[0].start, own["mean"], own["cov"], own["columns"]),
-        cash=own["cash"],
+        windowed=window is not None,
         index=dated_like(own["index"], returns),
         expanding=expanding,
         max_missing=max_missing,
-        market_weights=own["market_weights"],
+        sizes=sizes,
         top=top,
         draw=draw,
         seed=seed,
         groups=own["groups"],
         periods_per_year=periods_per_year,
+        halts=halts,
     )
     interest = interest_on(risk_free, table.index[periods[0].start : periods[-1].stop])
-    rates, options = Rates(costs, universe), Options(seed=seed, search=search)
-    books = {name: Book(universe.risky, hold == "drift", held) for name in named}
-    store = Cache(cache, named, options)
-    walk = Walk(named, universe, periods, options, store, books, interest, rates)
+    options = Options(seed=seed, search=search)
+    ledgers = {
+        name: Ledger(Costs(costs, inputs, assets), hold == "drift", held, assets.value)
+        for name in named
+    }
+    cached = Cache(cache, rules, options)
+    walk = Walk(rules, tables, ledgers, chooser, periods, options, cached, interest)
     walk.run(on_error == "raise", n_jobs, cluster, progress or (lambda done, total: None))
-    settings = {"window": window, "rebalance": rebalance, "hold": hold, "expanding": expanding}
-    settings |= {} if draw is None else {"draw": draw}
-    settings |= {"costs": repr(costs) if isinstance(costs, Column) else costs}
-    return walk.result((*notes, *tidied, *unheld), {**settings, "top": top, "seed": seed})
+
+    starts = np.array([period.start for period in periods])
+    aged = [each for each in (*inputs.forecasts, *tables.values(), sizes) if each]
+    notes = [*remarks, *tidied, *unheld, *inputs.notes, *skipped]
+    notes += [note for each in aged for note in each.notes(starts)]
+    notes += next(iter(ledgers.values())).charges.uncharged(rules)
+    notes += [_FREE_START] * (isinstance(costs, Term) and held is None)
+    settings = {
+        "window": window,
+        "rebalance": list(map(label, rebalance)) if isinstance(rebalance, list) else rebalance,
+        "hold": hold,
+        "expanding": expanding,
+        "costs": repr(costs) if isinstance(costs, Column | Term) else costs,
+        "top": top,
+        "seed": seed,
+        "strategies": {name: text_of(strategy) for name, strategy in named.items()},
+    }
+    rarer = {"draw": draw, "value": assets.value, "max_age": max_age, "cash": assets.cash}
+    rarer |= {"halts": None if halts == "sell" else halts, "unfunded": [*assets.unfunded] or None}
+    return walk.result(notes, settings | {k: v for k, v in rarer.items() if v is not None})
+
+
+def _periods(
+    inputs: Inputs, tables: list[Entries], window: Any, rebalance: Any, start: Any, end: Any
+) -> tuple[list[Period], list[str]]:
+    """The holding periods, each with an entry of every input; and a note on unused dates."""
+    rows = inputs.clock.rows
+    needed = [each for each in (*tables, *inputs.forecasts, inputs.members) if each]
+    dated = [e for e in tables if e.dates is not None] or [e for e in needed if e.dates is not None]
+    if rebalance is None and not dated:
+        raise ModelError(
+            'Say when to trade: rebalance takes a count of rows, a span such as "3M", or dates.'
+        )
+    earliest = 0
+    if window is None or rebalance is None:  # the inputs then say when a backtest can start
+        earliest = min(max((each.first_row for each in needed), default=0), len(rows) - 1)
+    arrivals = [row for each in dated for row in each.arrivals]
+    periods = schedule(rows, window, rebalance, start, end, earliest, arrivals)
+    for each in needed:
+        each.require_entry(periods[0].start)
+    unused = len(rebalance) - len(periods) if lists_dates(rebalance) else 0
+    note = f"{unused} of the rebalance dates lie outside the rows that can be held, or share a row."
+    return periods, [note] * bool(unused)
+
+
+def _warn_of_undeclared(rules: Mapping[str, Any]) -> None:
+    if unknown := [name for name, rule in rules.items() if inputs_of(rule) == INPUTS]:
+        warnings.warn(
+            f"{listing(unknown)} may read the holdings, and so will be fitted in order, not by the "
+            'workers. Declare what your function or term reads, as in reads = ["returns"].',
+            stacklevel=3,
+        )
 
 
 def unpacked(data: Any, **arguments: Any) -> tuple[Any, dict[str, Any], tuple[str, ...]]:
@@ -175,28 +286,8 @@ def unpacked(data: Any, **arguments: Any) -> tuple[Any, dict[str, Any], tuple[st
         raise DataError("A backtest needs a table of returns, and the Market has only moments.")
     data.require_equal_rows()
     own: dict[str, Any] = {**data.given, "periods_per_year": data.periods_per_year}
-    del own["value"], own["unfunded"]
     own["market_weights"] = own.pop("benchmark")
     if own["columns"] is not None and arguments.get("columns") is not None:
         arguments["columns"] = {**own["columns"], **arguments["columns"]}
     kept = {key: value for key, value in own.items() if arguments.get(key) is None}
     return data.returns, arguments | kept, data.notes
-
-
-def _named(strategies: Any) -> dict[str, Rule]:
-    given = {"strategy": strategies} if _is_rule(strategies) else strategies
-    if not isinstance(given, Mapping) or not given:
-        raise ModelError('A backtest takes models by name, such as {"gmv": models.gmv()}.')
-    for name, strategy in given.items():
-        if not isinstance(name, str) or not _is_rule(strategy):
-            raise ModelError(
-                "Each strategy needs text as its name and a model such as gmv(), with its "
-                f"brackets, or a function from a Market to weights; got {name!r}: {strategy!r}."
-            )
-    return dict(given)
-
-
-def _is_rule(strategy: Any) -> bool:
-    # One of riskopt's own functions builds a model, and was given without being called.
-    ours = isinstance(strategy, FunctionType | type) and strategy.__module__.startswith("riskopt.")
-    return isinstance(strategy, Strategy) or (callable(strategy) and not ours)

@@ -5,12 +5,13 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from riskopt.backtesting.holdings import HoldingsNeeded, UnheldMarket, out_of_cash
+from riskopt.backtesting.first_trade import out_of_cash
+from riskopt.backtesting.halts import around_frozen
 from riskopt.backtesting.universe import Window
 from riskopt.caching import one_call
 from riskopt.data.labels import aligned
@@ -18,6 +19,7 @@ from riskopt.data.market import Market
 from riskopt.errors import DataError, RiskoptError, listing
 from riskopt.estimators.covariance import CovarianceEstimator
 from riskopt.factors.pca import spectrum
+from riskopt.models.core.model import Model
 from riskopt.models.core.restriction import Restriction
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.wrappers.wrapper import solved
@@ -26,7 +28,6 @@ from riskopt.solvers.solution import Solution
 from riskopt.solvers.threads import one_thread
 from riskopt.values import Array
 
-Kind = TypeVar("Kind", bound=Market)
 Rule: TypeAlias = Strategy | Callable[[Market], Any]
 """A model, or any function from a Market to weights."""
 
@@ -38,10 +39,24 @@ class Fit(NamedTuple):
     facts: dict[str, Any]
     notes: list[str]
     waived: list[str]
+    duals: dict[str, float]
 
 
-Outcome: TypeAlias = Fit | RiskoptError | None
-"""None stands for a strategy that asked for its holdings."""
+class Holdings(NamedTuple):
+    """What a strategy that is fitted in order is told.
+
+    Attributes:
+        weights: For every asset of the backtest; None before the first trade, out of cash.
+        value: The wealth, in money, if it is known.
+        frozen: True for the holdings that a Model must keep as they are; None for none.
+    """
+
+    weights: Array | None
+    value: float | None
+    frozen: Array | None = None
+
+
+Outcome: TypeAlias = Fit | RiskoptError
 
 
 @one_call()
@@ -49,32 +64,43 @@ def fit_all(window: Window, strategies: Mapping[str, Rule], options: Options) ->
     """Each strategy on one shared market, so that folds and factors are fitted once."""
     with one_thread():
         try:
-            market = _market(UnheldMarket, window)
+            market = _market(window)
         except RiskoptError as error:
             return dict.fromkeys(strategies, error)
         return {name: _fit(each, market, window, options) for name, each in strategies.items()}
 
 
-def fit_held(window: Window, strategy: Rule, options: Options, held: Array | None) -> Outcome:
-    """A strategy that reads its holdings, which are None for the first trade, out of cash."""
+def fit_held(window: Window, strategy: Rule, options: Options, held: Holdings) -> Outcome:
+    """A strategy that may read its holdings or its wealth."""
     with one_thread():
-        previous = np.zeros(len(window.columns)) if held is None else held[window.columns]
-        unheld = _market(UnheldMarket, window) if held is None else None
-        return _fit(strategy, _market(Market, window, previous), window, options, unheld)
+        try:
+            market = _market(window, held.value)
+        except RiskoptError as error:
+            return error
+        return _fit(strategy, market, window, options, held)
 
 
-def _market(kind: type[Kind], window: Window, previous: Array | None = None) -> Kind:
+def _market(window: Window, value: float | None = None) -> Market:
+    if window.refusal is not None:
+        raise DataError(window.refusal)
     if not len(window.columns):
-        raise DataError(
-            f"No asset is eligible. {' '.join(window.notes)} Start later, shorten the window, or "
-            "raise max_missing."
-        )
+        remedy = ", shorten the window, or raise max_missing" * (window.values is not None)
+        raise DataError(f"No asset is eligible. {' '.join(window.notes)} Start later{remedy}.")
     is_model = isinstance(window.cov, CovarianceEstimator)
     every = len(window.columns) == len(window.universe)
     assets = window.universe if every else window.universe[window.columns]
-    market = kind(
-        pd.DataFrame(window.values, window.dates, assets, copy=False),
-        previous=previous,
+    returns, cov, table = None, None if is_model else window.cov, window.table
+    if window.values is not None:
+        returns = pd.DataFrame(window.values, window.dates, assets, copy=False)
+    else:  # the Market then takes its assets, and their order, from these
+        table = pd.DataFrame(index=assets) if table is None else table.loc[assets]
+        if cov is not None:
+            cash = window.cash is not None and window.cash not in cov
+            cov = cov.reindex(index=assets, columns=assets)
+            if cash:
+                cov.loc[window.cash] = cov[window.cash] = 0.0
+    market = Market(
+        returns,
         benchmark=window.benchmark,
         periods_per_year=window.periods_per_year,
         groups=window.groups,
@@ -82,29 +108,32 @@ def _market(kind: type[Kind], window: Window, previous: Array | None = None) -> 
         cash=window.cash,
         index=window.index,
         mean=window.mean,
-        cov=None if is_model else window.cov,
-        columns=window.table,
+        cov=cov,
+        columns=table,
+        value=value,
+        unfunded=[name for name in window.unfunded if name in assets],
     )
     return window.cov.apply(market) if is_model else market
 
 
 def _fit(
-    strategy: Rule,
-    market: Market,
-    window: Window,
-    options: Options,
-    first_trade: UnheldMarket | None = None,
+    strategy: Rule, market: Market, window: Window, options: Options, held: Holdings | None = None
 ) -> Outcome:
-    waived: list[str] = []
+    unheld, waived = market, list[str]()
+    if held is not None:
+        weights = np.zeros(len(window.universe)) if held.weights is None else held.weights
+        market = market.revised(previous=weights[window.columns])
     try:
         if isinstance(strategy, Strategy):
-            strategy, waived = _restated(strategy, market, window, first_trade)
+            strategy, waived = _restated(strategy, unheld, window, held)
+            if isinstance(strategy, Model) and held is not None and held.frozen is not None:
+                frozen = pd.Series(held.weights, window.universe)[held.frozen]
+                strategy, loosened = around_frozen(strategy, market, frozen, window.unfunded)
+                waived += loosened
             answer = solved(strategy, market, replace(options, started=time.monotonic()))
         else:
             answer = strategy(market)
         w = _weights(answer.weights if isinstance(answer, Solution) else answer, market)
-    except HoldingsNeeded:
-        return None
     except RiskoptError as error:
         return error
     except Exception as error:
@@ -113,26 +142,26 @@ def _fit(
     weights = np.zeros(len(window.universe))
     weights[window.columns] = w
     if not isinstance(answer, Solution):
-        facts = {"optimality": "none", **_concentration(w, market)}
-        return Fit(weights, facts, list(market.notes), [])
+        facts = {"optimality": "none", **concentration(w, market)}
+        return Fit(weights, facts, list(market.notes), [], {})
     chosen = {k: v for k, v in answer.facts.items() if isinstance(v, int | float | str)}
-    facts = {"optimality": answer.optimality, **_concentration(w, market), **chosen}
-    return Fit(weights, facts, list(answer.notes), waived)
+    facts = {"optimality": answer.optimality, **concentration(w, market), **chosen}
+    return Fit(weights, facts, list(answer.notes), waived, answer.duals)
 
 
 def _restated(
-    strategy: Strategy, market: Market, window: Window, first_trade: UnheldMarket | None
+    strategy: Strategy, unheld: Market, window: Window, held: Holdings | None
 ) -> tuple[Strategy, list[str]]:
     """The model for the assets that are eligible, and notes on what it had to let go of."""
     waived = []
-    if len(market.assets) < len(window.universe):
+    if len(unheld.assets) < len(window.universe):
         cut = Restriction(
-            window.universe, market.assets, window.groups, is_universe=True, columns=window.table
+            window.universe, unheld.assets, window.groups, is_universe=True, columns=window.table
         )
         strategy = cut.of(strategy)
         waived += cut.notes
-    if first_trade is not None:
-        strategy, freed = out_of_cash(strategy, first_trade)
+    if held is not None and held.weights is None:
+        strategy, freed = out_of_cash(strategy, unheld)
         if freed:
             waived.append(
                 f"The first trade, out of cash, was freed of {listing(freed)}. To start from "
@@ -149,8 +178,10 @@ def _weights(given: Any, market: Market) -> Array:
     return aligned(given, market.assets, "the strategy's weights", fill=0.0)
 
 
-def _concentration(w: Array, market: Market) -> dict[str, float]:
+def concentration(w: Array, market: Market | None = None) -> dict[str, float]:
     """ENC of order 2, ENB of order 1 on all principal components, and the risk-weight index."""
+    if market is None or not market.has_risk:
+        return {"assets": len(w), **({"enc": float(1 / (w @ w))} if w.any() else {})}
     variances, vectors = market.cached("spectrum", lambda: spectrum(market.cov_matrix))
     bets, parts = variances * (vectors @ w) ** 2, w * (market.cov_matrix @ w)
     if not bets.any():

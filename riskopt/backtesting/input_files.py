@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,6 +15,7 @@ from riskopt.errors import DataError, listing
 from riskopt.io.tables.grid import Hints
 
 Reader: TypeAlias = Callable[[Any], Any]
+_FLAGS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _DATE = re.compile(r"(?<!\d)(\d{4})-?(\d\d)-?(\d\d)(?!\d)")
 
 
@@ -60,6 +62,34 @@ def file_or_folder(path: str | PathLike[str], read: Reader) -> Any:
     if not found:
         raise DataError(f"The folder {path} is empty. Put in a file for each date.")
     return found
+
+
+def read_universe(path: str | PathLike[str], hints: Hints = Hints()) -> Any:
+    """Membership, as flags or weights: by asset, by date, or in a folder with a file a date."""
+    found = file_or_folder(path, partial(_members, hints=hints))
+    if not isinstance(found, dict):
+        return found
+    if not all(isinstance(members, pd.Series) for members in found.values()):
+        raise DataError(f"Each file in {path} must have one value an asset, such as its weight.")
+    return pd.DataFrame(found).T
+
+
+def _members(path: str | PathLike[str], hints: Hints) -> Any:
+    from riskopt.data.cells.dates import parse_dates
+    from riskopt.io.side_files import read_columns, read_weights
+
+    spelling = {name: getattr(hints, name) for name in ("decimal", "encoding")}
+    try:
+        return dated_or(path, partial(read_weights, units="decimal", **spelling), "members", hints)
+    except DataError as not_numbers:
+        try:
+            words = read_columns(path, **spelling).fillna("false")
+            flags = words.map(lambda word: _FLAGS[str(word).lower()])
+        except (DataError, KeyError):
+            raise not_numbers from None
+    if not _runs_by_date(flags):
+        return _one(dict(flags.items()), "member", Path(path))
+    return flags.set_axis(parse_dates(list(map(str, flags.index)), hints.dayfirst, str)[0])
 
 
 def read_all_columns(

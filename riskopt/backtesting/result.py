@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,11 @@ import pandas as pd
 
 from riskopt.backtesting import storage
 from riskopt.backtesting.measures import against, compound_return, interest_on, performance
+from riskopt.backtesting.overfitting import Overfitting, deflated_sharpe, overfitting
 from riskopt.backtesting.schedule import label, rows_between
 from riskopt.backtesting.significance import sharpe_test
 from riskopt.errors import DataError, ModelError, listing, suggestion
-from riskopt.values import number
+from riskopt.values import Array, number
 
 AVERAGED = ("enc", "enb", "risk_weight_index", "factors", "intensity")
 
@@ -37,6 +38,9 @@ class Backtest:
         settings: The main arguments, and each strategy's text.
         costs: Like `returns`: the share of wealth paid at the start of each row.
         benchmark: The return of the index, or else of the market weights, on each row; or None.
+        cost_parts: By strategy: `costs`, with a column for each kind.
+        duals: By strategy: a row a rebalance and a column a constraint, as in
+            `Solution.constraints`. It is NaN where the solve gave none.
     """
 
     returns: pd.DataFrame
@@ -51,6 +55,11 @@ class Backtest:
     settings: dict[str, Any]
     costs: pd.DataFrame | None = None
     benchmark: pd.Series | None = None
+    cost_parts: dict[str, pd.DataFrame] = field(default_factory=dict)
+    duals: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"cost_parts": {}, "duals": {}, **state})  # an older pickle has none
 
     def __repr__(self) -> str:
         dates = self.returns.index
@@ -99,7 +108,7 @@ class Backtest:
         for name in AVERAGED:
             table[name] = [self._average(strategy, name, rows) for strategy in table.index]
         if reference is not None:
-            self._require(reference)
+            self.named(reference)
             table["volatility_reduction"] = 1 - table.volatility / table.volatility[reference]
         failed = self.failures[self.failures["date"].isin(self.returns.index[rows])]
         table["failures"] = failed["strategy"].value_counts().reindex(table.index, fill_value=0)
@@ -130,7 +139,7 @@ class Backtest:
         `standard_error`; and the two-sided `p_value`. See `sharpe_test` for the arguments.
         """
         rows, interest = self._period(start, end, None)
-        pair = [self.returns[self._require(n)].to_numpy()[rows] - interest for n in (first, second)]
+        pair = [self.returns[self.named(n)].to_numpy()[rows] - interest for n in (first, second)]
         tests = [
             sharpe_test(*pair, modified=modified, alpha=alpha, block=block, draws=draws, seed=seed)
             for modified in (False, True)
@@ -138,6 +147,31 @@ class Backtest:
         table = pd.DataFrame(tests, pd.Index(["sharpe", "modified_sharpe"], name="measure"))
         table.loc["sharpe", ["difference", "standard_error"]] *= (self.periods_per_year or 1) ** 0.5
         return table
+
+    def deflated_sharpe(self, trials: float | None = None) -> pd.Series:
+        """By strategy, the probability that its true Sharpe ratio beats the best of mere luck.
+
+        After Bailey and López de Prado (2014). The strategies are taken as the trials that were
+        made, and their spread of Sharpe ratios as that of luck. `.attrs["threshold"]` is the ratio
+        that the luckiest would be expected to show, in the units of `summary`.
+
+        Args:
+            trials: The count of independent trials, if it is not that of the strategies.
+        """
+        probabilities, threshold = deflated_sharpe(self._excess(), trials)
+        found = pd.Series(probabilities, self.returns.columns, name="deflated_sharpe")
+        found.attrs["threshold"] = threshold * (self.periods_per_year or 1) ** 0.5
+        return found.rename_axis("strategy")
+
+    def overfitting(self, blocks: int = 16) -> Overfitting:
+        """How often the strategy that is best on half the rows is below the median on the rest.
+
+        This is the probability of backtest overfitting (Bailey et al. 2017).
+
+        Args:
+            blocks: The rows are cut into this even number of blocks, and every half is tried.
+        """
+        return overfitting(self._excess(), self.returns.columns, blocks, self.periods_per_year or 1)
 
     def to_json(self) -> str:
         """The whole result as JSON. `from_json` reads it back."""
@@ -148,7 +182,16 @@ class Backtest:
         """The result that `to_json` wrote."""
         return cls(**storage.loads(text))
 
-    def _require(self, name: str) -> str:
+    def _excess(self) -> Array:
+        rows, interest = self._period(None, None, None)
+        return np.asarray(self.returns.to_numpy()[rows] - interest[:, None])
+
+    def named(self, name: str | None) -> str:
+        """A strategy's name, once it is known to be one. None stands for the only strategy."""
+        if name is None and len(self.weights) > 1:
+            raise ModelError(f"Name one of the strategies {listing(self.weights)}.")
+        if name is None:
+            return next(iter(self.weights))
         if name not in self.weights:
             raise ModelError(
                 f"There is no strategy {name!r}.{suggestion(name, self.weights)} "

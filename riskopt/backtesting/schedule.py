@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import datetime
 import re
-from numbers import Integral
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 import pandas as pd
 
-from riskopt.errors import DataError, ModelError
+from riskopt.errors import DataError, ModelError, listing
 from riskopt.values import Array
 
 _UNITS = {"D": (1, "D"), "W": (1, "W"), "M": (1, "M"), "Q": (3, "M"), "Y": (12, "M")}
@@ -73,11 +74,33 @@ def rows_between(index: pd.Index, start: Any, end: Any) -> slice:
     return slice(int(first), int(stop))
 
 
-def schedule(index: pd.Index, window: Any, rebalance: Any, start: Any, end: Any) -> list[Period]:
-    """Every holding period from `start` to `end`."""
-    length, step = span_of(window, "window", 2), span_of(rebalance, "rebalance", 1)
-    dates = _calendar(index) if length.unit or step.unit else None
-    firsts = _window_starts(dates, len(index), length)
+def offset_of(span: Span) -> pd.DateOffset:
+    """A calendar span as pandas counts it."""
+    name = {"D": "days", "W": "weeks", "M": "months"}[span.unit or "D"]
+    return pd.DateOffset(**{name: span.size})
+
+
+def lists_dates(rebalance: Any) -> TypeGuard[Collection[Any]]:
+    """Whether `rebalance` names its dates."""
+    return isinstance(rebalance, Iterable) and not isinstance(rebalance, str)
+
+
+def schedule(
+    index: pd.Index,
+    window: Any,
+    rebalance: Any,
+    start: Any,
+    end: Any,
+    earliest: int = 0,
+    arrivals: Iterable[int] = (),
+) -> list[Period]:
+    """Every holding period from `start` to `end`.
+
+    With no `start`, none begins before the row `earliest`. With no `rebalance`, one begins at the
+    start and on each of the rows `arrivals`.
+    """
+    length = Span(0, None) if window is None else span_of(window, "window", 2)
+    firsts = _window_starts(index, length)
     ready = np.flatnonzero(firsts >= 0)
     if not len(ready):
         raise DataError(
@@ -85,22 +108,52 @@ def schedule(index: pd.Index, window: Any, rebalance: Any, start: Any, end: Any)
             "over. Shorten the window, or give more rows."
         )
     rows = rows_between(index, start, end)
-    begin = int(ready[0]) if start is None else rows.start
+    begin = max(int(ready[0]), earliest) if start is None else rows.start
     if begin < ready[0]:
         raise DataError(
             f"start={start!r} leaves no room for a window of {window!r} before it. The earliest "
             f"start is {label(index[ready[0]])}."
         )
-    if begin >= rows.stop:
+    if rebalance is None:
+        wanted = np.array([begin, *arrivals])
+    elif lists_dates(rebalance):
+        wanted = _rows_from(index, list(rebalance))
+    else:
+        step = span_of(rebalance, "rebalance", 1)
+        clock = _ordinals(_calendar(index), step.unit) if step.unit else np.arange(len(index))
+        turns = (clock[begin:] - clock[begin : begin + 1]) // step.size
+        wanted = begin + np.flatnonzero(np.diff(turns, prepend=-1))
+    starts = np.unique(wanted[(begin <= wanted) & (wanted < rows.stop)]).tolist()
+    if not starts:
+        what = "No rebalance dates" if lists_dates(rebalance) else "No rows"
         raise DataError(
-            f"No rows lie between start={start!r} and end={end!r}. Portfolios can be held from "
-            f"{label(index[ready[0]])} to {label(index[-1])}."
+            f"{what} lie between start={start!r} and end={end!r}. Portfolios can be held from "
+            f"{label(index[max(ready[0], earliest)])} to {label(index[-1])}."
         )
-    clock = np.arange(len(index)) if step.unit is None else _ordinals(dates, step.unit)
-    turns = (clock[begin : rows.stop] - clock[begin]) // step.size
-    starts = (begin + np.flatnonzero(np.diff(turns, prepend=-1))).tolist()
     stops = [*starts[1:], rows.stop]
     return [Period(int(firsts[a]), a, b) for a, b in zip(starts, stops, strict=True)]
+
+
+def _rows_from(index: pd.Index, dates: list[Any]) -> Array:
+    """The first row on or after each date."""
+    try:
+        if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+            if any(isinstance(date, Real) != (index.dtype.kind in "iuf") for date in dates):
+                raise TypeError("numbers and dates")
+            return np.asarray(index.searchsorted(dates))
+        times = [d.start_time if isinstance(d, pd.Period) else pd.Timestamp(d) for d in dates]
+        if any(isinstance(date, Real) for date in dates) or any(map(pd.isna, times)):
+            raise TypeError("numbers and dates")
+        zone = getattr(index, "tz", None)
+        local = [t.tz_convert(zone) if t.tz and zone else t.tz_localize(None) for t in times]
+        placed = pd.DatetimeIndex([t if t.tz else t.tz_localize(zone) for t in local], tz=zone)
+        ends = index.end_time if isinstance(index, pd.PeriodIndex) else index
+        return np.asarray(ends.as_unit("us").searchsorted(placed.as_unit("us")))
+    except (TypeError, ValueError):
+        raise DataError(
+            f"Cannot place the rebalance dates {listing(dates, 2)} among rows labelled like "
+            f"{label(index[0])}. Write them in the same way."
+        ) from None
 
 
 def _calendar(index: pd.Index) -> pd.DatetimeIndex:
@@ -117,12 +170,12 @@ def _ordinals(dates: pd.DatetimeIndex, unit: str) -> Array:
     return np.asarray(dates.to_period(unit).asi8)
 
 
-def _window_starts(dates: pd.DatetimeIndex | None, rows: int, length: Span) -> Array:
+def _window_starts(index: pd.Index, length: Span) -> Array:
     """For each row, where the window before it begins; negative where the data is too short."""
-    if dates is None or length.unit is None:
-        return np.arange(rows) - length.size
-    name = {"D": "days", "W": "weeks", "M": "months"}[length.unit]
-    opening = dates - pd.DateOffset(**{name: length.size})
+    if length.unit is None:
+        return np.arange(len(index)) - length.size
+    dates = _calendar(index)
+    opening = dates - offset_of(length)
     firsts = np.where(opening >= dates[0], dates.searchsorted(opening), -1)
     # The first row of a week or month looks back over whole ones, wherever holidays fall.
     clock = _ordinals(dates, length.unit)

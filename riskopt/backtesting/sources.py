@@ -12,7 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskopt.backtesting.input_files import Reader, dated_or, file_or_folder, read_all_columns
+from riskopt.backtesting.input_files import (
+    Reader,
+    dated_or,
+    file_or_folder,
+    read_all_columns,
+    read_universe,
+)
 from riskopt.data.labels import positions
 from riskopt.data.market import Market
 from riskopt.data.named import SIMULATED, BuiltIn, built_in
@@ -38,6 +44,7 @@ class Source:
     columns: str | dict[str, str] | None = None
     previous: str | None = None
     index: str | None = None
+    universe: str | None = None
 
     def load(self, folders: list[Path], size: int | None) -> tuple[Any, dict[str, Any]]:
         """The returns, and the arguments of `backtest` that come from side files."""
@@ -51,6 +58,7 @@ class Source:
             "mean": partial(dated_or, by_asset=side_files.read_means, what="means"),
             "cov": partial(file_or_folder, read=side_files.read_covariance),
             "previous": side_files.read_weights,
+            "universe": read_universe,
         }
         paths = {name: path for name in readers if (path := getattr(self, name)) is not None}
         extras = {name: readers[name](_find(path, folders)) for name, path in paths.items()}
@@ -115,6 +123,13 @@ def read_market_weights(
     return dated_or(
         path, partial(read_weights, units="decimal", **spelling), "market weights", hints
     )
+
+
+def read_weights_file(name: str, folders: list[Path]) -> pd.DataFrame | pd.Series:
+    """A strategy that is weights: a dated table of them, or one for each asset."""
+    from riskopt.io.side_files import read_weights
+
+    return dated_or(_find(name, folders), read_weights, "weights")
 
 
 def compounded(returns: pd.DataFrame, frequency: str) -> pd.DataFrame:

@@ -46,6 +46,8 @@ def dumps(fields: Mapping[str, Any]) -> str:
         document["costs"] = _columns(fields["costs"])
     if fields.get("benchmark") is not None:
         document["benchmark"] = jsonable(fields["benchmark"].tolist())
+    for key in ("cost_parts", "duals"):
+        document[key] = {name: _columns(table) for name, table in fields[key].items()}
     return json.dumps(document, allow_nan=False)
 
 
@@ -76,6 +78,10 @@ def loads(text: str | bytes) -> dict[str, Any]:
                 n: pd.DataFrame(w, rebalances, assets) for n, w in saved["weights"].items()
             },
             "facts": {n: pd.DataFrame(facts, rebalances) for n, facts in saved["facts"].items()},
+            **{
+                key: {n: pd.DataFrame(t, rows, dtype=float) for n, t in saved.get(key, {}).items()}
+                for key, rows in (("cost_parts", index), ("duals", rebalances))
+            },
             **{k: pd.DataFrame({**saved[k], "date": index[saved[k]["date"]]}) for k in _LISTS},
         }
     except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:

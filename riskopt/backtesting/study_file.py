@@ -10,21 +10,23 @@ from typing import Any
 
 import pandas as pd
 
+from riskopt.backtesting.grid import expanded
 from riskopt.backtesting.schedule import span_of
 from riskopt.backtesting.sources import FREQUENCIES, Source
 from riskopt.backtesting.study import Study
 from riskopt.backtesting.tables import COLUMNS, WHOLE, Layout
 from riskopt.data.columns import Column
 from riskopt.errors import ModelError, listing, suggestion
-from riskopt.models.core.strategy import Strategy
 from riskopt.models.language.files import model_from_table, read_toml, require_known_keys
 from riskopt.models.language.text import parse
 from riskopt.solvers.options import Multistart
+from riskopt.terms.base import Term
 from riskopt.values import choose, number
 
 _DESIGN = (
     "window", "rebalance", "start", "end", "hold", "costs", "expanding", "risk_free", "top",
-    "max_missing", "periods_per_year", "on_error", "seed", "draw", "cash", "cash_rate",
+    "max_missing", "periods_per_year", "on_error", "seed", "draw", "cash", "cash_rate", "value",
+    "halts", "max_age", "unfunded", "previous",
 )  # fmt: skip
 _OTHERS = ("description", "frequency", "constraints", "search", "data", "strategies", "summary")
 _NEEDS = "needs_market_weights"
@@ -37,7 +39,7 @@ _READING: dict[str, tuple[Any, str]] = {
 }
 _SOURCE: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(
-        ("path", "market_weights", "groups", "mean", "cov", "previous", "index"), _TEXT
+        ("path", "market_weights", "groups", "mean", "cov", "previous", "index", "universe"), _TEXT
     ),
     "columns": (str | dict, "a path, or a table of paths by name"),
     "assets": (list, "a list of names"),
@@ -66,12 +68,17 @@ def _study(table: dict[str, Any], folder: Path) -> Study:
     if lacking:
         raise ModelError(f"a study needs {listing(lacking)}. Add each to the file.")
     design = {key: table[key] for key in _DESIGN if key in table}
-    span_of(design["window"], "window", 2)
-    span_of(design["rebalance"], "rebalance", 1)
+    for key, least in (("window", 2), ("rebalance", 1)):
+        if design[key] is False or str(design[key]).lower() == "none":  # TOML has no null
+            design[key] = None
+        elif key == "window" or not isinstance(design[key], list):
+            span_of(design[key], key, least)
+    _typed(design.get("previous", {}), dict, "previous", "weights by name; a file goes in [data]")
     if "top" in design:
         number(design["top"], "top", lambda n: isinstance(n, int) and n > 0, "a count of assets")
     if isinstance(design.get("costs"), str):
-        design["costs"] = _typed(parse(design["costs"]), Column, "costs", "a rate or a Column")
+        wanted = "a rate, a Column or cost terms"
+        design["costs"] = _typed(parse(design["costs"]), Column | Term, "costs", wanted)
     if "search" in table:
         search = _typed(table["search"], dict, "search", "a table, such as { starts = 50 }")
         require_known_keys(search, ("starts", "patience", "filters"), "search")
@@ -81,6 +88,11 @@ def _study(table: dict[str, Any], folder: Path) -> Study:
     entries = _typed(table["strategies"], dict, "strategies", "a table of models by name")
     if not entries:
         raise ModelError('[strategies] is empty. Add one, such as GMV = "gmv()".')
+    points = [pair for name, entry in entries.items() for pair in expanded(name, entry).items()]
+    has_grid, entries = dict(points).keys() != entries.keys(), dict(points)
+    if len(entries) < len(points):
+        raise ModelError("a point of a grid has the name of another strategy. Rename one.")
+    summary = _typed(table.get("summary", {}), dict, "summary", "a table")
     common = table.get("constraints", [])
     data = table.get("data", {})
     data = {Path(data).stem: data} if isinstance(data, str) else data
@@ -90,7 +102,7 @@ def _study(table: dict[str, Any], folder: Path) -> Study:
         strategies={name: _strategy(name, entry, common) for name, entry in entries.items()},
         design=design,
         sources={name: _source(name, entry) for name, entry in data.items()},
-        layout=_layout(_typed(table.get("summary", {}), dict, "summary", "a table"), entries),
+        layout=_layout({"overfitting": has_grid, **summary}, entries),
         frequency=table.get("frequency"),
         need_market_weights=frozenset(
             name for name, entry in entries.items() if isinstance(entry, dict) and entry.get(_NEEDS)
@@ -99,15 +111,19 @@ def _study(table: dict[str, Any], folder: Path) -> Study:
     )
 
 
-def _typed(value: Any, kind: type, key: str, wanted: str) -> Any:
+def _typed(value: Any, kind: Any, key: str, wanted: str) -> Any:
     if not isinstance(value, kind):
         raise ModelError(f"{key} must be {wanted}; got {value!r}.")
     return value
 
 
-def _strategy(name: str, entry: Any, common: Any) -> Strategy:
+def _strategy(name: str, entry: Any, common: Any) -> Any:
     own = dict(entry) if isinstance(entry, Mapping) else {"model": entry}
     _typed(own.pop(_NEEDS, False), bool, _NEEDS, "true or false")
+    if "weights" in own:
+        require_known_keys(own, ("weights", "description"), f"the strategy {name!r}")
+        wanted = "a file's path, or a table such as { Stocks = 0.6, Bonds = 0.4 }"
+        return _typed(own["weights"], str | dict, f"the weights of {name!r}", wanted)
     model = model_from_table(own, f"the strategy {name!r}")
     shared = model_from_table({"minimize": "Variance()", "constraints": common}, "constraints")
     return model.subject_to(*shared.constraints)  # type: ignore[attr-defined]
@@ -175,4 +191,16 @@ def _layout(table: dict[str, Any], strategies: Collection[str]) -> Layout:
         correlations=_typed(
             table.get("correlations", False), bool, "correlations", "true or false"
         ),
+        overfitting=_typed(table["overfitting"], bool, "overfitting", "true or false"),
+        attribution=attribution_by(table.get("attribution")),
     )
+
+
+def attribution_by(given: Any) -> str | tuple[str, ...] | None:
+    """What to split returns by: "asset", "group", or the names of columns that are loadings."""
+    names = [given] if isinstance(given, str) else given
+    if names is None or names in (["asset"], ["group"]):
+        return None if names is None else str(names[0])
+    if not (isinstance(names, list) and names and all(isinstance(name, str) for name in names)):
+        raise ModelError(f'attribution is "asset", "group" or a list of columns; got {given!r}.')
+    return tuple(names)

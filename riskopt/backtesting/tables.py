@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from riskopt.backtesting.result import AVERAGED, Backtest
 from riskopt.backtesting.schedule import rows_between
-from riskopt.errors import DataError
+from riskopt.errors import DataError, RiskoptError
+
+if TYPE_CHECKING:
+    from riskopt.attribution import ReturnAttribution
 
 WHOLE = "all"
 COLUMNS = (
@@ -32,6 +35,30 @@ class Layout:
     reference: str | None = None
     tests: tuple[tuple[str, str], ...] = ()
     correlations: bool = False
+    overfitting: bool = False
+    attribution: str | tuple[str, ...] | None = None
+
+    def details(
+        self, result: Backtest, attributions: Mapping[str, ReturnAttribution]
+    ) -> tuple[dict[str, pd.DataFrame], list[str]]:
+        """The tables that explain a backtest, each with a column a strategy; and any notes."""
+        found, notes = {}, []
+        found["costs"] = pd.DataFrame({n: paid.sum() for n, paid in result.cost_parts.items()})
+        totals = {name: parts_by_name(each.total) for name, each in attributions.items()}
+        found["attribution"] = pd.DataFrame(totals)
+        if self.overfitting:
+            try:
+                deflated, chance = result.deflated_sharpe(), result.overfitting()
+            except RiskoptError as error:
+                notes.append(f"No test of overfitting. {error}")
+            else:
+                chosen = chance.splits["chosen"].value_counts(normalize=True)
+                shares = chosen.reindex(deflated.index, fill_value=0.0)
+                rows = {"deflated_sharpe": deflated, "best_in_sample": shares}
+                found["luck"] = pd.DataFrame(rows).T
+                figures = {key: vars(chance)[key] for key in ("probability", "probability_of_loss")}
+                found["overfitting"] = pd.Series(figures).to_frame("All strategies")
+        return {key: table for key, table in found.items() if not table.empty}, notes
 
     def tables(
         self, backtests: Mapping[str, Backtest], seed: int
@@ -60,3 +87,9 @@ class Layout:
                             )
         compared = pd.concat(tests, names=[*_KEYS, "first", "second"]) if tests else pd.DataFrame()
         return pd.concat(summaries, names=_KEYS), compared, notes
+
+
+def parts_by_name(total: pd.Series) -> pd.Series:
+    """An attribution's totals under labels such as "factor: size", and then their sum."""
+    named = {f"{effect}: {name}".removesuffix(": "): v for (effect, name), v in total.items()}
+    return pd.Series({**named, "total": total.sum()})

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
-from joblib import Parallel, delayed, parallel_config
+from joblib import Parallel, delayed
 
 import riskopt
 from riskopt.errors import SolverError, listing
 
 _CONNECT_SECONDS = 5
+_TASKS_A_THREAD = 4  # enough that no thread waits on a slow window before it
 
 
 @contextmanager
@@ -20,20 +23,32 @@ def mapped(
     function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], n_jobs: int, cluster: str | None
 ) -> Iterator[Iterator[Any]]:
     """The results of the tasks, in order, each as soon as it is ready."""
-    with ExitStack() as stack:
-        if cluster is not None:
-            client = stack.enter_context(_connect(cluster))
+    if cluster is not None:
+        with _connect(cluster) as client:
             _require_ready(client, cluster)
-            stack.enter_context(parallel_config(backend="dask", client=client))
-            n_jobs = -1
-        run = Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
-        results = run(delayed(function)(*task) for task in tasks)
-        try:
-            yield results
-        finally:
-            with warnings.catch_warnings():  # after a failure, joblib remarks on unused results
-                warnings.simplefilter("ignore", UserWarning)
-                results.close()
+            yield _on_cluster(client, function, tasks)
+        return
+    run = Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
+    results = run(delayed(function)(*task) for task in tasks)
+    try:
+        yield results
+    finally:
+        with warnings.catch_warnings():  # after a failure, joblib remarks on unused results
+            warnings.simplefilter("ignore", UserWarning)
+            results.close()
+
+
+def _on_cluster(
+    client: Any, function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]
+) -> Iterator[Any]:
+    """Not through joblib, which works in the caller when the cluster has a single thread."""
+    waiting: deque[Any] = deque()
+    for task in tasks:
+        waiting.append(client.submit(partial(function, *task), pure=False))
+        if len(waiting) >= _TASKS_A_THREAD * sum(client.nthreads().values()):
+            yield waiting.popleft().result()
+    while waiting:
+        yield waiting.popleft().result()
 
 
 def _connect(address: str) -> Any:

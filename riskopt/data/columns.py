@@ -10,9 +10,9 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from riskopt.data.labels import require_unique
+from riskopt.data.labels import aligned, as_floats, require_unique
 from riskopt.errors import DataError, ModelError, listing, suggestion
-from riskopt.values import Labelled, Value, number
+from riskopt.values import Array, Labelled, Value, number
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,19 @@ def as_loadings(given: Any) -> Any:
     if items and all(isinstance(item, Column) for item in items):
         return Labelled((item.name, item) for item in items)
     return given
+
+
+def with_gaps(values: Any, table: pd.DataFrame | None, assets: pd.Index) -> Array:
+    """A number for each asset, from a number, a list, a mapping or a Column; NaN for none."""
+    if isinstance(values, Column):
+        values.entries(table, assets[:0])  # raises if there is no such column
+        assert table is not None
+        return values.scale * as_floats(table[values.name].reindex(assets), repr(values))
+    if isinstance(values, Real):
+        return np.full(len(assets), float(values))
+    if isinstance(values, Mapping):
+        return as_floats([values.get(name, np.nan) for name in assets], "the values by asset")
+    return aligned(values, assets, "the values by asset")
 
 
 def checked_columns(given: Any, assets: pd.Index) -> pd.DataFrame:

@@ -95,7 +95,8 @@ class Market(Assets):
         self.cash = None if cash is None else self.assets[cash_position(cash, self.assets)]
         self.unfunded = checked_unfunded(unfunded, self.assets, self.cash)
         self.value = checked_value(value)
-        self._columns = None if columns is None else checked_columns(columns, self.assets)
+        table = None if columns is None else checked_columns(columns, self.assets)
+        self._columns = None if table is None or table.columns.empty else table
         earned = None
         if self._history and cash is not None:
             earned = self.scenarios.mean[self.assets.get_loc(cash)]
@@ -291,14 +292,16 @@ class Market(Assets):
         risk: Covariance | None = None,
         previous: Array | None = None,
         value: float | None = None,
+        columns: pd.DataFrame | None = None,
         notes: tuple[str, ...] = (),
     ) -> Market:
-        """A copy with other, already aligned, moments or holdings."""
+        """A copy with other, already aligned, moments, holdings or columns."""
         market = copy.copy(self)
         market._mean = self._mean if mean is None else mean
         market._risk = self._risk if risk is None else risk
         market._previous = self._previous if previous is None else previous
         market.value = self.value if value is None else value
+        market._columns = self._columns if columns is None else columns
         market.notes = (*self.notes, *notes)
         return market
 

@@ -2,6 +2,7 @@ from .attribution import attribution_table, performance_against_risk
 from .bets import bets_through_time, diversification, enb_through_time
 from .clusters import dendrogram
 from .document import Report, html
+from .explanations import costs, decomposition, duals, overfitting, return_attribution
 from .factors import dependence_through_time, parity_by_rotation
 from .history import drawdown, wealth, weights_through_time
 from .holdings import risk_contributions, weights
@@ -11,15 +12,20 @@ __all__ = [
     "Report",
     "attribution_table",
     "bets_through_time",
+    "costs",
+    "decomposition",
     "dendrogram",
     "dependence_through_time",
     "diversification",
     "drawdown",
+    "duals",
     "enb_through_time",
     "frontier",
     "html",
+    "overfitting",
     "parity_by_rotation",
     "performance_against_risk",
+    "return_attribution",
     "risk_contributions",
     "search",
     "wealth",

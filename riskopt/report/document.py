@@ -10,7 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from riskopt.analysis import analyze
+from riskopt.analysis import Decomposition, analyze
+from riskopt.attribution import ReturnAttribution
 from riskopt.attribution.findings import Findings
 from riskopt.backtesting import Backtest, Study, StudyResult
 from riskopt.backtesting.tables import Layout
@@ -26,7 +27,7 @@ from riskopt.report.curve import Curve
 from riskopt.report.optima import FRONTIER_COLUMNS
 from riskopt.report.outline import Lens, rules_of
 from riskopt.report.pages import analyze as held_page
-from riskopt.report.pages import attribute, backtest, bench, frontier, solve
+from riskopt.report.pages import attribute, backtest, bench, explanations, frontier, solve
 from riskopt.solvers.solution import Solution
 from riskopt.terms import Term
 
@@ -67,7 +68,8 @@ def html(
 
     Args:
         result: A Solution; the table of `frontier` or of `attribute`; weights by asset, whose
-            diversification is measured; a backtest; a study's result; or a benchmark's results.
+            diversification is measured; a backtest; a study's result; a benchmark's results; or
+            the result of `decompose` or of `attribute_returns`.
         data: What a solution, a table or weights were found on.
         model: What gave the result. With its model, a solution or a frontier is described, and is
             measured with that model's estimates. An attribution needs its term. A study's result
@@ -83,13 +85,19 @@ def html(
         return Report(bench.render(title, result, "solve_seconds", None))
     if isinstance(result, Backtest | StudyResult):
         return Report(_backtest(result, _of_kind(model, Study, "its Study"), title))
+    if isinstance(result, ReturnAttribution):
+        return Report(explanations.return_attribution(title, result))
+    if isinstance(result, Decomposition):
+        solved = _of_kind(model, Strategy, "the model that was solved")
+        return Report(explanations.decomposition(title, result, solved))
     columns = list(result.columns) if isinstance(result, pd.DataFrame) else []
     swept, split = columns[:5] == FRONTIER_COLUMNS, "total" in columns and "kurtosis" in columns
     weights = isinstance(result, pd.Series | Mapping) and len(result) > 0
     if not (swept or split or weights or isinstance(result, Solution)):
         raise ModelError(
             "A report takes a Solution, weights by asset, or the result of frontier, attribute, "
-            f"backtest, a study or a benchmark; got {type(result).__name__}."
+            f"attribute_returns, decompose, backtest, a study or a benchmark; got "
+            f"{type(result).__name__}."
         )
     if data is None:
         raise DataError("This report needs the data too: report.html(result, data).")
@@ -131,7 +139,10 @@ def _backtest(result: Backtest | StudyResult, study: Study | None, title: str) -
     if isinstance(result, Backtest):
         runs = {"Returns": result}
         summary, tests, _ = Layout().tables(runs, 0)
-        result = StudyResult(runs, summary, tests, result.notes)
+        details, notes = Layout(overfitting=len(result.weights) > 2).details(result, {})
+        result = StudyResult(
+            runs, summary, tests, [*result.notes, *notes], {}, {"Returns": details}
+        )
     if study is not None:
         return backtest.render(title or study.description, result, study.layout, study.strategies)
     strategies: dict[str, Any] = {}

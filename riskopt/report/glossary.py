@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
+
+if TYPE_CHECKING:
+    from riskopt.analysis import Decomposition
 
 # For each column of the summary: its heading, and the format of its figures.
 _SHOWN = {
@@ -74,6 +77,43 @@ _FACTS = {
     "broken": ("Broken", "constraints that the blend does not meet"),
     "cut_short": ("Cut short", "a time limit ended the solve, so another run may differ"),
 }
+# For each of a study's details: its heading, the format of its figures, and what they mean.
+DETAILS = {
+    "costs": ("Total cost, by kind", ".2%", ""),
+    "attribution": (
+        "Return, by part",
+        ".2%",
+        "The parts sum to the compounded return, less the benchmark's if there is one.",
+    ),
+    "luck": (
+        "Luck",
+        ".1%",
+        "The deflated Sharpe ratio is the probability that a strategy's true ratio is above what "
+        "the luckiest of these trials would show.",
+    ),
+    "overfitting": (
+        "Overfitting",
+        ".1%",
+        "The probability of overfitting is how often the strategy that is best on half the rows is "
+        "at or below the median on the rest. Near 50%, the ranking is luck.",
+    ),
+}
+_ROUNDING = 1e-8  # of the largest marginal: a smaller one is shown as zero
+_LUCK = {
+    "deflated_sharpe": "Deflated Sharpe ratio",
+    "best_in_sample": "Best in sample, share of splits",
+    "probability": "Probability of overfitting",
+    "probability_of_loss": "Probability that the best then loses",
+}
+DECOMPOSITION = (
+    "The transfer coefficient is the portfolio's alpha over its risk, as a share of the highest "
+    "that any portfolio has.",
+    "Each constraint is left out in turn. Its dual is the change in the objective for each unit "
+    "that its bound rises.",
+    "A marginal is what a term or a constraint adds to the objective for a unit more of an asset. "
+    "Each asset's sum to zero.",
+    "Implied returns are the alphas for which these weights would be optimal on risk alone.",
+)
 _PERIODS: dict[float, str] = {
     365: "day",
     252: "day",
@@ -127,3 +167,34 @@ def summary_figures(
             cells = ["" if value != value else format(value, f"z{spec}") for value in table[name]]
             rows[heading.format(span=span, tail=f"{100 * alpha:g}%")] = cells
     return pd.DataFrame(rows, table.index).T
+
+
+def detail_figures(
+    details: Mapping[str, pd.DataFrame],
+) -> Iterator[tuple[str, pd.DataFrame, str, str]]:
+    """Each of a data set's details: its heading, its table, their format and their meaning."""
+    for key, table in details.items():
+        heading, spec, meaning = DETAILS[key]
+        yield heading, table.rename(_LUCK), spec, meaning
+
+
+class DecompositionFigures(NamedTuple):
+    headlines: dict[str, str]
+    constraints: pd.DataFrame
+    marginals: pd.DataFrame
+    assets: pd.DataFrame
+
+
+def decomposition_figures(found: Decomposition) -> DecompositionFigures:
+    """A decomposition under the headings that a reader sees."""
+    headlines = {"Objective": f"{found.solution.objective:z.6g}"}
+    if pd.notna(found.transfer_coefficient):
+        headlines["Transfer coefficient"] = f"{found.transfer_coefficient:z.3f}"
+    headings = ["Objective without it", "Change", "Transfer coefficient without it", "Dual"]
+    constraints = found.constraints.drop(columns="binding").set_axis(headings, axis=1)
+    constraints["Binds"] = found.constraints["binding"].map({True: "yes", False: ""})
+    assets = {"Weight": found.solution.weights, "Alpha": found.alpha}
+    table = pd.DataFrame({**assets, "Implied return": found.implied_returns}, dtype=float)
+    sizes = found.marginals.abs()
+    marginals = found.marginals.mask(sizes < _ROUNDING * sizes.max(axis=None), 0.0)
+    return DecompositionFigures(headlines, constraints, marginals, table.dropna(axis=1, how="all"))

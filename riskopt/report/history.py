@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from riskopt.backtesting.result import Backtest
 from riskopt.data.frames import as_history
-from riskopt.errors import DataError, ModelError, listing, suggestion
+from riskopt.errors import DataError, ModelError
 from riskopt.report.canvas import in_percent, label, logarithmic_if_wide, panels
 from riskopt.report.shapes import bars, composition, composition_height, lines
 
@@ -49,11 +49,7 @@ def weights_through_time(result: Backtest, strategy: str | None = None) -> Figur
     """
     if not isinstance(result, Backtest):
         raise ModelError(f"This plot takes the result of backtest(); got {type(result).__name__}.")
-    if strategy is None and len(result.weights) == 1:
-        (strategy,) = result.weights
-    if strategy is None or strategy not in result.weights:
-        hint = suggestion(strategy, result.weights) if strategy else ""
-        raise ModelError(f"Name one of the strategies {listing(result.weights)}.{hint}")
+    strategy = result.named(strategy)
     table, heading = result.weights[strategy], f"Weights of {label(strategy)}"
     if len(table) == 1:
         return bars(table.T, heading, "assets")

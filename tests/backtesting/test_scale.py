@@ -64,6 +64,17 @@ def test_a_dask_cluster(serial, monkeypatch):
     assert sum(done.values()) > 0
 
 
+def test_a_cluster_of_one_thread_does_the_work():
+    from distributed import Client, LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, **local) as cluster, Client(cluster) as client:
+        ro.backtest(models.gmv(), MARKET, cluster=cluster.scheduler_address, **DESIGN)
+        done = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert sum(done.values()) == 4
+
+
 def test_an_address_with_no_scheduler(monkeypatch):
     monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as ours:

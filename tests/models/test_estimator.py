@@ -3,7 +3,13 @@ import pytest
 from sklearn.base import clone
 from sklearn.covariance import ShrunkCovariance, shrunk_covariance
 from sklearn.exceptions import NotFittedError
-from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.model_selection import (
+    GridSearchCV,
+    KFold,
+    ShuffleSplit,
+    TimeSeriesSplit,
+    cross_validate,
+)
 from sklearn.utils.estimator_checks import check_estimator
 
 import riskopt as ro
@@ -95,3 +101,31 @@ def test_scikit_learns_own_checks():
     failed = {r["check_name"]: r["exception"] for r in results if r["status"] != "passed"}
     assert len(results) >= 35
     assert {name: failed[name] for name in failed.keys() - NOT_FOR_PORTFOLIOS.keys()} == {}
+
+
+class TwoTestBlocks:
+    """Like skfolio's CombinatorialPurgedCV, it gives a list of test blocks, with rows purged."""
+
+    def split(self, table):
+        rows = np.arange(len(table.index))
+        yield rows[105:195], [rows[:100], rows[200:]]
+
+
+def test_a_market_keeps_its_holdings_under_any_splitter(returns):
+    held = np.eye(6)[0]
+    market = ro.Market(returns, previous=held, index=returns.mean(axis=1))
+    model = ro.Model(minimize=ro.TrackingError(), constraints=[(ro.Turnover() <= 1).named("cap")])
+    purged = ro.PortfolioEstimator.splits(TwoTestBlocks(), market)
+    for cv in (KFold(3), TimeSeriesSplit(2, gap=5), ShuffleSplit(2, random_state=0), purged):
+        found = cross_validate(
+            ro.PortfolioEstimator(model), market, cv=cv, return_estimator=True, return_indices=True
+        )
+        train, test = (found["indices"][part][0] for part in ("train", "test"))
+        rows = returns.iloc[train]
+        weights = model.solve(ro.Market(rows, previous=held, index=rows.mean(axis=1))).weights
+        np.testing.assert_allclose(found["estimator"][0].weights_, weights, atol=1e-7)
+        earned = returns.iloc[test] @ weights
+        assert found["test_score"][0] == pytest.approx(earned.mean() / earned.std(), abs=1e-6)
+    search = GridSearchCV(ro.PortfolioEstimator(model), {"cap": [0.1, 0.4]}, cv=purged).fit(market)
+    traded = np.abs(search.best_estimator_.weights_ - held).sum()
+    assert traded == pytest.approx(search.best_params_["cap"], abs=1e-7)

@@ -53,6 +53,21 @@ class RunOptions:
     keep_going: Annotated[
         bool, typer.Option("--keep-going", help="Keep the holdings when a window fails.")
     ] = False
+    value: Annotated[float | None, typer.Option(help="The starting wealth, for impact.")] = None
+    universe: Annotated[
+        Path | None, typer.Option(help="Members by date: a table of 1 and 0, or a folder.")
+    ] = None
+    halts: Annotated[str | None, typer.Option(help="sell or hold a halted asset.")] = None
+    max_age: Annotated[
+        str | None, typer.Option(help="Refuse older inputs: rows, or a span such as 1M.")
+    ] = None
+    attribute: Annotated[
+        list[str] | None,
+        typer.Option(metavar="BY", help="Split returns by asset, group, or columns of loadings."),
+    ] = None
+    overfitting: Annotated[
+        bool, typer.Option("--overfitting", help="Test whether the best strategy is luck.")
+    ] = False
 
 
 def command(
@@ -83,8 +98,12 @@ def command(
     """
     from riskopt.backtesting import load_study
     from riskopt.backtesting.study import made
+    from riskopt.backtesting.study_file import attribution_by
 
     plan = load_study(study).only(running.only or ())
+    asked: dict[str, Any] = {"attribution": attribution_by(running.attribute or None)}
+    asked["overfitting"] = running.overfitting
+    plan = replace(plan, layout=replace(plan.layout, **{k: v for k, v in asked.items() if v}))
     if output is not None:  # a bad path should not cost a long run
         made(output)
     require_writable(report, PAGE)
@@ -111,6 +130,7 @@ def run_study(
     study: Study, data: list[str], running: RunOptions, reading: DataOptions
 ) -> StudyResult:
     """The study's results, under the command line's options."""
+    from riskopt.backtesting.input_files import read_universe
     from riskopt.backtesting.sources import read_market_weights
     from riskopt.io.doubts import concerning
     from riskopt.io.tables.grid import Hints
@@ -123,11 +143,16 @@ def run_study(
         "n_jobs": running.jobs,
         "cluster": running.cluster,
         "cache": running.cache,
+        "value": running.value,
+        "halts": running.halts,
+        "max_age": int(age) if (age := running.max_age) and age.isdecimal() else age,
     }
     hints = Hints(dayfirst=reading.dayfirst, decimal=reading.decimal, encoding=reading.encoding)
     if running.market_weights is not None:
         chosen = replace(hints, column=reading.weights_column)
         changes["market_weights"] = read_market_weights(running.market_weights, chosen)
+    if running.universe is not None:
+        changes["universe"] = read_universe(running.universe, hints)
     # The study's own dates belong to its own data.
     dates = {
         key: changes[key] or (None if data else study.design.get(key)) for key in ("start", "end")
@@ -138,10 +163,11 @@ def run_study(
     if reading.benchmark is not None:
         raise DataError("A backtest's benchmark changes with its assets. Use --market-weights.")
     used = {name for name, value in changes.items() if value is not None and name in vars(reading)}
-    given_files = used | ({"market_weights"} & changes.keys())
+    given_files = used | ({"market_weights", "universe"} & changes.keys())
     used |= {hint for hint, files in _HINTS.items() if given_files.intersection(files)}
     if given_files & {
         "market_weights",
+        "universe",
         "mean",
         "columns",
         "previous",
@@ -196,6 +222,7 @@ def _own_inputs(reading: DataOptions, hints: Hints) -> dict[str, Any]:
     if reading.units == "percent" and getattr(found.get("mean"), "ndim", 1) > 1:
         raise DataError("A dated --mean is read as it stands. Write decimals, or the sign: 5%.")
     own = {"index": load_index(reading), "cash": reading.cash, "cash_rate": reading.cash_rate}
+    own["unfunded"] = reading.unfunded
     return found | own
 
 
@@ -225,7 +252,7 @@ def _progress_bar() -> Iterator[Callable[[str, int, int], None]]:
 def show(study: Study, result: StudyResult) -> None:
     """Print a study's results for a person to read."""
     from riskopt.backtesting.schedule import label
-    from riskopt.report.glossary import explained, summary_figures
+    from riskopt.report.glossary import detail_figures, explained, summary_figures
 
     if study.description:
         print(f"{plain(study.description)}\n")
@@ -245,6 +272,10 @@ def show(study: Study, result: StudyResult) -> None:
             )
         if study.layout.correlations:
             print_table(backtest.returns.corr(), "Correlation", ".2f")
+        for heading, table, spec, meaning in detail_figures(result.details.get(data, {})):
+            for first in range(0, table.shape[1], _MOST_ACROSS):
+                print_table(table.iloc[:, first : first + _MOST_ACROSS], heading, spec)
+            print_lines([meaning, ""] if meaning else [])
         _show_failures(backtest)
     print_lines(explained(result.summary, study.layout.columns))
     print_notes(result.notes)

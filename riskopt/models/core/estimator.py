@@ -19,6 +19,7 @@ from riskopt.errors import DataError, ModelError
 from riskopt.models.catalogue.classic import gmv
 from riskopt.models.core.parameters import built, defaults, nested, resolved
 from riskopt.models.core.strategy import Strategy
+from riskopt.values import Array
 
 
 class _UnfittedError(ModelError, NotFittedError):  # type: ignore[misc]
@@ -40,6 +41,9 @@ def _checking() -> Iterator[None]:
 
 class PortfolioEstimator(BaseEstimator):  # type: ignore[misc]
     """`fit` solves a model, `predict` gives its returns, and `score` their Sharpe ratio.
+
+    The data is a table of returns, or a Market. A splitter divides a Market's rows, and each part
+    keeps its holdings, benchmark and other inputs.
 
     Args:
         model: A function that builds a model, such as `models.enb_constrained`; or a model.
@@ -84,6 +88,16 @@ class PortfolioEstimator(BaseEstimator):  # type: ignore[misc]
         self.model, self._parameters = resolved(model, self._parameters | parameters)
         self.solve_options = options
         return self
+
+    @staticmethod
+    def splits(splitter: Any, X: Data) -> list[tuple[Array, Array]]:
+        """A splitter's rows for fitting and for testing, as a list that `cv=` takes.
+
+        It serves those that scikit-learn cannot use directly: one that gives several test blocks
+        at a time, like skfolio's `CombinatorialPurgedCV`, or that needs a Market's dates.
+        """
+        table = X.returns if isinstance(X, Market) else X
+        return [(np.asarray(train), np.hstack(test)) for train, test in splitter.split(table)]
 
     @_checking()
     def fit(self, X: Data, y: object = None) -> Self:

@@ -3,25 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
+from riskopt.attribution import ReturnAttribution
 from riskopt.backtesting import Backtest, StudyResult
 from riskopt.backtesting.schedule import label
+from riskopt.backtesting.strategies import text_of
 from riskopt.backtesting.tables import WHOLE, Layout
 from riskopt.data.summary import frequency
 from riskopt.models.core.strategy import Strategy
-from riskopt.report import bets, glossary, history, words
+from riskopt.report import bets, explanations, glossary, history, words
 from riskopt.report.outline import bets_of
 from riskopt.report.page import Page
 from riskopt.report.pages import parts
+from riskopt.solvers.program import BUDGET
 
+_MOST_EXPLAINED = 12  # with more strategies, as in a grid, a plot for each would bury the page
 _DESIGN = {
     "window": "Window",
     "rebalance": "Rebalanced every",
     "hold": "Between rebalances",
     "expanding": "Expanding window",
-    "costs": "Cost of a unit traded",
+    "costs": "Costs",
+    "value": "Starting wealth",
+    "halts": "Halted assets",
+    "max_age": "Oldest input allowed",
+    "unfunded": "Futures and forwards",
     "top": "Largest assets kept",
     "seed": "Seed",
 }
@@ -39,7 +48,7 @@ def render(
     subject: str,
     result: StudyResult,
     layout: Layout,
-    strategies: Mapping[str, Strategy | str],
+    strategies: Mapping[str, Any],
     sources: Mapping[str, str] | None = None,
 ) -> str:
     """The page for a study. `sources` says where each data set came from."""
@@ -58,10 +67,20 @@ def render(
             _tests(page, result.tests.loc[data].reset_index())
         if layout.correlations:
             page.table(backtest.returns.corr(), "Correlation", ".2f")
+        for heading, table, spec, meaning in glossary.detail_figures(result.details.get(data, {})):
+            page.table(table, heading, spec)
+            page.text(*[meaning] * bool(meaning))
+        if "overfitting" in result.details.get(data, {}):
+            caption = "The best strategy on each half of the rows, and how it did on the other."
+            page.plot(caption, explanations.overfitting, backtest.overfitting())
     page.text(*glossary.explained(result.summary, layout.columns))
     page.section("Strategies")
     run = {name for backtest in result.backtests.values() for name in backtest.weights}
-    shown_as = {name: strategy for name, strategy in strategies.items() if name in run}
+    shown_as = {
+        name: strategy if isinstance(strategy, Strategy | str) else text_of(strategy)
+        for name, strategy in strategies.items()
+        if name in run
+    }
     page.facts((name, f"{words.described(s)}.") for name, s in shown_as.items())
     page.facts(
         ((name, parts.sentence(s)) for name, s in shown_as.items()), code=True, folded="As code"
@@ -72,6 +91,8 @@ def render(
     for data, backtest in result.backtests.items():
         page.section(f"Through time: {data}" if len(result.backtests) > 1 else "Through time")
         _through_time(page, data, backtest, bets_of(tuple(shown_as.values())) is not None)
+        for name in backtest.weights:
+            _explained(page, backtest, name, result.attributions.get(data, {}).get(name))
     return page.render()
 
 
@@ -103,6 +124,8 @@ def _design(page: Page, data: str, backtest: Backtest, source: str) -> None:
     for span in (_DESIGN["window"], _DESIGN["rebalance"]):
         if isinstance(settings[span], int):
             settings[span] = f"{settings[span]} rows"
+    if not isinstance(settings[_DESIGN["rebalance"]], str):  # on dates, which are counted above
+        del settings[_DESIGN["rebalance"]]
     page.facts((key, v) for key, v in settings.items() if v is not None and v is not False)
 
 
@@ -120,3 +143,15 @@ def _through_time(page: Page, data: str, backtest: Backtest, with_bets: bool) ->
         page.subheading("Failed windows")
         failures = backtest.failures[["date", "strategy", "message"]].itertuples(index=False)
         page.facts((f"{name}, {label(date)}", message) for date, name, message in failures)
+
+
+def _explained(page: Page, backtest: Backtest, name: str, found: ReturnAttribution | None) -> None:
+    if found is not None:
+        page.plot(f"Where the return of {name} came from.", explanations.return_attribution, found)
+    if len(backtest.weights) > _MOST_EXPLAINED:
+        return
+    if name in backtest.cost_parts and backtest.cost_parts[name].shape[1] > 1:
+        page.plot(f"What {name} paid, by kind.", explanations.costs, backtest, name)
+    if len(explanations.binding_duals(backtest, name).columns.difference([BUDGET])):
+        caption = f"What a unit more of each bound would have added to the objective of {name}."
+        page.plot(caption, explanations.duals, backtest, name)
