@@ -23,6 +23,7 @@ nav:
   - Data and results:
       - data.md
       - backtests.md
+      - explaining.md
       - attribution.md
       - reports.md
   - Solving:

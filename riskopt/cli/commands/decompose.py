@@ -49,7 +49,8 @@ def command(
     sources = [*(data or default_data), bounds, reading.previous, *reading.files]
     require_writable(output, TABLE, sources)
     require_writable(report, PAGE)
-    market = load_market(data or default_data, reading).revised(value=checked_value(value))
+    market = load_market(data or default_data, reading)
+    market.value = checked_value(value)
     if bounds is not None:
         strategy = with_bounds(strategy, bounds, reading, market)
     with solving.logging():

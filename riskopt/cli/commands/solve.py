@@ -63,7 +63,7 @@ def command(
     market = load_market(data or default_data, reading)
     if account is not None:
         market = account.within(market)
-    market = market.revised(value=checked_value(account.value if account else trading.value))
+    market.value = checked_value(account.value if account else trading.value)
     if bounds is not None:
         strategy = with_bounds(strategy, bounds, reading, market)
     with solving.logging():
