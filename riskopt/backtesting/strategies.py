@@ -46,7 +46,9 @@ def is_weights(strategy: Any) -> bool:
 
 def _is_rule(strategy: Any) -> bool:
     # One of riskopt's own functions builds a model, and was given without being called.
-    ours = isinstance(strategy, FunctionType | type) and str(strategy.__module__).startswith("riskopt.")
+    ours = isinstance(strategy, FunctionType | type) and str(strategy.__module__).startswith(
+        "riskopt."
+    )
     return isinstance(strategy, Strategy) or (callable(strategy) and not ours)
 
 
