@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -11,15 +11,18 @@ import numpy as np
 import pandas as pd
 
 from riskopt.analysis.breaches import breaches
+from riskopt.analysis.charges import Charges
 from riskopt.analysis.lots import nearest_lots
 from riskopt.data.labels import aligned, as_floats, require_unique
 from riskopt.data.market import Data, as_market
 from riskopt.errors import DataError, ModelError, listing
 from riskopt.models.core.strategy import Strategy
 from riskopt.solvers.solution import Solution
+from riskopt.terms.base import Term
 from riskopt.values import Array, number
 
 _DUST = 1e-8  # a smaller share of the value is a solver's rounding, not a position or a trade
+_MOST_ROUNDS = 20  # of setting costs aside; a round that buys less seldom costs more
 
 
 def orders(
@@ -31,6 +34,7 @@ def orders(
     lot: Any = 1,
     model: Strategy | None = None,
     market: Data | None = None,
+    costs: Term | float | None = None,
 ) -> pd.DataFrame:
     """The whole lots nearest to the weights that `value` can pay for.
 
@@ -45,9 +49,12 @@ def orders(
         lot: Shares in a lot: one number, or by asset.
         model: With `market`, the model whose constraints are checked after the rounding.
         market: Its cash asset, if it has one, is held as money and needs no price.
+        costs: What trading costs, as a share of `value`: a term such as `TradingCost(0.001)`, or a
+            rate on each trade. It is set aside from the cash, and purchases shrink to pay for it.
 
     Returns:
-        A row an asset, with `shares`, `trade` and `weight`. `attrs["cash"]` is the money left.
+        A row an asset, with `shares`, `trade` and `weight`. `attrs["cash"]` is the money left,
+        after `attrs["costs"]`. `attrs["notes"]` names any trade whose cost is not known.
         With a model, `attrs["broken"]` has a sentence for each constraint that the rounding breaks.
 
     Examples:
@@ -55,6 +62,9 @@ def orders(
         >>> table = ro.orders({"A": 0.5, "B": 0.5}, {"A": 30, "B": 45}, value=1000, held={"A": 20})
         >>> table["trade"].tolist(), table.attrs["cash"]
         ([-4, 11], 25.0)
+        >>> table = ro.orders({"A": 1}, {"A": 10}, value=1000, costs=ro.TradingCost(buy=0.02))
+        >>> table["trade"].tolist(), round(table.attrs["costs"], 2), round(table.attrs["cash"], 2)
+        ([98], 19.6, 0.4)
     """
     number(value, "value", lambda money: 0 < money < math.inf, "a positive amount of money")
     if model is not None and market is None:
@@ -70,25 +80,66 @@ def orders(
     w = np.where(np.abs(w) > _DUST, w, 0.0)
     price = _positive(_last(prices), names, w != 0, "price")
     lots = _positive(lot, names, w != 0, "lot")
-    shares = _shares(w * value, price, lots, before, value)
+    if costs is not None:  # a sale that has no price has no known cost either
+        _positive(_last(prices), names, before != 0, "price")
+    charges = Charges(costs, pd.Series(before * price / value, names), data, value)
+    shares, cost = _affordable(w * value, price, lots, before, value, charges.of)
     table = pd.DataFrame({"shares": shares, "trade": shares - before}, names)
     if (table == table.round()).all(axis=None):
         table = table.astype("int64")
     table["weight"] = shares * price / value
-    left = value - math.fsum(shares * price)
+    left = value - math.fsum(shares * price) - cost
     table.attrs["cash"] = 0.0 if abs(left) < 1e-12 * value else float(left)
+    if costs is not None:
+        table.attrs.update(costs=cost, notes=charges.notes)
     if model is not None and data is not None:
         rounded = table["weight"].reindex(data.assets, fill_value=0.0).to_numpy()
         table.attrs["broken"] = breaches(model, data, rounded, left / value, solution)
     return table
 
 
-def _shares(money: Array, price: Array, lots: Array, before: Array, value: float) -> Array:
-    moved = (money != 0) & (np.abs(money - before * price) > _DUST * value)
-    shares = np.where(moved | (money == 0), 0.0, before)
+def _affordable(
+    money: Array,
+    price: Array,
+    lots: Array,
+    before: Array,
+    value: float,
+    cost_of: Callable[[Array], float],
+) -> tuple[Array, float]:
+    """The shares, and their cost. The sum that is set aside rises until it covers that cost."""
     budget = value if money.sum() <= value * (1 + 1e-6) else money.sum()
+    budget *= 1 + 1e-13
+    moved = (money != 0) & (np.abs(money - before * price) > _DUST * value)
+    bought = np.maximum(money - before * price, 0) * moved
+    reserve = 0.0
+    for _ in range(_MOST_ROUNDS):
+        short = max(money.sum() + reserve - budget, 0.0) if reserve else 0.0
+        if short > bought.sum():
+            break
+        targets = money - bought * (short / bought.sum()) if short else money
+        shares = _shares(targets, moved, price, lots, before, value, budget - reserve)
+        cost = cost_of(shares * price / value)
+        if cost <= reserve or shares @ price + cost <= budget:
+            return shares, cost
+        reserve = cost
+    raise DataError(
+        f"The costs of {reserve:,.2f} cannot be paid from the cash and the sales. Check that they "
+        "are shares of the value, or leave more of it in cash."
+    )
+
+
+def _shares(
+    money: Array,
+    moved: Array,
+    price: Array,
+    lots: Array,
+    before: Array,
+    value: float,
+    budget: float,
+) -> Array:
+    shares = np.where(moved | (money == 0), 0.0, before)
     units = (price * lots)[moved]
-    spare = budget * (1 + 1e-13) - shares @ price
+    spare = budget - shares @ price
     shares[moved] = nearest_lots(money[moved], units, spare) * lots[moved]
     if moved.any() and not shares.any():
         enough = (units / np.abs(money[moved]) * value).min()

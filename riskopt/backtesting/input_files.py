@@ -19,12 +19,17 @@ _FLAGS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _DATE = re.compile(r"(?<!\d)(\d{4})-?(\d\d)-?(\d\d)(?!\d)")
 
 
-def dated_or(path: str | PathLike[str], by_asset: Reader, what: str, hints: Hints = Hints()) -> Any:
-    """A table with a row a date, as its numbers stand; or else what `by_asset` reads."""
+def dated_or(
+    path: str | PathLike[str], by_asset: Reader, what: str, hints: Hints = Hints(), name: str = ""
+) -> Any:
+    """A table with a row a date, as its numbers stand; or else what `by_asset` reads.
+
+    Among several fields, it is the one whose heading says `name`, or else `what`.
+    """
     from riskopt.io.reader import read_table
 
     try:
-        table = read_table(path, hints)
+        table = read_table(path, hints, name or what)
     except DataError as undated:
         try:
             found = by_asset(path)
@@ -108,7 +113,7 @@ def read_all_columns(
             found = _by_heading(tables)
             found = found if name is None else {name: _one(found, name, path)}
         else:
-            table = dated_or(path, read, f"values of {name!r}", hints)
+            table = dated_or(path, read, f"values of {name!r}", hints, name)
             dated = isinstance(table.index, pd.DatetimeIndex)
             found = {name: table if dated else _one(dict(table.items()), name, path)}
         if repeated := columns.keys() & found.keys():

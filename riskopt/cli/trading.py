@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import math
+import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -20,6 +24,10 @@ if TYPE_CHECKING:
     from riskopt.data.market import Market
     from riskopt.models.core.strategy import Strategy
     from riskopt.solvers.solution import Solution
+    from riskopt.terms import Term
+
+# Two prices of one asset that differ by this factor are seldom just a few days apart.
+_FAR = 1.5
 
 
 @dataclass(frozen=True)
@@ -28,7 +36,7 @@ class OrderOptions:
 
     prices: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Prices to trade at. Default: those in --held."),
+        typer.Option(metavar="FILE", help="Prices to trade at, before those in --held."),
     ] = None
     value: Annotated[
         float | None, typer.Option(help="The portfolio's worth. Default: that of --held.")
@@ -72,9 +80,26 @@ class Account:
         from riskopt.analysis import orders
 
         settings: dict[str, Any] = {"value": self.value, "held": self.held, "lot": self.lot}
-        table = orders(solution, self.prices, **settings, model=model, market=market)
+        costs = _own_costs(model)
+        table = orders(solution, self.prices, **settings, model=model, market=market, costs=costs)
         table["price"] = self.prices.reindex(table.index)
         return table[(table["shares"] != 0) | (table["trade"] != 0)]
+
+
+def _own_costs(model: Strategy) -> Term | None:
+    """The model's trading costs, from its objective if it has any there.
+
+    Their coefficients are left out: those say how much it minds a cost, not what is paid.
+    """
+    from riskopt.models.core.model import Model
+    from riskopt.terms import TradingCost
+    from riskopt.terms.inputs import within
+
+    models = [part for part in within(model) if isinstance(part, Model)][:1]
+    for scope in (*(each.objective for each in models), *models, model):
+        if found := {repr(t): t for t in within(scope) if isinstance(t, TradingCost)}:
+            return reduce(add, found.values())
+    return None
 
 
 def load_account(options: OrderOptions, reading: DataOptions) -> Account | None:
@@ -84,30 +109,72 @@ def load_account(options: OrderOptions, reading: DataOptions) -> Account | None:
 
     if options == OrderOptions():
         return None
-    source = options.prices or options.held
-    if source is None:
+    if options.prices is None and options.held is None:
         raise DataError("Orders need prices. Give --prices FILE.")
-    try:
-        prices = read_side(read_prices, source, reading)
-    except DataError as error:
-        raise DataError(f"{error}{' Or give --prices.' * (options.prices is None)}") from None
+    prices = None if options.prices is None else read_side(read_prices, options.prices, reading)
     held, value = None, options.value
     if options.held is not None:
         if reading.previous is not None:
             raise DataError("--held and --previous both say what is held. Give one of them.")
         shares = read_side(read_shares, options.held, reading)
-        held = shares[shares != 0]
-        price = prices.reindex(held.index)
-        if len(unpriced := held.index[~(price > 0)]):
+        _say(f"{options.held.name}: {shares.attrs['summary']}")
+        _require_sound(shares.attrs, options)
+        held, prices = shares[shares != 0], _prices_for(shares, prices)
+        if len(unpriced := held.index[~(prices.reindex(held.index) > 0)]):
             raise DataError(
-                f"{listing(unpriced)} are held, and have no price above zero in {source.name}. "
-                "Give one for each, or take them out of --held."
+                f"{listing(unpriced)} are held, and have no price above zero in --held or "
+                "--prices. Give one for each in --prices, or take them out of --held."
             )
-        value = float(held @ price + shares.attrs["cash"]) if value is None else value
+        value = float(held @ prices[held.index] + shares.attrs["cash"]) if value is None else value
     if value is None:
         raise DataError("Orders need the money to invest. Give --value, or --held.")
     number(value, "--value", lambda money: 0 < money < math.inf, "a positive amount of money")
     return Account(prices, value, held, options.lot)
+
+
+def _require_sound(statement: Mapping[Any, Any], options: OrderOptions) -> None:
+    """No orders come from a file whose worth is in doubt, unless the user settles it."""
+    if statement["currencies"] and None in (options.prices, options.value):
+        raise DataError(
+            f"--held has amounts in {listing(statement['currencies'])}, which cannot be added. "
+            "Give it a column of values in one currency, or give --prices and --value in one."
+        )
+    if statement["conflicts"] and options.value is None:
+        raise DataError(
+            f"--held does not settle what the account is worth. {' '.join(statement['conflicts'])} "
+            "Correct the file, or give the worth with --value."
+        )
+
+
+def _prices_for(shares: pd.Series, given: pd.Series | None) -> pd.Series:
+    """The prices in --prices, and the broker's for the rest."""
+    import pandas as pd
+
+    own = pd.Series({} if shares.attrs["currencies"] else shares.attrs["prices"], dtype=float)
+    if given is None:
+        return own
+    held = own.index.intersection(shares.index[shares != 0])
+    # Of a foreign share, a bond or an option, --prices could have the quote or the worth.
+    converted = held.intersection(shares.attrs["converted"])
+    if len(converted):
+        _say(
+            f"Warning: --held quotes {listing(converted)} in another unit than it values them, so "
+            "its values price them. All of --prices must be in the account's currency, a share."
+        )
+    given = given[given > 0].drop(converted, errors="ignore")
+    if len(taken := held.difference(given.index).difference(converted)):
+        _say(f"Note: --prices lacks {listing(taken)}, so the price in --held was taken.")
+    ratio = (given / own).dropna()
+    if len(far := ratio.index[(ratio > _FAR) | (ratio < 1 / _FAR)]):
+        _say(
+            f"Warning: --prices and --held are far apart on {listing(far)}. --prices was taken; "
+            "check its date, currency and splits."
+        )
+    return given.combine_first(own)
+
+
+def _say(text: str) -> None:
+    print(plain(text), file=sys.stderr)
 
 
 def as_json(table: pd.DataFrame, value: float) -> dict[str, Any]:
@@ -119,7 +186,11 @@ def show_orders(table: pd.DataFrame, value: float) -> None:
     """Print the orders for a person to read."""
     print()
     print_table(table, "Order", {"shares": ".12g", "trade": ".12g", "weight": ".2%"})
+    if "costs" in table.attrs:
+        print(f"Costs:      {table.attrs['costs']:,.2f} set aside")
     print(f"Cash left:  {table.attrs['cash']:,.2f} of {value:,.2f}")
+    for note in table.attrs.get("notes", ()):
+        print(plain(note))
     for sentence in table.attrs["broken"]:
         print(f"Rounding breaks {plain(sentence)}")
     if not table.attrs["broken"]:

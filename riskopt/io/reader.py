@@ -16,9 +16,9 @@ from riskopt.data.summary import day, frequency, summarize
 from riskopt.errors import DataError, listing
 from riskopt.io.doubts import doubts_on, rate_warnings
 from riskopt.io.kinds import KINDS, settled_kind, simple_returns
-from riskopt.io.tables.choice import ANY_VALUES
 from riskopt.io.tables.grid import Hints
 from riskopt.io.tables.layout import read_numbers, stem
+from riskopt.io.tables.roles import named
 from riskopt.io.tables.source import FilePath, naming, require_size
 
 __all__ = ["read_returns"]
@@ -98,10 +98,10 @@ def read_returns(
     return returns
 
 
-def read_table(path: FilePath, hints: Hints = Hints()) -> pd.DataFrame:
-    """A file's numbers by date as they stand, such as market caps, with no change to returns."""
+def read_table(path: FilePath, hints: Hints = Hints(), name: str = "value") -> pd.DataFrame:
+    """A file's numbers by date as they stand, such as market caps. `name` picks among fields."""
     with naming(path):
-        numbers = read_numbers(path, hints, ANY_VALUES)
+        numbers = read_numbers(path, hints, named(name))
     warn([*numbers.warnings, *dict.fromkeys(text for _, text in numbers.by_date)], path)
     return numbers.table
 

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskopt.data.cells import words
+from riskopt.data.cells.dates import is_date
 from riskopt.data.cells.numbers import is_fraction, is_missing, is_number, is_word
 from riskopt.data.labels import aligned_square, require_unique
 from riskopt.errors import DataError, listing
 from riskopt.io.holdings import read_weights
 from riskopt.io.reader import warn
+from riskopt.io.tables import roles
 from riskopt.io.tables.grid import Hints, at
 from riskopt.io.tables.listings import read_records
 from riskopt.io.tables.records import Records
@@ -43,11 +44,11 @@ def read_means(
     """Expected returns by asset, as decimals. The arguments are those of `read_weights`."""
     hints = Hints(sheet=sheet, column=column, decimal=decimal, encoding=encoding)
     with naming(path):
-        records = read_records(file_bytes(path), hints, words.MEAN).upright(words.MEAN)
-        values = decimals(records, [records.value_column(words.MEAN, "mean")], units, LARGEST_MEAN)
+        records = read_records(file_bytes(path), hints, [roles.MEAN]).upright([roles.MEAN])
+        values = decimals(records, [records.value_column(roles.MEAN)], units, LARGEST_MEAN)
         means = pd.Series(values[:, 0], records.assets(), name="mean")
         require_finite(values[:, 0], means.index, "mean")
-    warn(records.grid.encoding_warnings(means.index))
+    warn(records.warnings(means.index))
     return means
 
 
@@ -61,27 +62,66 @@ def read_columns(
     """A table with a row an asset, for `Market(columns=)`.
 
     A column of numbers is read as floats, with 5% as 0.05, and any other as text. A blank is NaN.
-    The arguments are those of `read_returns`.
+    A long table, with a row for each asset and factor, gives a column a factor. The arguments are
+    those of `read_returns`.
     """
     with naming(path):
         hints = Hints(sheet=sheet, decimal=decimal, encoding=encoding)
         records = read_records(file_bytes(path), hints, (), numeric=False, headed=True)
-        columns = [column for column in records.filled if column != records.label_column]
-        names = [records.grid.label(records.headings[column]) for column in columns]
-        require_unique(pd.Index(names), "the header")
-        if not columns:
-            raise DataError("There is no column of values. Put one beside the names.")
-        values = [_column(records, column) for column in columns]
-        table = pd.DataFrame(dict(zip(names, values, strict=True)), records.assets())
-    warn(records.grid.encoding_warnings(chain(names, *records.cells)))
+        repeats = len(set(records.texts(records.label_column))) < len(records.rows)
+        table = _pivoted(records, records.label_column) if repeats else None
+        if table is None:
+            table = _wide(records)
+    warn(records.warnings(chain(table.columns, *records.cells)), path if records.doubts else None)
     return table
 
 
-def _column(records: Records, column: int) -> Any:
+def _wide(records: Records) -> pd.DataFrame:
+    columns = [column for column in records.filled if column != records.label_column]
+    names = [records.grid.label(records.headings[column]) for column in columns]
+    require_unique(pd.Index(names), "the header")
+    if not columns:
+        raise DataError("There is no column of values. Put one beside the names.")
+    values = [_column(records, column, alone=len(columns) == 1) for column in columns]
+    return pd.DataFrame(dict(zip(names, values, strict=True)), records.assets())
+
+
+def _column(records: Records, column: int, alone: bool) -> Any:
     cells = records.texts(column)
-    if 2 * sum(map(is_word, cells)) <= sum(map(is_number, cells)):  # a stray word is an error
-        return records.numbers([column])[:, 0]
+    if 2 * sum(map(is_word, cells)) <= sum(map(is_number, cells)):
+        try:
+            return records.numbers([column])[:, 0]
+        except DataError as error:
+            if alone:
+                raise
+            records.doubts.append(f"{records.headings[column]!r} was read as text. {error}")
     return [np.nan if _is_gap(cell) else records.grid.label(cell) for cell in cells]
+
+
+def _pivoted(records: Records, down: int | None = None) -> pd.DataFrame | None:
+    """A long table, whose rows have two names and a number, made wide; None for any other."""
+    dates = records.headed(roles.DATE)
+    columns = [
+        c for c in records.filled if c not in dates and not all(map(is_date, records.texts(c)))
+    ]
+    named = [c for c in columns if c == down or not any(map(is_fraction, records.texts(c)))]
+    figures = [c for c in columns if c not in named] or named[-1:]
+    named = sorted((c for c in named if c not in figures), key=lambda c: c != down)
+    if len(figures) != 1 or len(named) < 2 or not records.has_numbers(figures[0]):
+        return None
+    first, *others = ([records.grid.label(cell) for cell in records.texts(c)] for c in named)
+    # The second name comes back for several assets, as a description of the row would not.
+    second = min(others, key=lambda names: -len(set(zip(first, names, strict=True))))
+    if (
+        "" in first + second
+        or len(set(second)) in (1, len(second))
+        or len(set(first)) == len(first)
+    ):
+        return None
+    pairs = pd.MultiIndex.from_arrays([first, second])
+    require_unique(pairs.map(" and ".join), "the file, which must be of one date")
+    table = pd.Series(records.numbers(figures)[:, 0], pairs).unstack()
+    return table.loc[pairs.unique(0), pairs.unique(1)].rename_axis("asset")
 
 
 def _is_gap(cell: str) -> bool:
@@ -102,14 +142,15 @@ def read_bounds(
     """
     with naming(path):
         hints = Hints(sheet=sheet, decimal=decimal, encoding=encoding)
-        records = read_records(file_bytes(path), hints, words.LOWER + words.UPPER)
-        sides = {"lower": records.headed(words.LOWER), "upper": records.headed(words.UPPER)}
-        columns = {side: column for side, column in sides.items() if column is not None}
+        records = read_records(file_bytes(path), hints, [roles.LOWER, roles.UPPER])
+        sides = {"lower": roles.LOWER, "upper": roles.UPPER}
+        headed = {side: role.best(records.header) for side, role in sides.items()}
+        columns = {side: found[0] for side, found in headed.items() if len(found) == 1}
         others = [column for column in records.filled if column != records.label_column]
         if len(others) == 2 and not records.header:
             columns = dict(zip(sides, others, strict=True))
         unknown = [c for c in others if c not in columns.values() and records.has_numbers(c)]
-        if not columns or (len(columns) == 1 and unknown):
+        if not columns or (len(set(columns.values())) == 1 and (unknown or len(columns) > 1)):
             raise DataError(
                 "It is not clear which columns hold the bounds. Head them 'lower' and 'upper'."
             )
@@ -126,7 +167,7 @@ def read_bounds(
                 f"The lower bound is above the upper for {listing(bounds.index[crossed])}. "
                 "Correct them."
             )
-    warn(records.grid.encoding_warnings(bounds.index))
+    warn(records.warnings(bounds.index))
     return bounds
 
 
@@ -143,14 +184,14 @@ def read_groups(
     """
     with naming(path):
         hints = Hints(sheet=sheet, column=column, encoding=encoding)
-        records = read_records(file_bytes(path), hints, words.GROUP, numeric=False)
-        cells = records.texts(records.value_column(words.GROUP, "group", numeric=False))
+        records = read_records(file_bytes(path), hints, [roles.GROUP], numeric=False)
+        cells = records.texts(records.value_column(roles.GROUP, numeric=False))
         assets = records.assets()
         blank = [_is_gap(cell) for cell in cells]
         if any(blank):
             raise DataError(f"No group is given for {listing(assets[blank])}. Give each one.")
     groups = pd.Series([records.grid.label(cell) for cell in cells], assets, name="group")
-    warn(records.grid.encoding_warnings([*assets, *groups]))
+    warn(records.warnings([*assets, *groups]))
     return groups
 
 
@@ -163,29 +204,20 @@ def read_covariance(
 ) -> pd.DataFrame:
     """A covariance in its own units, from a square table or one triangle, with names on top.
 
-    The arguments are those of `read_returns`.
+    A long table, with a row for each pair, serves too. The arguments are those of `read_returns`.
     """
     with naming(path):
         hints = Hints(sheet=sheet, decimal=decimal, encoding=encoding)
         records = read_records(file_bytes(path), hints, ())
-        if not records.header and not any(map(is_fraction, records.cells[0])):
-            # Names such as 0700 look like values.
-            records = Records(records.grid, hints, records.cells[0], records.rows[1:])
-        columns, names, rows = _square(records)
-        if "" in names:
-            raise DataError("A column has no name. Put the rows' names first, and name the rest.")
-        if len(names) != len(records.rows):
-            raise DataError(
-                f"A covariance is square, and this table has {len(records.rows)} rows under "
-                f"{len(names)} names. Give a row of asset names, then a row for each asset."
-            )
-        require_unique(names, "the header")
-        table = pd.DataFrame(records.numbers(columns), rows, names)
+        table = _pivoted(records)
+        if table is None:
+            table = _matrix(records)
+        names = table.columns
         if set(table.index) == set(names):
             table = table.loc[names]
             table = table.fillna(table.T)
         matrix = aligned_square(table, names, "the covariance")
-    doubts = records.grid.encoding_warnings(names)
+    doubts = records.warnings(names)
     for unit, what in ((1, "ones"), (100, "hundreds")):
         if len(names) > 1 and np.allclose(np.diag(matrix), unit, rtol=1e-9):
             doubts.append(
@@ -193,6 +225,22 @@ def read_covariance(
             )
     warn(doubts)
     return pd.DataFrame(matrix, names, names)
+
+
+def _matrix(records: Records) -> pd.DataFrame:
+    if not records.header and not any(map(is_fraction, records.cells[0])):
+        # Names such as 0700 look like values.
+        records = Records(records.grid, records.hints, records.cells[0], records.rows[1:])
+    columns, names, rows = _square(records)
+    if "" in names:
+        raise DataError("A column has no name. Put the rows' names first, and name the rest.")
+    if len(names) != len(records.rows):
+        raise DataError(
+            f"A covariance is square, and this table has {len(records.rows)} rows under "
+            f"{len(names)} names. Give a row of asset names, then a row for each asset."
+        )
+    require_unique(names, "the header")
+    return pd.DataFrame(records.numbers(columns), rows, names)
 
 
 def _square(records: Records) -> tuple[list[int], pd.Index, pd.Index]:

@@ -45,6 +45,8 @@ class Lens:
     data: Market
     chosen: int = 0
     """The winner, where the strategy cross-validates."""
+    orders: pd.DataFrame | None = None
+    """The orders that reach the weights, with their prices."""
 
     @cached_property
     def layers(self) -> list[Strategy | None]:
@@ -102,6 +104,8 @@ class Lens:
         # Holdings and a benchmark are in the weights' own unit, so the figures are scaled after.
         scaled = found.index.difference(["sharpe", "trades"])
         found[scaled] /= self.book
+        if self.orders is not None and "trades" in found:
+            found["trades"] = (self.orders["trade"] != 0).sum()
         return found
 
     def headlines(self, weights: pd.Series) -> dict[str, str]:
@@ -122,8 +126,13 @@ class Lens:
         return text
 
 
-def lens_of(strategy: Strategy | None, market: Market, solution: Solution) -> Lens:
-    return Lens(strategy, market, int(solution.facts.get("candidate", 0)))
+def lens_of(
+    strategy: Strategy | None,
+    market: Market,
+    solution: Solution,
+    orders: pd.DataFrame | None = None,
+) -> Lens:
+    return Lens(strategy, market, int(solution.facts.get("candidate", 0)), orders)
 
 
 def verdict(solution: Solution, lens: Lens) -> list[tuple[str, str]]:

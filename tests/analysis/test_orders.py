@@ -94,3 +94,39 @@ def test_a_models_variables_may_follow_the_rounding():
     assert broken(100) == []  # none of C is bought, and A or B passes the old top
     solution.weights[:] = [0.5, 0.49, 0.01]
     assert [text.split(":")[0] for text in broken(9)] == ["least"]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_orders_and_their_costs_never_overdraw(seed):
+    rng = np.random.default_rng(seed)
+    prices = pd.Series(rng.uniform(5, 300, 6).round(2), list("ABCDEF"))
+    held = pd.Series(rng.integers(0, 200, 6), prices.index)
+    weights = pd.Series(rng.dirichlet(np.ones(5)), prices.index[:5])
+    cash = 1000 * (seed % 2)
+    value = held @ prices + cash
+    market = ro.Market(mean=0 * weights) if seed % 3 else None
+    costs = ro.TradingCost(0.002, buy=0.005, fixed=20 / value)
+    table = ro.orders(weights, prices, value=value, held=held, costs=costs, market=market)
+    money = table.trade * prices[table.index]
+    paid = 0.002 * money.abs().sum() + 0.005 * money.clip(0).sum() + 20 * (money != 0).sum()
+    assert table.attrs["costs"] == pytest.approx(paid)
+    assert table.attrs["cash"] == pytest.approx(cash - money.sum() - paid)
+    assert 0 <= table.attrs["cash"] < prices.sum()
+
+
+def test_spare_cash_pays_the_costs_before_any_purchase_shrinks():
+    table = ro.orders({"A": 0.9}, {"A": 10}, value=1000, costs=0.01)
+    assert (table.trade["A"], table.attrs["cash"]) == (90, pytest.approx(91))
+
+
+def test_a_sale_with_no_rate_is_named():
+    market = ro.Market(mean={"A": 0.1}, columns=pd.DataFrame({"spread": {"A": 0.01}}))
+    given = {"held": {"OLD": 10}, "market": market, "costs": ro.TradingCost(ro.Column("spread"))}
+    table = ro.orders({"A": 1}, {"A": 1, "OLD": 101}, value=1010, **given)
+    assert table.trade.to_dict() == {"A": 999, "OLD": -10}
+    assert "'OLD'" in table.attrs["notes"][0]
+
+
+def test_costs_that_cannot_be_paid():
+    with pytest.raises(ro.DataError, match="cannot be paid"):
+        ro.orders({"A": 1}, {"A": 10}, value=1000, costs=ro.TradingCost(fixed=20))

@@ -138,3 +138,52 @@ def test_a_folder_of_tables_gives_columns_by_date(cli, folder):
     ran = cli("backtest", "s.toml", "returns.csv", "--columns", "vendor", "--json")
     assert ran.status == 0, ran.err
     assert json.loads(ran.out)["summary"][0]["total_cost"] == pytest.approx(0.01 + 0.02)
+
+
+def test_each_source_of_prices_falls_back_on_the_other(cli, folder):
+    (folder / "prices.csv").write_text("ticker,price\nA,31\nB,45\nC,7\n")
+    found = solved(cli, "gmv()", "returns.csv", "--held", "broker.csv", "--prices", "prices.csv")
+    prices = {name: row["price"] for name, row in found["orders"]["assets"].items()}
+    assert (prices, found["orders"]["value"]) == ({"A": 31, "B": 45, "C": 7, "OLD": 50}, 10_100)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (BROKER + "Total,,,10150\n", "1.5% off"),
+        ("Symbol,Currency,Quantity,Price\nA,USD,100,30\nB,JPY,10,6750\n", "'USD', 'JPY'"),
+    ],
+)
+def test_no_orders_from_a_doubtful_file_without_a_value(cli, folder, text, message):
+    (folder / "broker.csv").write_text(text)
+    arguments = ("gmv()", "returns.csv", "--held", "broker.csv", "--prices", "prices.csv")
+    ran = cli("solve", *arguments, "-o", "orders.csv")
+    assert (ran.status, (folder / "orders.csv").exists()) == (1, False)
+    assert message in ran.err
+    assert solved(cli, *arguments, "--value", "10000")["orders"]["value"] == 10_000
+
+
+def test_subtotals_and_foreign_prices_add_nothing_to_the_worth(cli, folder):
+    (folder / "broker.csv").write_text(
+        "Symbol,Currency,Quantity,Price,Value (USD)\nA,USD,100,30,3000\nB,JPY,100,6750,4500\n"
+        "Total Equities,,,,7500\nC,USD,250,10,2500\nTotal Funds,,,,2500\nTotal,,,,10000\n"
+    )
+    found = solved(cli, "gmv()", "returns.csv", "--held", "broker.csv")["orders"]
+    assert (found["value"], found["assets"]["B"]["price"]) == (10_000, 45)
+
+
+def test_the_models_costs_are_set_aside_and_reported(cli, folder):
+    model = """Model(minimize=Variance() + 12 * TradingCost(0.001, buy=0.005, fixed=0.001),
+        constraints=[Trades("A") == 0, Weights("B") == 0.4])"""
+    files = ("--held", "broker.csv", "--prices", "prices.csv", "--report", "r.html")
+    found = solved(cli, model, "returns.csv", *files)
+    orders = found["orders"]
+    trades = np.array([row["trade"] * row["price"] for row in orders["assets"].values()])
+    cost = 0.001 * abs(trades).sum() + 0.005 * trades.clip(0).sum() + 3 * 10
+    assert orders["costs"] == pytest.approx(cost)
+    assert 0 <= orders["cash"] == pytest.approx(6500 - trades.sum() - cost)
+    assert orders["cash"] < 45
+    assert found["performance"]["trades"] == 3
+    page = (folder / "r.html").read_text()
+    for text in (f"{cost:,.2f}", f"{orders['cash']:,.2f}", "-500.00", "returns for them: OLD"):
+        assert text in page

@@ -68,11 +68,12 @@ def command(
         strategy = with_bounds(strategy, bounds, reading, market)
     with solving.logging():
         solution = strategy.solve(market, **solving.arguments)
-    lens = lens_of(strategy, market, solution)
+    orders = None if account is None else account.orders(solution, strategy, market)
+    lens = lens_of(strategy, market, solution, orders)
     figures = {"annualized": bool(market.periods_per_year), **lens.figures(solution.weights)}
     table, more = solution.weights.rename_axis("asset").to_frame(), {"performance": figures}
     if account is not None:
-        table = account.orders(solution, strategy, market)
+        table = orders
         more["orders"] = as_json(table, account.value)
     text = dumps(loads(solution.to_json()) | more, indent=2)
     if output is not None and output.suffix.lower() == ".json":
@@ -82,7 +83,7 @@ def command(
     if report is not None:
         from riskopt.report.pages.solve import render
 
-        write_atomic(report, render(subject_of(model), strategy, market, solution))
+        write_atomic(report, render(subject_of(model), strategy, market, solution, orders))
     if json:
         print(text)
         return

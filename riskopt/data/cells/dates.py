@@ -18,6 +18,8 @@ from riskopt.data.cells import words
 from riskopt.errors import DataError
 
 _MONTHS = {name: i + 1 for i, names in enumerate(words.MONTHS) for name in names.split()}
+# Any longer start of a name serves too, such as "Juill".
+_MONTHS |= {name[:n]: month for name, month in _MONTHS.items() for n in range(4, len(name))}
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _TIME = re.compile(
     r"(?:t|,? )(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)?"

@@ -1,6 +1,7 @@
 """The words and codes of vendors and languages. To teach the readers another, add it here.
 
-Headings are compared by `key`. Where a list offers a choice, its earlier words come first.
+Words are compared by `key`, so a phrase is written without its spaces.
+Where a list offers a choice, its earlier words come first.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from functools import lru_cache
 from unicodedata import normalize
 
 _NOISE = re.compile(r"\([^()]*\)|[\W_]")
+_UNSPACED = re.compile("[\u1100-\u11ff\u3040-\u9fff]")
 
 
 @lru_cache(maxsize=8192)
@@ -18,9 +20,26 @@ def key(cell: str) -> str:
     return _NOISE.sub("", normalize("NFKD", cell).casefold())
 
 
+@lru_cache(maxsize=8192)
+def split(cell: str) -> tuple[str, ...]:
+    """The keys of a cell's words: ('mkt', 'value', 'eur') for 'MktValue (EUR)'."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", normalize("NFKC", cell))
+    return tuple(filter(None, map(key, re.split(r"[\W_]+", spaced))))
+
+
+@lru_cache(maxsize=8192)
+def phrases(cell: str) -> frozenset[str]:
+    """The keys of each run of up to three words; in scripts with no spaces, of characters."""
+    parts = split(cell)
+    found = {"".join(parts[i : i + n]) for i in range(len(parts)) for n in (1, 2, 3)}
+    for part in filter(_UNSPACED.search, parts):
+        found |= {part[i : i + n] for i in range(len(part)) for n in range(2, 10)}
+    return frozenset(found | {key(cell)})
+
+
 def mentions(cell: str, wanted: tuple[str, ...]) -> bool:
     """Whether a cell is one of these words, or has one among its own."""
-    return any(key(part) in wanted for part in [cell, *re.split(r"[\W_]+", cell)])
+    return not phrases(cell).isdisjoint(wanted)
 
 
 def _keys(words: str) -> tuple[str, ...]:
@@ -45,6 +64,11 @@ CODE = _keys(
     "código codice kod kode wkn kürzel símbolo symbole sembol tscode stkcd 代码 证券代码 股票代码 "
     "代號 證券代號 コード 銘柄コード 종목코드 тикер код"
 )
+DESCRIPTION = _keys(
+    "description product holding investment issuer scheme bezeichnung wertpapier produkt produit "
+    "libellé nom nombre nome naam namn navn nazwa titre titolo ativo 名称 銘柄 종목명"
+)
+ACCOUNT = _keys("account acct konto depot compte cuenta conta conto rekening")
 # What a vendor says of each series, in a row above it or a column beside it.
 DESCRIPTOR = _keys(
     "currency curr ccy crncy währung devise moneda unit units datatype type frequency exchange "
@@ -53,7 +77,8 @@ DESCRIPTOR = _keys(
 FIELD_LABEL = _keys("price attributes field fields")
 TOTAL = _keys(
     "total totals sum summe gesamt grandtotal subtotal totale totaal totalt suma razem toplam "
-    "合计 总计 合計 합계 итого всего"
+    "subtotals gesamtsumme gesamtwert zwischensumme subtotaal subtotale summa ialt yhteensä "
+    "合计 总计 小计 合計 小計 합계 소계 итого всего"
 )
 SUMMARY = TOTAL + _keys("average avg mean median stdev std min max")
 
@@ -74,12 +99,14 @@ CLOSE = _keys(
     "close closelast closeprice closingprice pxlast lastprice last price prices prc nav settle "
     "schlusskurs schluss kurs zuletzt dernier clôture cierre último 收盘 收盘价 終値 dlyprc mthprc "
     "prccd prccm zamknięcie chiusura fechamento slotkoers slutkurs kapanış закрытие 收盤價 종가 "
-    "cours precio preço prezzo koers цена"
+    "cours precio preço prezzo koers цена netassetvalue closing ltp cotización cotação "
+    "valeurliquidative rücknahmepreis 单位净值 基準価額"
 )
 VALUE = _keys("value values")
-VOLUME = _keys(
-    "volume vol pxvolume adjvolume turnover openint volumen umsatz stücke wolumen hacim объём "
-    "成交量 成交额 成交金额 出来高 거래량 marketcap mktcap curmktcap shrout"
+VOLUME = _keys("volume volumen wolumen hacim объём 成交量 成交额 成交金额 出来高 거래량")
+_SIZE = _keys(
+    "vol pxvolume adjvolume turnover openint umsatz stücke marketcap mktcap curmktcap shrout "
+    "sharesoutstanding unitsoutstanding netassets totalnetassets aum"
 )
 _OTHER = _keys(
     "open high low dividends stocksplits capitalgains change changepct chg pctchg net vwap pxopen "
@@ -88,7 +115,7 @@ _OTHER = _keys(
     "开盘 开盘价 最高 最高价 最低 最低价 涨跌额 涨跌幅 始値 高値 安値 시가 고가 저가"
 )
 SERIES = frozenset(ADJUSTED + RETURN + LOG_RETURN + CLOSE)
-FIELDS = SERIES.union(VALUE, VOLUME, _OTHER)
+FIELDS = SERIES.union(VALUE, VOLUME, _SIZE, _OTHER)
 # FRED's, Yahoo's and Bloomberg's codes for interest rates, and the names of maturities.
 RATE = re.compile(
     r"(?i)^(DGS\d|DTB\d|DFII\d|GS\d+$|TB\d+MS|T\d+Y[\dIF]|DFF$|D?(AAA|BAA)\d+Y|D(AAA|BAA)$|IRLTLT"
@@ -100,34 +127,72 @@ RATE = re.compile(
 # The columns of a table with a row an asset
 
 WEIGHT = _keys(
-    "weight weights wt w allocation gewicht gewichtung poids peso weighting portfolioweight "
+    "weight weights wt allocation gewicht gewichtung poids peso weighting portfolioweight "
     "ofnetassets ofportfolio ofaccount percentofaccount pondération ponderación weging vikt waga "
     "udział ağırlık 权重 權重 構成比 비중 вес доля"
 )
+PERCENT = _keys("percent percentage pct prozent pourcentage porcentaje")
+# What a weight is a percentage of.
+WHOLE = _keys("portfolio account acct fund net assets nav index holdings value mv aum")
 MARKET_VALUE = _keys(
-    "marketvalue mktvalue mktval currentvalue positionvalue marketcap mktcap marktwert kurswert "
-    "valorisation valordemercado controvalore marktwaarde marknadsvärde wartość 市值 評価額 "
-    "평가금액 стоимость"
+    "marketvalue mktvalue mktval currentvalue curval positionvalue presentvalue valuation "
+    "marketcap mktcap marktwert kurswert depotwert valorisation valordemercado controvalore "
+    "marktwaarde marknadsvärde markedsverdi wartość 市值 評価額 평가금액 стоимость"
 )
 SHARES = _keys(
     "quantity qty shares sharesheld numberofshares noofshares units unitsheld nominal "
     "stück stücke stückzahl anzahl menge quantité cantidad títulos quantidade qtde quantità aantal "
-    "antal antall ilość liczba adet 数量 持仓数量 股数 股數 株数 保有数量 수량 보유수량 количество"
+    "antal antall ilość liczba adet 数量 持仓数量 股数 股數 株数 保有数量 수량 보유수량 количество "
+    "volym quantityavailable availablequantity"
 )
+QUOTE = _keys("mark quote preis pris cena 现价 最新价 市价 現在値 현재가")
 # These head weights too, so the numbers decide.
-MAYBE_VALUE = _keys("value values amount balance wert valor valeur valore waarde")
+MAYBE_VALUE = _keys(
+    "value values wert valor valeur valore waarde värde verdi værdi amount balance montant betrag"
+)
 MAYBE_SHARES = _keys("position positions pos holding holdings held bestand")
+# Words that leave a heading's meaning as it is.
+FILLER = _keys(
+    "current cur latest last market mkt total share unit per in of the as at en de du aktueller "
+    "aktuell actuel actuelle actual atual senaste huidige base local currency"
+)
+# Words that make it another thing: a cost, a gain, a change, a limit, or a date.
+OTHER_FIGURE = _keys(
+    "cost basis average avg purchase purchased buy bought paid entry acquisition acquired book "
+    "invested gain gains loss profit pl pnl unrealized unrealised realized realised change chg "
+    "return yield dividend income interest accrued fee fees commission tax strike limit stop high "
+    "low prior beginning opening initial outstanding pledged ratio earnings fx rate date time "
+    "einstand einstandskurs einstandswert kaufkurs kaufwert gewinn verlust veränderung achat "
+    "revient pru variation plusvalue medio médio moyen compra coste custo carico gav 成本 盈亏 "
+    "涨跌 取得 損益 매입 손익"
+)
+OTHER_PRICE = _keys("target open bid ask trade face par notional")
+BASE = _keys("base reporting account home portfolio")
 CASH = _keys(
     "cash liquidity liquidität kasse barmittel bargeld liquidités espèces trésorerie efectivo "
     "liquidez caixa liquidità kontanter gotówka nakit 现金 現金 현금"
 )
-MEAN = _keys("mean means mu expectedreturn expectedreturns expreturn return")
+# These are cash in a row that has no count of shares.
+NEAR_CASH = _keys("sweep moneymarket fcash pending unsettled deposit guthaben verrechnungskonto")
+LOT = _keys("lot lots taxlot")
+# The titles of a statement's tables, and the headings that only a table of trades has.
+POSITIONS = _keys("positions holdings")
+HISTORY = _keys(
+    "trades transactions transfers orders dividends corporateactions realized realised closed "
+    "sold history watchlist transaktionen umsätze"
+)
+TRADE = _keys(
+    "tradedate transaction settlement settledate action side buysell proceeds commission datesold"
+)
+SIDE = _keys("side direction position longshort")
+SALE = _keys("sell sold sale verkauf vente venta venda")
+MEAN = _keys("mean means mu expectedreturn expectedreturns expreturn forecast")
 GROUP = _keys(
     "group groups sector gicssector sektor industry assetclass class category country region "
     "setor secteur settore branche gruppe groupe grupo 行业 業種 업종 сектор"
 )
-LOWER = _keys("lower lowerbound min minimum minweight lb low lo floor")
-UPPER = _keys("upper upperbound max maximum maxweight ub high hi cap")
+LOWER = _keys("lower lowerbound min minimum minweight lb floor")
+UPPER = _keys("upper upperbound max maximum maxweight ub")
 
 # Cells
 
@@ -146,6 +211,7 @@ LIKELY_GAPS = (*CRSP_GAPS, -99.9, -999.99, -9999.0, -99999.0)
 CURRENCY = re.compile(
     r"(?:US|HK|NZ|[ACRSU])?\$|[€£¥₹₩₽₺₪元円]|kr\.?|zł|Fr\."
     r"|USD|EUR|GBP|GBp|JPY|CHF|CAD|AUD|NZD|HKD|CNY|INR|SEK|NOK|DKK|PLN|BRL|ZAR|TRY|SGD|KRW|MXN"
+    r"|GBX|CNH|TWD|ILS|CZK|HUF|THB|IDR|MYR"
 )
 # What follows a volume such as 3,10M.
 MAGNITUDE = re.compile(r"(?i)[\d.,' ]+([kmbt]|mn|bn|mio|mrd|mln|mld|tys|тыс|млн|万|萬|亿|億|만)\.?")

@@ -15,24 +15,35 @@ from riskopt.io.tables.body import LABELS, Body
 from riskopt.io.tables.fields import Fields, find_fields
 from riskopt.io.tables.found import Numbers
 from riskopt.io.tables.grid import at
-from riskopt.io.tables.headers import Examine, Header, captions, choose_field, read_header
+from riskopt.io.tables.headers import (
+    Examine,
+    Header,
+    captions,
+    choose_field,
+    is_field,
+    is_no_asset,
+    read_header,
+)
+from riskopt.io.tables.roles import Role
 from riskopt.io.tables.source import pick
 from riskopt.values import Array
 
 EVERY_COLUMN = "*"
-# Volumes, scores or flags by asset, which are not to be told from prices.
-ANY_VALUES = "values"
 _LATEST = 250
 _OVERRULE = "To read every column as an asset, give column='*' (--column)."
 
 
 @dataclass
 class Choice:
-    """Chooses by the `wanted` column, then by the headings, then by the numbers."""
+    """Chooses by the `wanted` column, then by the headings, then by the numbers.
+
+    `kind` is a kind of series; or the role of other values, such as scores or volumes, which are
+    not to be told from prices.
+    """
 
     body: Body
     found: Numbers
-    kind: str
+    kind: str | Role
     wanted: str | None
     stem: str
 
@@ -60,7 +71,7 @@ class Choice:
     ) -> tuple[list[int], list[str]]:
         """The positions and names of the assets, in a table with a column a date."""
         header, rows = Header(labels), [["", *labels]]
-        if self.wanted != EVERY_COLUMN and self.kind != ANY_VALUES:
+        if self.wanted != EVERY_COLUMN and not isinstance(self.kind, Role):
             examine = _examiner(lambda some, at: values[at][:, some], index, np.arange(len(index)))
             header = read_header(rows, rows, list(range(1, len(labels) + 1)), 0, examine)
         return self._kept(header, lambda _: False)
@@ -100,6 +111,12 @@ class Choice:
             except DataError as error:
                 alone = len(set(fields)) == len(fields) and not self.wanted
                 raise DataError(f"{error} {_OVERRULE}" if alone else str(error)) from None
+            unknown = [field for field in fields if field != heading and not is_field(field)]
+            if 2 * len(unknown) >= len(set(fields)) == len(fields) and not (self.wanted or close):
+                self.found.warnings.append(
+                    f"Beside {heading!r}, {listing(unknown, 6)} were taken for fields of the same "
+                    f"asset, and left out. {_OVERRULE}"
+                )
             kept = [i for i, field in enumerate(fields) if words.key(field) == words.key(heading)]
             exact = [i for i in kept if fields[i] == heading]
             kept = exact if len({names[i] for i in kept}) < len(kept) else kept
@@ -113,27 +130,19 @@ class Choice:
         else:
             notes = {i for i in range(len(names)) if is_notes(i)}
             others = set() if assets is None else set(range(len(names))) - notes - set(assets)
+            if self.wanted is None and not all(map(is_no_asset, names)):
+                others |= {i for i, name in enumerate(names) if is_no_asset(name)} - notes
             kept = sorted(set(range(len(names))) - notes - others) or sorted(notes)
-            self._say_left_out(names, kept, sorted(notes), sorted(others))
+            self._say_left_out(names, sorted(notes), sorted(others))
         return kept, [self.body.grid.label(names[i]) or self.stem for i in kept]
 
-    def _say_left_out(
-        self, names: list[str], kept: list[int], notes: list[int], others: list[int]
-    ) -> None:
+    def _say_left_out(self, names: list[str], notes: list[int], others: list[int]) -> None:
         say = self.found.warnings.append
         if notes:
             say(f"Left out the columns of text: {listing(names[i] for i in notes)}.")
         if others:
             left = listing(names[i] for i in others)
-            say(f"Left out {left}: by their numbers they are fields, such as a volume. {_OVERRULE}")
-        keys = {words.key(names[i]): names[i] for i in kept}
-        closes = [keys[key] for key in words.ADJUSTED + words.CLOSE if key in keys and len(key) > 4]
-        closes += [keys[key] for key in keys if keys.keys() <= words.FIELDS and keys[key].istitle()]
-        if 1 < len(kept) < 12 and closes and not self.wanted:
-            say(
-                f"{closes[0]!r} names a field, yet each column was read as an asset. If they are "
-                f"fields of one, give column={closes[0]!r} (--column)."
-            )
+            say(f"Left out {left}: they are fields, such as a volume. {_OVERRULE}")
 
     def _field(self, fields: list[str], close: str | None) -> str:
         self.found.heading = heading = choose_field(fields, self.kind, self.wanted, close)
@@ -156,7 +165,7 @@ class Choice:
         return values
 
     def _examiner(self, columns: list[int], index: pd.Index, rows: Array) -> Examine:
-        if self.kind == ANY_VALUES:
+        if isinstance(self.kind, Role):
             return lambda _: None
 
         def sample(some: list[int], at: Array) -> Array:

@@ -22,6 +22,8 @@ from riskopt.values import Array
 _DECLARED = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
 _SPACED = re.compile(r'"[^"]*"|\S+')
+# A spreadsheet that splits at semicolons leaves them at the end of lines of commas.
+_CLOSED_LINE = re.compile(r"[^;,]*,[^;]*;+")
 _SHORT = 80
 _CELLS_AT_ONCE = 12_000_000
 
@@ -39,6 +41,9 @@ class TextGrid(Grid):
             )
         declared = _DECLARED.match(data)
         self._lines = lines = Lines(data[declared.end() :] if declared else data)
+        ends = [lines[row].rstrip() for row in range(min(len(lines), 20)) if lines[row].strip()]
+        if not declared and all(_CLOSED_LINE.fullmatch(line) for line in ends):
+            self._lines = lines = Lines(re.sub(rb"(?m);+(?=[ \r]*$)", b"", data))
         self.delimiter = declared[1].decode() if declared else _delimiter(lines, hints.decimal)
         self._mark = self.delimiter
         if self.delimiter == " ":

@@ -11,18 +11,25 @@ from riskopt.data.cells import words
 from riskopt.data.cells.dates import is_date
 from riskopt.data.cells.numbers import is_missing, is_unit
 from riskopt.errors import DataError, listing
+from riskopt.io.tables import roles
 from riskopt.io.tables.fields import Fields
 from riskopt.io.tables.grid import at
+from riskopt.io.tables.roles import Role
 from riskopt.io.tables.source import pick
 
+_ADJUSTED, _RETURN, _LOG = (
+    Role("series", (), known) for known in (words.ADJUSTED, words.RETURN, words.LOG_RETURN)
+)
 _PREFERRED = {
-    "auto": words.ADJUSTED + words.RETURN + words.CLOSE + words.LOG_RETURN,
-    "prices": words.ADJUSTED + words.CLOSE,
-    "quotes": words.CLOSE + words.ADJUSTED,
-    "returns": words.RETURN,
-    "percent": words.RETURN,
-    "log": words.LOG_RETURN + words.RETURN,
+    "auto": [_ADJUSTED, _RETURN, roles.PRICE, _LOG],
+    "prices": [_ADJUSTED, roles.PRICE],
+    "quotes": [roles.PRICE],
+    "returns": [_RETURN],
+    "percent": [_RETURN],
+    "log": [_LOG, _RETURN],
 }
+_MOST_FIELDS = 30
+_SHORT_NAME = re.compile(r"[A-Z0-9.^=-]{1,4}")
 
 
 Examine = Callable[[list[int]], Fields | None]
@@ -112,7 +119,7 @@ def read_header(
             if header := _confirmed(assets, fields, examine):
                 return header
         found = examine(list(range(len(columns))))
-        if found is None or not (found.single or _names_a_series(names, found.assets)):
+        if found is None or not found.single:
             return Header(names, assets=found.assets if found else None)
         field_rows = [[name or f"column {i + 1}" for i, name in enumerate(names)]]
         close = field_rows[0][found.assets[0]] if found.single and found.assets else None
@@ -130,23 +137,24 @@ def read_header(
     return Header([next(stated, "") if single else ""] * len(fields), fields, close)
 
 
-def choose_field(fields: list[str], kind: str, wanted: str | None, close: str | None) -> str:
-    """The field to read: the one that is wanted, or the best that suits `kind`."""
+def choose_field(fields: list[str], kind: str | Role, wanted: str | None, close: str | None) -> str:
+    """The field to read: the one that is wanted, or the best for a kind of series or a role."""
     distinct = list(dict.fromkeys(fields))
     if wanted is not None:
         return distinct[pick(wanted, distinct, "column")]
-    by_key = {words.key(field): field for field in reversed(distinct)}
-    for word in (
-        *_PREFERRED.get(kind, _PREFERRED["auto"]),
-        *(() if close and words.key(close) not in words.VALUE else words.VALUE),
-    ):
-        if word in by_key:
-            return by_key[word]
+    suited = [kind] if isinstance(kind, Role) else _PREFERRED[kind]
+    vague = (
+        [] if close and words.key(close) not in words.VALUE else [Role("value", (), words.VALUE)]
+    )
+    for role in [*suited, *vague]:
+        if len(best := role.best(distinct)) == 1:
+            return distinct[best[0]]
     if close and words.key(close) not in words.FIELDS:
         return close
     if len(distinct) == 1:
         return distinct[0]
-    as_kind = "" if kind in ("auto", "values", "quotes") else f" as {kind}"
+    asked = kind.name if isinstance(kind, Role) else kind
+    as_kind = "" if asked in ("auto", "value", "quotes") else f" as {asked}"
     raise DataError(
         f"It is not clear which of the columns {listing(distinct)} to read{as_kind}. "
         "Choose one with column= (--column)."
@@ -159,21 +167,36 @@ def _unmerged(cells: list[str]) -> list[str]:
 
 
 def _are_fields(label: str, cells: list[str], rows: int) -> bool:
-    """LOW and OPEN are also tickers, so a few such words do not make a row of fields."""
+    """A close or a NAV makes a table one asset's. LOW and NAV are also tickers, among others."""
     if label in words.FIELD_LABEL and rows > 1:
         return True
-    keys = [words.key(cell) for cell in cells if cell]
-    known = [key for key in keys if key in words.FIELDS]
+    cells = [cell for cell in cells if cell]
+    keys = [words.key(cell) for cell in cells]
     if set(keys) <= set(words.VALUE):
         return True
+    closes = [cells[i] for i in roles.PRICE.among(cells)] if len(cells) <= _MOST_FIELDS else []
+    tickers = all(cell == cell.upper() for cell in cells)
+    for cell in closes:
+        plain = roles.PRICE.is_all_of(cell) and words.mentions(cell, words.CLOSE + words.ADJUSTED)
+        # In "DE Close, BA Close", the other words are names.
+        plain = plain and (len(closes) == 1 or words.key(cell) in words.SERIES)
+        if plain and not (tickers and _SHORT_NAME.fullmatch(cell)):
+            return True
+    known = [key for key, cell in zip(keys, cells, strict=True) if is_field(cell)]
+    if len(closes) == 1 and 0 < len(known) == len(keys) - 1 and not is_field(closes[0]):
+        return not tickers and words.SERIES.isdisjoint(known)
     return not words.SERIES.isdisjoint(known) and (
         len(known) == len(keys) or (len(set(known)) >= 3 and 3 * len(known) >= len(keys))
     )
 
 
-def _names_a_series(names: list[str], assets: list[int]) -> bool:
-    """Beside a volume or a change, a column headed "Close" is a field and no ticker."""
-    return len(assets) < 12 and any(words.key(names[i]) in words.SERIES for i in assets)
+def is_field(heading: str) -> bool:
+    return words.key(heading) in words.FIELDS or is_no_asset(heading)
+
+
+def is_no_asset(heading: str) -> bool:
+    """Whether a heading is that of a volume or a code."""
+    return words.key(heading) in words.VOLUME or words.split(heading)[-1:] == ("code",)
 
 
 def _crossed(rows: list[list[str]]) -> Iterator[tuple[list[str], list[str]]]:

@@ -14,17 +14,18 @@ from riskopt.data.labels import require_unique
 from riskopt.errors import DataError, listing
 from riskopt.io.tables.blocks import Block, find_blocks
 from riskopt.io.tables.body import LABELS, Body
-from riskopt.io.tables.choice import ANY_VALUES, EVERY_COLUMN, Choice
+from riskopt.io.tables.choice import EVERY_COLUMN, Choice
 from riskopt.io.tables.found import Numbers
 from riskopt.io.tables.grid import Hints, at
 from riskopt.io.tables.opening import first_found
 from riskopt.io.tables.paired import on_one_calendar
+from riskopt.io.tables.roles import Role
 from riskopt.io.tables.rows import dates_of, live_rows, once_each, pivot, zone_warnings
 from riskopt.io.tables.source import FilePath, file_bytes, pick
 from riskopt.values import Array
 
 
-def read_numbers(path: FilePath, hints: Hints, kind: str = "auto") -> Numbers:
+def read_numbers(path: FilePath, hints: Hints, kind: str | Role = "auto") -> Numbers:
     """The table in a file. `kind` only steers the choice among columns such as price and return."""
     blocks = first_found(
         file_bytes(path), hints, lambda grid: find_blocks(on_one_calendar(grid, hints))
@@ -40,7 +41,7 @@ def read_numbers(path: FilePath, hints: Hints, kind: str = "auto") -> Numbers:
     found.keep(table, hints.gap_codes)
     # Datastream heads every series that it lacks "#ERROR", and those are gone by now.
     require_unique(found.table.columns, "the header")
-    if hints.column != EVERY_COLUMN and kind != ANY_VALUES:
+    if hints.column != EVERY_COLUMN and not isinstance(kind, Role):
         found.drop_flags()
     return found
 

@@ -1,199 +1,242 @@
-"""The rows and columns of a table of holdings, by their headings or else by their numbers."""
+"""The columns of one table of holdings, and what each of its rows says."""
 
 from __future__ import annotations
 
 from contextlib import suppress
-from functools import cached_property
 from itertools import permutations
 
 import numpy as np
 import pandas as pd
 
 from riskopt.data.cells import words
-from riskopt.data.cells.numbers import has_percent, is_word
-from riskopt.data.labels import require_unique
-from riskopt.errors import DataError, listing
+from riskopt.data.cells.dates import is_date
+from riskopt.data.cells.numbers import is_number, is_word
+from riskopt.errors import DataError
+from riskopt.io.tables import currencies, roles
 from riskopt.io.tables.grid import at
 from riskopt.io.tables.records import Records, is_blank
-from riskopt.io.tables.units import LARGEST_WEIGHT, require_finite, says_percent
+from riskopt.io.tables.source import pick
+from riskopt.io.tables.totals import only_says_total
+from riskopt.io.tables.units import LARGEST_WEIGHT, sums_to
 from riskopt.values import Array
 
-WEIGHTS, VALUES, SHARES, PRICES = "weights", "market values", "shares", "prices"
+WEIGHTS, VALUES, SHARES, PRICES = "weights", "values", "shares", "prices"
+ROLES = {WEIGHTS: roles.WEIGHT, PRICES: roles.PRICE, VALUES: roles.VALUE, SHARES: roles.SHARES}
+_MOST_TO_MULTIPLY = 20
+# A product of two columns that is this near a third, on most rows, is no accident.
+_SAME_PRODUCT, _MOST_ROWS = 2e-3, 0.8
 
 
 class Positions:
-    """A row a position.
+    """A table with a row a position, read for its weights, shares or prices.
 
     Attributes:
-        names: Each row's ticker, or for a row with none, its description.
-        unnamed: Which rows have no ticker.
-        cash: Which rows speak of cash.
-        doubts: Warnings so far.
+        columns: The column of each role that shows.
+        settled: The role of the column that was asked for, or that was the only one.
     """
 
-    def __init__(self, records: Records) -> None:
-        self.records = records
-        labels = records.texts(records.label_column)
-        self.unnamed = np.array([is_blank(label) for label in labels])
-        names, cash = [], []
-        for row, cells, label in zip(records.rows, records.cells, labels, strict=True):
-            said = [cell for cell in cells if is_word(cell)] if is_blank(label) else [label]
-            if not said:
-                raise records.nameless(row)
-            money = [cell for cell in said if words.mentions(cell, words.CASH)]
-            names.append(records.grid.label((money or said)[0]))
-            cash.append(bool(money))
-        self.names, self.cash = pd.Index(names, name="asset"), np.array(cash)
-        # CASH in capitals is a ticker.
-        self.only_cash = np.array([words.key(n) in words.CASH and n != "CASH" for n in names])
-        self.doubts = records.grid.encoding_warnings(names)
+    def __init__(self, records: Records, wanted: str, units: str = "auto") -> None:
+        self.records, self.settled = records, ""
+        self._figures: dict[int, Array] = {}
+        for column in records.filled:
+            if column != records.label_column and records.has_numbers(column):
+                with suppress(DataError):  # no fault, unless the column is read
+                    self._figures[column] = records.numbers([column], strict=())[:, 0]
+        self._rows = pd.DataFrame(map(self._described, records.cells))
+        self._headed = self._by_headings()
+        self.columns = self._chosen()
+        fitting = (VALUES, SHARES) if units == "value" else (WEIGHTS, VALUES, SHARES)
+        if records.hints.column is not None:
+            self._settle(pick(records.hints.column, records.headings, "column"), wanted, units)
+        elif self.columns.keys().isdisjoint(fitting if wanted == WEIGHTS else [wanted]):
+            self._settle(self._only_column(wanted, units), wanted, units)
 
     def numbers(self, column: int | None) -> Array:
         """A column as it stands; blanks for one that the table lacks."""
-        if column is None:
-            return np.full(len(self.names), np.nan)
-        return self.records.numbers([column])[:, 0]
+        blank = np.full(len(self.records.rows), np.nan)
+        return blank if column is None else self._figures.get(column, blank)
 
-    def by_asset(self, values: Array, apart: Array, what: str, *, add: bool) -> pd.Series:
-        """The values of the rows that are not set `apart`. Lots of one asset add up or agree."""
-        series = pd.Series(values, self.names)[~apart]
-        if series.empty:
-            raise DataError(f"No asset has a {what}. Give a row for each asset.")
-        require_finite(series.to_numpy(), series.index, what)
-        if add and not series.index.is_unique:
-            repeated = listing(series.index[series.index.duplicated()].unique())
-            self.doubts.append(f"The rows of {repeated} were added up.")
-            return series.groupby(level=0, sort=False).sum()
-        if what == "price":
-            series = series[~series.reset_index().duplicated().to_numpy()]
-        require_unique(series.index, "the file")
-        return series
-
-    @cached_property
-    def columns(self) -> dict[str, int]:
-        """The columns whose meaning shows."""
-        records, found = self.records, {}
-        header = [at(records.header, column) for column in records.filled]
-        amounts = {
-            column: words.key(heading)
-            for column, heading in zip(records.filled, header, strict=True)
-            if column in self._figures and not has_percent(heading)
-        }
-        for meaning, keys in (
-            (SHARES, words.SHARES),
-            (VALUES, words.MARKET_VALUE),
-            (PRICES, words.CLOSE),
-        ):
-            if headed := [c for key in keys for c in amounts if amounts[c] == key]:
-                found[meaning] = headed[0]
-        counts = [c for c in amounts if words.mentions(records.headings[c], words.SHARES)]
-        if len(counts) == 1 and counts[0] not in found.values() and self._is_whole(counts[0]):
-            found.setdefault(SHARES, counts[0])
-        found = self._product(found) | found
-        rest = [c for c in self._figures if c not in found.values()]
-        money = [c for c in rest if amounts.get(c) in words.MAYBE_VALUE and self._is_large(c)]
-        if money and not self._sums_to_one(money[0]):
-            found.setdefault(VALUES, money[0])
-        weights = records.headed(words.WEIGHT)
-        if weights is not None and weights != records.label_column:
-            found[WEIGHTS] = weights
-        elif (
-            len(whole := [c for c in rest if self._sums_to_one(c)]) == 1 and len(self._figures) > 1
-        ):
-            found[WEIGHTS] = whole[0]
+    def _by_headings(self) -> dict[str, list[int]]:
+        """The columns that headings give to each role, the best first."""
+        records = self.records
+        found: dict[str, list[int]] = {}
+        free = {c: at(records.header, c) for c in records.filled if c != records.label_column}
+        for name, role in ROLES.items():
+            headings = [free.get(column, "") for column in range(len(records.header))]
+            headed = role.among(headings)
+            if name == VALUES:
+                money = roles.MAYBE_VALUE.among(headings)
+                headed += [c for c in money if c not in headed and self._is_money(c, found)]
+            found[name] = [c for c in headed if records.has_numbers(c)]
+            free = {c: h for c, h in free.items() if c not in headed and not roles.says_percent(h)}
+        if not found[SHARES] and (found[PRICES] or found[VALUES]):
+            found[SHARES] = [c for c in records.headed(roles.MAYBE_SHARES) if c in self._figures]
         return found
 
-    def weights_column(self, units: str) -> tuple[int, str]:
-        """The column to take weights from, and what it holds."""
-        order: tuple[str, ...] = (VALUES, SHARES) if units == "value" else (WEIGHTS, VALUES, SHARES)
-        if VALUES in self.columns and WEIGHTS in self.columns:
-            # Each of several accounts has its own percentages, and pending cash has none.
-            blank = np.isnan(self.numbers(self.columns[WEIGHTS])).any()
-            order = (VALUES,) if blank or not self.names[~self.unnamed].is_unique else order
-        best = next((self.columns[meaning] for meaning in order if meaning in self.columns), None)
-        if best is None or self.records.hints.column is not None:
-            best = self.records.value_column((), "weight")
-        meaning = next((name for name, column in self.columns.items() if column == best), None)
-        if meaning == SHARES:
-            return best, SHARES
-        if units != "auto":
-            return best, VALUES if units == "value" else WEIGHTS
-        if meaning in (WEIGHTS, VALUES):
-            return best, str(meaning)
-        return best, SHARES if self._may_count_shares(best) else WEIGHTS
+    def _is_money(self, column: int, found: dict[str, list[int]]) -> bool:
+        """A heading such as "Value" is put over weights too, but not beside counts or prices."""
+        if found[PRICES] or found[WEIGHTS] or self.records.headed(roles.SHARES):
+            return True
+        values = self.numbers(column)
+        return bool((np.abs(values) > LARGEST_WEIGHT).any()) and not self._is_all(column)
 
-    def shares_column(self) -> int:
-        if self.records.hints.column is None and SHARES in self.columns:
-            return self.columns[SHARES]
-        column = self.records.value_column(words.MAYBE_SHARES, "share")
-        others = {self.columns.get(WEIGHTS), self.columns.get(VALUES)}
-        fractions = column in self._figures and not self._is_whole(column)
-        if self.records.hints.column is None and (
-            column in others or (fractions and self._sums_to_one(column))
-        ):
+    def _is_all(self, column: int) -> bool:
+        """Whether a column adds up as weights do, with or without the rows that say total."""
+        values = self.numbers(column)
+        return sums_to(values, 1, 100) or sums_to(values[~self._rows["says_total"]], 1, 100)
+
+    def _chosen(self) -> dict[str, int]:
+        """Each role's column. Numbers choose among equal headings, and place unknown ones."""
+        header, product = self.records.header, self._product()
+        found: dict[str, int] = {}
+        for name, headed in self._headed.items():
+            best = ROLES[name].best([at(header, c) for c in headed])
+            tied = [headed[i] for i in best] or headed
+            if name == VALUES and headed:
+                found[name] = min(headed, key=lambda c: len(self._currencies(c, found | product)))
+            elif len(tied) == 1 or (name in product and (product[name] in tied or not tied)):
+                found[name] = tied[0] if len(tied) == 1 else product[name]
+        if VALUES in product and product[VALUES] not in found.values():
+            found.setdefault(VALUES, product[VALUES])
+        told = {name for name, columns in self._headed.items() if columns}
+        if not (told & {WEIGHTS, VALUES} or told >= {SHARES, PRICES}):
+            whole = [c for c in self._unknown() if c not in found.values() and self._is_all(c)]
+            if len(whole) == 1 < len(self._figures):
+                found[WEIGHTS] = whole[0]
+        return found
+
+    def _currencies(self, column: int, columns: dict[str, int]) -> list[str]:
+        return currencies.several(self._valued_in(columns | {VALUES: column}))
+
+    def _valued_in(self, columns: dict[str, int]) -> list[str]:
+        quoted = currencies.quoted_in(self.records, columns.get(PRICES))
+        if VALUES not in columns:
+            return quoted
+        shares, prices, values = (self.numbers(columns.get(r)) for r in (SHARES, PRICES, VALUES))
+        rates = values / np.where(shares * prices == 0, np.nan, shares * prices)
+        return currencies.valued_in(self.records, columns[VALUES], quoted, rates)
+
+    def _unknown(self) -> list[int]:
+        """The columns of numbers whose headings say nothing against any role."""
+        taken = {c for headed in self._headed.values() for c in headed}
+        others = (*words.OTHER_FIGURE, *words.DAY, *words.ACCOUNT)
+        return [
+            c
+            for c in self._figures
+            if c not in taken and not words.mentions(at(self.records.header, c), others)
+        ]
+
+    def _product(self) -> dict[str, int]:
+        """Shares times price is value, in any language. Counts are the whole numbers."""
+        headed, unknown = self._headed, self._unknown()
+        amounts = [c for c in headed[VALUES][1:] if not roles.VALUE.rank(self.records.header[c])]
+        counts, prices = headed[SHARES] or unknown + amounts, headed[PRICES] or unknown
+        pool = dict.fromkeys([*counts, *prices, *headed[VALUES], *unknown])
+        for triple in permutations(pool, 3) if len(pool) <= _MOST_TO_MULTIPLY else ():
+            if triple[0] not in counts or triple[1] not in prices or triple[2] in headed[PRICES]:
+                continue
+            shares, price, value = map(self.numbers, triple)
+            given = np.isfinite(shares * price * value) & (value != 0)
+            fits = np.isclose((shares * price)[given], value[given], rtol=_SAME_PRODUCT)
+            told = headed[SHARES] or headed[PRICES] or (_is_whole(shares) and not _is_whole(price))
+            if told and given.sum() > 1 and fits.mean() >= _MOST_ROWS:
+                return dict(zip((SHARES, PRICES, VALUES), triple, strict=True))
+        return {}
+
+    def _only_column(self, wanted: str, units: str) -> int:
+        """The one column that could have the role, where no heading settles it."""
+        records, role = self.records, ROLES[wanted]
+        if tied := self._headed[wanted]:
+            raise records.unclear(tied, role.name)
+        column = records.value_column(roles.MAYBE_SHARES if wanted == SHARES else role)
+        heading, values = records.headings[column], self.numbers(column)
+        weights = roles.says_percent(heading) or bool(records.has_percent_signs(column).any())
+        weights = weights or (
+            wanted == SHARES and not _is_whole(values) and sums_to(values, 1, 100)
+        )
+        taken = column in self.columns.values() or words.mentions(heading, words.OTHER_FIGURE)
+        if (taken and units == "auto") or (weights and wanted != WEIGHTS):
+            what = "counts of shares" if wanted == SHARES else wanted
             raise DataError(
-                f"The column {self.records.headings[column]!r} holds weights or market values, "
-                "not counts of shares. Give the counts, in a column headed 'shares'."
+                f"The table has no {what}: the column {heading!r} holds other figures, not {what}. "
+                f"Give them, in a column headed {wanted if wanted == SHARES else role.name!r}."
             )
         return column
 
-    def price_column(self) -> int:
-        if self.records.hints.column is None and PRICES in self.columns:
-            return self.columns[PRICES]
-        column = self.records.value_column(words.CLOSE + words.ADJUSTED, "price")
-        if self.records.hints.column is None and column in self.columns.values():
-            raise DataError("The table has no prices. Give them, in a column headed 'price'.")
-        return column
-
-    @cached_property
-    def _figures(self) -> dict[int, Array]:
-        """The columns of numbers."""
-        figures = {}
-        for column in self.records.filled:
-            if column != self.records.label_column and self.records.has_numbers(column):
-                with suppress(DataError):  # no fault, unless the column is read
-                    figures[column] = self.numbers(column)
-        return figures
-
-    def _product(self, known: dict[str, int]) -> dict[str, int]:
-        """Shares times price is value, in any language. Counts are the whole numbers."""
-        if len(self._figures) > 20:
-            return {}
-        for triple in permutations(self._figures, 3):
-            found = dict(zip((SHARES, PRICES, VALUES), triple, strict=True))
-            shares, price, value = (self._figures[column] for column in triple)
-            given = np.isfinite(shares * price * value) & (value != 0)
-            if given.sum() < 2 or any(known.get(m, c) != c for m, c in found.items()):
-                continue
-            if np.isclose((shares * price)[given], value[given], rtol=2e-3).mean() >= 0.8:
-                told = self._is_whole(triple[0]) and not self._is_whole(triple[1])
-                if told or known.keys() & {SHARES, PRICES}:
-                    return found
-        return {}
-
-    def _is_whole(self, column: int) -> bool:
-        values = self._figures[column]
-        return not (values[np.isfinite(values)] % 1).any()
-
-    def _is_large(self, column: int) -> bool:
-        return bool((np.abs(self._figures[column]) > LARGEST_WEIGHT).any())
-
-    def _sums_to_one(self, column: int) -> bool:
-        total = np.nansum(self._figures[column])
-        return bool(min(abs(total - 1), abs(total / 100 - 1)) < 0.02)
+    def _settle(self, column: int, wanted: str, units: str) -> None:
+        """Read this column. Weights may come from weights, values or counts."""
+        role = next((name for name, headed in self._headed.items() if column in headed), None)
+        role = role or next((name for name, c in self.columns.items() if c == column), None)
+        if wanted != WEIGHTS:
+            role = wanted
+        elif role != SHARES and units != "auto":
+            role = VALUES if units == "value" else WEIGHTS
+        elif role in (None, PRICES):
+            role = SHARES if self._may_count_shares(column) else WEIGHTS
+        self.settled = str(role)
+        self.columns = {r: c for r, c in self.columns.items() if c != column} | {str(role): column}
 
     def _may_count_shares(self, column: int) -> bool:
         """Whole numbers under an unknown heading are weights only if they add up as weights do."""
-        heading = at(self.records.header, column)
-        if column not in self._figures or says_percent(heading) or not self._is_whole(column):
+        heading, values = at(self.records.header, column), self.numbers(column)
+        if column not in self._figures or roles.says_percent(heading) or not _is_whole(values):
             return False
-        values = self._figures[column]
-        total = np.nansum(values)
-        if self.records.has_percent_signs(column).any() or (not heading and abs(total - 100) < 2):
+        total = np.nansum(values[~self._rows["says_total"]])
+        total = total if total in (1, 100) else np.nansum(values)
+        if self.records.has_percent_signs(column).any() or (not heading and sums_to(total, 100)):
             return False
         if total == 100 and heading:
-            self.doubts.append(
+            self.records.doubts.append(
                 f"The whole numbers under {heading!r} sum to 100, and were read as percent. If "
                 "they count shares, head them 'shares'."
             )
-        return total not in (1, 100) and (total != 0 or self._is_large(column))
+        return total not in (1, 100) and (total != 0 or bool((abs(values) > LARGEST_WEIGHT).any()))
+
+    def rows(self) -> pd.DataFrame:
+        """What each row says: its name, its figures, its currencies, and signs of what it is."""
+        records, columns = self.records, self.columns
+        rows = self._rows.assign(
+            row=records.rows,
+            signed=WEIGHTS in columns and records.has_percent_signs(columns[WEIGHTS]),
+            quoted_in=currencies.quoted_in(records, columns.get(PRICES)),
+            currency=self._valued_in(columns),
+            **{role: self.numbers(columns.get(role)) for role in ROLES},
+        )
+        sizes = [WEIGHTS, VALUES, SHARES]
+        rows.loc[rows["short"], sizes] = -rows.loc[rows["short"], sizes].abs()
+        # A row is bare if it lacks what the table's positions have. One price may just be missing.
+        has = rows[[role for role in (SHARES, PRICES) if role in columns]].notna()
+        rows["priced"] = has.all(axis=1) & (has.shape[1] > 0)
+        rows["bare"] = ~has.any(axis=1) & (has.shape[1] > 0)
+        plain = rows["unnamed"] | rows["name"].map(only_says_total)
+        rows["bare"] |= ~has.all(axis=1) & rows["says_total"] & plain
+        rows["cash"] |= rows["bare"] & rows["near_cash"] & ~rows["says_total"]
+        # The one figure of a row of cash is its amount, even in a column to the side.
+        figures = pd.DataFrame(self._figures, rows.index)
+        lone = rows["cash"] & (figures.count(axis=1) == 1) & rows[sizes].isna().all(axis=1)
+        rows.loc[lone, VALUES] = figures[lone].sum(axis=1)
+        return rows
+
+    def _described(self, cells: list[str]) -> dict[str, object]:
+        header, label = self.records.header, at(cells, self.records.label_column)
+        unnamed = is_blank(label) or (is_date(label) and not label.isdecimal())
+        texts = [cell for cell in cells if is_word(cell) and not is_date(cell)]
+        said = texts if unnamed else [label]
+        money = [cell for cell in said if words.mentions(cell, words.CASH)]
+        total = [cell for cell in said if words.mentions(cell, words.TOTAL)]
+        shorts = [at(header, c) for c, cell in enumerate(cells) if cell.casefold() == "short"]
+        return {
+            "name": self.records.grid.label((total or money or said or [""])[0]),
+            "unnamed": unnamed,
+            "cash": bool(money),
+            "near_cash": any(words.mentions(cell, words.CASH + words.NEAR_CASH) for cell in texts),
+            "says_total": bool(total),
+            "says_lot": any(words.key(cell) in words.LOT for cell in texts if cell != label),
+            "short": any(words.mentions(heading, words.SIDE) for heading in shorts),
+            "dated": any(map(is_date, cells)),
+            "caption": sum(map(bool, cells)) == 1 and not any(map(is_number, cells)),
+        }
+
+
+def _is_whole(values: Array) -> bool:
+    return not (values[np.isfinite(values)] % 1).any()

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from riskopt.data.cells import words
+from riskopt.data.cells.dates import is_date
 from riskopt.data.cells.numbers import (
     decimal_mark,
     has_percent,
@@ -21,11 +23,12 @@ from riskopt.data.cells.numbers import (
 )
 from riskopt.data.labels import require_unique
 from riskopt.errors import DataError, listing
+from riskopt.io.tables import roles
 from riskopt.io.tables.grid import Grid, Hints, at
+from riskopt.io.tables.roles import Role
 from riskopt.io.tables.source import pick
 from riskopt.values import Array
 
-LABELS = words.TICKER + words.NAME
 # A column that the command line can name has an option of its own.
 _OPTIONS = {
     "weight": " (--weights-column)",
@@ -35,7 +38,7 @@ _OPTIONS = {
 }
 
 
-@dataclass
+@dataclass(eq=False)
 class Records:
     """A header, which is blank where the file has none, and the rows below it."""
 
@@ -43,6 +46,10 @@ class Records:
     hints: Hints
     header: list[str]
     rows: list[int]
+    title: str = ""
+    joined: bool = False
+    """Whether its rows stood under several copies of the header."""
+    doubts: list[str] = field(default_factory=list)
 
     @cached_property
     def cells(self) -> list[list[str]]:
@@ -62,31 +69,40 @@ class Records:
     @cached_property
     def label_column(self) -> int:
         """The column of asset names: by its heading, or else the first that tells rows apart."""
-        named = self.headed(LABELS)
-        if named is not None:
-            return named
-        first = self.texts(self.filled[0])
+        return next(self._labels(), self.filled[0])
+
+    def _labels(self) -> Iterator[int]:
+        yield from self.headed(roles.TICKER)
+        yield from filter(self._varies, self.headed(roles.NAME))
+        first, rest = self.texts(self.filled[0]), self.filled[1:]
         counter = any(first == [str(i + start) for i in range(len(first))] for start in (0, 1))
-        if counter and len(self.filled) > 2 and any(map(is_word, self.texts(self.filled[1]))):
-            return self.filled[1]
-        if self._tells_rows_apart(self.filled[0]):
-            return self.filled[0]
-        coded = self.headed(words.CODE)
-        others = (c for c in self.filled[1:-1] if self._tells_rows_apart(c, strictly=True))
-        return next(others, self.filled[0]) if coded is None else coded
+        counter = counter and len(rest) > 1 and any(map(is_word, self.texts(rest[0])))
+        if self._tells_rows_apart(lead := rest[0] if counter else self.filled[0]):
+            yield lead
+        yield from filter(self._varies, self.headed(roles.DESCRIPTION))
+        yield from (c for c in rest[:-1] if self._tells_rows_apart(c, strictly=True))
+        yield lead
+
+    def _varies(self, column: int) -> bool:
+        """A fund's own name or code stands on every row of its holdings."""
+        return len(set(self.texts(column))) > (len(self.rows) > 1)
 
     def _tells_rows_apart(self, column: int, strictly: bool = False) -> bool:
         names = [name for name in self.texts(column) if name]
-        if words.key(at(self.header, column)) in words.GROUP or len(set(names)) < len(names):
+        heading = at(self.header, column)
+        figures = self.has_numbers(column) and any(r.rank(heading) for r in roles.OF_FIGURES)
+        other = figures or words.key(heading) in words.GROUP + words.ACCOUNT
+        if other or len(set(names)) < len(names):
             return False
         codes = all(map(str.isdecimal, names)) and len(set(map(len, names))) == 1
         worded = not any(map(is_number, names)) or (codes and len(names[0]) > 3)
+        worded = worded and not any(map(is_date, names))
         return len(names) >= 0.75 * len(self.rows) and (worded or not strictly)
 
-    def upright(self, headings: Collection[str]) -> Records:
+    def upright(self, wanted: Iterable[Role]) -> Records:
         """A row an asset, where the file has names along the top and one row of values."""
         first = self.texts(self.filled[0])[0]
-        across = self.headed(headings) is None and self.headed(words.TICKER) is None
+        across = not any(role.is_all_of(h) for role in (*wanted, roles.TICKER) for h in self.header)
         if not (across and len(self.rows) == 1 and self.header):
             return self
         if len(self.filled) <= 2 and not is_number(first):
@@ -100,10 +116,12 @@ class Records:
         grid = self.grid.rebuilt(zip(names, cells, strict=True), lambda _: self.grid.place(row))
         return Records(grid, replace(self.hints, column=None), [], list(range(len(columns))))
 
-    def headed(self, keys: Collection[str]) -> int | None:
-        """The column with the earliest of these headings."""
-        found = [words.key(cell) for cell in self.header]
-        return next((found.index(key) for key in keys if key in found), None)
+    def headed(self, role: Role) -> list[int]:
+        """The columns whose headings have this role, the best first."""
+        return role.among(self.header)
+
+    def warnings(self, names: Iterable[object]) -> list[str]:
+        return [*self.doubts, *self.grid.encoding_warnings(names)]
 
     def texts(self, column: int) -> list[str]:
         return [at(row, column) for row in self.cells]
@@ -124,38 +142,41 @@ class Records:
             f"{self.grid.place(row)} names no asset. Give its name, or remove the row."
         )
 
-    def value_column(self, keys: Collection[str], what: str, *, numeric: bool = True) -> int:
-        """The column that was asked for, or that has one of these headings, or the only one."""
+    def value_column(self, role: Role, *, numeric: bool = True) -> int:
+        """The column that was asked for, or whose heading has the role, or the only one."""
         if self.hints.column is not None:
             return pick(self.hints.column, self.headings, "column")
         others = [column for column in self.filled if column != self.label_column]
-        if (found := self.headed(keys)) is not None and found in others:
-            return found
-        fitting = [c for c in others if not numeric or self.has_numbers(c)]
-        if len(fitting or others) == 1:
-            return (fitting or others)[0]
+        fitting = [c for c in others if not numeric or self.has_numbers(c)] or others
+        headed = role.best([at(self.header, c) for c in others])
+        fitting = [others[i] for i in headed] or fitting
         if not fitting:
-            raise DataError(f"There is no column of {what}s. Put one beside the names.")
-        raise DataError(
-            f"It is not clear which of {listing(self.headings[c] for c in fitting)} holds the "
+            raise DataError(f"There is no column of {role.name}s. Put one beside the names.")
+        if len(fitting) > 1:
+            raise self.unclear(fitting, role.name)
+        return fitting[0]
+
+    def unclear(self, columns: list[int], what: str) -> DataError:
+        return DataError(
+            f"It is not clear which of {listing(self.headings[c] for c in columns)} holds the "
             f"{what}s. Head that column {'shares' if what == 'share' else what!r}"
             + (f", or give column={_OPTIONS[what]}." if what in _OPTIONS else ".")
         )
 
-    def numbers(self, columns: list[int]) -> Array:
-        """A row an asset; NaN for blanks."""
+    def numbers(self, columns: list[int], strict: Iterable[int] | None = None) -> Array:
+        """A row an asset; NaN for blanks, and for bad cells in rows that `strict` leaves out."""
         decimal = self.hints.decimal or self._decimal_mark(columns)
-        values = np.empty((len(self.rows), len(columns)))
+        checked = set(self.rows if strict is None else strict)
+        values = np.full((len(self.rows), len(columns)), np.nan)
         for i, (row, cells) in enumerate(zip(self.rows, self.cells, strict=True)):
             for j, column in enumerate(columns):
-                stored = self.grid.number(row, column)
+                stored, cell = self.grid.number(row, column), at(cells, column)
                 try:
-                    values[i, j] = (
-                        to_number(at(cells, column), decimal) if stored is None else stored
-                    )
+                    values[i, j] = to_number(cell, decimal) if stored is None else stored
                 except ValueError:
-                    cell, place = at(cells, column), self.grid.place(row)
-                    raise not_a_number(cell, place, decimal, self.texts(column), "") from None
+                    if row in checked:
+                        place = self.grid.place(row)
+                        raise not_a_number(cell, place, decimal, self.texts(column), "") from None
         return values
 
     @cached_property
@@ -164,11 +185,11 @@ class Records:
 
     def _decimal_mark(self, columns: list[int]) -> str:
         """The mark that these columns show; or, if they leave it open, that the others show."""
-        try:
-            spelt = (at(cells, column) for cells in self._spelt for column in columns)
-            return decimal_mark(spelt, self.grid.delimiter)
-        except DataError:
-            return decimal_mark(chain.from_iterable(self._spelt), self.grid.delimiter)
+        own = [at(cells, column) for cells in self._spelt for column in columns]
+        if any("." in cell or "," in cell for cell in own):
+            with suppress(DataError):
+                return decimal_mark(chain(own, *self._spelt), self.grid.delimiter)
+        return decimal_mark(own, self.grid.delimiter)
 
     def has_percent_signs(self, column: int) -> Array:
         return np.array([has_percent(cell) for cell in self.texts(column)])

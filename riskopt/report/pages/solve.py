@@ -17,9 +17,15 @@ from riskopt.solvers.solution import Solution
 from riskopt.terms import ENC, phrases
 
 
-def render(subject: str, strategy: Strategy | None, market: Market, solution: Solution) -> str:
-    """The page for one solved model."""
-    page, lens = Page("Portfolio", subject), outline.lens_of(strategy, market, solution)
+def render(
+    subject: str,
+    strategy: Strategy | None,
+    market: Market,
+    solution: Solution,
+    orders: pd.DataFrame | None = None,
+) -> str:
+    """The page for one solved model, and for the `orders` that reach it, with their prices."""
+    page, lens = Page("Portfolio", subject), outline.lens_of(strategy, market, solution, orders)
     counted = outline.bets_of(strategy)
     weights = solution.weights / lens.book
     page.notes(solution.notes)
@@ -48,7 +54,9 @@ def render(subject: str, strategy: Strategy | None, market: Market, solution: So
         page.text(_spread(analysis, counted is None))
     if any(isinstance(term, ENC) for term in lens.terms):
         page.text(glossary.MEANINGS["ENC"])
-    if "trade" in table:
+    if orders is not None:
+        _orders(page, orders, market)
+    elif "trade" in table:
         _trades(page, table)
     parts.constraints_section(page, solution)
     if analysis is not None and counted is not None:
@@ -74,6 +82,33 @@ def _trades(page: Page, table: pd.DataFrame) -> None:
         return
     shown = traded[["previous", "trade", "weight"]].rename(columns=str.capitalize)
     page.table(shown, "Asset", ".2%")
+
+
+def _orders(page: Page, orders: pd.DataFrame, market: Market) -> None:
+    page.section("Orders")
+    traded = orders[orders["trade"] != 0]
+    amounts = traded["trade"] * traded["price"]
+    money = {
+        "Account's worth": market.value,
+        "Purchases": amounts.clip(lower=0).sum(),
+        "Sales": (-amounts).clip(lower=0).sum(),
+        "Costs set aside": orders.attrs.get("costs"),
+        "Cash left": orders.attrs["cash"],
+    }
+    page.facts((name, f"{amount:z,.2f}") for name, amount in money.items() if amount is not None)
+    if traded.empty:
+        page.text("There are none.")
+    else:
+        shown = traded.assign(amount=amounts).sort_values("amount", ascending=False)
+        formats = {"Trade": ",.12g", "Price": ",.6g", "Amount": ",.2f", "Shares": ",.12g"}
+        shown = shown.rename(columns=str.capitalize)[[*formats, "Weight"]]
+        page.table(shown, "Asset", formats | {"Weight": ".2%"})
+    if len(forced := traded.index.difference(market.assets)):
+        page.text(
+            f"Closed because the data has no returns for them: {', '.join(map(str, forced))}."
+        )
+    broken = [f"Rounding breaks {sentence}" for sentence in orders.attrs["broken"]]
+    page.text(*orders.attrs.get("notes", ()), *(broken or ["Rounding breaks no constraint."]))
 
 
 def _spread(analysis: Analysis, with_bets: bool) -> str:
