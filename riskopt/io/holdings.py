@@ -24,6 +24,7 @@ from riskopt.io.tables.grid import Grid, Hints
 from riskopt.io.tables.layout import read_numbers
 from riskopt.io.tables.opening import first_found
 from riskopt.io.tables.positions import PRICES, SHARES, VALUES, WEIGHTS
+from riskopt.io.tables.rows import lookalike_warnings
 from riskopt.io.tables.source import FilePath, file_bytes, naming
 from riskopt.io.tables.units import LARGEST_WEIGHT, UNITS, as_decimals, require_finite
 from riskopt.values import Array
@@ -167,21 +168,21 @@ def _runs_by_date(grid: Grid) -> bool | None:
     ]
     if not rows:
         return None
-    # A statement's trades have dates, and its positions have none.
-    for cells in (cells for cells in rows if not any(map(is_number, cells))):
-        if roles.SHARES.among(cells) and roles.PRICE.among(cells) and not roles.DATE.among(cells):
-            return False
     firsts = [next(filter(None, cells)) for cells in rows]
     dated = [first for first in firsts if is_date(first)]
+    # Counts beside prices are a statement's positions, unless they run over several dates.
+    for cells in (cells for cells in rows if not any(map(is_number, cells))):
+        counted = roles.SHARES.among(cells) and roles.PRICE.among(cells)
+        if counted and not (roles.DATE.among(cells) and len(set(dated)) > 1):
+            return False
     figures = [first for first in firsts if first.isdecimal()]
     return 2 * len(dated) >= len(rows) or words.key(firsts[0]) in words.DAY or are_serials(figures)
 
 
 def _is_money(rows: pd.DataFrame) -> Array:
     """Which rows are sums of cash. A fund named for cash has shares, and CASH is a ticker."""
-    plain = np.array(
-        [words.key(name) in words.CASH and name != "CASH" for name in rows["name"]], bool
-    )
+    plain = np.array([words.key(name) in words.CASH for name in rows["name"]], dtype=bool)
+    plain &= ((rows["name"] != "CASH") | (rows[PRICES] == 1)).to_numpy()
     unpriced = rows[PRICES].isna() & rows[PRICES].notna().any()
     return np.asarray(rows["cash"] & (rows["unnamed"] | rows[SHARES].isna() | unpriced | plain))
 
@@ -198,6 +199,7 @@ def _by_asset(table: Statement, values: Array, apart: Array, what: str, *, add: 
     if series.empty:
         raise DataError(f"No asset has a {what}. Give a row for each asset.")
     require_finite(series.to_numpy(), series.index, what)
+    table.doubts += lookalike_warnings(series.index.unique())
     if add and not series.index.is_unique:
         repeated = listing(series.index[series.index.duplicated()].unique())
         table.doubts.append(f"The rows of {repeated} were added up.")

@@ -19,6 +19,7 @@ from riskopt.io.tables import roles
 from riskopt.io.tables.grid import Hints, at
 from riskopt.io.tables.listings import read_records
 from riskopt.io.tables.records import Records
+from riskopt.io.tables.rows import lookalike_warnings
 from riskopt.io.tables.source import FilePath, file_bytes, naming
 from riskopt.io.tables.units import LARGEST_MEAN, LARGEST_WEIGHT, decimals, require_finite
 
@@ -120,6 +121,7 @@ def _pivoted(records: Records, down: int | None = None) -> pd.DataFrame | None:
         return None
     pairs = pd.MultiIndex.from_arrays([first, second])
     require_unique(pairs.map(" and ".join), "the file, which must be of one date")
+    records.doubts += [doubt for side in (0, 1) for doubt in lookalike_warnings(pairs.unique(side))]
     table = pd.Series(records.numbers(figures)[:, 0], pairs).unstack()
     return table.loc[pairs.unique(0), pairs.unique(1)].rename_axis("asset")
 
@@ -234,10 +236,11 @@ def _matrix(records: Records) -> pd.DataFrame:
     columns, names, rows = _square(records)
     if "" in names:
         raise DataError("A column has no name. Put the rows' names first, and name the rest.")
-    if len(names) != len(records.rows):
+    if names.empty or len(names) != len(records.rows):
         raise DataError(
             f"A covariance is square, and this table has {len(records.rows)} rows under "
-            f"{len(names)} names. Give a row of asset names, then a row for each asset."
+            f"{len(names)} names. Give a row of asset names, then a row for each asset; or "
+            "a row for each pair, with two names and a number."
         )
     require_unique(names, "the header")
     return pd.DataFrame(records.numbers(columns), rows, names)

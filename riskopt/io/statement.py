@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskopt.data.cells import words
+from riskopt.data.cells.dates import is_date
 from riskopt.data.cells.numbers import is_number
 from riskopt.errors import DataError, listing
 from riskopt.io.tables import currencies, roles
@@ -16,7 +17,15 @@ from riskopt.io.tables.listings import is_marked, left_out, read_tables, within_
 from riskopt.io.tables.positions import PRICES, ROLES, SHARES, VALUES, WEIGHTS, Positions
 from riskopt.io.tables.records import Records
 from riskopt.io.tables.roles import Role
-from riskopt.io.tables.totals import AGREES, NEAR, Total, find_footer, find_lots, find_totals
+from riskopt.io.tables.totals import (
+    AGREES,
+    NEAR,
+    Total,
+    find_footer,
+    find_lots,
+    find_totals,
+    only_says_total,
+)
 from riskopt.values import Array
 
 
@@ -150,12 +159,22 @@ class Statement:
         if footer.any():
             self.doubts.append(f"Left out {listing(rows['name'][footer])}, below the holdings.")
         self.rows = rows[~summing & ~footer]
+        last = self.rows.tail(1)
+        if role != WEIGHTS and any(map(only_says_total, last["name"][last[PRICES].isna()])):
+            self._conflict(
+                f"{listing(last['name'])} is not the sum of the rows, and was read as an asset."
+            )
         held, whole = {"", *self.rows["currency"]}, None
         for total in totals if role == VALUES and not currencies.several(held) else ():
             name, row, currency = rows[["name", "row", "currency"]].iloc[total.position]
             other = currency not in held or words.mentions(name, words.OTHER_FIGURE)
             if other or not abs(total.stated * total.found) > 0:
                 continue
+            if total._replace(stated=2 * total.stated).is_within(AGREES):
+                raise DataError(
+                    f"The rows add up to twice the total of {total.stated:,.2f}, so some are "
+                    "subtotals or lots of others. Remove them, or put 'Total' in their names."
+                )
             if not total.is_within(AGREES):
                 self._conflict(
                     f"{self.main.records.grid.place(row)} gives a total of {total.stated:,.2f}, "
@@ -172,13 +191,18 @@ class Statement:
             raise DataError("The rows have dates, and name no asset. Add a column headed 'symbol'.")
         if len(nameless := rows["row"][rows["name"] == ""]):
             raise records.nameless(nameless.iat[0])
+        counts = self.main.numbers(self.main.columns.get(SHARES))
         for column, heading in enumerate(records.header):
-            sales = [words.mentions(cell, words.SALE) for cell in records.texts(column)]
-            counts = self.main.numbers(self.main.columns.get(SHARES))
-            if words.mentions(heading, (*words.TRADE, "type")) and (counts[sales] > 0).any():
+            cells = records.texts(column)
+            if words.mentions(heading, (*words.TRADE, "type")) and any(
+                counts[[words.mentions(cell, words.SALE) for cell in cells]] > 0
+            ):
                 raise DataError(
                     f"The table lists trades, with sales under {heading!r}. Give the positions."
                 )
+            dates = set(filter(is_date, cells)) if words.mentions(heading, words.AS_OF) else ()
+            if len(dates) > 1 and not rows["name"].is_unique:
+                raise DataError(f"The holdings are of several dates, under {heading!r}. Keep one.")
 
 
 def _of_holdings(tables: list[Records]) -> list[Records]:

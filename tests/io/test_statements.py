@@ -26,6 +26,7 @@ FORMS = {
         HEAD + "Equities,,,6550\nOAK,100,45.0,4500\nELM,20,102.5,2050\nCash,,,450\nBook,,,7000\n",
         450,
     ),
+    "a sum of every column": (PLAIN + "CASH,450,1,450\nTotal,570,148.50,7000\n", 450),
     "captions and a footer": (
         "Symbol,Name,Quantity,Price,Value\nEquities\nOAK,Oak,100,45.0,4500\nELM,Elm,20,102.5,2050\n"
         "Equities Total,,120,,6550\nUSD,US dollar,,,450\nTotal Cash,,,,450\n"
@@ -96,6 +97,11 @@ FORMS = {
         "OAK,100,0,40.125,45\nELM,20,1.5,99.25,102.5\n",
         0,
     ),
+    "a fund's own ticker, and a date, on each row": (
+        "Date,Fund Ticker,Holding Ticker,Shares/Par Value,Price,MarketValue\n"
+        "2024-03-15,QQ,OAK,100,45,4500\n2024-03-15,QQ,ELM,20,102.5,2050\n",
+        0,
+    ),
     "German": (
         "Stück/Nom.;WKN;Aktueller Kurs;Diff. %;Wert in EUR;Kaufkurs in EUR;Kaufwert in EUR\n"
         "100;OAK;45,00;+2,2%;4.500,00;40,00;4.000,00\n20;ELM;102,50;-1,0%;2.050,00;90,00;1.800,00\n",
@@ -125,7 +131,7 @@ def test_the_same_holdings_in_each_form(saved, form):
         6550 + cash,
         [],
     ]
-    assert ro.read_prices(path).to_dict() == {"OAK": 45, "ELM": 102.5}
+    assert ro.read_prices(path).drop("CASH", errors="ignore").to_dict() == {"OAK": 45, "ELM": 102.5}
     assert weights[["OAK", "ELM"]].tolist() == pytest.approx(
         [4500 / (6550 + cash), 2050 / (6550 + cash)]
     )
@@ -153,6 +159,16 @@ def test_a_total_that_is_off(saved):
 def test_other_conflicts(saved, rows, conflict):
     with pytest.warns(UserWarning, match=conflict):
         assert len(ro.read_shares(saved(PLAIN + rows)).attrs["conflicts"]) == 1
+
+
+def test_a_total_far_from_the_sum_is_not_passed_in_silence(saved):
+    found = ro.read_shares(saved("Symbol,Quantity,Value\nOAK,1,50\nELM,2,70\nTotal,3,150\n"))
+    assert "'Total' is not the sum" in found.attrs["conflicts"][0]
+
+
+def test_a_mistyped_name_is_pointed_out(saved):
+    with pytest.warns(UserWarning, match="differ only in case"):
+        ro.read_shares(saved(PLAIN + "oak,10,45.00,450.00\n"))
 
 
 def test_totals_among_values_alone(saved):
@@ -206,6 +222,9 @@ def test_cash_in_another_table_is_named(saved):
         (ro.read_shares, "Action,Symbol,Quantity\nBuy,A,100\nSell,A,30\n", "lists trades"),
         (ro.read_shares, PLAIN + "Kaikki,,,6650\n", "a total"),
         (ro.read_shares, PLAIN + "\nTicker,Units,NAV\nOAK,7,45\n", "'OAK' stand in two tables"),
+        (ro.read_shares, "Symbol,As of,Qty\nA,2024-01-31,1\nA,2024-02-29,2\n", "several dates"),
+        (ro.read_weights, "Name,Value\nStocks,700\nA,500\nB,200\nGrand Total,700\n", "twice"),
+        (ro.read_weights, "Coin,Amount,Price\nA,0.5,60000\nB,10,3000\n", "not clear which"),
         (ro.read_shares, "Symbol,Old qty,New qty\nA,1,2\nB,3,4\n", "not clear which"),
         (ro.read_prices, "name,ccy,percentage\nOAK,USD,60.5\nELM,USD,39.5\n", "no prices"),
         (ro.read_prices, "Symbol,Purchase Price\nOAK,60.5\nELM,39.5\n", "no prices"),

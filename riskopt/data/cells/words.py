@@ -143,7 +143,7 @@ SHARES = _keys(
     "quantity qty shares sharesheld numberofshares noofshares units unitsheld nominal "
     "stück stücke stückzahl anzahl menge quantité cantidad títulos quantidade qtde quantità aantal "
     "antal antall ilość liczba adet 数量 持仓数量 股数 股數 株数 保有数量 수량 보유수량 количество "
-    "volym quantityavailable availablequantity"
+    "volym sharesparvalue quantityavailable availablequantity"
 )
 QUOTE = _keys("mark quote preis pris cena 现价 最新价 市价 現在値 현재가")
 # These head weights too, so the numbers decide.
@@ -184,6 +184,7 @@ HISTORY = _keys(
 TRADE = _keys(
     "tradedate transaction settlement settledate action side buysell proceeds commission datesold"
 )
+AS_OF = _keys("asof reportdate valuationdate stichtag")
 SIDE = _keys("side direction position longshort")
 SALE = _keys("sell sold sale verkauf vente venta venda")
 MEAN = _keys("mean means mu expectedreturn expectedreturns expreturn forecast")

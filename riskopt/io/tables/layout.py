@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from unicodedata import normalize
 
 import pandas as pd
 
 from riskopt.data.cells import words
 from riskopt.data.cells.dates import parse_dates
 from riskopt.data.labels import require_unique
-from riskopt.errors import DataError, listing
+from riskopt.errors import DataError
 from riskopt.io.tables.blocks import Block, find_blocks
 from riskopt.io.tables.body import LABELS, Body
 from riskopt.io.tables.choice import EVERY_COLUMN, Choice
@@ -20,7 +19,14 @@ from riskopt.io.tables.grid import Hints, at
 from riskopt.io.tables.opening import first_found
 from riskopt.io.tables.paired import on_one_calendar
 from riskopt.io.tables.roles import Role
-from riskopt.io.tables.rows import dates_of, live_rows, once_each, pivot, zone_warnings
+from riskopt.io.tables.rows import (
+    dates_of,
+    live_rows,
+    lookalike_warnings,
+    once_each,
+    pivot,
+    zone_warnings,
+)
 from riskopt.io.tables.source import FilePath, file_bytes, pick
 from riskopt.values import Array
 
@@ -115,7 +121,7 @@ def _upright(body: Body, choice: Choice, found: Numbers) -> pd.DataFrame:
     if tickers is None:
         return once_each(pd.DataFrame(values, dates_of(index, offsets), names, copy=False))
     table = pivot(values, dates_of(index, offsets, tickers), tickers)
-    found.warnings += _lookalike_warnings(table.columns)
+    found.warnings += lookalike_warnings(table.columns)
     return table
 
 
@@ -159,14 +165,3 @@ def _tickers(body: Body, column: int, found: Numbers) -> Array:
             return body.names(other)
         found.choices.append(f"assets by {body.captions[column]}")
     return names
-
-
-def _lookalike_warnings(names: pd.Index) -> list[str]:
-    """In a long table, one mistyped name would quietly become an asset."""
-    keys = names.map(lambda name: re.sub(r"\W", "", normalize("NFKC", name).casefold()))
-    alike = names[keys.duplicated(keep=False)]
-    if alike.empty:
-        return []
-    return [
-        f"These names differ only in case or punctuation, and were kept apart: {listing(alike)}."
-    ]

@@ -55,7 +55,10 @@ def read_tables(
             found = _table(grid, hints, section, wanted, numeric, headed, has_header)
             if found is not None:
                 found.title = title
-                kind = (words.mentions(title, words.HISTORY), *filter(None, found.header))
+                kind = (
+                    words.mentions(title, words.HISTORY),
+                    "|".join(found.header).casefold().rstrip("|"),
+                )
                 if tables.setdefault(kind, found) is not found:
                     tables[kind].rows += found.rows
                     tables[kind].joined = True

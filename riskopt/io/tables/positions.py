@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import lru_cache
 from itertools import permutations
 
 import numpy as np
@@ -74,8 +75,11 @@ class Positions:
         return found
 
     def _is_money(self, column: int, found: dict[str, list[int]]) -> bool:
-        """A heading such as "Value" is put over weights too, but not beside counts or prices."""
-        if found[PRICES] or found[WEIGHTS] or self.records.headed(roles.SHARES):
+        """The word "Value" may head weights, and "Amount" counts; the other headings tell."""
+        heading, counted = self.records.header[column], self.records.headed(roles.SHARES)
+        if column in counted or (words.key(heading) == "amount" and found[PRICES] and not counted):
+            return False
+        if found[PRICES] or found[WEIGHTS] or counted:
             return True
         values = self.numbers(column)
         return bool((np.abs(values) > LARGEST_WEIGHT).any()) and not self._is_all(column)
@@ -129,8 +133,7 @@ class Positions:
     def _product(self) -> dict[str, int]:
         """Shares times price is value, in any language. Counts are the whole numbers."""
         headed, unknown = self._headed, self._unknown()
-        amounts = [c for c in headed[VALUES][1:] if not roles.VALUE.rank(self.records.header[c])]
-        counts, prices = headed[SHARES] or unknown + amounts, headed[PRICES] or unknown
+        counts, prices = headed[SHARES] or unknown, headed[PRICES] or unknown
         pool = dict.fromkeys([*counts, *prices, *headed[VALUES], *unknown])
         for triple in permutations(pool, 3) if len(pool) <= _MOST_TO_MULTIPLY else ():
             if triple[0] not in counts or triple[1] not in prices or triple[2] in headed[PRICES]:
@@ -210,7 +213,7 @@ class Positions:
         rows["bare"] = ~has.any(axis=1) & (has.shape[1] > 0)
         plain = rows["unnamed"] | rows["name"].map(only_says_total)
         rows["bare"] |= ~has.all(axis=1) & rows["says_total"] & plain
-        rows["cash"] |= rows["bare"] & rows["near_cash"] & ~rows["says_total"]
+        rows["cash"] |= (rows["bare"] | rows["unnamed"]) & rows["near_cash"] & ~rows["says_total"]
         # The one figure of a row of cash is its amount, even in a column to the side.
         figures = pd.DataFrame(self._figures, rows.index)
         lone = rows["cash"] & (figures.count(axis=1) == 1) & rows[sizes].isna().all(axis=1)
@@ -220,13 +223,15 @@ class Positions:
     def _described(self, cells: list[str]) -> dict[str, object]:
         header, label = self.records.header, at(cells, self.records.label_column)
         unnamed = is_blank(label) or (is_date(label) and not label.isdecimal())
-        texts = [cell for cell in cells if is_word(cell) and not is_date(cell)]
+        texts = [cell for cell in cells if _is_text(cell)]
         said = texts if unnamed else [label]
         money = [cell for cell in said if words.mentions(cell, words.CASH)]
         total = [cell for cell in said if words.mentions(cell, words.TOTAL)]
         shorts = [at(header, c) for c, cell in enumerate(cells) if cell.casefold() == "short"]
         return {
-            "name": self.records.grid.label((total or money or said or [""])[0]),
+            "name": self.records.grid.label(
+                (total or money or [max(said, key=len, default="")])[0]
+            ),
             "unnamed": unnamed,
             "cash": bool(money),
             "near_cash": any(words.mentions(cell, words.CASH + words.NEAR_CASH) for cell in texts),
@@ -236,6 +241,11 @@ class Positions:
             "dated": any(map(is_date, cells)),
             "caption": sum(map(bool, cells)) == 1 and not any(map(is_number, cells)),
         }
+
+
+@lru_cache(maxsize=2**14)
+def _is_text(cell: str) -> bool:
+    return is_word(cell) and not is_date(cell)
 
 
 def _is_whole(values: Array) -> bool:

@@ -72,7 +72,9 @@ class Records:
         return next(self._labels(), self.filled[0])
 
     def _labels(self) -> Iterator[int]:
-        yield from self.headed(roles.TICKER)
+        for column in self.headed(roles.TICKER):
+            if roles.TICKER.is_all_of(self.header[column]) or self._varies(column):
+                yield column
         yield from filter(self._varies, self.headed(roles.NAME))
         first, rest = self.texts(self.filled[0]), self.filled[1:]
         counter = any(first == [str(i + start) for i in range(len(first))] for start in (0, 1))
@@ -96,7 +98,7 @@ class Records:
             return False
         codes = all(map(str.isdecimal, names)) and len(set(map(len, names))) == 1
         worded = not any(map(is_number, names)) or (codes and len(names[0]) > 3)
-        worded = worded and not any(map(is_date, names))
+        worded = worded and not any(map(is_date, names)) and not roles.DATE.rank(heading)
         return len(names) >= 0.75 * len(self.rows) and (worded or not strictly)
 
     def upright(self, wanted: Iterable[Role]) -> Records:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+from unicodedata import normalize
+
 import numpy as np
 import pandas as pd
 
@@ -93,3 +96,14 @@ def pivot(values: Array, index: pd.Index, tickers: Array) -> pd.DataFrame:
         same = (rows == rows[i]) & (columns == columns[i])
         raise _conflict(index[i], tickers[i], pd.Series(values[same]))
     return pd.DataFrame(table, dates.rename(index.name), list(assets), copy=False)
+
+
+def lookalike_warnings(names: pd.Index) -> list[str]:
+    """In a long table, one mistyped name would quietly become an asset."""
+    keys = names.map(lambda name: re.sub(r"\W", "", normalize("NFKC", name).casefold()))
+    alike = names[keys.duplicated(keep=False)]
+    if alike.empty:
+        return []
+    return [
+        f"These names differ only in case or punctuation, and were kept apart: {listing(alike)}."
+    ]

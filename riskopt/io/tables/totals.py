@@ -60,12 +60,12 @@ def ends_in_total(table: Records) -> bool:
 def find_totals(rows: pd.DataFrame, amounts: Array) -> list[Total]:
     """The totals among a statement's rows, at any depth, above or below what they sum."""
     said, bare, cash = (rows[name].to_numpy() for name in ("says_total", "bare", "cash"))
-    suspects = said | ((bare | rows["unnamed"].to_numpy()) & ~cash)
+    suspects = said | ((bare | (rows["name"] == "").to_numpy()) & ~cash)
     parts = np.where(suspects & ~rows["priced"], 0.0, np.nan_to_num(amounts))
     # A group of rows starts at a gap in the file, and on either side of cash or of a total.
     edge = suspects | cash
     starts = np.flatnonzero(np.r_[True, (np.diff(rows["row"]) != 1) | edge[1:] | edge[:-1], True])
-    whole = sums_to(amounts, 1, 100)
+    whole = sums_to(amounts, 1, 100) or sums_to(rows["weights"].to_numpy(), 1, 100)
     totals: dict[int, Total] = {}
     # Twice, since a sum may take in a later suspect that proves to be a holding.
     for i in np.tile(np.flatnonzero(suspects), 2).tolist():
@@ -86,15 +86,18 @@ def _is_total(rows: pd.DataFrame, total: Total, count: int, whole: bool) -> bool
     row, above = rows.iloc[total.position], rows.iloc[max(total.position - 1, 0)]
     plain = only_says_total(row["name"])
     if not row["says_total"]:
-        return total.is_within(AGREES) if count > 1 else row["bare"] and total.is_within(_EXACT)
+        sums = total.is_within(AGREES) if count > 1 else row["bare"] and total.is_within(_EXACT)
+        return bool(sums) and not (whole and np.isfinite(row["weights"]))
     if row["cash"]:  # "Total cash" may be the only row of cash
         return total.position > 0 and above["cash"] and total.is_within(AGREES)
     if row["bare"] or (plain and len(words.split(row["name"])) > 1):
         return True
+    if plain and abs(row["shares"] * row["prices"] - row["values"]) > NEAR * abs(row["values"]):
+        return True  # a spreadsheet sums the prices too
     if row["priced"]:  # such as "OAK Total" under its lots; a fund named Total has a price too
         added = set(words.split(row["name"])) ^ set(words.split(above["name"]))
         own = above["priced"] and bool(added) and added <= set(words.TOTAL)
-        return (plain or own) and total.is_within(AGREES)
+        return (plain or own or row["unnamed"]) and total.is_within(AGREES)
     if count > 1:
         return (plain or not whole) and total.is_within(NEAR if not whole else AGREES)
     return not whole and total.is_within(AGREES) and (plain or rows["says_total"].sum() > 1)
