@@ -228,7 +228,7 @@ def _shown(table: Records) -> list[Role]:
 
 def _lists_trades(table: Records) -> bool:
     headed = any(words.mentions(heading, words.TRADE) for heading in table.header)
-    return headed or words.mentions(table.title, words.HISTORY)
+    return (headed and not table.headed(roles.VALUE)) or words.mentions(table.title, words.HISTORY)
 
 
 def _is_account(heading: str) -> bool:

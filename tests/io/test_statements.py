@@ -166,6 +166,12 @@ def test_a_total_far_from_the_sum_is_not_passed_in_silence(saved):
     assert "'Total' is not the sum" in found.attrs["conflicts"][0]
 
 
+def test_a_fund_with_no_ticker_is_not_cash_for_its_type_of_account(saved):
+    text = "Symbol,Name,Qty,Price,Value,Type\nOAK,Oak,1,45,45,Cash\n,Elm Plan Fund,2,30,60,Cash\n"
+    with pytest.warns(UserWarning, match="no ticker"):
+        assert ro.read_shares(saved(text)).attrs["cash"] == 0
+
+
 def test_a_mistyped_name_is_pointed_out(saved):
     with pytest.warns(UserWarning, match="differ only in case"):
         ro.read_shares(saved(PLAIN + "oak,10,45.00,450.00\n"))
@@ -224,6 +230,7 @@ def test_cash_in_another_table_is_named(saved):
         (ro.read_shares, PLAIN + "\nTicker,Units,NAV\nOAK,7,45\n", "'OAK' stand in two tables"),
         (ro.read_shares, "Symbol,As of,Qty\nA,2024-01-31,1\nA,2024-02-29,2\n", "several dates"),
         (ro.read_weights, "Name,Value\nStocks,700\nA,500\nB,200\nGrand Total,700\n", "twice"),
+        (ro.read_shares, PLAIN + PLAIN.removeprefix(HEAD) + "Total,,,6550\n", "twice"),
         (ro.read_weights, "Coin,Amount,Price\nA,0.5,60000\nB,10,3000\n", "not clear which"),
         (ro.read_shares, "Symbol,Old qty,New qty\nA,1,2\nB,3,4\n", "not clear which"),
         (ro.read_prices, "name,ccy,percentage\nOAK,USD,60.5\nELM,USD,39.5\n", "no prices"),

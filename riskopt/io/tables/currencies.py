@@ -53,9 +53,10 @@ def valued_in(table: Records, column: int, quoted: list[str], rates: Array) -> l
     if len(set(marks) - {""}) > 1:
         return marks
     by_currency = pd.Series(rates).groupby(quoted).median().dropna()
-    converted = np.isnan(unit_of(by_currency.to_numpy())).any()
-    if currency_in(heading) not in ("", "$") or words.mentions(heading, words.BASE) or converted:
-        return [currency_in(heading)] * len(marks)
+    converted = len(set(quoted) - {""}) > 1 and np.isnan(unit_of(by_currency.to_numpy())).any()
+    named = next((code for code in (currency_in(heading), *marks) if code not in ("", "$")), "")
+    if named or converted or words.mentions(heading, words.BASE):
+        return [named] * len(marks)
     return [code.replace("GBX", "GBP") for code in quoted]
 
 

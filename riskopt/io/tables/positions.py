@@ -214,6 +214,8 @@ class Positions:
         plain = rows["unnamed"] | rows["name"].map(only_says_total)
         rows["bare"] |= ~has.all(axis=1) & rows["says_total"] & plain
         rows["cash"] |= (rows["bare"] | rows["unnamed"]) & rows["near_cash"] & ~rows["says_total"]
+        # A fund with no ticker may stand in an account of the type "Cash".
+        rows["cash"] &= ~(rows["unnamed"] & rows[PRICES].notna() & ~rows[PRICES].isin([0, 1, 100]))
         # The one figure of a row of cash is its amount, even in a column to the side.
         figures = pd.DataFrame(self._figures, rows.index)
         lone = rows["cash"] & (figures.count(axis=1) == 1) & rows[sizes].isna().all(axis=1)

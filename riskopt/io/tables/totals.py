@@ -70,8 +70,7 @@ def find_totals(rows: pd.DataFrame, amounts: Array) -> list[Total]:
     # Twice, since a sum may take in a later suspect that proves to be a holding.
     for i in np.tile(np.flatnonzero(suspects), 2).tolist():
         parts[i] = 0.0
-        ends = np.arange(len(rows) + 1) if said[i] and bare[i] else starts
-        totals[i], count = _nearest_sum(i, amounts[i], parts, cash, ends)
+        totals[i], count = _nearest_sum(i, amounts[i], parts, cash, starts)
         if not _is_total(rows, totals[i], count, whole):
             del totals[i]
             parts[i] = np.nan_to_num(amounts[i])
