@@ -20,7 +20,6 @@ LIMITS: dict[str, float] = {
     "characters": 2_000_000,  # of model text
     "expansion": 20_000_000,  # characters that cross_validated makes of its text
     "points": 10_000,  # of a frontier
-    "starts": 100_000,
     "candidates": 10_000,
     "folds": 1_000,
     "draws": 1_000_000,
@@ -28,7 +27,6 @@ LIMITS: dict[str, float] = {
     "paths": 10_000_000,
     "horizon": 100_000,
     "numbers": 250_000_000,  # in one array that counts multiply to: 2 GB
-    "max_iterations": 1_000_000,
     "repeats": 10_000,
     "n_jobs": 1_024,
     "threads": 1_024,

@@ -84,7 +84,7 @@ def test_a_count_on_the_command_line(line, cli, root, monkeypatch):
 
 
 def test_a_count_at_its_limit_and_any_seed_are_taken():
-    assert ro.solvers.Multistart(100_000).starts == 100_000
+    assert ro.solvers.Multistart(10**9).starts == 10**9
     assert ro.factors.ICA(seed=2**64).seed == 2**64
 
 

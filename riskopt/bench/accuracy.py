@@ -24,7 +24,7 @@ def errors(
     value = program.value(w, named)
     size = abs(value) if abs(value) > NEAR_ZERO * program.scale else program.scale
     evidence = [each for found in seen for each in found.evidence]
-    gaps = [abs(program.direction * value - each.floor) / size for each in evidence]
+    gaps = [abs(program.direction * value - each.dual_bound) / size for each in evidence]
     residuals = [_dual_residual(each, program.scale) for each in evidence]
     return {
         "objective": value,

@@ -57,8 +57,8 @@ def conic(task: Task) -> Conic:
     else:
         coefficient, reward, risk = ratio
         source, level = Formulation(program.seeking(risk)), cp.Variable()
-        size, known = magnitude(reward, program.market, program.points), len(source.helpers)
-        rules = [source.of(reward) / size >= level, *source.helpers[known:]]
+        size, known = magnitude(reward, program.market, program.points), len(source.auxiliary)
+        rules = [source.of(reward) / size >= level, *source.auxiliary[known:]]
         least = source.problem
         cones = ConeProgram.of(cp.Problem(least.objective, [*least.constraints, *rules]))
         scale, offset = coefficient * size / source.program.scale, program.objective.split()[1]

@@ -12,6 +12,7 @@ from riskopt.errors import DataError
 from riskopt.factors.ascent import Summit, contrast, deflation, symmetric
 from riskopt.factors.base import FactorFit, Factors, orientation, portfolio_factors
 from riskopt.factors.pca import PCA
+from riskopt.limits import require_within
 from riskopt.values import Array
 
 _ALGORITHMS = {"symmetric": symmetric, "deflation": deflation}
@@ -81,6 +82,7 @@ class ICA(Factors):
         size = len(white)
         starts = [np.eye(size)] if self.algorithm == "symmetric" else []
         rng = np.random.default_rng(self.seed)
+        require_within(self.starts * size**2, "numbers", "ICA's starts times its factors squared")
         left, _, right = np.linalg.svd(rng.standard_normal((self.starts - len(starts), size, size)))
         climb = _ALGORITHMS[self.algorithm]
         summits = [climb(white, start, self.max_iterations) for start in (*starts, *left @ right)]

@@ -21,8 +21,8 @@ from riskopt.models.wrappers.selection import CrossValidated
 from riskopt.models.wrappers.wrapper import Wrapper
 from riskopt.report import glossary, words
 from riskopt.solvers.html import search_evidence
-from riskopt.solvers.program.problem import MOST_AS_SHARES
 from riskopt.solvers.solution import Solution
+from riskopt.solvers.tolerances import AS_SHARES
 from riskopt.terms import ENB, Constraint, MVaRBets, Sharpe, Term
 
 # For each figure of `performance`: its heading, and its format unless it is a return.
@@ -85,7 +85,7 @@ class Lens:
     def book(self) -> float:
         """The wealth that the weights are shares of: 1, unless they are in percent or in money."""
         budget = abs(getattr(self.core, "budget", None) or 0)
-        return budget if budget > MOST_AS_SHARES else 1.0
+        return budget if budget > AS_SHARES else 1.0
 
     @property
     def span(self) -> str:

@@ -16,7 +16,6 @@ from riskopt.solvers.program import Program
 from riskopt.solvers.program.structure import Edits, Structure
 from riskopt.solvers.solution import Solution
 from riskopt.solvers.solve import finish, prepare
-from riskopt.solvers.verdict.candidate import BEST_FOUND
 from riskopt.values import choose
 
 
@@ -67,17 +66,17 @@ class Compiled:
             for whole in (prepared.stated, task.program)
         )
         task = replace(task, structure=Structure(working, edits), options=settings)
+        one_ray = edits.made and on_parity_ray in prepared.presolved.steps
         with progress.shown(verbose), interrupts.honoured():
-            solution = finish(replace(prepared, stated=stated, task=task), self._settled)
+            solution = finish(replace(prepared, stated=stated, task=task), self._settled, one_ray)
         if edits.made:
             solution.notes.append("The native problem was edited, and was solved with the edits.")
         if edits.new_objective:
             solution.notes.append("`objective` is the model's own, not the edited one.")
-        if edits.made and on_parity_ray in prepared.presolved.steps:
+        if one_ray:
             solution.notes.append(
                 "Only the parity signs that were best before the edits were tried."
             )
-            solution = replace(solution, optimality=BEST_FOUND, bound=None)
         return solution
 
     def _pyomo_edits(self) -> tuple[Edits, set[str]]:

@@ -11,8 +11,6 @@ from typing import Any
 from riskopt.errors import ModelError
 from riskopt.values import Array, Value, choose, number
 
-GAP = 1e-5
-"""An answer is "global" when evidence shows that none is better by this share of the objective."""
 TREE_SECONDS = 60.0
 """What another solver's branch and bound gets when there is no time limit."""
 _GRACE = 0.25  # seconds

@@ -1,7 +1,8 @@
-"""From a program to a checked solution: presolve, the methods in turn, undo, and the verdict."""
+"""From a program to a checked solution: presolve, the methods in turn, postsolve, the verdict."""
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,29 +10,24 @@ import numpy as np
 from riskopt.errors import InfeasibleError, SolverError, UnboundedError
 from riskopt.solvers import interrupts, progress
 from riskopt.solvers.backends.native import Native
-from riskopt.solvers.methods.base import Route, Task
+from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.methods.table import METHODS
 from riskopt.solvers.options import Options
-from riskopt.solvers.presolve.book import book_of, is_unsized, likely_book
 from riskopt.solvers.presolve.chain import Presolved, presolve
 from riskopt.solvers.presolve.pending import Settled, settle
 from riskopt.solvers.program import Program
+from riskopt.solvers.program.measure import measured_at
 from riskopt.solvers.program.structure import Structure
 from riskopt.solvers.solution import Solution
-from riskopt.solvers.verdict.candidate import (
-    BEST_FOUND,
-    GLOBAL,
-    Answer,
-    Candidate,
-    NoRewardError,
-)
+from riskopt.solvers.verdict.candidate import GLOBAL, Answer, Candidate, NoRewardError
 from riskopt.solvers.verdict.diagnosis import Doctor, of_failure
 from riskopt.solvers.verdict.history import Failure, History
-from riskopt.solvers.verdict.judge import judge
+from riskopt.solvers.verdict.judge import judge, judge_stand_in
+from riskopt.solvers.verdict.ray import UncheckedRayError
 from riskopt.solvers.verdict.report import leverage_notes, report
 from riskopt.solvers.verdict.singular import posedness_notes
 
-_SAME_SIZE = 30  # books within this factor are solved equally well
+_MOST_RESCALINGS = 2
 
 
 @dataclass(frozen=True)
@@ -74,97 +70,102 @@ def presolved(program: Program, options: Options, held: bool = False) -> Prepare
     if reduced.steps and options.reuse:  # the rows may differ from one point of a sweep to the next
         options = replace(options, reuse=None)
     structure = Structure(reduced.program)
-    return Prepared(program, reduced, Task(structure, options, Native(structure, options, held)))
+    unit = program.units.weights / reduced.program.units.weights
+    task = Task(structure, options, Native(structure, options, held), unit=unit)
+    return Prepared(program, reduced, task)
 
 
-def finish(prepared: Prepared, settled: Settled) -> Solution:
-    """Run the methods, and report their answer or explain why there is none."""
+def finish(prepared: Prepared, settled: Settled, restricted: bool = False) -> Solution:
+    """Run the methods, and report their answer or explain why there is none.
+
+    A `restricted` program leaves out portfolios that the user's problem allows.
+    """
     try:
-        prepared, answer = _at_its_size(prepared)
+        answer = _answer(prepared)
     except (InfeasibleError, UnboundedError, SolverError) as error:
-        answer = _second_opinion(prepared, error)
+        answer = _unless_refuted(prepared, error)
+    if restricted or not settled.proved:
+        answer = judge_stand_in(answer, is_relaxation=not restricted)
     program, w = prepared.stated, answer.weights
     warnings = posedness_notes(program, w, answer.variables) + leverage_notes(program, w)
     if warnings or settled.notes:  # a first step always leaves one
-        answer = replace(
-            answer,
-            notes=(*settled.notes, *answer.notes, *warnings),
-            optimality=answer.optimality if settled.proved else BEST_FOUND,
-            cut_short=answer.cut_short or settled.cut_short,
-        )
+        notes, cut_short = (*settled.notes, *answer.notes, *warnings), settled.cut_short
+        answer = replace(answer, notes=notes, cut_short=answer.cut_short or cut_short)
     solution = report(program, answer)
     solution.facts.update(settled.facts)
     return solution
 
 
-def _at_its_size(prepared: Prepared) -> tuple[Prepared, Answer]:
-    """With no budget to give the book's size, an answer stands if it has the size it was solved at.
-
-    Evidence and tolerances take the weights to be near 1, and mislead on a book in money.
-    """
-    if not prepared.task.native.held and is_unsized(prepared.stated):
-        book = likely_book(prepared.stated)
-        for _ in range(3):
-            sized = _sized(prepared, book)
-            try:
-                answer = _answer(sized)
-            except (InfeasibleError, UnboundedError, SolverError):
-                if book == 1:
-                    raise
-                break  # the model as stated has the last word
-            found = book_of(answer.weights)
-            no_time = prepared.task.options.expired
-            if book / _SAME_SIZE < found and (found < _SAME_SIZE * book or no_time):
-                return sized, answer
-            book = found
-    return prepared, _answer(prepared)
-
-
-def _sized(prepared: Prepared, book: float) -> Prepared:
-    if book == 1 or prepared.stated.book != 1 or prepared.task.native.held:
-        return prepared
-    return presolved(prepared.stated.with_book(book), prepared.task.options)
-
-
 def _answer(prepared: Prepared, overruled: Failure | None = None) -> Answer:
+    """The methods' answer. They begin again if an unproved point shows the scaling is far off."""
+    history = History(prepared.stated, prepared.task.options, overruled)
+    for left in reversed(range(_MOST_RESCALINGS + 1)):
+        better = _try_methods(prepared, history, bool(left) and not prepared.task.native.held)
+        if better is None:
+            break
+        history.miss("the problem was then scaled to the size of that point")
+        prepared = presolved(better, replace(prepared.task.options, reuse=None))
+    return history.result()
+
+
+def _try_methods(prepared: Prepared, history: History, may_rescale: bool) -> Program | None:
     """Each method that accepts the task, until the verdict is "global" or the time is up."""
-    task, tried = prepared.task, set[Route]()
-    history, into = History(prepared.stated, task.options, overruled), prepared.presolved.into
-    if prepared.stated.book != 1:
-        hints = tuple(into(Candidate(w, "", "")).weights for w in task.options.hints)
+    task, tried, into = prepared.task, set[Route](), prepared.presolved.into
+    if task.unit != 1:
+        hints = tuple(w / task.unit for w in task.options.hints)
         task = replace(task, options=replace(task.options, hints=hints))
     for method in METHODS:
         if not method.accepts(task) or (route := method.route(task)) in tried:
             continue
         tried.add(route)
-        name = f"{route.text} ({route.solver})"
-        try:
-            with progress.stage(name), np.errstate(all="ignore"):
-                found = _undone(prepared, task, method.run(task, find))
-            if found is not None:
-                if task.options.seen is not None:
-                    task.options.seen.append(found)
-                history.add(found, name, promised=route.outlook == GLOBAL)
-            elif not method.first_try:
-                history.miss(f"the fast route ({route.text}) did not settle this problem")
-        except (InfeasibleError, UnboundedError, SolverError) as error:
-            history.fail(error)
-        finally:
-            interrupts.check()
+        found = _try(method, route, replace(prepared, task=task), history)
         if history.settled:
             break
+        if may_rescale and found is not None:
+            bound = history.answer.bound if history.answer and route.outlook == GLOBAL else None
+            if better := measured_at(prepared.stated, found.weights, found.variables, bound):
+                return better
         task = replace(task, known=history.answer and into(history.answer))
-    return history.result()
+    return None
 
 
-def _undone(prepared: Prepared, task: Task, found: Candidate | None) -> Candidate | None:
-    if found is not None and task.structure.edits.new_objective:
-        found = replace(found, edited_value=task.native.edited_value(found.backend))
-    return None if found is None else prepared.presolved.undo(found)
+def _try(method: Method, route: Route, prepared: Prepared, history: History) -> Candidate | None:
+    """Run one method, and enter what came of it. Its point is returned, feasible or not."""
+    task, name, found = prepared.task, f"{route.text} ({route.solver})", None
+    try:
+        with progress.stage(name), np.errstate(all="ignore"):
+            began = time.perf_counter()
+            found = _postsolved(prepared, method.run(task, find), began)
+        if found is not None:
+            if task.options.seen is not None:
+                task.options.seen.append(found)
+            history.add(found, name, promised=route.outlook == GLOBAL)
+        elif not method.first_try:
+            history.miss(f"the fast route ({route.text}) did not settle this problem")
+    except UncheckedRayError as claim:
+        if task.structure.edits.made:  # the objective and rows are then the solver's alone
+            raise UnboundedError(*claim.args) from None
+        ray = claim.ray and prepared.presolved.undo(claim.ray)
+        history.fail(Doctor(history.program, task.options, find).of_ray(ray, route.solver))
+    except (InfeasibleError, UnboundedError, SolverError) as error:
+        history.fail(error)
+    finally:
+        interrupts.check()
+    return found
 
 
-def _second_opinion(prepared: Prepared, error: Failure) -> Answer:
-    """Solve again where a known point refutes the error. Otherwise explain it."""
+def _postsolved(prepared: Prepared, found: Candidate | None, began: float) -> Candidate | None:
+    if found is None:
+        return None
+    if found.solver_seconds is None and found.backend == "direct":
+        found = replace(found, solver_seconds=time.perf_counter() - began)
+    if prepared.task.structure.edits.new_objective:
+        found = replace(found, edited_value=prepared.task.native.edited_value(found.backend))
+    return prepared.presolved.undo(found)
+
+
+def _unless_refuted(prepared: Prepared, error: Failure) -> Answer:
+    """Explain the error. If that turns up a feasible portfolio after all, solve from there."""
     task = prepared.task
     no_reward = isinstance(error, NoRewardError)  # which does not say whether the rows can hold
     if task.structure.edits.made or not (task.options.diagnose or no_reward):
@@ -177,9 +178,8 @@ def _second_opinion(prepared: Prepared, error: Failure) -> Answer:
         if not clash or (point := doctor.refutation(explained)) is None:
             raise explained from None
     options = replace(task.options, hints=(point.weights, *task.options.hints))
-    again = _sized(replace(prepared, task=replace(task, options=options)), book_of(point.weights))
     try:
-        return _answer(again, overruled=error)
+        return _answer(replace(prepared, task=replace(task, options=options)), overruled=error)
     except SolverError as failure:
         note = f"This portfolio meets the constraints, but it was not optimised. {failure}"
         return judge(prepared.stated, [replace(point, notes=(note,), cut_short=options.expired)])

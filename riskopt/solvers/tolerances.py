@@ -1,4 +1,4 @@
-"""Every tolerance of the solver layer, with its reason. All are relative, so units do not matter."""
+"""Every tolerance of the solver layer, with its reason. None depends on the units."""
 
 # The verdict.
 
@@ -6,6 +6,104 @@ FEASIBILITY = 1e-7
 """The most that a constraint may be broken by, as a share of the terms that it sums."""
 GAP = 1e-5
 """An answer is "global" when a dual bound lies within this share of its objective."""
+
+WELL_INSIDE, NEARLY_FEASIBLE = FEASIBILITY / 100, 1e-3
+"""A violation that a closed form may leave; and one that a local solve can remove."""
+RESOLUTION = 1e-8
+"""Of the objective's parts at the solution. Solvers cannot tell values that are closer."""
+ZERO = 1e-9
+"""Of the objective's usual size. Solvers cannot tell a smaller value from zero."""
+BALANCED = 1e-6
+"""A reduced cost is rounding error if it is this share of the terms that it sums."""
+LEAST_MULTIPLIER = 1e-3
+"""Where no constraint binds, the multiplier of a scaled row that such terms are measured by."""
+SMALLEST_PORTFOLIO = 1e-4
+"""Of the weights' unit. Violations are measured against at least this much of a portfolio."""
+SMALLEST_BOUND = 1e-3
+"""Of a curved term's usual size. A smaller bound is too fine a measure of its violation."""
+RAY, RAY_GAIN = 1e-6, 1e-9
+"""The share of a ray that may be noise; and the least gain along it, of the objective's size."""
+
+# Floating point.
+
+MACHINE = 2.0**-52
+"""The relative error of one operation."""
+ROUNDING = 1e-12
+"""What a sum or a linear solve leaves of numbers near 1."""
+NEGLIGIBLE_COEFFICIENT = 1e-13
+"""Beside its neighbours, such a coefficient is what rounding left of a zero."""
+TINY = 1e-300
+"""Keeps a divisor from being zero."""
+
+# Scaling and presolve.
+
+AS_SHARES, NEAR_ONE = 5.0, 30.0
+"""A budget, or an estimated unit, within this factor of 1 needs no scaling."""
+MISJUDGED, NOISE = 1e3, 1e-7
+"""A point this many times off its unit refutes it, unless it is so small as to be a zero."""
+OUTLIER, PENALTY_CAP = 1e6, 1e4
+"""A coefficient this far above the others sets no scale; and as a penalty it is lowered to this."""
+LOOSE_M = 2.0
+"""A big-M coefficient is tightened if it is this many times too large."""
+IMPLIED_MARGIN = 1e-6
+"""By this share an implied bound lies outside the true one."""
+DEPENDENT = 1e-10
+"""What is left of a dependent row of size 1, once the earlier rows are taken out."""
+NO_RISK, MOST_LEVERAGE = 1e-9, 1e6
+"""A ratio has no highest value if its optimum has less of the usual risk, or more leverage."""
+RATIO_SOLVED = 1e-6
+"""The gap at which a transformed ratio counts as solved, so that those two tests may be made."""
+NO_NET_WEIGHT = 1e-9
+"""Of the gross weight. A direction with less cannot be scaled to the budget."""
+
+# Our own kernels, on the scaled problem.
+
+DAQP = 1e-11
+"""The violation that the active-set method may leave."""
+KKT_RESIDUAL = 1e-9
+"""A smaller violation or reduced cost counts as none."""
+ENTERING = 1e-10
+"""Of the largest gradient: the reduced cost at which a column joins the working set."""
+SINGULAR, DEFINITE = 1e-10, 1e-9
+"""The least squared Cholesky pivot over the diagonal: for a whole QP, and for an SQP step."""
+SETTLED_STEP, FULL_STEP = 1e-9, 1e-4
+"""A Newton step that ends the iteration; and one so short that it needs no line search."""
+SHORT = 1e-10
+"""A shorter interval is a point."""
+LEAST_CURVATURE, RIDGES = 1e-8, (1e-13, 1e-10, 1e-7)
+"""They keep a singular Newton system solvable. They slow the steps, and do not move their limit."""
+SEGMENT_RIDGE = 1e-7
+"""Tells the segments of one weight apart in a first guess. Newton's steps remove its effect."""
+PATH_NEAR, PATH_ACCEPTABLE, PATH_END = 1e-3, 1e-7, 1e-11
+"""Interior-point gaps: worth a guess at the active set, good enough to return, and final."""
+SHORTEST_STEP, DIVERGED = 1e-6, 1e9
+"""An interior-point method has broken down at so short a step, or at so large a gap."""
+SQP_RIDGE, SQP_LINEAR_RIDGE = 1e-7, 1e-5
+"""Added to a singular Hessian: of its diagonal, and of the gradient."""
+FAINT_GRADIENT = 1e-4
+"""Of the usual gradient: what reduced costs are measured against at an optimum where it is zero."""
+FARKAS = 1e-13
+"""Of the multipliers: the rounding error that a proof of infeasibility must pass."""
+RATIO_MARGIN = 1e-8
+"""How far above the incumbent Dinkelbach's parameter is set, so that it can be proved a bound."""
+ROOT_OF_GAP = 1e-18
+"""What rounding leaves of a sum of squared misses, at a root of the risk budgets."""
+
+# Branch and bound.
+
+IN_DISJUNCT = 1e-8
+"""A weight this near an interval is in it."""
+TIE = 1e-7
+"""A point this near the incumbent's value replaces it, if it has duals and better digits."""
+KKT_REGULARISATION = 1e-7
+"""Binding rows yield by this much, so that the cost of a move can always be solved for."""
+USEFUL_LEAST_RISK = 1e-4
+"""Of the usual risk. A ratio's dual bounds divide by the least risk, so less gives none."""
+
+# Local search.
+
+STATIONARY = 1e-3
+"""Of the gradient: the reduced costs at which a stalled local solve counts as converged."""
 
 # What outside solvers are asked for, on the scaled problem.
 

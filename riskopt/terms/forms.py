@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import wraps
-from typing import ClassVar, NamedTuple, TypeAlias, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import cvxpy as cp
 import numpy as np
@@ -57,6 +57,10 @@ class Affine(Smooth):
     coefficients: Array
     offset: float = 0.0
 
+    def expression(self, w: cp.Expression) -> cp.Expression:
+        linear = self.coefficients @ w
+        return linear + self.offset if self.offset else linear
+
     def value(self, w: Array) -> float:
         return float(self.coefficients @ w + self.offset)
 
@@ -81,6 +85,9 @@ class Quadratic(Smooth):
         moved = self.risk.root @ (w - self.centre if np.any(self.centre) else w)
         return cp.hstack([moved, np.sqrt([self.constant])]) if self.constant else moved
 
+    def expression(self, w: cp.Expression) -> cp.Expression:
+        return self.factor * cp.sum_squares(self.deviations(w))
+
     def value(self, w: Array) -> float:
         offset = w - self.centre
         return self.factor * (max(float(offset @ self.risk.times(offset)), 0.0) + self.constant)
@@ -97,6 +104,9 @@ class Root(Smooth):
     """The square root of a quadratic."""
 
     square: Quadratic
+
+    def expression(self, w: cp.Expression) -> cp.Expression:
+        return self.square.factor**0.5 * cp.norm(self.square.deviations(w))
 
     def value(self, w: Array) -> float:
         return float(self.square.value(w) ** 0.5)
@@ -158,6 +168,13 @@ class Rows:
     matrix: Array | None = None
     picks: Array | None = None
 
+    def expression(self, w: cp.Expression) -> cp.Expression:
+        if self.picks is None:
+            linear = self.matrix @ w
+        else:
+            linear = w if np.array_equal(self.picks, np.arange(w.size)) else w[self.picks]
+        return linear + self.offset if self.offset.any() else linear
+
     def value(self, w: Array) -> Array:
         linear = w[self.picks] if self.matrix is None else self.matrix @ w
         return np.asarray(linear + self.offset)
@@ -186,35 +203,63 @@ class Kinked:
 
 @dataclass(frozen=True, eq=False)
 class Piecewise(Kinked):
-    """Σ above·max(Δ, 0) + below·max(−Δ, 0) + impact·|Δ|^(3/2) for Δ = w − kinks; rates ≥ 0."""
+    """Σ above·max(Δ, 0) + below·max(−Δ, 0) + impact·|Δ|^(3/2), for Δ = w − breakpoints.
 
-    kinks: Array
+    The rates are zero or more. Each array has an entry an asset, or several rows of them.
+    """
+
+    breakpoints: Array
     above: Array
     below: Array
     impact: Array | None = None
 
+    def layers(self) -> list[Piecewise]:
+        """Forms with one breakpoint an asset, which sum to this one."""
+        if self.breakpoints.ndim == 1:
+            return [self]
+        impacts = [None] * len(self.above) if self.impact is None else self.impact
+        rows = zip(self.breakpoints, self.above, self.below, impacts, strict=True)
+        return [Piecewise(*row) for row in rows]
+
+    @property
+    def steepest(self) -> Array:
+        """By asset, the most that the linear rates add up to."""
+        return np.asarray(np.atleast_2d(np.maximum(self.above, self.below)).sum(axis=0))
+
+    def expression(self, w: cp.Expression) -> cp.Expression:
+        total: cp.Expression = cp.Constant(0.0)
+        for layer in self.layers():
+            moves, rises = w - layer.breakpoints, layer.above + layer.below
+            if len(assets := np.flatnonzero(rises)):
+                total += rises[assets] @ cp.pos(moves[assets]) - layer.below @ moves
+            if layer.impact is not None:
+                total += layer.impact @ cp.power(cp.abs(moves), 1.5)
+        return total
+
     def value(self, w: Array) -> float:
-        moves = w - self.kinks
-        linear = self.above @ np.maximum(moves, 0) - self.below @ np.minimum(moves, 0)
-        return float(linear if self.impact is None else linear + self.impact @ np.abs(moves) ** 1.5)
+        moves = w - self.breakpoints
+        total = np.vdot(self.above, moves.clip(0)) - np.vdot(self.below, np.minimum(moves, 0))
+        return float(
+            total if self.impact is None else total + np.vdot(self.impact, abs(moves) ** 1.5)
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Tail(Kinked):
-    """Σ prices·max(loss, 0); with `threshold`, the least z + Σ prices·max(loss − z, 0).
+    """Σ rates·max(loss, 0); with `threshold`, the least z + Σ rates·max(loss − z, 0).
 
     A row's loss is −returns @ w. On a `path` it is the fall of their sum from its last peak.
     """
 
     returns: Array
-    prices: Array
+    rates: Array
     threshold: bool = True
     path: bool = False
 
     @cached_property
     def is_worst(self) -> bool:
         """Whether no loss can pass the threshold with gain, so that this is the largest loss."""
-        return self.threshold and bool(self.prices.min() >= 1)
+        return self.threshold and bool(self.rates.min() >= 1)
 
     @cached_property
     def _sums(self) -> Array:
@@ -236,9 +281,9 @@ class Tail(Kinked):
     def value(self, w: Array) -> float:
         losses = self.losses(w)[0]
         if not self.threshold:
-            return float(self.prices @ np.maximum(losses, 0))
+            return float(self.rates @ np.maximum(losses, 0))
         order = np.argsort(-losses)
-        mass = self.prices[order]
+        mass = self.rates[order]
         return float((1 - np.cumsum(mass) + mass).clip(0, mass) @ losses[order])
 
 
@@ -253,6 +298,54 @@ class Least:
 
 
 Form: TypeAlias = Smooth | Rows | Kinked | Least
+
+
+@dataclass(frozen=True)
+class _Stretched(Smooth):
+    inner: Smooth
+    unit: float
+
+    @property
+    def cone_a_row(self) -> bool:  # type: ignore[override]
+        return self.inner.cone_a_row
+
+    @property
+    def wavy(self) -> bool:  # type: ignore[override]
+        return self.inner.wavy
+
+    def value(self, w: Array) -> float:
+        return self.inner.value(self.unit * w)
+
+    def gradient(self, w: Array) -> Array:
+        return self.unit * self.inner.gradient(self.unit * w)
+
+    def hessian(self, w: Array) -> Array:
+        return self.unit**2 * self.inner.hessian(self.unit * w)
+
+
+def stretched(form: Any, unit: float) -> Any:
+    """The form of f(unit × w), of the same kind."""
+    match form:
+        case Affine():
+            return Affine(unit * form.coefficients, form.offset)
+        case Rows() if form.matrix is not None:
+            return Rows(form.offset, unit * form.matrix)
+        case Quadratic(risk, factor, centre, constant):
+            return Quadratic(risk, factor * unit**2, centre / unit, constant / unit**2)
+        case Root():
+            return Root(stretched(form.square, unit))
+        case Weighted():
+            return Weighted([(c, stretched(part, unit)) for c, part in form.parts], form.constant)
+        case Least():
+            return Least([stretched(part, unit) for part in form.parts])
+        case Piecewise(breakpoints, above, below, impact):
+            impact = None if impact is None else unit**1.5 * impact
+            return Piecewise(breakpoints / unit, unit * above, unit * below, impact)
+        case Tail():
+            return replace(form, returns=unit * form.returns)
+        case Smooth():
+            return _Stretched(form, unit)
+    return None
 
 
 def as_rows(form: Form | None) -> Rows | None:

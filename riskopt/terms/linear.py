@@ -28,14 +28,7 @@ class LinearTerm(Term):
         raise NotImplementedError
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        form = self.fast_form(market)
-        if isinstance(form, Affine):
-            linear = form.coefficients @ w
-        elif form.picks is None:
-            linear = form.matrix @ w
-        else:
-            linear = w if np.array_equal(form.picks, np.arange(w.size)) else w[form.picks]
-        return linear + form.offset if np.any(form.offset) else linear
+        return self.fast_form(market).expression(w)
 
 
 def _relative(coefficients: Array, active: bool, market: Market) -> Any:

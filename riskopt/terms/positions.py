@@ -33,15 +33,23 @@ def _summed(form: Hinges, assets: Array, switches: cp.Expression) -> cp.Expressi
     return (jumps if form.members is None else form.members * jumps)[..., assets] @ switches
 
 
-def fees_expression(form: Hinges, w: cp.Expression) -> cp.Expression:
-    """The jumps of a form that has the same one on both sides."""
+def stepwise_expression(form: Hinges | LeastMove, w: cp.Expression, market: Market) -> Any:
+    """A form's big-M formula. Its jumps are alike on both sides, or lie above the origin alone."""
+    if isinstance(form, LeastMove):
+        return _least_move_expression(form, w)
     assets = np.flatnonzero(form.jump_above)
+    rest = form.rest.expression(w, market) if form.rest else 0.0
     if not len(assets):
-        return cp.Constant(form.value(form.origin))
+        return cp.Constant(form.value(form.origin)) + rest
     moves, low, high = _moves(w, form.origin, assets)
     moved = cp.Variable(len(assets), boolean=True)
-    rules = [moves <= cp.multiply(high, moved), moves >= cp.multiply(low, moved)]
-    return _summed(form, assets, moved) + indicator(rules)
+    if np.any(form.jump_below):
+        rules = [moves <= cp.multiply(high, moved), moves >= cp.multiply(low, moved)]
+    else:
+        excess = cp.Variable(len(assets), bounds=[0, high.clip(0)])
+        rules = [excess >= moves, excess <= cp.multiply(high.clip(0), moved)]
+        rest = rest + np.broadcast_to(form.above, w.shape)[assets] @ excess
+    return _summed(form, assets, moved) + rest + indicator(rules)
 
 
 def _sides(
@@ -61,7 +69,7 @@ def _sides(
     ]
 
 
-def least_move_expression(form: LeastMove, w: cp.Expression) -> cp.Expression:
+def _least_move_expression(form: LeastMove, w: cp.Expression) -> cp.Expression:
     """The smallest move from the origin that is not zero."""
     origin, counted = form
     assets = np.flatnonzero(counted)
@@ -78,7 +86,7 @@ class _Count(Term):
         raise NotImplementedError
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        return fees_expression(self.stepwise(market), w)
+        return stepwise_expression(self.stepwise(market), w, market)
 
     def evaluate(self, w: Array, market: Market) -> Any:
         return self.stepwise(market).value(w)
@@ -174,7 +182,7 @@ class _Smallest(Term):
         raise NotImplementedError
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        return least_move_expression(self.stepwise(market), w)
+        return stepwise_expression(self.stepwise(market), w, market)
 
     def evaluate(self, w: Array, market: Market) -> float:
         return self.stepwise(market).value(w)
@@ -246,12 +254,7 @@ class LargePositions(Term):
         return Hinges(np.full(len(risky), float(self.above)), 0.0, risky, 0.0, self.above * risky)
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        assets = np.flatnonzero(market.risky)
-        moves, _, high = _moves(w, self.stepwise(market).origin, assets)
-        large = cp.Variable(len(assets), boolean=True)
-        excess = cp.Variable(len(assets), nonneg=True)
-        rules = [excess >= moves, excess <= cp.multiply(np.maximum(high, 0), large)]
-        return cp.sum(excess + self.above * large) + indicator(rules)
+        return stepwise_expression(self.stepwise(market), w, market)
 
     def evaluate(self, w: Array, market: Market) -> Any:
         return self.stepwise(market).value(w)

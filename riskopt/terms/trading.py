@@ -19,7 +19,7 @@ from riskopt.terms import phrases, typeset
 from riskopt.terms.base import Combination, Parts, Term
 from riskopt.terms.forms import Piecewise, Quadratic
 from riskopt.terms.linear import ByAsset
-from riskopt.terms.positions import fees_expression
+from riskopt.terms.positions import stepwise_expression
 from riskopt.terms.stepwise import Hinges
 from riskopt.values import Array, Labelled, same
 
@@ -230,8 +230,7 @@ class TradingCost(_Charge):
             roots = np.sqrt(self.rates("quadratic", market))
             return cp.sum_squares(cp.multiply(roots, w - market.previous_vector))
         if (form := self.stepwise(market)) is not None:
-            fees = fees_expression(form, w)
-            return fees + form.rest.expression(w, market) if form.rest else fees
+            return stepwise_expression(form, w, market)
         linear, impact, buy, sell = (
             self.rates(field, market) for field in ("linear", "impact", "buy", "sell")
         )

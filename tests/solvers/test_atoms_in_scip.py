@@ -101,7 +101,7 @@ def test_scip_finds_and_bounds_the_optimum(name):
     task = prepare(model.bind(MARKET, options), options, held=True)[0].task
     result = external.solve(task.native.pyomo, "scip", options)
     assert result.status == "solved"
-    assert result.evidence[0].floor == pytest.approx(expected, rel=1e-6)
+    assert result.evidence[0].dual_bound == pytest.approx(expected, rel=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -180,21 +180,22 @@ def test_a_solver_that_is_absent_or_unfit_is_named(returns, model, options, mess
 
 
 def spoil(monkeypatch, solvers):
-    honest = cvxpy_backend.solve_convex
+    honest = cvxpy_backend.solve_problem
 
-    def solve(formulation, solver, options):
-        answer = honest(formulation, solver, options)
-        answer.weights[0] += 1e-6 * (solver in solvers)
-        return answer
+    def solve(problem, solver, options, trees, *more, **named):
+        evidence = honest(problem, solver, options, trees, *more, **named)
+        trees.w.value[0] += 1e-6 * (solver in solvers)
+        return evidence
 
-    monkeypatch.setattr(cvxpy_backend, "solve_convex", solve)
+    monkeypatch.setattr(cvxpy_backend, "solve_problem", solve)
 
 
 def test_an_answer_that_fails_the_check_is_retried_with_a_note(monkeypatch):
     spoil(monkeypatch, ["osqp"])
     solution = models.gmv().solve(INDEPENDENT, solver="osqp")
     assert solution.solver == "clarabel"
-    assert "osqp broke 'budget' by 1.0e-06" in solution.notes[0]
+    # The row sums weights of 1 and a bound of 1.
+    assert "osqp broke 'budget' by 5.0e-07" in solution.notes[0]
 
 
 def test_no_answer_is_given_when_all_fail_the_check(monkeypatch):

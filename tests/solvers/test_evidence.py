@@ -8,7 +8,7 @@ import pytest
 import riskopt as ro
 from riskopt import models
 from riskopt.solvers.backends import cvxpy_backend
-from riskopt.solvers.methods import quadratic
+from riskopt.solvers.kernels import quadratic
 from riskopt.solvers.methods.search.run import MultistartSearch
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import bind_row
@@ -16,6 +16,7 @@ from riskopt.solvers.solve import solve
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.solvers.verdict.evidence import Multipliers, Stated
 from riskopt.solvers.verdict.judge import judge
+from riskopt.solvers.verdict.ray import UncheckedRayError
 
 # Independent assets: the least variance is 1 / Σ(1/σ²), at weights in proportion to 1/σ².
 SPREADS = np.array([0.01, 0.02, 0.04, 0.03, 0.015])
@@ -69,7 +70,7 @@ def test_with_no_retry_an_unproved_point_keeps_a_true_bound():
 def test_a_point_with_no_evidence_is_not_global(monkeypatch):
     honest = quadratic.solve
     monkeypatch.setattr(
-        quadratic, "solve", lambda *given: replace(honest(*given), weights=EQUAL, evidence=())
+        quadratic, "solve", lambda *given: honest(*given)._replace(x=EQUAL, evidence=())
     )
     solution = models.gmv(long_only=True).solve(MARKET)
     assert solution.objective == pytest.approx(LEAST)
@@ -93,7 +94,7 @@ def test_huge_multipliers_prove_nothing():
             gradient=2 * SPREADS**2 * EQUAL, rows=np.ones(2), jacobian=np.ones((2, 5)),
             lower=np.ones(2), upper=np.ones(2), y=np.array([size, -size]),
         )  # fmt: skip
-        assert found.floor <= LEAST
+        assert found.dual_bound <= LEAST
 
 
 def test_a_constant_in_the_objective_does_not_widen_the_gap():
@@ -137,9 +138,7 @@ def test_scip_s_duals_through_cvxpy_are_not_reported_as_zero(returns):
     assert np.isnan(dual) or dual == pytest.approx(returns.mean().max())
 
 
-@pytest.mark.parametrize(
-    "claim", [ro.InfeasibleError("None.", proved=True), ro.UnboundedError("No end.")]
-)
+@pytest.mark.parametrize("claim", [ro.InfeasibleError("None.", proved=True), UncheckedRayError()])
 def test_a_solver_s_word_does_not_stand_against_a_known_portfolio(monkeypatch, claim):
     honest = cvxpy_backend.solve_convex
 
@@ -151,7 +150,7 @@ def test_a_solver_s_word_does_not_stand_against_a_known_portfolio(monkeypatch, c
     monkeypatch.setattr(cvxpy_backend, "solve_convex", mistaken)
     solution = models.gmv(long_only=True).solve(MARKET, solver="osqp")
     assert solution.objective == pytest.approx(LEAST)
-    assert "refuted" in solution.notes[0]
+    assert "refuted" in solution.notes[0] or "gave no ray" in solution.notes[0]
 
 
 def test_a_feasible_portfolio_is_returned_when_no_solver_can_improve_it(monkeypatch):

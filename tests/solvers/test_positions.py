@@ -170,14 +170,15 @@ def test_a_floor_on_a_count_needs_a_least_size():
 def test_the_box_on_the_weights_survives_a_stall_of_clarabel(monkeypatch):
     solve = native.solve_problem
 
-    def stalling(problem, solver, options):
+    def stalling(problem, solver, options, trees):
         if options.solver_options.get("max_step_fraction", 1) > longest:
             raise ro.SolverError("clarabel stalled")
-        return solve(problem, solver, options)
+        return solve(problem, solver, options, trees)
 
     monkeypatch.setattr(native, "solve_problem", stalling)
     aim = ro.CVaR() + ro.TradingCost(RATE, fixed=FEE)
-    program = ro.Model(minimize=aim, constraints=[ro.Leverage() <= 1.6]).bind(MARKET, Options())
+    gross = ro.Custom(lambda w, market: cp.norm1(w))  # which propagation cannot read
+    program = ro.Model(minimize=aim, constraints=[gross <= 1.6]).bind(MARKET, Options())
     longest = 0.7
     low, high = native.weight_box(program, Options())
     assert (low, high) == (pytest.approx([-0.3] * 8, abs=1e-6), pytest.approx([1.3] * 8, abs=1e-6))

@@ -11,8 +11,10 @@ import riskopt as ro
 from riskopt import models
 from riskopt.factors import ICA, PCA, Observed
 from riskopt.io.or_library import or_library
-from riskopt.solvers.methods.tree import side_solves, step
-from riskopt.solvers.methods.tree.engine import Best, Budget, Visit, explore
+from riskopt.solvers.kernels.branch_and_bound import Budget, Visit, explore
+from riskopt.solvers.kernels.sqp import step
+from riskopt.solvers.methods.tree import side_solves
+from riskopt.solvers.methods.tree.incumbent import Incumbent
 from riskopt.solvers.options import Options
 
 LONG = ro.Weights() >= 0
@@ -147,11 +149,11 @@ FEW = models.gmv(long_only=True).subject_to(ro.Cardinality() <= 3)
 
 
 def test_a_node_that_cannot_be_solved_keeps_its_parents_floor():
-    best = Best(FEW.bind(ro.Market(TEN), Options()), 1e-7)
+    best = Incumbent(FEW.bind(ro.Market(TEN), Options()), 1e-7)
     best.offer(np.eye(10)[0], {})
     visits = {"root": Visit(best.value / 2, ("failed", "empty")), "empty": Visit(np.inf)}
     outcome = explore("root", lambda n: visits.get(n, Visit(-np.inf)), best, Budget(), Options())
-    assert outcome.floor == best.value / 2
+    assert outcome.bound == best.value / 2
 
 
 @pytest.mark.parametrize("model", [FEW, models.enb_constrained(2.5, PCA(3), long_only=True)])

@@ -31,9 +31,11 @@ def best_variables(program: Program, w: Array) -> dict[str, Array]:
     objective = combine(parts) if parts else Exposure(0)
     options = Options(diagnose=False)
     try:
-        found = solve(Program(market, objective, program.maximize, (pinned, *rows)), options)
+        found = solve(
+            program.seeking(objective, program.maximize).keeping([pinned, *rows]), options
+        )
     except InfeasibleError:
         soft = [replace(row, price=1 / row.scale.mean()) for row in rows if row.price is None]
-        found = solve(Program(market, Exposure(0), False, (pinned, *soft)), options)
+        found = solve(program.seeking(Exposure(0)).keeping([pinned, *soft]), options)
     unused = {name: variable.start(market) for name, variable in program.variables.items()}
     return unused | {name: np.asarray(values) for name, values in found.variables.items()}

@@ -15,7 +15,8 @@ from riskopt.solvers.program import TOLERANCE, Program, Row
 from riskopt.solvers.program.shapes import has_integers
 from riskopt.solvers.program.structure import is_convex
 from riskopt.solvers.solution import Solution
-from riskopt.solvers.verdict.candidate import BEST_FOUND, GLOBAL, Answer
+from riskopt.solvers.verdict.candidate import Candidate
+from riskopt.solvers.verdict.judge import judge_blend
 from riskopt.solvers.verdict.report import report
 from riskopt.values import Array
 
@@ -68,12 +69,10 @@ def blended(
             f"The blend breaks the constraint {found}. It is not convex, so an average of "
             "portfolios that meet it need not."
         )
-    proved = not broken and all(part.optimality == GLOBAL for part in parts)
-    # A blend is not meant to optimise the objective, so it has its parts' label and no bound.
-    label, remarks = GLOBAL if proved else BEST_FOUND, [*remarks, *_common_notes(parts)]
-    answer = Answer(
-        weights, "direct", "blend", variables=named, notes=tuple(remarks), optimality=label
+    blend = Candidate(
+        weights, "direct", "blend", variables=named, notes=(*remarks, *_common_notes(parts))
     )
+    answer = judge_blend(blend, (part.optimality for part in parts), is_feasible=not broken)
     with np.errstate(all="ignore"):
         solution = report(program, answer)
     solution.facts.update({**_mean_facts(parts), **(facts or {})})

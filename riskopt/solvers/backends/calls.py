@@ -16,7 +16,6 @@ from riskopt.errors import (
     ModelError,
     RiskoptError,
     SolverError,
-    UnboundedError,
     listing,
 )
 from riskopt.solvers.backends.facts import Facts, Settings, facts_of
@@ -24,6 +23,7 @@ from riskopt.solvers.backends.worker import fill_closed_streams
 from riskopt.solvers.options import Options
 from riskopt.solvers.threads import muted_warnings
 from riskopt.solvers.verdict.candidate import UnsupportedError
+from riskopt.solvers.verdict.ray import UncheckedRayError
 
 SOLVED, INFEASIBLE, UNBOUNDED, EITHER = (
     "solved",
@@ -127,12 +127,15 @@ def _translated(solver: str, extras: Settings, error: Exception) -> RiskoptError
     return SolverError(f"{solver} failed{under} ({type(error).__name__}: {said})")
 
 
-def require_optimum(status: str, is_feasible: Callable[[], bool], proves: bool = True) -> None:
-    """Raise if the status says that there is none. Presolve often cannot tell which way."""
+def require_optimum(status: str, is_feasible: Callable[[], bool], proves: bool) -> None:
+    """Raise if the status says that there is none. Presolve often cannot tell which way.
+
+    A status `proves` infeasibility only where it is that of a closed tree.
+    """
     if status == INFEASIBLE or (status == EITHER and not is_feasible()):
         raise InfeasibleError("No portfolio meets the constraints.", proved=proves)
     if status in (UNBOUNDED, EITHER):
-        raise UnboundedError("The objective improves without limit.")
+        raise UncheckedRayError
 
 
 def _unlock() -> None:

@@ -34,8 +34,11 @@ def add_square(data: dict[str, Any], w: cp.Variable, hessian: Array) -> None:
     data["P"] = data["P"] + square if "P" in data else square
 
 
-def conditions(data: Any, solution: Any, reach: float, scale: float) -> tuple[Evidence, ...]:
-    """The duality gap, from the solver's x and y alone; nothing where it gave no y."""
+def conditions(data: Any, solution: Any, w: cp.Variable, scale: float) -> tuple[Evidence, ...]:
+    """The duality gap, from the solver's x and y alone; nothing where it gave no y.
+
+    With no x, y is read as a Farkas certificate: a dual bound above zero proves infeasibility.
+    """
     stuffed = data["param_prob"]
     duals: list[Any] = [
         (solution.dual_vars or {}).get(constraint.id) for constraint in stuffed.constraints
@@ -47,10 +50,13 @@ def conditions(data: Any, solution: Any, reach: float, scale: float) -> tuple[Ev
         c, d, matrix, b = data["c"], data["offset"], -data["A"], data["b"]
     else:
         *square, c, d, matrix, b = stuffed.apply_parameters(quad_obj=stuffed.P is not None)
-    x = np.ravel(next(iter(solution.primal_vars.values())))[: stuffed.x.size]  # less any slacks
     y = np.concatenate([[], *(np.ravel(dual, "F") for dual in duals)])
     if len(y) != len(b):
         return ()
+    if solution.primal_vars:
+        x = np.ravel(next(iter(solution.primal_vars.values())))[: stuffed.x.size]  # less any slacks
+    else:
+        x, c, d, y = np.zeros(len(c)), 0 * c, 0.0, y / (np.abs(y).max(initial=0) or 1.0)
     dims, bent = stuffed.cone_dims, square[0] @ x if square else 0 * x
     if not stuffed.formatted:  # cvxpy's interface to quadratic solvers has the other sign here
         y[: dims.zero] *= -1
@@ -74,10 +80,23 @@ def conditions(data: Any, solution: Any, reach: float, scale: float) -> tuple[Ev
         lower=np.zeros(len(b)),
         upper=upper,
         y=-y,
-        reach=reach,
+        weights=slice(first := stuffed.var_id_to_col.get(w.id, 0), first + w.size),
+        hard=np.arange(len(b)) < dims.zero + dims.nonneg,
         scale=scale,
     )
     return (found,)
+
+
+def ray(data: Any, chain: Any, raw: Any, variables: Mapping[str, cp.Variable]) -> dict[str, Array]:
+    """Clarabel's or SCS's certificate that the objective has no limit, by variable."""
+    x, renamed = np.array(raw["x"] if isinstance(raw, dict) else raw.x), chain.compose_var_id_map()
+    columns = data["param_prob"].var_id_to_col
+    starts = {name: columns.get(renamed.get(v.id, [v.id])[0]) for name, v in variables.items()}
+    return {
+        name: x[start:][: variables[name].size].reshape(variables[name].shape)
+        for name, start in starts.items()
+        if start is not None
+    }
 
 
 def matrices(data: Mapping[str, Any]) -> Matrices:

@@ -11,14 +11,16 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.reductions.solution import Solution
 
-from riskopt.errors import SolverError, UnboundedError
+from riskopt.errors import InfeasibleError, SolverError, UnboundedError
 from riskopt.solvers.backends import calls, cones, interruptible, scripted
 from riskopt.solvers.backends.facts import Facts, Settings, facts_of
-from riskopt.solvers.backends.formulation import Formulation
+from riskopt.solvers.backends.formulation import Formulation, Trees
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import TOLERANCE
+from riskopt.solvers.program.affine import WEIGHTS
 from riskopt.solvers.verdict.candidate import Candidate
-from riskopt.solvers.verdict.evidence import Evidence, Stated, reach_of
+from riskopt.solvers.verdict.evidence import Evidence, Stated
+from riskopt.solvers.verdict.ray import UncheckedRayError
 from riskopt.terms.intervals import sound_intervals
 from riskopt.values import Array
 
@@ -35,9 +37,10 @@ _STATUSES = {"infeasible_or_unbounded": calls.EITHER}
 class _Ending(NamedTuple):
     status: str
     solution: Any
-    """Of the cone program; None without a point."""
+    """Of the cone program. Without a point it may have a Farkas certificate, or be None."""
     bound: float | None = None
     """Of a tree, less the objective's constant."""
+    raw: Any = None
 
 
 @cache
@@ -59,7 +62,7 @@ def solve_problem(
     problem: cp.Problem,
     solver: str,
     options: Options,
-    w: cp.Variable | None = None,
+    trees: Trees,
     scale: float = 1.0,
     constant: cp.Variable | None = None,
     hessian: Array | None = None,
@@ -69,7 +72,7 @@ def solve_problem(
     Whatever the status, a point is for the verdict to judge. See `cones.swapped` for `constant`,
     and `cones.add_square` for `hessian`; both are for CONIC_SOLVERS.
     """
-    facts = facts_of(solver, "cvxpy")
+    facts, w = facts_of(solver, "cvxpy"), trees.w
     large = solver == "clarabel" and max(v.size for v in problem.variables()) > _LARGE
     safe = _CLARABEL_SAFE if large and not problem.is_qp() else {}
     chosen = calls.settings(solver, facts, options, safe, exempt=_KEYWORDS)
@@ -81,7 +84,7 @@ def solve_problem(
         stuffed = data["param_prob"]
         if constant is not None:
             data["A"], data["b"] = cones.swapped(stuffed, constant, data["A"], data["b"])
-        if hessian is not None and w is not None:
+        if hessian is not None:
             cones.add_square(data, w, hessian)
         if solver in CONIC_SOLVERS:
             data["offset"] = inverse[-1]["offset"]
@@ -91,8 +94,14 @@ def solve_problem(
             warm = keywords.get("warm_start", bool(problem.parameters()))
             modes = {"warm_start": warm, "verbose": options.verbose and calls.is_open(sys.stdout)}
             ending = _by_interface(problem, facts, data, chain, inverse, chosen, modes)
-    calls.require_optimum(ending.status, lambda: _is_feasible(problem, solver, options, constant))
-    if ending.solution is None:
+    if solver in CONIC_SOLVERS:
+        _require_no_certificate(ending, data, trees, chain)
+    calls.require_optimum(
+        ending.status,
+        lambda: _is_feasible(problem, solver, options, trees, constant),
+        proves=problem.is_mixed_integer(),
+    )
+    if ending.solution is None or not ending.solution.primal_vars:
         # cvxpy does not pass on why a solver gave up.
         hidden = facts.licensed and ending.status == cp.settings.SOLVER_ERROR
         why = ", perhaps as its licence limits the size" if hidden else ""
@@ -106,8 +115,20 @@ def solve_problem(
         evidence = (Stated(scale * float(ending.bound + inverse[-1]["offset"])),)
     if problem.is_mixed_integer():
         return evidence
-    reach = 1.0 if w is None or w.value is None else reach_of(w.value)
-    return (*evidence, *cones.conditions(data, ending.solution, reach, scale))
+    return (*evidence, *cones.conditions(data, ending.solution, w, scale))
+
+
+def _require_no_certificate(ending: _Ending, data: Any, trees: Trees, chain: Any) -> None:
+    """Raise with a Farkas certificate that holds, or with a ray for the verdict to check."""
+    if ending.status.startswith(calls.INFEASIBLE):
+        if any(
+            each.dual_bound > 0 for each in cones.conditions(data, ending.solution, trees.w, 1.0)
+        ):
+            raise InfeasibleError("No portfolio meets the constraints.", proved=True)
+    elif ending.status.startswith(calls.UNBOUNDED):
+        moves = cones.ray(data, chain, ending.raw, {**trees.named, WEIGHTS: trees.w})
+        along = moves.pop(WEIGHTS, np.zeros(trees.w.size))
+        raise UncheckedRayError(Candidate(along, "cvxpy", "", variables=moves))
 
 
 def _by_interface(
@@ -126,17 +147,17 @@ def _by_interface(
         return _Ending(calls.EITHER, None)
     found = chain.solver.invert(raw, inverse[-1])
     if found.status not in cp.settings.SOLUTION_PRESENT:
-        return _Ending(_STATUSES.get(found.status, found.status), None)
+        return _Ending(_STATUSES.get(found.status, found.status), found, raw=raw)
     found.attr["solve_time"] = seconds
     bound = facts.bound(raw) if facts.bound and problem.is_mixed_integer() else None
     return _Ending(found.status, found, bound)
 
 
 def _by_script(
-    facts: Facts, solver: str, data: Any, chosen: Settings, options: Options, w: cp.Variable | None
+    facts: Facts, solver: str, data: Any, chosen: Settings, options: Options, w: cp.Variable
 ) -> _Ending:
     stuffed, start = data["param_prob"], {}
-    if options.hints and w is not None and w.id in stuffed.var_id_to_col:
+    if options.hints and w.id in stuffed.var_id_to_col:
         start = dict(enumerate(options.hints[0].tolist(), stuffed.var_id_to_col[w.id]))
     reply = scripted.run(facts, solver, cones.matrices(data), chosen, options, start)
     if reply.x is None:
@@ -152,13 +173,13 @@ def _by_script(
 
 
 def _is_feasible(
-    problem: cp.Problem, solver: str, options: Options, constant: cp.Variable | None
+    problem: cp.Problem, solver: str, options: Options, trees: Trees, constant: cp.Variable | None
 ) -> bool:
     """Without an objective, nothing can be unbounded."""
     if problem.objective.expr.is_constant():
         return False
     solve_problem(
-        cp.Problem(cp.Minimize(0), problem.constraints), solver, options, constant=constant
+        cp.Problem(cp.Minimize(0), problem.constraints), solver, options, trees, constant=constant
     )
     return True
 
@@ -169,7 +190,12 @@ def solve_convex(formulation: Formulation, solver: str, options: Options) -> Can
     if all(variable is not w for variable in problem.variables()):
         raise UnboundedError("Nothing in the model involves the weights. Add a budget or bounds.")
     evidence = solve_problem(
-        problem, solver, options, w, formulation.program.scale, hessian=formulation.hessian
+        problem,
+        solver,
+        options,
+        formulation,
+        formulation.program.scale,
+        hessian=formulation.hessian,
     )
     return candidate_of(formulation, problem, solver, evidence)
 

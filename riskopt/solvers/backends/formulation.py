@@ -5,7 +5,7 @@ from __future__ import annotations
 import cvxpy as cp
 import numpy as np
 
-from riskopt.solvers.presolve.scaling import Balancer
+from riskopt.solvers.backends.balance import Balancer
 from riskopt.solvers.program import Program, Row
 from riskopt.terms.base import Term
 from riskopt.terms.intervals import SoundProblem
@@ -23,11 +23,11 @@ class Trees:
         market = program.market
         self.named = {name: each.compiled(market) for name, each in program.variables.items()}
         self._balance = Balancer(self.w, program.points)
-        self.helpers = self._balance.helpers
+        self.auxiliary = self._balance.auxiliary
         if isinstance(program.objective.split()[0][0][1], RatioTerm) and not program.is_integer:
             self._state_bounds()
         self._market = with_variables(market, self.named)
-        self.fines: list[cp.Expression] = []
+        self.penalties: list[cp.Expression] = []
         """What soft rows add to the scaled objective."""
 
     def _state_bounds(self) -> None:
@@ -37,7 +37,7 @@ class Trees:
             ends = self.program.variables[name].ends(self.program.market)
             for sign, end in zip((-1, 1), map(np.atleast_1d, ends), strict=True):
                 if len(kept := np.flatnonzero(np.isfinite(end))):
-                    self.helpers.append(sign * cp.vec(free, "C")[kept] <= sign * end[kept])
+                    self.auxiliary.append(sign * cp.vec(free, "C")[kept] <= sign * end[kept])
 
     def of(self, term: Term) -> cp.Expression:
         return self._balance(term.expression(self.w, self._market))
@@ -50,7 +50,7 @@ class Trees:
         """By how much a soft row is broken, in the row's scaled units. It is paid for."""
         assert row.price is not None
         sides = [cp.Variable(len(row.bound), nonneg=True) for _ in range(1 + (row.sense == "=="))]
-        self.fines += [row.price / self.program.scale * row.scale @ side for side in sides]
+        self.penalties += [row.price / self.program.scale * row.scale @ side for side in sides]
         return sides[0] - sides[1] if row.sense == "==" else sides[0]
 
     def scaled(self, row: Row, term: Term) -> cp.Expression:
@@ -77,13 +77,13 @@ class Formulation(Trees):
         self.rows: dict[str, cp.Constraint] = {}
         self._swept = swept
         stated = self._state(program.rows)
-        self.constraints = [*stated, *self.helpers]
+        self.constraints = [*stated, *self.auxiliary]
         """Without those that only the objective needs."""
         goal = self._goal()
-        if self.fines:
-            goal = goal + program.direction * sum(self.fines)
+        if self.penalties:
+            goal = goal + program.direction * sum(self.penalties)
         objective = cp.Maximize(goal) if program.maximize else cp.Minimize(goal)
-        self.problem = SoundProblem(objective, [*stated, *self.helpers])
+        self.problem = SoundProblem(objective, [*stated, *self.auxiliary])
         self.original = self.problem
 
     def _state(self, rows: tuple[Row, ...]) -> list[cp.Constraint]:

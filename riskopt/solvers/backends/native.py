@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import cvxpy as cp
@@ -13,10 +12,12 @@ from riskopt.errors import ModelError, SolverError, UnboundedError, listing
 from riskopt.solvers.backends.cvxpy_backend import careful, solve_problem
 from riskopt.solvers.backends.formulation import Formulation
 from riskopt.solvers.options import Options
-from riskopt.solvers.presolve.linear_rows import LinearRows
 from riskopt.solvers.program import Program
 from riskopt.solvers.program.shapes import has_integers
 from riskopt.solvers.program.structure import Structure, is_convex
+from riskopt.solvers.standard import lower
+from riskopt.solvers.standard.bounds import implied_bounds
+from riskopt.solvers.tolerances import FEASIBILITY
 from riskopt.terms.linear import Exposure
 from riskopt.values import Array
 
@@ -63,52 +64,49 @@ class Native:
 
 
 def weight_box(program: Program, options: Options) -> tuple[Array, Array]:
-    """Finite bounds on each weight, which the constraints imply. They size the big-M rows."""
-    usable = [r for r in program.hard if not has_integers(r.term, r.market) and is_convex(r)]
-    plain = LinearRows(program.keeping(row for row in usable if row.affine is not None))
-    low, high = plain.lower, plain.upper
-    if program.budget is not None:
-        total = program.budget.bound[0]
-        if np.isfinite(low).all():
-            high = np.minimum(high, total - low.sum() + low)
-        if np.isfinite(high).all():
-            low = np.maximum(low, total - high.sum() + high)
+    """Finite bounds on each weight, which the constraints imply. They size the big-M rows.
+
+    Where propagation finds none, it is the dual bound of a solve for that weight's extreme.
+    """
+    low, high = (end[: program.size] for end in implied_bounds(lower(program).standard))
     if np.isfinite(low).all() and np.isfinite(high).all():
         return np.minimum(low, high), high
-    formulation, pull = (
-        Formulation(program.seeking(Exposure(0)).keeping(usable)),
-        cp.Parameter(len(low)),
-    )
-    problem = cp.Problem(cp.Maximize(pull @ formulation.w), formulation.constraints)
-    for ends, sign in ((low, -1), (high, 1)):
+    usable = [r for r in program.hard if not has_integers(r.term, r.market) and is_convex(r)]
+    formulation = Formulation(program.seeking(Exposure(0)).keeping(usable))
+    cost = cp.Parameter(len(low))
+    problem = cp.Problem(cp.Minimize(cost @ formulation.w), formulation.constraints)
+    for ends, sign in ((low, 1), (high, -1)):
         for asset in np.flatnonzero(np.isinf(ends)):
-            pull.value = sign * np.eye(1, len(low), int(asset))[0]
+            cost.value = sign * np.eye(1, len(low), int(asset))[0]
             try:
-                _solve_with_retries(problem, options.inner())
+                ends[asset] = sign * (_dual_bound(problem, formulation, options) - FEASIBILITY)
             except UnboundedError as error:
                 terms = listing(dict.fromkeys(part for part in program.parts if part.is_integer))
                 raise ModelError(
                     f"{terms} needs bounded weights, and nothing bounds "
                     f"{program.market.assets[asset]!r}. Add Weights() >= 0, or a cap on Leverage()."
                 ) from error
-            ends[asset] = sign * (problem.value + 1e-7)
     return low, high
 
 
-def _solve_with_retries(problem: cp.Problem, options: Options) -> None:
+def _dual_bound(problem: cp.Problem, formulation: Formulation, options: Options) -> float:
     """As for a model, Clarabel gets past most stalls with shorter steps."""
-    retries = (
-        replace(options, solver="clarabel", solver_options=careful(step, precise=False))
-        for step in (0.9, 0.7)
-    )
-    for attempt in (options, *retries):
+    failure: object = "the time limit has passed"
+    for step in (None, 0.9, 0.7):
+        if options.expired:
+            break
+        named = (
+            {} if step is None else {"solver": "clarabel", "solver_options": careful(step, False)}
+        )
         try:
-            solve_problem(problem, "clarabel", attempt)
+            shown = solve_problem(problem, "clarabel", options.inner(**named), formulation)
         except SolverError as error:
             failure = error
-        else:
-            return
+            continue
+        if np.isfinite(bound := max((each.dual_bound for each in shown), default=-np.inf)):
+            return bound
+        failure = "clarabel stopped short of a dual bound"
     raise SolverError(
         f"The bounds that the constraints put on each weight were not found: {failure}. "
-        "State them, as with Weights() >= -1 and Weights() <= 1."
-    ) from failure
+        "State them, as with Weights() >= -1 and Weights() <= 1"
+    )

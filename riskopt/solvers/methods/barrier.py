@@ -1,4 +1,4 @@
-"""Variances with a logarithmic barrier, by Newton's method.
+"""Variances with a logarithmic barrier.
 
 Cross-validating a penalised risk parity solves some eighty of these, and a conic solver takes ten
 times as long.
@@ -8,25 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from riskopt.solvers.kernels import barrier
 from riskopt.solvers.methods.base import Method, Route, Task
-from riskopt.solvers.presolve.linear_rows import LinearRows
-from riskopt.solvers.program import TOLERANCE, Program
+from riskopt.solvers.standard import Result
+from riskopt.solvers.tolerances import WELL_INSIDE
 from riskopt.solvers.verdict.candidate import Candidate, Find
 from riskopt.terms.barrier import LogSum
-from riskopt.terms.forms import Quadratic, leaves
-from riskopt.values import Array
-
-
-def _pieces(program: Program) -> tuple[Array, Array] | None:
-    """M and the pulls, when the minimised objective is w'Mw − Σ pullᵢ log wᵢ."""
-    signed = leaves(program.form, program.direction)
-    pulls = [c * form.pull for c, form in signed if isinstance(form, LogSum) and c > 0]
-    squares = [(c, form) for c, form in signed if isinstance(form, Quadratic) and c > 0]
-    if len(pulls) != 1 or len(squares) != len(signed) - 1 or not squares or not pulls[0].all():
-        return None
-    if any(np.any(form.centre) for _, form in squares):
-        return None
-    return np.asarray(sum(c * form.factor * form.risk.matrix for c, form in squares)), pulls[0]
+from riskopt.terms.forms import Quadratic
 
 
 class Barrier(Method):
@@ -36,42 +24,30 @@ class Barrier(Method):
 
     def accepts(self, task: Task) -> bool:
         budget = task.program.budget
-        funded = task.direct and budget is not None and budget.bound[0] > 0
-        return funded and task.structure.linear_rows and _pieces(task.program) is not None
+        if not task.direct or budget is None or budget.bound[0] < 0 or task.program.variables:
+            return False
+        standard = task.standard
+        logs, squares = list(standard.of_kind(LogSum)), list(standard.of_kind(Quadratic))
+        plain = standard.is_polyhedral and standard.consists_of(LogSum, Quadratic)
+        centred = not (standard.linear.any() or any(np.any(form.centre) for *_, form in squares))
+        return bool(plain and centred and squares and len(logs) == 1 and logs[0][2].pull.all())
 
     def route(self, task: Task) -> Route:
         return Route("direct", "newton", "Newton's method on the barrier")
 
     def run(self, task: Task, find: Find) -> Candidate | None:
-        program, budget, pieces = task.program, task.program.budget, _pieces(task.program)
-        assert budget is not None
-        assert pieces is not None
-        found = _newton(*pieces, budget.bound[0])
-        if found is None or program.violation(found[0]) > TOLERANCE / 100:
-            return None
-        (matrix, pull), (w, price) = pieces, found
-        value, slope = program.direction * program.value(w), 2 * matrix @ w - pull / w
-        evidence = LinearRows(program.keeping([budget])).conditions(
-            w, value, slope, np.array([price])
+        program, standard = task.program, task.standard
+        budget = next(place for place in task.lowered.rows if place.row is program.budget)
+        matrix = sum(
+            c * form.factor * form.risk.matrix for _, c, form in standard.of_kind(Quadratic)
         )
-        duals = {row.name: np.zeros(len(row.bound)) for row in program.rows}
-        duals[budget.name] = np.array([program.direction * price])
-        return Candidate(w, "direct", "newton", (evidence,), duals=duals)
-
-
-def _newton(matrix: Array, pull: Array, total: float) -> tuple[Array, float] | None:
-    """The least w'Mw − Σ pullᵢ log wᵢ with Σw = `total`, and its slope in `total`.
-
-    Newton's method, with steps that keep the weights positive. None if it does not settle.
-    """
-    w, ones = total * pull / pull.sum(), np.ones(len(pull))
-    for _ in range(60):
-        gradient = 2 * matrix @ w - pull / w
-        hessian = 2 * matrix + np.diag(pull / (w * w))
-        downhill, level = np.linalg.solve(hessian, np.column_stack([gradient, ones])).T
-        multiplier = downhill.sum() / level.sum()
-        shrinks = (downhill - multiplier * level) / w
-        w = w * (1 - shrinks / max(1.0, shrinks.max() / 0.8))
-        if np.abs(shrinks).max() < 1e-9:
-            return w, float(multiplier)
-    return None
+        _, c, logs = next(standard.of_kind(LogSum))
+        found = barrier.solve(np.asarray(matrix), c * logs.pull, budget.row.bound[0])
+        if found is None or program.violation(found[0]) > WELL_INSIDE:
+            return None
+        w, y = found[0], np.zeros(len(standard.row_lower))
+        y[budget.indices] = found[1] / budget.factors
+        value = program.direction * program.value(w) / program.scale
+        gradient = 2 * matrix @ w - c * logs.pull / w
+        evidence = standard.conditions(w, np.array([value]), gradient[None], y)
+        return task.lowered.candidate(Result(w, 0 * w, y, np.ones(1), (evidence,)), "newton")

@@ -5,11 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from riskopt.caching import cached_property
 from riskopt.solvers.backends.native import Native
 from riskopt.solvers.options import Options
+from riskopt.solvers.presolve.bridges import roots_squared
+from riskopt.solvers.presolve.step import Reformulation
 from riskopt.solvers.program import Program
 from riskopt.solvers.program.structure import Structure
+from riskopt.solvers.standard import Lowered, Standard, lower
 from riskopt.solvers.verdict.candidate import GLOBAL, Answer, Candidate, Find
+from riskopt.values import Array
 
 
 @dataclass(frozen=True)
@@ -20,10 +25,30 @@ class Task:
     options: Options
     native: Native
     known: Answer | None = None
+    unit: float = 1.0
+    """What the weights were divided by."""
 
     @property
     def program(self) -> Program:
         return self.structure.program
+
+    @property
+    def lowered(self) -> Lowered:
+        return lower(self.program)
+
+    @property
+    def standard(self) -> Standard:
+        return self.lowered.standard
+
+    @cached_property
+    def squared(self) -> Reformulation:
+        """The standard form with its lone roots squared, for the quadratic kernels."""
+        return roots_squared(self.standard)
+
+    @property
+    def hints(self) -> tuple[Array, ...]:
+        """Weights to start from: those given, and then the holdings, in the program's units."""
+        return (*self.options.hints, *(w / self.unit for w in self.program.market.hints))
 
     @property
     def direct(self) -> bool:

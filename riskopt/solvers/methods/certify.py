@@ -8,10 +8,10 @@ from riskopt.errors import InfeasibleError
 from riskopt.solvers.backends.native import Native
 from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.methods.search.run import from_one_start
+from riskopt.solvers.methods.tree.incumbent import TREE
 from riskopt.solvers.methods.tree.on_bets import shape_of
-from riskopt.solvers.methods.tree.on_positions import PositionTree
-from riskopt.solvers.options import GAP
 from riskopt.solvers.program.structure import Structure
+from riskopt.solvers.tolerances import GAP
 from riskopt.solvers.verdict.candidate import Candidate, Find, UnsupportedError
 from riskopt.solvers.verdict.evidence import Stated
 
@@ -26,7 +26,7 @@ class Certify(Method):
         if not task.options.certify or task.structure.one_optimum or task.structure.integer:
             return False
         shape = shape_of(task)  # our own tree has had its time, unless a residual can stop it
-        return not (task.known and ((shape and not shape.residual) or PositionTree().accepts(task)))
+        return not (task.known and (not shape.residual if shape else task.known.solver == TREE))
 
     def route(self, task: Task) -> Route:
         from riskopt.solvers.backends.pyomo import external
@@ -57,10 +57,10 @@ class Certify(Method):
             scaled = program.direction * cutoff / native.pyomo.scale
         options = task.options.for_outside_tree()
         result = external.solve(native.pyomo, "scip", options, scaled)
-        floor = (
+        bound = (
             cutoff
             if result.status == "infeasible"
-            else max((each.floor for each in result.evidence), default=float("-inf"))
+            else max((each.dual_bound for each in result.evidence), default=float("-inf"))
         )
         closed = result.status in ("infeasible", "solved")
         stopped = (
@@ -85,5 +85,5 @@ class Certify(Method):
                 f"Neither the search nor SCIP, in {options.time_limit:.3g} s, found a feasible "
                 "portfolio or a proof that there is none."
             )
-        evidence = (Stated(min(floor, cutoff)),)
+        evidence = (Stated(min(bound, cutoff)),)
         return replace(found, evidence=evidence, notes=tuple(notes), cut_short=not closed)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskopt.errors import InfeasibleError, SolverError, UnboundedError
+from riskopt.errors import InfeasibleError, SolverError
 from riskopt.solvers.backends.smooth import ipopt, slsqp
 from riskopt.solvers.backends.smooth.local import LOCAL_SOLVERS, Smoothed, local_solver, settings
 from riskopt.solvers.backends.smooth.problem import DIVERGED, INFEASIBLE
@@ -15,6 +15,7 @@ from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.methods.search.starts import Starts
 from riskopt.solvers.program import TOLERANCE
 from riskopt.solvers.verdict.candidate import Candidate, Find
+from riskopt.solvers.verdict.ray import UncheckedRayError
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,7 @@ class OneLocalSolve(Method):
             local = slsqp.solve(problem, x, options.deadline, iterations=2000, extras=extras)
         seconds = time.perf_counter() - began
         if local.status == DIVERGED:
-            if structure.edits.made:
-                raise UnboundedError("The objective improves without limit.")
-            raise SolverError(f"the iterates of {solver} diverged")  # a conic solver can tell why
+            raise UncheckedRayError  # a conic solver gives a ray
         if local.status == INFEASIBLE:
             raise InfeasibleError(f"{solver} found no portfolio that meets the constraints.")
         if problem.assess(local.x)[1] > TOLERANCE:

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from riskopt.errors import InfeasibleError, SolverError, UnboundedError, listing, suggestion
+from riskopt.errors import InfeasibleError, SolverError, listing, suggestion
 from riskopt.solvers.backends import cvxpy_backend
 from riskopt.solvers.backends.facts import facts_of
 from riskopt.solvers.backends.smooth.local import LOCAL_SOLVERS
 from riskopt.solvers.methods.base import Method, Route, Task
-from riskopt.solvers.methods.conic import Conic
+from riskopt.solvers.methods.conic import goes_through_cvxpy
 from riskopt.solvers.options import Options
 from riskopt.solvers.verdict.candidate import BEST_FOUND, GLOBAL, Candidate, Find, UnsupportedError
+from riskopt.solvers.verdict.ray import UncheckedRayError
 
 
 class NamedSolver(Method):
     def accepts(self, task: Task) -> bool:
         named = task.options.solver not in (None, *LOCAL_SOLVERS)
-        return named and not task.structure.integer and not Conic().accepts(task)
+        return named and not task.structure.integer and not goes_through_cvxpy(task)
 
     def route(self, task: Task) -> Route:
         backend, solver = task.options.backend, str(task.options.solver)
@@ -55,9 +56,10 @@ def through_pyomo(task: Task, solver: str, options: Options) -> Candidate:
     result = external.solve(native, solver, options)
     proves = task.structure.convex or facts_of(solver).nonconvex
     if result.status == "infeasible":
-        raise InfeasibleError("No portfolio meets the constraints.", proved=proves)
+        closed_tree = proves and not task.structure.one_optimum
+        raise InfeasibleError("No portfolio meets the constraints.", proved=closed_tree)
     if result.status == "unbounded":
-        raise UnboundedError("The objective improves without limit.")
+        raise UncheckedRayError
     if result.weights is None:
         raise SolverError(f"{solver} ended with status {result.status!r} and no portfolio")
     multipliers, ended = result.multipliers, result.status == "solved" and proves

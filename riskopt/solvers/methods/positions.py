@@ -11,8 +11,8 @@ import pandas as pd
 
 from riskopt.data.market import Market
 from riskopt.solvers.presolve.counts import least_move
-from riskopt.solvers.presolve.ratio import GivenRows
 from riskopt.solvers.program import Program, Row
+from riskopt.solvers.program.given import Given
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.terms.base import Term, combine
 from riskopt.terms.forms import Affine, Rows
@@ -65,7 +65,7 @@ def _plainest(row: Row) -> Row | None:
         return None
     single = np.array_equal(elements, np.arange(len(row.bound))) and len(set(picks)) == len(picks)
     if single and (row.affine.matrix[elements, picks] == 1).all():
-        return replace(row, term=GivenRows(Rows(row.affine.offset, picks=picks)), keep=None)
+        return replace(row, term=Given(Rows(row.affine.offset, picks=picks)), keep=None)
     return row
 
 
@@ -74,7 +74,7 @@ def box_rows(program: Program, low: Array, high: Array) -> list[Row]:
     rows, free = [], low != high
     for sense, end, chosen in (("==", low, ~free), (">=", low, free), ("<=", high, free)):
         if len(picks := np.flatnonzero(chosen & np.isfinite(end))):
-            term = GivenRows(Rows(np.zeros(len(picks)), picks=picks))
+            term = Given(Rows(np.zeros(len(picks)), picks=picks))
             rows.append(Row(f"positions {sense}", term, sense, end[picks], program.market))
     return rows
 
@@ -112,7 +112,7 @@ class _Sides:
         line: Affine | Rows = Affine(slopes, levels.sum())
         if form.members is not None:
             line = Rows(form.members @ levels, form.members * slopes)
-        return [GivenRows(line), *([form.rest] if form.rest else [])]
+        return [Given(line), *([form.rest] if form.rest else [])]
 
 
 def _with_positions_fixed(program: Program, w: Array) -> Program:

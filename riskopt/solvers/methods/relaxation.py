@@ -30,7 +30,7 @@ def _keeps_objective(task: Task) -> bool:
 
 def relax(task: Task, find: Find) -> tuple[Array | None, Stated]:
     """A portfolio that meets the convex rows, and their optimum where the objective is convex."""
-    relaxed, floor = _convex_part(task), Stated(float("-inf"))
+    relaxed, bound = _convex_part(task), Stated(float("-inf"))
     quiet = Variance() if relaxed.market.has_risk else Ridge()
     first = relaxed if _keeps_objective(task) else relaxed.seeking(quiet)
     for attempt in (first, relaxed.seeking(Ridge())):
@@ -40,11 +40,11 @@ def relax(task: Task, find: Find) -> tuple[Array | None, Stated]:
             last = error  # the search does without this start
             continue
         if attempt is relaxed and answer.bound is not None:
-            floor = Stated(relaxed.direction * answer.bound)
-        return answer.weights, floor
+            bound = Stated(relaxed.direction * answer.bound)
+        return answer.weights, bound
     if isinstance(last, InfeasibleError) and not task.structure.edits.made and task.known is None:
         raise last
-    return None, floor
+    return None, bound
 
 
 class RelaxationBound(Method):

@@ -9,15 +9,14 @@ from riskopt.solvers.methods.certify import Certify
 from riskopt.solvers.methods.conic import Conic
 from riskopt.solvers.methods.exact_form import ExactForm
 from riskopt.solvers.methods.local import OneLocalSolve
-from riskopt.solvers.methods.newton.maximin import Maximin
-from riskopt.solvers.methods.newton.method import Newton
+from riskopt.solvers.methods.newton import Newton
 from riskopt.solvers.methods.outer_tree import OuterTree
 from riskopt.solvers.methods.outside import NamedSolver
-from riskopt.solvers.methods.piecewise.method import Segments
 from riskopt.solvers.methods.quadratic import ActiveSet, ActiveSetOnRatio
 from riskopt.solvers.methods.relaxation import RelaxationBound
+from riskopt.solvers.methods.scenarios import ScenarioGeneration
 from riskopt.solvers.methods.search.run import MultistartSearch
-from riskopt.solvers.methods.tails.method import ScenarioGeneration
+from riskopt.solvers.methods.segments import Segments
 from riskopt.solvers.methods.tree.on_bets import BetsTree
 from riskopt.solvers.methods.tree.on_positions import PositionTree
 
@@ -32,7 +31,6 @@ METHODS: tuple[Method, ...] = (
     Barrier(),
     ScenarioGeneration(),
     Newton(),
-    Maximin(),
     # The solver that the user named.
     Conic(),
     NamedSolver(),

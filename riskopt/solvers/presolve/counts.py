@@ -79,4 +79,4 @@ def with_counts_from_below(program: Program) -> Step | None:
 
     rows = tuple(side for row in program.rows for side in sides(row))
     objective = restated(program.objective, program.direction)
-    return Step(replace(program, objective=objective, rows=rows), lambda found: found)
+    return Step(replace(program, objective=objective, rows=rows))

@@ -2,7 +2,7 @@
 
 They leave the multipliers undetermined, and make a local solver count too few degrees of freedom.
 Pinned weights are kept first, then the other equalities in the order stated, the budget ahead of
-all. An element that is removed has a dual of zero: those that imply it carry its price.
+all. An element that is removed has a dual of zero: those that imply it carry its multiplier.
 """
 
 from __future__ import annotations
@@ -12,46 +12,49 @@ from dataclasses import replace
 import numpy as np
 
 from riskopt.errors import InfeasibleError
-from riskopt.solvers.presolve.linear_rows import LinearRows
+from riskopt.solvers import matrices
 from riskopt.solvers.presolve.step import Step
-from riskopt.solvers.program import TOLERANCE, Program, Row
+from riskopt.solvers.program import Program
+from riskopt.solvers.standard import lower
+from riskopt.solvers.tolerances import DEPENDENT, FEASIBILITY, ROUNDING
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.values import Array
 
-_DEPENDENT = 1e-10  # what is left of a row of size 1, once the earlier ones are taken out
 
-
-def independent(matrix: Array, levels: Array, lower: Array, upper: Array) -> Array:
+def independent(matrix: Array, levels: Array, low: Array, high: Array) -> Array:
     """Which rows of matrix @ x == levels neither earlier rows nor the pinned variables imply."""
     sizes = np.abs(matrix).max(axis=1, initial=0)
     sizes[sizes == 0] = 1
-    pinned = upper - lower <= 1e-12
-    levels = (levels - matrix[:, pinned] @ lower[pinned]) / sizes
+    pinned = high - low <= ROUNDING
+    levels = (levels - matrix[:, pinned] @ low[pinned]) / sizes
     rows = np.column_stack([matrix[:, ~pinned] / sizes[:, None], levels])
     basis, count, kept = np.empty_like(rows), 0, np.zeros(len(rows), dtype=bool)
     for index, row in enumerate(rows):
         for _ in range(2):  # Gram-Schmidt needs a second pass to stay orthogonal
             row = row - (basis[:count, :-1] @ row[:-1]) @ basis[:count]
-        if (left := np.linalg.norm(row[:-1])) > _DEPENDENT:
+        if (left := np.linalg.norm(row[:-1])) > DEPENDENT:
             basis[count], kept[index], count = row / left, True, count + 1
-        elif abs(row[-1]) > TOLERANCE:
+        elif abs(row[-1]) > FEASIBILITY:
             raise InfeasibleError("The equality constraints contradict each other.", proved=True)
     return kept
 
 
 def without_dependent_rows(program: Program) -> Step | None:
     """The program without them; None when there are none."""
-    linear = [row for row in program.hard if row.affine is not None]
-    equalities = [row for row in linear if row.sense == "=="]
+    equalities = [row for row in program.hard if row.sense == "==" and row.affine is not None]
     if sum(len(row.bound) for row in equalities) < 2:
         return None
-    box = LinearRows(program.keeping(r for r in linear if r.sense == "==" or _picks(r) is not None))
-    if (box.lower > box.upper + TOLERANCE).any():
+    lowered = lower(program)
+    standard, size = lowered.standard, program.size
+    low, high = standard.lower[:size], standard.upper[:size]
+    if (low > high + FEASIBILITY).any():
         raise InfeasibleError("A weight's lower bound is above its upper bound.", proved=True)
-    needed = iter(independent(box.matrix, box.row_lower, box.lower, box.upper))
-    unpinned, kept = np.ones(program.size, dtype=bool), {}
+    rows = [i for row, indices, _ in lowered.rows if row in equalities for i in indices]
+    matrix = matrices.dense(standard.matrix[rows][:, :size])
+    needed = iter(independent(matrix, standard.row_lower[rows], low, high))
+    unpinned, kept = np.ones(size, dtype=bool), {}
     for row in equalities:
-        if (picks := _picks(row)) is None:
+        if (picks := row.picks) is None:
             kept[row.name] = np.fromiter(needed, bool, len(row.bound))
         else:
             kept[row.name], unpinned[picks] = unpinned[picks], False
@@ -73,7 +76,3 @@ def without_dependent_rows(program: Program) -> Step | None:
         if row.name not in cut or cut[row.name].any()
     ]
     return Step(program.keeping(rows), undo)
-
-
-def _picks(row: Row) -> Array | None:
-    return None if row.affine is None else row.affine.picks

@@ -15,9 +15,10 @@ from scipy.linalg import lapack
 
 from riskopt.errors import ModelError
 from riskopt.factors.base import FactorFit
-from riskopt.solvers.presolve.ratio import GivenRows, is_volatility_ratio, unattained
+from riskopt.solvers.presolve.ratio import is_volatility_ratio, unattained
 from riskopt.solvers.presolve.step import Step
 from riskopt.solvers.program import Program, Row
+from riskopt.solvers.program.given import Given
 from riskopt.solvers.program.shapes import plain_variance
 from riskopt.solvers.program.structure import Structure
 from riskopt.terms.bets import Bets
@@ -96,7 +97,7 @@ class ExactBets:
         zero = np.zeros(len(relative) - 1)
         rows = [row for row in self.program.rows if row is not self.row]
         if len(zero):
-            term = GivenRows(Rows(zero, relative[1:] - relative[0]))
+            term = Given(Rows(zero, relative[1:] - relative[0]))
             rows.append(replace(self.row, name="parity ray", term=term, sense="==", bound=zero))
         return self.program.keeping(rows)
 
@@ -152,7 +153,7 @@ def _confines_to_span(row: Row, unmixing: Array) -> bool:
 def on_parity_ray(program: Program) -> Step | None:
     """Exact parity, for a named solver or backend, which cannot use the closed form."""
     exact = recognise(Structure(program))
-    return Step(exact.on_best_ray(), lambda found: found) if exact and exact.at_parity else None
+    return Step(exact.on_best_ray()) if exact and exact.at_parity else None
 
 
 def _best_sizes(a: Array, measure: EffectiveNumber, target: float) -> Array:

@@ -1,52 +1,47 @@
 """The ratio transform (Charnes and Cooper 1962; Schaible 1974).
 
-With y = t·w, the highest reward/risk is the least risk(y) for reward(y) = 1, once every
-constant in the problem is multiplied by t.
+With y = t·x, the highest reward/risk is the least risk(y) for reward(y) = 1, once every constant
+in the problem is multiplied by t.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from riskopt.data.market import Market
 from riskopt.errors import UnboundedError
-from riskopt.solvers.presolve.step import Step
+from riskopt.solvers import matrices
+from riskopt.solvers.presolve.bridges import breakpoints_as_rows
 from riskopt.solvers.program import Program, Row
 from riskopt.solvers.program.shapes import plain_variance
 from riskopt.solvers.program.structure import Structure
+from riskopt.solvers.standard import Lowered, Result, lower
+from riskopt.solvers.tolerances import MOST_LEVERAGE, NO_RISK
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.solvers.verdict.evidence import Evidence, Mapped
-from riskopt.terms.base import Term
-from riskopt.terms.forms import Affine, Root, Rows, Smooth
-from riskopt.terms.linear import LinearTerm
-from riskopt.terms.variance import Variance
+from riskopt.terms.forms import Affine, Root, Tail
 from riskopt.values import Array
 
-_MOST_LEVERAGE = 1e6
+_REWARD = "\0reward"
 
 
-def untransformed(y: Array, t: float, risk: float) -> Array:
-    """The weights, from the optimum of the transformed problem and its relative risk."""
-    if risk < 1e-9:
+def require_attained(y: Array, t: float, risk: float) -> None:
+    """Raise unless the transformed optimum, with this scaled risk, stands for a portfolio."""
+    if risk < NO_RISK:
         raise riskless()
-    if t * _MOST_LEVERAGE <= np.abs(y).max():
+    if t * MOST_LEVERAGE <= np.abs(y).max():
         raise unattained()
-    return y / t
 
 
-def on_ratio(structure: Structure, evidence: Evidence, reward: float, power: float) -> Evidence:
-    """A floor on the least risk (or on its square, for a power of ½) caps the ratio."""
+def on_ratio(structure: Structure, evidence: Evidence, reward: float) -> Evidence:
+    """A dual bound on the least risk, for so much reward, caps the ratio."""
     assert structure.ratio is not None
     program = structure.program
     constant, gain = program.objective.split()[1], abs(structure.ratio[0]) * reward
-
-    def back(floor: float) -> float:
-        return program.direction * constant - gain / floor**power if floor > 0 else -np.inf
-
-    return Mapped(evidence, back)
+    return Mapped(
+        evidence, lambda risk: program.direction * constant - gain / risk if risk > 0 else -np.inf
+    )
 
 
 def riskless() -> UnboundedError:
@@ -66,22 +61,8 @@ def unattained() -> UnboundedError:
     )
 
 
-@dataclass(frozen=True)
-class GivenRows(LinearTerm):
-    """Coefficients that a reformulation has worked out."""
-
-    form: Affine | Rows
-    __hash__ = object.__hash__  # so that no two are compared, array by array
-
-    def labels(self, market: Market) -> pd.Index | None:
-        return pd.RangeIndex(len(self.form.offset)) if isinstance(self.form, Rows) else None
-
-    def fast_form(self, market: Market) -> Affine | Rows:
-        return self.form
-
-
 def is_volatility_ratio(structure: Structure) -> bool:
-    """Whether the aim is the highest ratio of a linear reward to the volatility."""
+    """Whether the objective is the highest ratio of a linear reward to the volatility."""
     if structure.ratio is None:
         return False
     market = structure.program.market
@@ -92,56 +73,84 @@ def is_volatility_ratio(structure: Structure) -> bool:
 
 def is_quadratic(structure: Structure) -> bool:
     """Whether the transform gives a quadratic program."""
-    plain = structure.linear_rows and structure.program.budget is not None
-    return plain and is_volatility_ratio(structure)
+    linear = is_volatility_ratio(structure) and all(r.is_linear for r in structure.program.rows)
+    return linear and homogenised(structure) is not None
 
 
-def as_quadratic(structure: Structure) -> Step:
-    """The ratio as a quadratic program. The budget gives t = 1'y / budget."""
+def homogenised(structure: Structure) -> Homogenised | None:
+    """None unless the objective is a ratio, and every form in the problem is of degree one."""
+    if not structure.is_ratio or structure.edits.made:
+        return None
     assert structure.ratio is not None
-    program, (coefficient, reward, risk) = structure.program, structure.ratio
-    market, budget = program.market, program.budget
-    gain, spread = reward.fast_form(market), risk.fast_form(market)
-    assert budget is not None
-    assert isinstance(gain, Affine)
-    assert isinstance(spread, Root)
-    total = float(budget.bound[0])
-    to_t = np.full(program.size, 1 / total)
-    others = [row for row in program.rows if row is not budget]
-    excess = gain.coefficients + gain.offset * to_t
-    excess_size = float(np.abs(excess).max()) or 1.0
-
-    def fixed(name: str, coefficients: Array, sense: str, level: float) -> Row:
-        return Row(name, GivenRows(Affine(coefficients)), sense, np.array([level]), market)
-
-    rows = [_homogeneous(row, to_t) for row in others]
-    rows += [fixed(budget.name, excess / excess_size, "==", 1.0), fixed("", to_t, ">=", 0.0)]
-
-    def undo(found: Candidate) -> Candidate:
-        y, objective = found.weights, program.form
-        assert isinstance(objective, Smooth)
-        t, variance = float(to_t @ y), float(y @ market.risk.times(y))
-        w = untransformed(y, t, variance / (float(market.risk.diagonal @ (y * y)) or 1.0))
-        factor = -coefficient * gain.value(w) / spread.value(w) * t / (2 * variance)
-        duals = {row.name: factor * found.duals.get(row.name, np.nan * row.bound) for row in others}
-        # The objective's gradient is Σ dual × row, and along w that leaves one unknown.
-        along = sum(
-            duals[r.name] @ (r.affine.value(w) - r.affine.offset) for r in others if r.affine
+    if "homogenised" not in (kept := vars(structure)):
+        program, (_, reward, risk) = structure.program, structure.ratio
+        row = Row(_REWARD, reward, ">=", np.zeros(1), program.market)
+        sides = replace(
+            program, objective=risk, maximize=False, rows=(*program.rows, row), objective_size=None
         )
-        duals[budget.name] = np.array([(objective.gradient(w) @ w - along) / total])
-        size = excess_size / spread.square.factor**0.5
-        evidence = tuple(on_ratio(structure, each, size, 0.5) for each in found.evidence)
-        return replace(found, weights=w, duals=duals, evidence=evidence)
+        lowered = lower(sides)
+        fits = lowered.standard.consists_of(Root, Tail) and not any(
+            np.any(form.square.centre) or form.square.constant
+            for _, _, form in lowered.standard.of_kind(Root)
+        )
+        kept["homogenised"] = Homogenised(sides, lowered) if fits else None
+    found: Homogenised | None = kept["homogenised"]
+    return found
 
-    return Step(Program(market, Variance(), False, tuple(rows)), undo)
 
+class Homogenised:
+    """The transformed problem, in y and then t. Bounds other than zero become rows."""
 
-def _homogeneous(row: Row, to_t: Array) -> Row:
-    assert row.affine is not None
-    level = row.bound - row.affine.offset
-    zero = np.zeros(len(level))
-    form = replace(row.affine, offset=zero)
-    if level.any():
-        form = Rows(zero, row.affine.dense(len(to_t)) - np.outer(level, to_t))
-    term: Term = GivenRows(form)
-    return replace(row, term=term, bound=zero, keep=None)
+    def __init__(self, sides: Program, lowered: Lowered) -> None:
+        self.sides, self._lowered = sides, lowered
+        self._flat = breakpoints_as_rows(lowered.standard)
+        flat, is_linear = self._flat.standard, sides.rows[-1].is_linear
+        ends = np.append(flat.lower, flat.upper)
+        moving = np.flatnonzero(np.isfinite(ends) & (ends != 0))
+        self._bounded, is_lower = moving % flat.size, moving < flat.size
+        rowed = flat.with_rows(
+            matrices.selection(self._bounded, flat.size),
+            np.where(is_lower, ends[moving], -np.inf),
+            np.where(is_lower, np.inf, ends[moving]),
+        )
+        levels = np.where(np.isfinite(rowed.row_upper), rowed.row_upper, rowed.row_lower)
+        row_lower, row_upper = rowed.row_lower - levels, rowed.row_upper - levels
+        constant = np.zeros(len(flat.constant))
+        if is_linear:
+            at = lowered.rows[-1].indices
+            row_lower[at] = row_upper[at] = 1
+        else:
+            constant[lowered.functions[-1].indices] = 1
+        cone = replace(
+            rowed, row_lower=row_lower, row_upper=row_upper, constant=constant,
+            lower=np.where(flat.lower >= 0, 0, -np.inf), upper=np.where(flat.upper <= 0, 0, np.inf),
+        )  # fmt: skip
+        self.standard = cone.with_columns(
+            "t", np.zeros(1), -levels[:, None], flat.constant[:, None]
+        )
+
+    def candidate(
+        self, structure: Structure, result: Result, solver: str, backend: str = "direct"
+    ) -> Candidate:
+        """It raises where the ratio has no highest value."""
+        assert structure.ratio is not None
+        flat, sides, t, y = self._flat.standard, self.sides, float(result.x[-1]), result.x[:-1]
+        if sides.budget is not None:  # so that the budget holds to the last digit
+            t = float(y[: flat.assets].sum() / sides.budget.bound[0])
+        if t * MOST_LEVERAGE <= np.abs(y[: flat.assets]).max():
+            raise unattained()
+        of_bounds, of_ends = result.of_bounds[:-1].copy(), result.of_rows[len(flat.row_lower) :]
+        np.add.at(of_bounds, self._bounded, of_ends)
+        x, held = y / t, self._bounded[of_ends != 0]
+        if backend == "direct":  # at a vertex, a bound with a multiplier is that variable's value
+            x[held] = np.where(of_ends[of_ends != 0] > 0, flat.upper[held], flat.lower[held])
+        plain = result._replace(x=x, of_bounds=of_bounds).within(flat)
+        found = self._lowered.candidate(self._flat.undo(plain), solver, backend)
+        risk, gain = sides.value(found.weights, found.variables), float(sides.rows[-1].scale[0])
+        if risk < NO_RISK * sides.scale * np.abs(found.weights).max():
+            raise riskless()
+        # The ratio is gain / (t × risk), and a bound moves t times as far in y as in x.
+        rate = -structure.ratio[0] * gain / (t * risk**2)
+        duals = {name: rate * dual for name, dual in found.duals.items() if name != _REWARD}
+        evidence = tuple(on_ratio(structure, each, gain) for each in found.evidence)
+        return replace(found, duals=duals, evidence=evidence)

@@ -59,7 +59,7 @@ def with_convex_aim(program: Program) -> Step | None:
     if not (isinstance(aim, OfCore) and program.maximize) or program.has_soft_rows:
         return None
     core, rises = aim.core()
-    working = replace(program, objective=core, maximize=rises)
+    working = replace(program, objective=core, maximize=rises, objective_size=None)
 
     def back(floor: float) -> float:
         return -aim.of_core(working.direction * floor)

@@ -1,102 +1,149 @@
-"""Bring the argument of every homogeneous atom near 1, without changing any value.
-
-A daily variance of 1e-4 sits at a solver's tolerance, and dividing the whole expression does
-not help, because the solver sees the cone inside it. So f(x) becomes sᵈ f(x/s).
-"""
+"""Column scaling: each block of variables is divided by its unit, so that it is near 1."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
-from cvxpy.atoms.atom import Atom
-from cvxpy.atoms.elementwise.power import Power
-from cvxpy.atoms.pnorm import Pnorm
-from cvxpy.atoms.quad_form import QuadForm
-from cvxpy.transforms import indicator
+import pandas as pd
 
+from riskopt.data.market import Market
+from riskopt.solvers.presolve.step import Point, Step
+from riskopt.solvers.program import Program, Row
+from riskopt.solvers.program.given import Given
+from riskopt.solvers.program.units import Units
+from riskopt.solvers.verdict.candidate import Candidate
+from riskopt.terms.base import Term, combine
+from riskopt.terms.forms import Form, Rows, stretched
+from riskopt.terms.positions import stepwise_expression
+from riskopt.terms.ratios import Ratio, RatioTerm
+from riskopt.terms.stepwise import HELD, Hinges, LeastMove
+from riskopt.terms.variables import Variable, substituted, variables_in
 from riskopt.values import Array
 
-_DEGREE_ONE = (
-    cp.abs, cp.norm1, cp.norm_inf, cp.max, cp.min, cp.maximum, cp.minimum, cp.sum_largest,
-    cp.cummax, cp.rel_entr, Pnorm,
-)  # fmt: skip
-Values = list[Any] | None
+
+@dataclass(frozen=True)
+class _Stretched(Term):
+    """The term at unit × w. The smallest position or trade is in that unit too."""
+
+    term: Term
+    unit: float
+
+    def __repr__(self) -> str:
+        """Errors name it as the user wrote it."""
+        return repr(self.term)
+
+    @property
+    def is_integer(self) -> bool:  # type: ignore[override]
+        return self.term.is_integer
+
+    def stepwise(self, market: Market) -> Hinges | LeastMove | None:
+        form, unit = self.term.stepwise(market), self.unit
+        if not isinstance(form, Hinges):
+            return form and form._replace(origin=form.origin / unit)
+        rest = form.rest and _scaled(form.rest, unit, {}, market)
+        below, above = unit * form.below, unit * form.above
+        return replace(form, origin=form.origin / unit, below=below, above=above, rest=rest)
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        if (form := self.stepwise(market)) is not None:  # big-M rows are built after scaling
+            return stepwise_expression(form, w, market)
+        return self.term.expression(self.unit * w, market)
+
+    def evaluate(self, w: Array, market: Market) -> Any:
+        if (form := self.stepwise(market)) is None:
+            return self.term.evaluate(self.unit * w, market)
+        rest = getattr(form, "rest", None)
+        return form.value(w) + (rest.evaluate(w, market) if rest else 0.0)
+
+    def fast_form(self, market: Market) -> Form | None:
+        form: Form | None = stretched(self.term.fast_form(market), self.unit)
+        return form
+
+    def labels(self, market: Market) -> pd.Index | None:
+        return self.term.labels(market)
+
+    def limits(self, market: Market) -> tuple[float, float]:
+        return self.term.limits(market)
 
 
-class Balancer:
-    """Rescales trees in the weights `w`, and gathers the constraints of their indicators."""
+@dataclass(frozen=True)
+class _Picked(Given):
+    """Single weights, which stay so, under the labels of the term that picked them."""
 
-    def __init__(self, w: cp.Variable, points: Array) -> None:
-        self.w = w
-        self.points = points
-        self.helpers: list[cp.Constraint] = []
-        self.product: Callable[[Any], cp.Expression | None] | None = None
-        """Gives a stand-in for matrix @ w, or None."""
-        self._seen: dict[int, tuple[cp.Expression, cp.Expression, Values]] = {}
+    term: Term
+    __hash__ = object.__hash__
 
-    def __call__(self, expression: cp.Expression) -> cp.Expression:
-        with np.errstate(all="ignore"):
-            return self._visit(expression)[0]
-
-    def _visit(self, node: cp.Expression) -> tuple[cp.Expression, Values]:
-        if id(node) not in self._seen:
-            self._seen[id(node)] = (node, *self._rewrite(node))
-        return self._seen[id(node)][1:]
-
-    def _rewrite(self, node: cp.Expression) -> tuple[cp.Expression, Values]:
-        count = len(self.points)
-        if node is self.w:
-            return node, list(self.points)
-        if isinstance(node, indicator):
-            for rule in node.args:
-                self.helpers.append(rule.copy([self._visit(side)[0] for side in rule.args]))
-            return cp.Constant(0.0), [0.0] * count
-        if not isinstance(node, Atom) or node.is_constant():
-            value = node.value if not node.args or isinstance(node, Atom) else None
-            return node, None if value is None else [value] * count
-        args, known = map(list, zip(*map(self._visit, node.args), strict=True))
-        if any(values is None for values in known):
-            return node.copy(args), None
-        values = [node.numeric([at[i] for at in known]) for i in range(count)]
-        if self.product and type(node) is MulExpression and args[1] is self.w:
-            stand_in = self.product(known[0][0]) if args[0].is_constant() else None
-            return node.copy(args) if stand_in is None else stand_in, values
-        return _rescaled(node, args, known), values
+    def labels(self, market: Market) -> pd.Index | None:
+        return self.term.labels(market)
 
 
-def _rescaled(node: Atom, args: list[cp.Expression], known: list[Any]) -> cp.Expression:
-    by_norm = isinstance(node, cp.quad_over_lin | Pnorm)
-    if isinstance(node, DivExpression) and args[1].is_constant() and not args[1].parameters():
-        return cp.multiply(1 / args[1].value, args[0])
-    if isinstance(node, _DEGREE_ONE):
-        size = _size([value for values in known for value in values], by_norm)
-        sizes, factor = [size] * len(args), size
-    elif isinstance(node, cp.quad_over_lin):
-        sizes = [_size(known[0], by_norm), 1.0 if args[1].is_constant() else _size(known[1])]
-        factor = sizes[0] ** 2 / sizes[1]
-    elif isinstance(node, DivExpression):
-        sizes = [_size(known[1])] * 2
-        factor = 1.0
-    elif isinstance(node, Power):
-        sizes = [_size(known[0])]
-        factor = sizes[0] ** float(node.p.value)
-    elif isinstance(node, QuadForm) and args[1].is_constant():
-        factor = _size([np.abs(known[1][0]).max()])
-        sizes = [1.0, factor]
-    else:
-        return node.copy(args)
-    scaled = [arg if size == 1 else (1 / size) * arg for arg, size in zip(args, sizes, strict=True)]
-    return node.copy(scaled) if factor == 1 else factor * node.copy(scaled)
+def _scaled(term: Term, unit: float, variables: Mapping[str, Term], market: Market) -> Term:
+    """The same function, of scaled weights and variables."""
+
+    def scaled(part: Term) -> Term:
+        if isinstance(part, Variable):
+            return variables.get(part.name, part)
+        if isinstance(part, RatioTerm):
+            return Ratio(*(_scaled(side, unit, variables, market) for side in part.sides()))
+        form = part.fast_form(market)
+        part = cast(Term, substituted(part, variables))
+        if unit == 1 or (part.degree is not None and next(variables_in(part), None) is None):
+            return float(unit ** (part.degree or 0)) * part  # its auxiliary variables shrink too
+        if isinstance(form, Rows) and form.picks is not None:
+            return unit * _Picked(Rows(form.offset / unit, picks=form.picks), part)
+        in_unit = isinstance(part.stepwise(market), LeastMove)
+        return (unit if in_unit else 1) * _Stretched(part, unit)
+
+    parts, constant = term.split()
+    inner = ((c * d, each) for c, part in parts for d, each in scaled(part).split()[0])
+    return combine(tuple(inner), constant)
 
 
-def _size(values: list[Any], by_norm: bool = False) -> float:
-    """The nearest power of ten; 1 for what is near enough already, or has no size."""
-    sizes = np.array([np.linalg.norm(v) if by_norm else np.abs(v).max() for v in values])
-    size = sizes[np.isfinite(sizes)].max(initial=0)
-    if size < 1e-100 or 0.2 < size < 20:
-        return 1.0
-    return float(10.0 ** np.round(np.log10(size)))
+def with_scaled_columns(program: Program) -> Step | None:
+    """The program in variables of about unit size. Its objective keeps its values."""
+    units, market, unit = program.units, program.market, program.units.weights
+    if units == Units():
+        return None
+    variables = {
+        name: size * replace(each, bounds=tuple((end / size).tolist() for end in each.ends(market)))
+        for name, each in program.variables.items()
+        if (size := units.of(name)) != 1
+    }
+    origins = [form.origin for part in program.parts if (form := part.stepwise(market)) is not None]
+
+    def scaled_row(row: Row) -> Row:
+        if row.affine is None:
+            return replace(row, term=_scaled(row.term, unit, variables, market))
+        term = Given(replace(row.affine, offset=row.affine.offset / unit))
+        price = row.price and row.price * unit
+        return replace(row, term=term, bound=row.bound / unit, keep=None, price=price)
+
+    def moved(point: Point, power: int) -> Point:
+        named = {name: units.of(name) ** power * value for name, value in point.variables.items()}
+        return replace(point, weights=unit**power * point.weights, variables=named)
+
+    def undo(found: Candidate) -> Candidate:
+        divided = {row.name for row in program.rows if row.affine is not None}
+        duals = {
+            name: dual / unit if name in divided else dual for name, dual in found.duals.items()
+        }
+        if (optima := found.optima) is not None:  # its last columns are the weights
+            optima = optima.copy()
+            optima.iloc[:, -program.size :] *= unit
+        weights = unit * found.weights
+        for origin in origins:  # what is no position or trade when scaled must be none in money
+            weights = np.where(np.abs(found.weights - origin / unit) <= HELD, origin, weights)
+        return replace(moved(found, 1), weights=weights, duals=duals, optima=optima)
+
+    scaled = replace(
+        program,
+        objective=_scaled(program.objective, unit, variables, market),
+        rows=tuple(map(scaled_row, program.rows)),
+        units=Units(),
+        reference=None if program.reference is None else program.reference / unit,
+    )
+    return Step(scaled, undo, lambda point: moved(point, -1))

@@ -1,7 +1,10 @@
-"""Immutable facts about a problem: its rows, its objective, and what kind it is."""
+"""Immutable facts about a problem: its rows, its objective, its units, and what kind it is."""
 
-from riskopt.solvers.program.problem import BUDGET, Program, bind, budget_constraint
-from riskopt.solvers.program.rows import TOLERANCE, Row, bind_row, magnitude
+from riskopt.solvers.program.binding import BUDGET, bind, budget_constraint
+from riskopt.solvers.program.problem import Program
+from riskopt.solvers.program.rows import Row, bind_row
+from riskopt.solvers.program.units import magnitude
+from riskopt.solvers.tolerances import FEASIBILITY as TOLERANCE
 
 __all__ = [
     "BUDGET",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,17 +10,14 @@ import numpy as np
 from riskopt.caching import cached_property
 from riskopt.data.market import Market
 from riskopt.errors import ModelError
-from riskopt.solvers.program.rows import Row, bind_row, magnitude, probes
+from riskopt.solvers.program.affine import Sum, gather
+from riskopt.solvers.program.rows import Row
 from riskopt.solvers.program.shapes import has_integers
+from riskopt.solvers.program.units import Sizes, Units, probes, sizes_of
 from riskopt.terms.base import Term
-from riskopt.terms.constraint import Constraint
 from riskopt.terms.forms import Form
-from riskopt.terms.linear import Exposure
 from riskopt.terms.variables import Named, Variable, variables_in, with_variables
 from riskopt.values import Array, same
-
-BUDGET = "budget"
-MOST_AS_SHARES = 5  # a larger budget is in percent or in money
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,19 +28,22 @@ class Program:
     objective: Term
     maximize: bool
     rows: tuple[Row, ...]
+    units: Units = Units()
     reference: Array | None = None
     """A portfolio to take scales from, in place of the usual probes."""
+    objective_size: float | None = None
+    """Where it is known better than the probes would tell."""
 
     def __post_init__(self) -> None:
         """Backends and duals go by name, so a row that a method adds may not repeat one."""
-        if len({row.name for row in self.rows}) < len(self.rows):
-            rows: dict[str, Row] = {}
-            for row in self.rows:
-                name = row.name
-                while name in rows:
-                    name += "'"
-                rows[name] = row if name == row.name else replace(row, name=name)
-            object.__setattr__(self, "rows", tuple(rows.values()))
+        rows: dict[str, Row] = {}
+        for row in self.rows:
+            name = row.name
+            while name in rows:
+                name += "'"
+            fits = name == row.name and row.units == self.units
+            rows[name] = row if fits else replace(row, name=name, units=self.units)
+        object.__setattr__(self, "rows", tuple(rows.values()))
 
     @property
     def size(self) -> int:
@@ -56,17 +56,27 @@ class Program:
 
     @property
     def points(self) -> Array:
-        return probes(self.size) if self.reference is None else self.reference[None]
+        if self.reference is not None:
+            return self.reference[None]
+        return self.units.weights * probes(self.size)
 
     @cached_property
     def form(self) -> Form | None:
         return self.objective.fast_form(self.market)
 
     @cached_property
+    def total(self) -> Sum:
+        """The objective, with its affine parts added up."""
+        return gather(self.objective, self.market, np.zeros(1, int))
+
+    @cached_property
+    def sizes(self) -> Sizes:
+        return sizes_of(self.objective, self.market, self.points, self.units, self.total)
+
+    @cached_property
     def scale(self) -> float:
         """The objective's size, as a power of ten."""
-        size = magnitude(self.objective, self.market, self.points)
-        return float(10.0 ** np.round(np.log10(size)))
+        return float(10.0 ** np.round(np.log10(self.objective_size or self.sizes.ordinary)))
 
     @cached_property
     def hard(self) -> tuple[Row, ...]:
@@ -113,10 +123,6 @@ class Program:
         return None
 
     @property
-    def book(self) -> float:
-        return max((row.book for row in self.rows), default=1.0)
-
-    @property
     def best_possible(self) -> float:
         """The objective's own limit in the direction that it is pushed; often infinite."""
         return self.objective.limits(self.market)[self.maximize]
@@ -125,12 +131,14 @@ class Program:
         """The objective, with the price of broken soft constraints."""
         form, market = self.form, with_variables(self.market, named)
         plain = self.objective.evaluate(w, market) if form is None else form.value(w)
-        fines = sum(
-            row.price * np.maximum(row.excess(row.value(w, named)), 0).sum()
-            for row in self.rows
-            if row.price is not None
-        )
-        return float(plain + self.direction * fines)
+        penalties = sum(row.penalty(w, named) for row in self.rows if row.price is not None)
+        return float(plain + self.direction * penalties)
+
+    def size_at(self, w: Array, named: Named | None = None) -> float:
+        """The sizes of the objective's parts and penalties at a point, added up."""
+        market = with_variables(self.market, named)
+        sizes = [abs(c * float(part.evaluate(w, market))) for c, part in self.objective.split()[0]]
+        return sum(sizes) + sum(row.penalty(w, named) for row in self.rows if row.price is not None)
 
     def violation(self, w: Array, named: Named | None = None) -> float:
         return max((row.violation(w, named) for row in self.hard), default=0.0)
@@ -145,46 +153,9 @@ class Program:
     def keeping(self, rows: Iterable[Row]) -> Program:
         return replace(self, rows=tuple(rows))
 
-    def with_book(self, book: float) -> Program:
-        return self.keeping(replace(row, book=book) for row in self.rows)
-
     def swapping(self, old: Row, new: Row) -> Program:
         return self.keeping(new if row is old else row for row in self.rows)
 
     def seeking(self, objective: Term, maximize: bool = False) -> Program:
         """The hard constraints, with another objective."""
-        return Program(self.market, objective, maximize, self.hard)
-
-
-def budget_constraint(market: Market, budget: float) -> Constraint:
-    """The weights sum to the budget. Futures and forwards use none of it."""
-    return Constraint(Exposure(market.funded if market.unfunded else 1), "==", budget, BUDGET)
-
-
-def bind(
-    market: Market,
-    objective: Term,
-    maximize: bool,
-    constraints: Sequence[Constraint],
-    budget: float | None,
-) -> Program:
-    """Join a model to its data."""
-    if objective.labels(market) is not None:
-        raise ModelError(
-            f"The objective {objective!r} has many elements, and must be one number. "
-            "Use a term such as Exposure(...) or Variance()."
-        )
-    if budget is not None:
-        constraints = [budget_constraint(market, budget), *constraints]
-    given = {constraint.name for constraint in constraints}
-    rows: dict[str, Row] = {}
-    for constraint in constraints:
-        name, copy = constraint.label, 1
-        while name in rows or (constraint.name is None and name in given):
-            copy += 1
-            name = f"{constraint.label} #{copy}"
-        rows[name] = bind_row(constraint, name, market)
-    program = Program(market, objective, maximize, tuple(r for r in rows.values() if r.bound.size))
-    if budget is not None and abs(budget) > MOST_AS_SHARES:
-        return program.with_book(abs(budget))
-    return program
+        return Program(self.market, objective, maximize, self.hard, self.units)

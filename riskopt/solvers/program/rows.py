@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -11,43 +10,27 @@ import pandas as pd
 from riskopt.caching import cached_property
 from riskopt.data.market import Market
 from riskopt.errors import InfeasibleError, ModelError
+from riskopt.solvers import matrices
+from riskopt.solvers.matrices import Matrix
+from riskopt.solvers.program.affine import WEIGHTS, Sum, gather
+from riskopt.solvers.program.units import Units, probes, sizes_of
+from riskopt.solvers.tolerances import (
+    FEASIBILITY,
+    MACHINE,
+    OUTLIER,
+    ROUNDING,
+    SMALLEST_BOUND,
+    SMALLEST_PORTFOLIO,
+)
 from riskopt.terms.base import Term
 from riskopt.terms.constraint import Constraint, Highest
 from riskopt.terms.forms import Form, Rows, as_rows
 from riskopt.terms.variables import Named, variables_in, with_variables
 from riskopt.values import Array, brief
 
-TOLERANCE = 1e-7
-
 
 class ImpossibleBoundError(ModelError, InfeasibleError):
     """A bound beyond anything its term can reach: a misstated model, and an infeasible one."""
-
-
-@lru_cache(maxsize=16)
-def probes(size: int) -> Array:
-    """Three ordinary portfolios, at which terms show their size. Not all sum to one."""
-    tilts = np.random.default_rng(0).uniform(0.2, 1.8, (2, size))
-    points = np.vstack([np.ones(size), tilts])
-    return np.asarray(points / points.sum(axis=1, keepdims=True) * [[1], [1.1], [1]])
-
-
-def magnitude(term: Term, market: Market, points: Array, book: float = 1.0) -> float:
-    """How large the term's parts are at book × these portfolios. A variable is taken near 1."""
-    typical = {v.name: np.clip(1.0, *v.ends(market)) for v in variables_in(term)}
-    total, scoped = 0.0, with_variables(market, typical)
-    for coefficient, part in term.split()[0]:
-        rows = as_rows(part.fast_form(market))
-        if rows is not None:
-            size = book * (1.0 if rows.matrix is None else np.abs(rows.matrix).max(initial=0))
-        else:
-            with np.errstate(all="ignore"):
-                sizes = np.abs([part.evaluate(book * w, scoped) for w in points])
-            size = sizes[np.isfinite(sizes)].max(initial=0)
-            # A term with a ceiling matters near it, however far below the probes may fall.
-            size = min(size, abs(part.limits(market)[1]) or np.inf)
-        total += abs(coefficient) * float(size)
-    return total or 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +50,8 @@ class Row:
     """A bound that a first solve has yet to settle."""
     stated: Constraint | None = None
     """As the user wrote it."""
-    book: float = 1.0
-    """The size of the budget, where the weights are in percent or in money."""
+    units: Units = Units()
+    """Those of its program."""
 
     @property
     def sign(self) -> float:
@@ -90,14 +73,57 @@ class Row:
         return as_rows(self.form)
 
     @cached_property
+    def total(self) -> Sum:
+        """The term, with its affine parts added up."""
+        if self.affine is not None and self.affine.matrix is not None:
+            return Sum(self.affine.offset, {WEIGHTS: self.affine.matrix})
+        return gather(self.term, self.market, self.elements)
+
+    @property
+    def elements(self) -> Array:
+        return np.arange(len(self.bound)) if self.keep is None else self.keep
+
+    @property
+    def picks(self) -> Array | None:
+        """The weights that it bounds, if it is a plain bound on each."""
+        return None if self.affine is None else self.affine.picks
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether it is affine in the weights and the user's variables."""
+        return self.affine is not None or not self.total.rest
+
+    @cached_property
+    def _integers(self) -> set[str]:
+        return {each.name for each in variables_in(self.term) if each.kind != "real"}
+
+    @cached_property
+    def _coefficients(self) -> Matrix:
+        """Of a linear row, per unit of each continuous column. The M of a big-M row is left out."""
+        blocks = self.total.blocks
+        names = [name for name in blocks if name not in self._integers] or list(blocks)
+        return matrices.beside([self.units.of(name) * blocks[name] for name in names])
+
+    @cached_property
+    def _typical(self) -> Array:
+        """The least that each element is measured against, at a portfolio of the usual size."""
+        if self.is_linear:
+            return matrices.row_medians(self._coefficients)
+        points = self.units.weights * probes(len(self.market.assets))
+        size = sizes_of(self.term, self.market, points, self.units, self.total).ordinary
+        return np.where(self.bound == 0, size, SMALLEST_BOUND * size)
+
+    @cached_property
     def scale(self) -> Array:
-        """What a violation of each element is measured against."""
-        if self.affine is not None:
-            matrix = self.affine.matrix
-            sizes = np.ones(len(self.bound)) if matrix is None else np.abs(matrix).max(axis=1)
-            return self.book * np.where(sizes > 0, sizes, 1.0)
-        typical = magnitude(self.term, self.market, probes(len(self.market.assets)), self.book)
-        return np.where(self.bound == 0, typical, np.maximum(np.abs(self.bound), 1e-3 * typical))
+        """What each element is divided by, so that a solver sees numbers near 1."""
+        if self.picks is not None:
+            return np.full(len(self.bound), self.units.weights)
+        if not self.is_linear:
+            return np.asarray(np.maximum(np.abs(self.bound), self._typical))
+        sizes = matrices.largest(self._coefficients, 1)
+        if sizes.max() > OUTLIER * matrices.smallest(self._coefficients):
+            sizes = np.where(sizes > OUTLIER * self._typical, self._typical, sizes)
+        return np.where(sizes > 0, sizes, 1.0)
 
     def value(self, w: Array, named: Named | None = None) -> Array:
         if self.form is not None:
@@ -110,10 +136,45 @@ class Row:
         gap = value - self.bound
         return np.asarray(np.abs(gap) if self.sense == "==" else self.sign * gap)
 
+    def violations(self, excess: Array, w: Array, named: Named | None) -> Array:
+        """Each excess as a share of what the row sums at this point: Σ|aᵢxᵢ| + |b|, if linear.
+
+        Where that vanishes, as for w ≥ 0, the measure is the row's median coefficient times the
+        size of the portfolio. So neither a unit nor one huge coefficient can hide a violation.
+        """
+        gross = max(float(np.abs(w).sum()), SMALLEST_PORTFOLIO * self.units.weights)
+        if self.picks is not None:
+            return np.asarray(excess / np.maximum(np.abs(self.bound), gross))
+        total, share = self.total, gross / self.units.weights
+        level, size, point = self.bound - total.offset, 0.0, {**(named or {}), WEIGHTS: w}
+        for name, matrix in total.blocks.items():
+            values = np.atleast_1d(point[name])
+            summed = abs(matrix) @ np.abs(values)
+            if name and name in self._integers:  # they are exact, so they only move the bound
+                level, summed = level - matrix @ values, MACHINE / FEASIBILITY * summed
+            size = size + summed
+        if total.rest and len(total.rest) + len(total.blocks) > 1 and len(self.bound) == 1:
+            market = with_variables(self.market, named)
+            size += sum(np.abs(c * part.evaluate(w, market)).max() for c, part in total.rest)
+        size = size + np.abs(level)
+        if total.rest:
+            size = np.fmax(size, min(share, 1.0) * self._typical)
+        elif not (size.all() and (excess <= ROUNDING * size).all()):
+            size = np.maximum(size, share * self._typical)
+        return np.asarray(excess / np.where(size > 0, size, 1.0))
+
     def violation(self, w: Array, named: Named | None = None) -> float:
-        """The worst relative excess; infinite where the term is undefined."""
-        worst = float((self.excess(self.value(w, named)) / self.scale).max())
+        """The worst of `violations`; infinite where the term is undefined."""
+        excess = self.excess(self.value(w, named))
+        if (worst := float(excess.max())) > 0:
+            worst = float(self.violations(excess, w, named).max())
         return np.inf if np.isnan(worst) else max(worst, 0.0)
+
+    def penalty(self, w: Array, named: Named | None = None) -> float:
+        """What a soft row costs. An element that a hard row would pass is met, at any price."""
+        assert self.price is not None
+        excess = self.excess(self.value(w, named))
+        return self.price * float(excess[~(self.violations(excess, w, named) <= FEASIBILITY)].sum())
 
     def at(self, bound: Array | float) -> Row:
         """The same row with another bound."""
@@ -123,9 +184,10 @@ class Row:
 
     def taking(self, elements: Array) -> Row:
         """The same row with only these of its elements."""
-        keep = elements if self.keep is None else self.keep[elements]
         labels = None if self.labels is None else self.labels[elements]
-        return replace(self, bound=self.bound[elements], labels=labels, keep=keep)
+        return replace(
+            self, bound=self.bound[elements], labels=labels, keep=self.elements[elements]
+        )
 
 
 def bind_row(constraint: Constraint, name: str, market: Market) -> Row:

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import cvxpy as cp
 import numpy as np
 
-from riskopt.caching import cached_property
 from riskopt.data.market import Market
 from riskopt.errors import (
     InfeasibleError,
@@ -20,8 +19,9 @@ from riskopt.errors import (
 )
 from riskopt.solvers import progress
 from riskopt.solvers.options import Options
-from riskopt.solvers.program import TOLERANCE, Program, Row, bind_row
+from riskopt.solvers.program import TOLERANCE, Program, Row
 from riskopt.solvers.program.structure import Structure
+from riskopt.solvers.tolerances import ZERO
 from riskopt.solvers.verdict.candidate import (
     GLOBAL,
     Answer,
@@ -30,16 +30,15 @@ from riskopt.solvers.verdict.candidate import (
     NoRewardError,
     UnsupportedError,
 )
+from riskopt.solvers.verdict.ray import checked_ray
 from riskopt.solvers.verdict.report import period_hint
 from riskopt.solvers.verdict.singular import only_cash_is_riskless, reads_covariance, singular_error
 from riskopt.terms.base import Term
-from riskopt.terms.linear import Exposure, Weights
+from riskopt.terms.linear import Exposure
 from riskopt.terms.variance import Ridge
 from riskopt.values import Array, brief
 
 _SECONDS = 10.0  # for each side problem, so that explaining a failure cannot take long
-_PROBE_LEVERAGE = 1e3
-_RUNAWAY = _PROBE_LEVERAGE / 10
 
 
 def of_failure(doctor: Doctor, error: RiskoptError) -> RiskoptError:
@@ -55,7 +54,7 @@ def of_failure(doctor: Doctor, error: RiskoptError) -> RiskoptError:
     if loose and reads_covariance(program.objective) and program.market.risk.singular:
         return singular_error(program, limited=doctor.is_ratio and not _is_free(program))
     if isinstance(error, UnboundedError):
-        return error if doctor.is_ratio else _of_unbounded(doctor)
+        return error
     # Solvers often stall, rather than say so, on a problem that is barely infeasible.
     clash = doctor.clash(program.hard)
     return error if clash is None else _of_infeasible(doctor, clash)
@@ -117,14 +116,16 @@ class Doctor:
         seconds = min(_SECONDS, self._options.seconds_left)
         options = self._options.inner().restarted(time_limit=seconds)
         with progress.stage("explaining the failure"):
-            side = Program(self.program.market, objective, maximize, tuple(rows))
+            side = Program(
+                self.program.market, objective, maximize, tuple(rows), self.program.units
+            )
             self._points.append(self._find(side, options))
         return self._points[-1]
 
     def _outcome(self, rows: Sequence[Row]) -> Answer | RiskoptError:
         key = tuple(row.name for row in rows)
         if key not in self._outcomes:
-            easy = Structure(Program(self.program.market, Ridge(), False, tuple(rows))).one_optimum
+            easy = Structure(self.program.seeking(Ridge()).keeping(rows)).one_optimum
             try:
                 self._outcomes[key] = self.best(rows, Ridge() if easy else _Anything(0))
             except RiskoptError as error:
@@ -141,27 +142,21 @@ class Doctor:
             feasible = (p for p in points if program.violation(p.weights, p.variables) <= TOLERANCE)
             return next(feasible, None)
 
-    @cached_property
-    def in_box(self) -> Answer | RiskoptError:
-        """The optimum with every weight inside a wide box."""
-        program = self.program
-        box = [Weights() >= -_PROBE_LEVERAGE, Weights() <= _PROBE_LEVERAGE]
-        rows = (
-            *program.rows,
-            *(bind_row(side, f"box {side.sense}", program.market) for side in box),
-        )
-        try:
-            return self.best(rows, program.objective, program.maximize)
-        except RiskoptError as error:
-            return error
+    def of_ray(
+        self, ray: Candidate | None, solver: str
+    ) -> UnboundedError | InfeasibleError | SolverError:
+        """What a solver's claim of no limit comes to. A ray must start from a feasible point."""
+        if ray is not None and (origin := self.witness()) is not None:
+            with np.errstate(all="ignore"):
+                if error := checked_ray(self.program, origin, ray):
+                    return error
+        elif ray is not None and (clash := self.clash(self.program.hard)):
+            return clash
+        return SolverError(f"{solver} saw no limit to the objective, but gave no ray that shows it")
 
     def refutation(self, error: RiskoptError) -> Candidate | None:
-        """A point that shows a solver's claim, of infeasibility or of no limit, to be wrong."""
+        """A point that shows a claim of infeasibility to be wrong."""
         program = self.program
-        if isinstance(error, UnboundedError) and Structure(program).convex:
-            found = self.in_box
-            if isinstance(found, Answer) and found.optimality == GLOBAL:
-                return found.as_candidate() if np.abs(found.weights).max() < _RUNAWAY else None
         infeasible = isinstance(error, InfeasibleError) and not isinstance(error, NoRewardError)
         if not infeasible or (point := self.witness()) is None:
             return None
@@ -242,8 +237,8 @@ def _of_infeasible(doctor: Doctor, error: InfeasibleError) -> RiskoptError:
 
 
 def _figure(value: float) -> str:
-    percent = f" ({value * 100:.4g}%)" if 1e-9 < abs(value) < 0.999 else ""
-    return f"{0.0 if abs(value) < 1e-9 else value:.6g}{percent}"
+    percent = f" ({value * 100:.4g}%)" if ZERO < abs(value) < 0.999 else ""
+    return f"{0.0 if abs(value) < ZERO else value:.6g}{percent}"
 
 
 def _of_no_reward(doctor: Doctor) -> InfeasibleError:
@@ -260,31 +255,4 @@ def _of_no_reward(doctor: Doctor) -> InfeasibleError:
         f"No portfolio has a positive excess return: under the constraints, the highest "
         f"{ratio[1]!r} {highest}, and the ratio then rewards risk. Check the means and the "
         "risk-free rate, or minimise the risk instead."
-    )
-
-
-def _of_unbounded(doctor: Doctor) -> UnboundedError:
-    """Solve again inside a wide box, to see which positions run away."""
-    program, market, found = doctor.program, doctor.program.market, doctor.in_box
-    if isinstance(found, UnboundedError):
-        culprits = listing(program.variables) or "those in its formula"
-        return UnboundedError(
-            f"The model is unbounded: {brief(program.objective)} improves without limit even with "
-            f"bounded weights. Give bounds= to its variables: {culprits}."
-        )
-    if isinstance(found, RiskoptError):
-        cause = (
-            f"no constraint limits the size of the weights (the probe for which failed: {found})"
-        )
-    else:
-        w = found.weights
-        sides = [
-            f"{side} {listing(market.assets[sign * w > _RUNAWAY], 5)}"
-            for side, sign in (("long", 1), ("short", -1))
-            if (sign * w > _RUNAWAY).any()
-        ]
-        cause = f"nothing limits going {' and '.join(sides) or 'further'}"
-    return UnboundedError(
-        f"The model is unbounded: {brief(program.objective)} improves without limit, because "
-        f"{cause}. Bound Weights() or Leverage(), or add a limit on risk."
     )

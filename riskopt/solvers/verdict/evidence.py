@@ -1,27 +1,30 @@
-"""The kinds of evidence. Each gives a floor: a value that direction × objective cannot go below."""
+"""The kinds of evidence. Each gives a dual bound, which the minimised objective cannot pass."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from riskopt.caching import cached_property
+from riskopt.solvers import matrices
+from riskopt.solvers.propagation import propagated
+from riskopt.solvers.tolerances import BALANCED, LEAST_MULTIPLIER, MACHINE
 from riskopt.values import Array
 
 
 class Evidence(Protocol):
     @property
-    def floor(self) -> float:
-        """In the user's units. Minus infinity, or NaN, shows nothing."""
+    def dual_bound(self) -> float:
+        """Minus infinity, or NaN, shows nothing."""
 
 
 class Stated(NamedTuple):
-    """From a closed form, a full listing, a relaxation, or a tree's least open node."""
+    """From a closed form, a full listing, a relaxation, or the least open node of a tree."""
 
-    floor: float
+    dual_bound: float
 
 
 @dataclass(frozen=True)
@@ -32,8 +35,8 @@ class Mapped:
     back: Callable[[float], float]
 
     @property
-    def floor(self) -> float:
-        inner = self.inner.floor
+    def dual_bound(self) -> float:
+        inner = self.inner.dual_bound
         return self.back(inner) if inner > -np.inf else -np.inf
 
 
@@ -42,10 +45,12 @@ class Multipliers:
     """The optimality conditions of a convex problem, recomputed at x.
 
     The problem is the least f(x) with lower ≤ g(x) ≤ upper and x within its bounds. The Lagrangian
-    f + y'(g − limit) lies below f wherever the rows hold, and above its own tangent at x. So the
-    floor is its value, less what its slope would gain if each variable moved downhill: to its
-    bound, or by its own size plus `reach` where that is nearer. Nothing is divided by the size of
-    y, so huge multipliers can hide nothing.
+    f + y'(g − limit) lies below f wherever the rows hold, and above its own tangent at x. So its
+    value, less each reduced cost times the whole range over which that variable could move
+    downhill, is a dual bound (Neumaier and Shcherbina 2004).
+
+    Over an endless range only a reduced cost of zero leaves a bound. So one that is rounding error,
+    beside the terms that it sums, is charged for the variable's size plus the largest weight.
     """
 
     x: Array
@@ -58,33 +63,66 @@ class Multipliers:
     lower: Array
     upper: Array
     y: Array
-    """Positive where an upper limit pushes back."""
-    reach: float = 1.0
+    """Positive where an upper limit binds."""
+    weights: slice = field(default_factory=lambda: slice(None))
+    """Their columns."""
+    hard: Array | bool = True
+    """The rows that hold as they stand: not soft ones, nor those of a cone."""
     scale: float = 1.0
     """f times this is in the user's units."""
 
-    @property
-    def dual_residual(self) -> float:
-        """The Lagrangian's steepest slope, in f's units, along which a variable is free to move."""
-        y = self.y * np.isfinite(np.where(self.y > 0, self.upper, self.lower))
-        slope = self.gradient + y @ self.jacobian
-        room = np.where(slope > 0, self.x - self.x_lower, self.x_upper - self.x)
-        return float(np.max(np.abs(slope) * np.clip(room, 0, 1)))
+    @cached_property
+    def _signed(self) -> tuple[Array, Array]:
+        """The multipliers that have a limit on their side, and those limits."""
+        limit = np.where(self.y > 0, self.upper, self.lower)
+        finite = np.isfinite(limit)
+        return self.y * finite, np.where(finite, limit, 0)
 
     @cached_property
-    def floor(self) -> float:
-        limit = np.where(self.y > 0, self.upper, self.lower)
-        pushes = np.isfinite(limit)
-        y = self.y * pushes
-        lagrangian = self.objective + y @ (self.rows - np.where(pushes, limit, 0))
-        slope = self.gradient + y @ self.jacobian
-        rounding = 1e-16 * (np.abs(y) @ abs(self.jacobian))
-        room = np.where(slope > 0, self.x - self.x_lower, self.x_upper - self.x)
-        size = np.abs(self.x) + self.reach
-        gain = np.abs(slope) @ np.minimum(room, size) + rounding @ size
-        return float(self.scale * (lagrangian - gain))
+    def reduced_costs(self) -> Array:
+        return np.asarray(self.gradient + self._signed[0] @ self.jacobian)
+
+    def _room(self, lower: Array | float, upper: Array | float) -> Array:
+        return np.where(self.reduced_costs > 0, self.x - lower, upper - self.x)
+
+    @property
+    def dual_residual(self) -> float:
+        """The largest reduced cost, in f's units, along which a variable is free to move."""
+        room = self._room(self.x_lower, self.x_upper)
+        return float(np.max(np.abs(self.reduced_costs) * np.clip(room, 0, 1)))
+
+    @cached_property
+    def dual_bound(self) -> float:
+        (y, limit), reduced = self._signed, np.abs(self.reduced_costs)
+        terms = np.abs(self.gradient) + np.abs(y) @ abs(self.jacobian)
+        near = np.abs(self.x) + largest_weight(self.x[self.weights])
+        room = self._room(self.x_lower, self.x_upper)
+        if (far := (room > near) & (reduced > BALANCED * terms)).any():
+            far &= reduced > BALANCED * (terms + self._noise(terms))
+        if far.any():
+            room = np.minimum(room, self._room(*self._implied_bounds()))
+        moves = np.where(far, room, np.minimum(room, near))
+        lagrangian = self.objective + y @ (self.rows - limit)
+        return float(self.scale * (lagrangian - reduced @ moves - MACHINE * terms @ near))
+
+    def _noise(self, terms: Array) -> Array:
+        """What each column would sum if its rows bound as a middling weight's do.
+
+        Where they are all slack, its own terms are only the solver's noise.
+        """
+        norms = matrices.largest(self.jacobian, 0)
+        norms[self.weights] += norms[self.weights] == 0
+        return norms * max(
+            float(np.median(terms[self.weights] / norms[self.weights])), LEAST_MULTIPLIER
+        )
+
+    def _implied_bounds(self) -> tuple[Array, Array]:
+        """The tangent of a convex row holds wherever that row does."""
+        shift, free = self.rows - self.jacobian @ self.x, np.where(self.hard, 0.0, np.inf)
+        box = (np.broadcast_to(end, self.x.shape) + 0.0 for end in (self.x_lower, self.x_upper))
+        return propagated(self.jacobian, self.lower - shift - free, self.upper - shift + free, *box)
 
 
-def reach_of(w: Array) -> float:
-    """How far a weight may be from its optimum: the whole budget, or the largest position."""
+def largest_weight(w: Array) -> float:
+    """The size of scaled weights: the whole budget, or the largest position if that is more."""
     return max(1.0, float(np.abs(w).max()))

@@ -18,16 +18,16 @@ from riskopt.solvers.verdict.candidate import (
     NoRewardError,
     UnsupportedError,
 )
-from riskopt.solvers.verdict.judge import judge, verify
+from riskopt.solvers.verdict.judge import judge, verified
 
 Failure = InfeasibleError | UnboundedError | SolverError
 
 
 class History:
-    """`overruled` is a claim, of infeasibility or of no limit, that a known point has refuted."""
+    """`overruled` is a claim of infeasibility that a known point has refuted."""
 
     def __init__(self, program: Program, options: Options, overruled: Failure | None) -> None:
-        self._program, self._options, self._overruled = program, options, overruled
+        self.program, self._options, self._overruled = program, options, overruled
         self.answer: Answer | None = None
         self._candidates: list[Candidate] = []
         self._failures = (
@@ -47,8 +47,8 @@ class History:
     def add(self, found: Candidate, method: str, promised: bool) -> None:
         """Check a point, and judge it with the others. Failing a promised proof is a failure."""
         with np.errstate(all="ignore"):  # the check catches any NaN that matters
-            verify(self._program, found)
-            self.answer = judge(self._program, [*self._candidates, found])
+            found = verified(self.program, found)
+            self.answer = judge(self.program, [*self._candidates, found])
         self._candidates.append(found)
         self._last, self._promised = method, promised
         if self.answer.optimality == GLOBAL:
@@ -71,9 +71,7 @@ class History:
         elif isinstance(error, UnsupportedError):
             final = not (feasible or self._failures)
         else:
-            final = isinstance(error, UnboundedError) and not isinstance(
-                self._overruled, UnboundedError
-            )
+            final = isinstance(error, UnboundedError)
         if final or not self._options.retry:
             raise error
         self.miss(str(error).rstrip("."))
@@ -114,7 +112,7 @@ class History:
     def _share(self, answer: Answer) -> float:
         if answer.bound is None:
             return np.inf
-        return relative_gap(self._program.value(answer.weights, answer.variables), answer.bound)
+        return relative_gap(self.program.value(answer.weights, answer.variables), answer.bound)
 
     def _gap(self, answer: Answer) -> str:
         return "no bound" if answer.bound is None else f"a gap of {self._share(answer):.2g}"

@@ -2,41 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import fields
+from collections.abc import Iterable, Sequence
+from dataclasses import fields, replace
 
 import numpy as np
 
 from riskopt.errors import SolverError
-from riskopt.solvers.options import GAP
-from riskopt.solvers.program import TOLERANCE, Program
+from riskopt.solvers.program import Program
 from riskopt.solvers.program.shapes import tree_of
+from riskopt.solvers.program.units import outlier_limit
+from riskopt.solvers.tolerances import FEASIBILITY, GAP, RESOLUTION, ZERO
 from riskopt.solvers.verdict.candidate import BEST_FOUND, GLOBAL, Answer, Candidate
 from riskopt.terms.variables import with_variables
 
 _FIELDS = [field.name for field in fields(Candidate)]
-_RESOLUTION = 1e-8  # of the objective's parts; solvers cannot tell values that are closer
-_ZERO = 1e-9  # of the objective's usual size; solvers cannot tell a smaller value from zero
+_MOST_MOVED = 8  # holdings, to see how large the objective is near a point
 
 
-def verify(program: Program, found: Candidate) -> None:
-    """Raise a SolverError unless the point meets every hard constraint."""
-    w, named = found.weights, found.variables
+def verified(program: Program, found: Candidate) -> Candidate:
+    """The point with its integers rounded. A SolverError, unless it meets every hard constraint."""
+    w, named, excesses = found.weights, dict(found.variables), []
     if not np.isfinite(w).all():
         raise SolverError(f"{found.solver} returned weights that are not numbers")
-    excesses = [(row.name, row.violation(w, named)) for row in program.hard]
     for name, variable in program.variables.items():
-        value = named[name]
-        allowed = np.clip(
-            value if variable.kind == "real" else np.round(value), *variable.ends(program.market)
-        )
-        excesses.append((name, (np.abs(value - allowed) / np.maximum(np.abs(allowed), 1)).max()))
-    for name, excess in excesses:
-        if not excess <= TOLERANCE:
+        if variable.kind != "real":
+            named[name] = np.round(named[name]) + 0.0
+        allowed = np.clip(named[name], *variable.ends(program.market))
+        size = np.maximum(np.abs(allowed), program.units.of(name))
+        excesses.append((name, (np.abs(named[name] - allowed) / size).max()))
+    for name, excess in [*((row.name, row.violation(w, named)) for row in program.hard), *excesses]:
+        if not excess <= FEASIBILITY:
             raise SolverError(
                 f"{found.solver} broke {name!r} by {excess:.1e} of its scale, and at most "
-                f"{TOLERANCE:g} is allowed"
+                f"{FEASIBILITY:g} is allowed"
             )
+    return replace(found, variables=named) if named else found
 
 
 def judge(program: Program, candidates: Sequence[Candidate]) -> Answer:
@@ -49,19 +49,19 @@ def judge(program: Program, candidates: Sequence[Candidate]) -> Answer:
     tied = [i for i, value in enumerate(values) if value <= least + resolution]
     chosen, value = candidates[tied[0]], values[tied[0]]
     notes = [note for found in candidates for note in found.notes]
-    limit = program.direction * program.best_possible if best.edited_value is None else -np.inf
-    floor, refuted = limit, False
+    bound = program.direction * program.best_possible if best.edited_value is None else -np.inf
+    refuted = False
     for found in candidates:
-        for shown in (evidence.floor for evidence in found.evidence):
+        for shown in (evidence.dual_bound for evidence in found.evidence):
             if shown <= least + allowed:
-                floor = max(floor, shown)
-            elif shown > least and not _is_zero(program, least, shown):
+                bound = max(bound, shown)
+            elif shown > least and not _is_zero(program, best, least, shown):
                 refuted = True
                 notes.append(f"The bound from {found.solver} was refused: a known point beats it.")
-    if value - floor <= resolution or _is_zero(program, value, floor):
-        floor = value
-    elif best.edited_value is None and _is_zero(program, value, value) and _keeps_sign(program):
-        floor = value  # at a kink or a cone's tip, multipliers are too rough to show this
+    if value - bound <= resolution or _is_zero(program, best, value, bound):
+        bound = value
+    elif best.edited_value is None and _is_zero(program, best, value) and _keeps_sign(program):
+        bound = value  # at a breakpoint or a cone's tip, multipliers are too rough to show this
     merged = {
         **{name: getattr(chosen, name) for name in _FIELDS},
         "duals": next((candidates[i].duals for i in reversed(tied) if candidates[i].duals), {}),
@@ -70,13 +70,25 @@ def judge(program: Program, candidates: Sequence[Candidate]) -> Answer:
     }
     if searched := next((found for found in candidates if found.search is not None), None):
         merged |= {"search": searched.search, "optima": searched.optima}
-    known = floor > -np.inf and best.edited_value is None
+    known = bound > -np.inf and best.edited_value is None
     return Answer(
         **merged,
-        bound=float(program.direction * floor) + 0.0 if known else None,
-        optimality=GLOBAL if value - floor <= allowed else BEST_FOUND,
+        bound=float(program.direction * bound) + 0.0 if known else None,
+        optimality=GLOBAL if value - bound <= allowed else BEST_FOUND,
         refuted=refuted,
     )
+
+
+def judge_stand_in(answer: Answer, is_relaxation: bool) -> Answer:
+    """An answer to a problem that only stood for the user's. A relaxation's bound still holds."""
+    return replace(answer, optimality=BEST_FOUND, bound=answer.bound if is_relaxation else None)
+
+
+def judge_blend(blend: Candidate, labels: Iterable[str], is_feasible: bool) -> Answer:
+    """An average is not meant to optimise the objective: it has its parts' label, and no bound."""
+    proved = is_feasible and all(label == GLOBAL for label in labels)
+    own = {name: getattr(blend, name) for name in _FIELDS}
+    return Answer(**own, optimality=GLOBAL if proved else BEST_FOUND)
 
 
 def _minimised(program: Program, found: Candidate) -> float:
@@ -96,16 +108,24 @@ def _tolerances(program: Program, at: Candidate, value: float) -> tuple[float, f
     parts, constant = program.objective.split()
     size = abs(value)
     if (len(parts) > 1 or constant) and at.edited_value is None:
-        market = with_variables(program.market, at.variables)
-        values = [c * float(part.evaluate(at.weights, market)) for c, part in parts]
-        fines = value - program.direction * (sum(values) + constant)
-        size = sum(map(abs, values)) + (fines if program.has_soft_rows else 0.0)
-    return _RESOLUTION * size, max(_RESOLUTION * size, GAP * min(size, abs(value)))
+        size = program.size_at(at.weights, at.variables)
+    return RESOLUTION * size, max(RESOLUTION * size, GAP * min(size, abs(value)))
 
 
-def _is_zero(program: Program, value: float, floor: float) -> bool:
+def _is_zero(program: Program, at: Candidate, *values: float) -> bool:
+    """Beside the objective's usual size, and beside what a move of an ordinary holding would do.
+
+    The second keeps a huge coefficient on some other asset from making every value look like zero.
+    """
     constant = program.direction * program.objective.split()[1]
-    return max(abs(value - constant), abs(floor - constant)) <= _ZERO * program.scale
+    size = max(abs(value - constant) for value in values)
+    if not size <= ZERO * program.scale or not size:
+        return not size
+    w, market = at.weights, with_variables(program.market, at.variables)
+    moves = (np.eye(1, len(w), asset)[0] for asset in np.argsort(-np.abs(w))[:_MOST_MOVED])
+    moved = [program.objective.evaluate(w + program.units.weights * e, market) for e in moves]
+    changes = np.nan_to_num(np.abs(np.array(moved) - program.objective.evaluate(w, market)))
+    return bool(size <= ZERO * (changes[changes <= outlier_limit(changes)].max() or np.inf))
 
 
 def _keeps_sign(program: Program) -> bool:

@@ -16,7 +16,7 @@ from riskopt.values import Array
 
 
 def report(program: Program, answer: Answer) -> Solution:
-    """The solution that an answer amounts to. It does not judge; `verify` and `judge` do."""
+    """The solution that an answer amounts to. It does not judge; `verified` and `judge` do."""
     w, named = answer.weights, answer.variables
     market = with_variables(program.market, named)
     outcomes = []

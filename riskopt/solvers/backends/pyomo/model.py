@@ -43,7 +43,7 @@ class NativeModel:
             for index, relation in enumerate(self._relations(translator, constraint)):
                 model.row[name, index] = relation
                 self.rows[name].append(model.row[name, index])
-        for constraint in formulation.helpers:
+        for constraint in formulation.auxiliary:
             if isinstance(constraint, cp.ExpCone) and not constraint.args[1].is_constant():
                 translator.exponential_cone(*constraint.args)
                 continue

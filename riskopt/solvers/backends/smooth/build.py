@@ -144,7 +144,7 @@ def _engine(program: Program, curved: list[Row], rest: tuple[Parts, ...]) -> Eng
             left = left - trees.slack(row)
         constraints.append(left == 0 if row.sense == "==" else left <= 0)
     goal = program.direction / program.scale * trees.of(combine(rest[0])) if rest[0] else nothing
-    goal = sum(trees.fines, goal)
+    goal = sum(trees.penalties, goal)
     if not (goal.is_linearizable_convex() and all(c.is_dnlp() for c in constraints)):
         raise UnsupportedError(_KINKED)
-    return Engine(trees, goal, constraints + trees.helpers)
+    return Engine(trees, goal, constraints + trees.auxiliary)

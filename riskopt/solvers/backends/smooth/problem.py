@@ -12,7 +12,8 @@ from scipy import sparse
 from riskopt.caching import cached_property
 from riskopt.errors import InfeasibleError
 from riskopt.solvers.presolve.dependent import independent
-from riskopt.solvers.verdict.evidence import Multipliers, reach_of
+from riskopt.solvers.tolerances import STATIONARY
+from riskopt.solvers.verdict.evidence import Multipliers
 from riskopt.values import Array
 
 CONVERGED, INFEASIBLE, DIVERGED, STOPPED = "converged", "infeasible", "diverged", "stopped"
@@ -217,14 +218,14 @@ class SmoothProblem:
             lower=self.row_lower,
             upper=self.row_upper,
             y=multipliers,
-            reach=reach_of(x[: self.assets]),
+            weights=slice(0, self.assets),
             scale=scale,
         )
 
     def is_stationary(self, local: Local) -> bool:
-        """Whether the tangent promises little more, beside the objective's own slope."""
+        """Whether the reduced costs are small, beside the objective's own gradient."""
         found = self.conditions(local.x, local.multipliers)
-        return bool(found.objective - found.floor <= 1e-3 * np.abs(found.gradient).max())
+        return bool(found.dual_residual <= STATIONARY * np.abs(found.gradient).max())
 
     def multipliers(self, local: Local) -> Array:
         """A multiplier for every row; those of bounds follow from stationarity."""

@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from riskopt.solvers.backends import daqp
 from riskopt.solvers.backends.smooth import slsqp
 from riskopt.solvers.backends.smooth.build import FastBlock
 from riskopt.solvers.backends.smooth.problem import (
@@ -24,8 +23,9 @@ from riskopt.solvers.backends.smooth.problem import (
     Local,
     SmoothProblem,
 )
+from riskopt.solvers.kernels import daqp
 from riskopt.solvers.program import TOLERANCE
-from riskopt.solvers.verdict.evidence import reach_of
+from riskopt.solvers.verdict.evidence import largest_weight
 from riskopt.values import Array
 
 _MOST_STEPS = 30
@@ -173,7 +173,7 @@ class Scout:
         small = min(abs(merit), 1.0) * accuracy + 1e-16
         share = 1.0
         if step.move.dot(step.move) > 1:
-            share = min(share, reach_of(here.x) / float(np.abs(step.move).max()))
+            share = min(share, largest_weight(here.x) / float(np.abs(step.move).max()))
         for _ in range(12):
             there = self._at(here.x + share * step.move)
             fine = float(prices.dot(there.broken))

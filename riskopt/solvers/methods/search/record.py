@@ -15,6 +15,7 @@ from riskopt.solvers.backends.smooth.problem import (
     Local,
 )
 from riskopt.solvers.program import TOLERANCE, Program
+from riskopt.solvers.tolerances import NEARLY_FEASIBLE
 from riskopt.values import Array
 
 # Scouting solves are a little loose, so the results of one optimum differ by about this much.
@@ -69,14 +70,12 @@ class Record:
         return self.optima[0].best if self.optima else None
 
     @property
-    def runaways(self) -> int:
-        """How many starts went off to endless leverage, feasible and better than any optimum."""
+    def runaways(self) -> list[Attempt]:
+        """The starts that went off to endless leverage, feasible and better than any optimum."""
         leader = np.inf if self.best is None else self.best.merit
-        return sum(
-            # At such sizes, rounding error alone breaks the usual tolerance.
-            a.status == DIVERGED and a.merit < leader and a.violation < 1e-3
-            for a in self.attempts
-        )
+        # At such sizes, rounding error alone breaks the usual tolerance.
+        near = (a for a in self.attempts if a.violation < NEARLY_FEASIBLE)
+        return [a for a in near if a.status == DIVERGED and a.merit < leader]
 
     @property
     def is_unbounded(self) -> bool:

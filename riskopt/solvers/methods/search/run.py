@@ -25,6 +25,7 @@ from riskopt.solvers.program import TOLERANCE, Program
 from riskopt.solvers.threads import one_thread
 from riskopt.solvers.verdict.candidate import Candidate, Find
 from riskopt.solvers.verdict.evidence import Stated
+from riskopt.solvers.verdict.ray import UncheckedRayError
 from riskopt.values import Array
 
 _MOST_FOR_SCOUTING = 150  # variables; above it SLSQP's dense steps cost more than Ipopt's
@@ -49,7 +50,7 @@ class MultistartSearch(Method):
         relaxed, bound = relax(task, find)
         smoothed = Smoothed(task.program, task.native, task.options.backend)
         with one_thread():
-            return _search(task, smoothed, relaxed, bound.floor)
+            return _search(task, smoothed, relaxed, bound.dual_bound)
 
 
 def from_one_start(task: Task, w: Array) -> Candidate | None:
@@ -110,7 +111,7 @@ def _search(task: Task, smoothed: Smoothed, relaxed: Array | None, floor: float)
         run = _searcher(program, problem, options, goal, floor)
         record = run.run(relaxed)
     if record.best is None or record.best.local is None or record.is_unbounded:
-        raise _nothing_found(record, run.timed_out)
+        raise _nothing_found(run)
     notes, local = list(run.starts.notes), record.best.local
     if run.solver != "ipopt":
         refined = _refined(program, problem, record.best, final, options.with_grace().deadline)
@@ -127,8 +128,8 @@ def _search(task: Task, smoothed: Smoothed, relaxed: Array | None, floor: float)
         notes.append("The best point is feasible, but the local solver had not converged there.")
     if record.runaways:
         notes.append(
-            f"The model seems unbounded: {record.runaways} starts ran off to endless leverage with "
-            "a better objective. This is the best finite local optimum. Bound the weights."
+            f"The model seems unbounded: {len(record.runaways)} starts ran off to endless leverage "
+            "with a better objective. This is the best finite local optimum. Bound the weights."
         )
     if run.timed_out:
         notes.append(f"The time limit ended the search after {len(record.attempts)} starts.")
@@ -186,13 +187,15 @@ def _refined(
     return local if local.status == CONVERGED and feasible and no_worse else None
 
 
-def _nothing_found(record: Record, timed_out: bool) -> Exception:
-    attempts = record.attempts
+def _nothing_found(run: Search) -> Exception:
+    attempts = run.record.attempts
     if all(attempt.local is None for attempt in attempts):
         return SolverError(f"Every start of the search {attempts[0].status}")
-    if record.runaways:
-        return UnboundedError("The objective improves without limit.")
-    if timed_out:
+    if runaways := run.record.runaways:
+        furthest = min(runaways, key=lambda attempt: attempt.merit)
+        along = run.starts.endless(furthest.weights)
+        return UncheckedRayError(Candidate(along, "direct", run.solver, variables=furthest.named))
+    if run.timed_out:
         return SolverError(
             f"The time limit ended the search after {len(attempts)} starts, before it had found "
             "a feasible portfolio. Allow more time"

@@ -6,8 +6,8 @@ import numpy as np
 
 from riskopt.caching import cached_property
 from riskopt.errors import DataError
-from riskopt.solvers.backends.daqp import Projector
 from riskopt.solvers.backends.smooth.problem import SmoothProblem
+from riskopt.solvers.kernels.daqp import Projector
 from riskopt.solvers.program import Program
 from riskopt.terms.forms import Aims
 from riskopt.values import Array, brief
@@ -40,6 +40,13 @@ class Starts:
         if (levels >= self.lower - 1e-12).all() and (levels <= self.upper + 1e-12).all():
             return w
         return self._plain.solve(-w)
+
+    def endless(self, far: Array) -> Array:
+        """The direction nearest to a far point's, among those that no linear row limits."""
+        limits = (np.where(np.isfinite(end), 0.0, end) for end in (self.lower, self.upper))
+        size = np.abs(far).max()
+        along = Projector(np.eye(self.size), self.matrix, *limits).solve(-far / size)
+        return far if along is None else size * along
 
     def centre(self) -> Array | None:
         """Near equal weights, but off them: kinks often lie there exactly."""

@@ -15,6 +15,7 @@ import numpy as np
 
 from riskopt.data.market import Market
 from riskopt.solvers.backends.smooth import build, slsqp
+from riskopt.solvers.kernels.scenarios import ScenarioSet
 from riskopt.solvers.methods.search.multistart import Search
 from riskopt.solvers.methods.search.record import Record
 from riskopt.solvers.options import Options
@@ -23,7 +24,7 @@ from riskopt.solvers.verdict.candidate import UnsupportedError
 from riskopt.terms.base import Term, combine
 from riskopt.terms.forms import Smooth, Tail
 from riskopt.terms.ratios import Ratio
-from riskopt.terms.scenarios import KinkedTerm, unit_of
+from riskopt.terms.scenarios import KinkedTerm
 from riskopt.values import Array
 
 _LOOSENESS = 1e3  # times the usual tolerances
@@ -53,25 +54,16 @@ class _AsIfSmooth(Term):
 
 
 @dataclass(frozen=True)
-class _NearThreshold(Term):
-    """A tail measure with a kink only for the rows that are `near` its threshold.
+class _Narrowed(Term):
+    """A tail measure on some of its scenarios, which is nowhere above the whole measure."""
 
-    Those `beyond` it always count and the rest never do, so it is nowhere above the whole measure.
-    """
-
-    form: Tail
-    near: Array
-    beyond: Array
+    scenarios: ScenarioSet
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        unit, prices = unit_of(market), self.form.prices
-        losses, sure = self.form.returns / -unit, prices * self.beyond
-        z = cp.Variable(value=0.0) if self.form.threshold else 0.0
-        excess = prices[self.near] @ cp.pos(losses[self.near] @ w - z)
-        return unit * ((1 - sure.sum()) * z + sure @ losses @ w + excess)
+        return self.scenarios.expression(w)
 
     def evaluate(self, w: Array, market: Market) -> float:
-        return self.form.value(w)
+        return self.scenarios.form.value(w)
 
 
 def _swapped(program: Program, swap: Callable[[Term], Term]) -> Program:
@@ -95,15 +87,9 @@ def narrowed(program: Program, basins: list[Array]) -> Program | None:
         form = part.fast_form(program.market)
         if not isinstance(form, Tail) or form.path:
             return part
-        places = []
-        for w in basins:
-            losses = form.losses(w)[0]
-            order = np.argsort(-losses)
-            inside = np.cumsum(form.prices[order]) < 1 if form.threshold else losses > 0
-            places.append(np.argsort(order) - inside.sum())
-        beyond, clear = np.max(places, axis=0) < -width, np.min(places, axis=0) > width
-        cut.append(part)
-        return _NearThreshold(form, ~beyond & ~clear, beyond)
+        cut.append(scenarios := ScenarioSet(form))
+        scenarios.enter_around(basins, width)
+        return _Narrowed(scenarios)
 
     found = _swapped(program, swap) if basins else None
     return found if cut else None

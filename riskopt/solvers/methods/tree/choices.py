@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from riskopt.caching import cached_property
-from riskopt.solvers.methods.tree.cells import Cells
-from riskopt.solvers.methods.tree.engine import Best, Visit
+from riskopt.solvers.kernels.branch_and_bound import Visit
+from riskopt.solvers.kernels.sqp import Pieces, Relaxed
+from riskopt.solvers.methods.tree.disjuncts import Disjuncts
+from riskopt.solvers.methods.tree.incumbent import Incumbent
 from riskopt.solvers.methods.tree.perspective import (
-    perspective_floor,
+    perspective_bound,
     separable_curvature,
     sharpened,
 )
-from riskopt.solvers.methods.tree.pieces import Pieces
 from riskopt.solvers.methods.tree.relaxer import Relaxer
-from riskopt.solvers.methods.tree.stepper import Relaxed
 from riskopt.values import Array
 
 
@@ -28,9 +28,9 @@ class Node(NamedTuple):
 class Reading(NamedTuple):
     """How a relaxed point stands with the true functions."""
 
-    cell: Array
+    disjunct: Array
     distance: Array
-    """To that cell."""
+    """To that disjunct."""
     excess: Array
     """Of each pure row, where it is broken."""
     shortfall: Array
@@ -42,78 +42,80 @@ class Reading(NamedTuple):
 
 
 class Choices:
-    def __init__(self, cells: Cells, relaxer: Relaxer, best: Best) -> None:
-        self.cells, self.relaxer, self.best = cells, relaxer, best
-        market = cells.parts.program.market
+    def __init__(self, disjuncts: Disjuncts, relaxer: Relaxer, incumbent: Incumbent) -> None:
+        self.disjuncts, self.relaxer, self.incumbent = disjuncts, relaxer, incumbent
+        market = disjuncts.parts.program.market
         spread = market.risk.diagonal if market.has_risk else np.ones(len(market.assets))
         self._stiffness = spread + 1e-6 * spread.mean()
 
     @cached_property
     def curve(self) -> Array | None:
         """The diagonal that can be taken out of a quadratic objective's Hessian."""
-        stepper = self.relaxer.stepper
-        if stepper is None or not stepper.aim.quadratic:
+        smooth = self.relaxer.smooth
+        if smooth is None or not smooth.sqp.objective.quadratic:
             return None
-        return separable_curvature(stepper.aim.hessian(self._stiffness))
+        return separable_curvature(smooth.sqp.objective.hessian(self._stiffness))
 
-    def root_floor(self, root: Relaxed) -> float:
+    def root_bound(self, root: Relaxed) -> float:
         """The perspective bound, which is worth its time only where the tree has not closed."""
-        stepper, w, curve = self.relaxer.stepper, self.best.weights, self.curve
-        if stepper is None or curve is None or w is None or root.w is None or (w == root.w).all():
+        smooth, w, curve = self.relaxer.smooth, self.incumbent.weights, self.curve
+        if smooth is None or curve is None or w is None or root.w is None or (w == root.w).all():
             return -np.inf
-        return perspective_floor(stepper, self.cells.all, curve, root.w, w - root.w)
+        return perspective_bound(smooth, self.disjuncts.all, curve, root.w, w - root.w)
 
     def read(self, w: Array, allowed: Array, hull: Pieces) -> Reading:
-        cells, parts = self.cells, self.cells.parts
-        cell, distance = cells.locate(w, allowed)
-        true = cells.all.values(w, cell)
+        disjuncts, parts = self.disjuncts, self.disjuncts.parts
+        disjunct, distance = disjuncts.locate(w, allowed)
+        true = disjuncts.all.values(w, disjunct)
         excess = np.where(parts.pure, true.sum(axis=1) - parts.limits, 0.0)
         excess[excess < 1e-8] = 0
         under = (true - hull.values(w))[(excess > 0) | ~parts.pure]
         largest = np.abs(true).max(axis=1, keepdims=True)[(excess > 0) | ~parts.pure]
         under[under <= 1e-9 * largest] = 0
         shares = under / np.maximum(under.max(axis=1, keepdims=True), 1e-300)
-        return Reading(cell, distance, excess, shares.sum(axis=0))
+        return Reading(disjunct, distance, excess, shares.sum(axis=0))
 
-    def offer(self, relaxed: Relaxed, cell: Array, exact: bool = False) -> float:
+    def offer(self, relaxed: Relaxed, disjunct: Array, exact: bool = False) -> float:
         """An `exact` point was solved on its own choices, and so has better digits, and duals."""
         assert relaxed.w is not None
-        w, switches = self.cells.point(relaxed.w, cell)
+        w, switches = self.disjuncts.point(relaxed.w, disjunct)
         named = {**relaxed.variables, **switches}
-        return self.best.offer(w, named, *((relaxed.duals, 1e-7) if exact else ()))
+        return self.incumbent.offer(w, named, *((relaxed.duals, 1e-7) if exact else ()))
 
     def visit(self, node: Node) -> Visit:
-        cells, best = self.cells, self.best
-        allowed = cells.narrowed(node.allowed)
+        disjuncts, incumbent = self.disjuncts, self.incumbent
+        allowed = disjuncts.narrowed(node.allowed)
         if allowed is None:
             return Visit(np.inf)
-        hull = cells.hull(allowed)
-        relaxed = self.relaxer.solve(hull, node.start, best.cutoff)
-        if relaxed.floor >= best.cutoff:
-            return Visit(relaxed.floor)
+        hull = disjuncts.hull(allowed)
+        relaxed = self.relaxer.solve(hull, node.start, incumbent.cutoff)
+        if relaxed.bound >= incumbent.cutoff:
+            return Visit(relaxed.bound)
         if relaxed.w is None:
-            return Visit(relaxed.floor, self._blindly(allowed, node.start))
-        floor, left, discarded = relaxed.floor, allowed, np.inf
-        if relaxed.back is not None and relaxed.minorant is not None and best.cutoff < np.inf:
+            return Visit(relaxed.bound, self._blindly(allowed, node.start))
+        bound, left, discarded = relaxed.bound, allowed, np.inf
+        if relaxed.back is not None and relaxed.minorant is not None and incumbent.cutoff < np.inf:
             curve = self.curve if relaxed.y is not None else None
-            least, extra = sharpened(relaxed.minorant, cells.all.only(allowed), cells.parts, curve)
-            floor = max(floor, relaxed.back(least))
-            if floor >= best.cutoff:
-                return Visit(floor)
-            hopeless = allowed & (relaxed.back(least + extra) >= best.cutoff)
+            least, extra = sharpened(
+                relaxed.minorant, disjuncts.all.only(allowed), disjuncts.parts, curve
+            )
+            bound = max(bound, relaxed.back(least))
+            if bound >= incumbent.cutoff:
+                return Visit(bound)
+            hopeless = allowed & (relaxed.back(least + extra) >= incumbent.cutoff)
             if hopeless.any():
-                left, discarded = allowed & ~hopeless, best.cutoff
+                left, discarded = allowed & ~hopeless, incumbent.cutoff
         reading = self.read(relaxed.w, left, hull)
         if reading.feasible:
-            self.offer(relaxed, reading.cell)
+            self.offer(relaxed, reading.disjunct)
         halves = self._halves(relaxed.w, left, reading) or ((left,) if left is not allowed else ())
-        return Visit(floor, tuple(Node(half, relaxed) for half in halves), discarded=discarded)
+        return Visit(bound, tuple(Node(half, relaxed) for half in halves), discarded=discarded)
 
     def _halves(self, w: Array, allowed: Array, reading: Reading) -> tuple[Array, ...]:
         """Split the asset that is furthest from settled, so that both halves move the most."""
-        cells = self.cells
-        own = cells.choosing(reading.cell)
-        other = cells.all.only(allowed & ~own).distance(w).min(axis=0)
+        disjuncts = self.disjuncts
+        own = disjuncts.choosing(reading.disjunct)
+        other = disjuncts.all.only(allowed & ~own).distance(w).min(axis=0)
         outside, split = reading.distance > 0, np.isfinite(other)
         score = np.where(outside, reading.distance**2, (other**2 + 1e-8) * reading.shortfall)
         score = np.where(split, score * self._stiffness, 0.0)
@@ -122,13 +124,13 @@ class Choices:
             return ()
         first = own[:, asset]
         if outside[asset]:
-            below = cells.all.high[:, asset] < w[asset]
-            first = below == below[reading.cell[asset]]
+            below = disjuncts.all.high[:, asset] < w[asset]
+            first = below == below[reading.disjunct[asset]]
         return _parted(allowed, asset, first)
 
     def _blindly(self, allowed: Array, start: Relaxed | None) -> tuple[Node, ...]:
         """A node that could not be solved may have parts that can."""
-        own = self.cells.choosing(allowed.argmax(axis=0))
+        own = self.disjuncts.choosing(allowed.argmax(axis=0))
         undecided = np.flatnonzero((allowed & ~own).any(axis=0))
         if not len(undecided):
             return ()

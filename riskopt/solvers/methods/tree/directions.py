@@ -1,7 +1,7 @@
 """Branching on the direction of K exposures, which is all that is not convex in a floor on ENB.
 
 A node names the largest exposure and its sign, and bounds each ratio r of another to it, which is
-linear in the weights. The shares that meet the floor form a convex set, so a plane that supports it
+linear in the weights. The shares that meet the minimum form a convex set, so a supporting plane
 gives Σ c r² ≥ 0. With secants where c > 0 and tangents where c < 0, that is a linear cut.
 """
 
@@ -12,18 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskopt.solvers.methods.tree.engine import Best, Visit
-from riskopt.solvers.methods.tree.pieces import Pieces
+from riskopt.solvers.kernels.branch_and_bound import Visit
+from riskopt.solvers.kernels.sqp import Pieces, Relaxed
+from riskopt.solvers.methods.tree.incumbent import Incumbent
 from riskopt.solvers.methods.tree.relaxer import Relaxer
 from riskopt.solvers.methods.tree.residual import Lifted
-from riskopt.solvers.methods.tree.stepper import Relaxed
-from riskopt.solvers.verdict.evidence import reach_of
+from riskopt.solvers.verdict.evidence import largest_weight
 from riskopt.terms.bets import Bets
 from riskopt.values import Array
 
 _ROUNDS = 4  # of cuts at one node
 _NARROWEST = 1e-9
-_HOPELESS = 1e-3  # a relative gap that is left when a node's point all but meets the floor
+_HOPELESS = 1e-3  # a relative gap that is left when a node's point all but meets the minimum
 
 
 class Cone(NamedTuple):
@@ -38,7 +38,7 @@ class Cone(NamedTuple):
 
 
 class Directions:
-    """With no `target`, the objective is −rate × ENB + constant, and the floor is its cutoff.
+    """With no `target`, the objective is −rate × ENB + constant, and the bound is its cutoff.
 
     `improve` is given the relaxed points that are worth a local solve.
     """
@@ -49,43 +49,43 @@ class Directions:
         target: float | Callable[[float], float],
         pieces: Pieces,
         relaxer: Relaxer | Lifted,
-        best: Best,
+        incumbent: Incumbent,
         improve: Callable[[Relaxed], None],
     ) -> None:
         self._measure, self._pieces, self._relaxer = bets.measure, pieces, relaxer
-        self._best, self._improve, self._target = best, improve, target
+        self._incumbent, self._improve, self._target = incumbent, improve, target
         self._size, self._signed = bets.matrix.shape[1], len(bets.fit.matrix)
         matrix = relaxer.matrix if isinstance(relaxer, Lifted) else bets.matrix
         matrix = matrix / np.sqrt(bets.measure.relative)[:, None]
         self._matrix = matrix / np.abs(matrix).max()
         self._tried: set[bytes] = set()
         self._stuck = np.inf
-        """The least floor that no branching can raise. Nodes above it stay open, unsplit."""
+        """The least bound that no branching can raise. Nodes above it stay open, unsplit."""
 
     @property
     def target(self) -> float:
         """The ENB that a point needs, to be of any use."""
-        return self._target(self._best.cutoff) if callable(self._target) else self._target
+        return self._target(self._incumbent.cutoff) if callable(self._target) else self._target
 
     def visit(self, cone: Cone | None) -> Visit:
         return self._root() if cone is None else self._visit(cone)
 
     def _solve(self, start: Relaxed | None, cuts: Array | None) -> tuple[Relaxed, float]:
         if not callable(self._target):
-            relaxed = self._relaxer.solve(self._pieces, start, self._best.cutoff, cuts)
-            return relaxed, relaxed.floor
+            relaxed = self._relaxer.solve(self._pieces, start, self._incumbent.cutoff, cuts)
+            return relaxed, relaxed.bound
         relaxed = self._relaxer.solve(self._pieces, start, cuts=cuts)
-        return relaxed, self._best.cutoff if relaxed.floor == np.inf else -np.inf
+        return relaxed, self._incumbent.cutoff if relaxed.bound == np.inf else -np.inf
 
     def _root(self) -> Visit:
-        relaxed, floor = self._solve(None, None)
+        relaxed, bound = self._solve(None, None)
         if relaxed.w is None:
-            return Visit(floor)
+            return Visit(bound)
         self._improve(self._portfolio(relaxed))
         exposures = self._matrix @ relaxed.w
         count, cones = len(exposures), []
         if self.target > count:
-            return Visit(self._best.cutoff)
+            return Visit(self._incumbent.cutoff)
         for flip in (1, -1):
             for largest in np.argsort(-np.abs(exposures)):
                 low, high, none = -np.ones(count), np.ones(count), np.zeros((0, count))
@@ -93,35 +93,35 @@ class Directions:
                 low[largest] = high[largest] = -flip if exposures[largest] < 0 else flip
                 if largest < self._signed or flip == 1:
                     cones.append(Cone(largest, low, high, none, none, relaxed))
-        return Visit(floor, tuple(cones))
+        return Visit(bound, tuple(cones))
 
     def _visit(self, cone: Cone) -> Visit:
-        floor, low, high = -np.inf, cone.low, cone.high
+        bound, low, high = -np.inf, cone.low, cone.high
         if self.target > len(low):
-            return Visit(self._best.cutoff)
+            return Visit(self._incumbent.cutoff)
         for _ in range(_ROUNDS):
             relaxed, shown = self._solve(cone.start, self._cuts(cone))
-            floor = max(floor, shown)
-            if floor >= min(self._best.cutoff, self._stuck):
-                return Visit(floor)
+            bound = max(bound, shown)
+            if bound >= min(self._incumbent.cutoff, self._stuck):
+                return Visit(bound)
             if isinstance(self._relaxer, Lifted) and self._relaxer.exhausted:
-                return Visit(floor)
+                return Visit(bound)
             if relaxed.w is None:
-                return Visit(floor, _halves(cone, int((high - low).argmax()), (low + high) / 2))
+                return Visit(bound, _halves(cone, int((high - low).argmax()), (low + high) / 2))
             exposures = self._matrix @ relaxed.w
             size = abs(exposures[cone.largest])
-            if size < 1e-7 * reach_of(relaxed.w):
-                return Visit(floor)  # every cone holds a portfolio with no exposure
+            if size < 1e-7 * largest_weight(relaxed.w):
+                return Visit(bound)  # every cone holds a portfolio with no exposure
             ratios, cone = np.clip(exposures / size, low, high), cone._replace(start=relaxed)
             bets = self._bets(ratios**2)
             self._try(relaxed, ratios, bets)
             if self.target > len(low):
-                return Visit(self._best.cutoff)
+                return Visit(self._incumbent.cutoff)
             if bets > (1 - 1e-4) * self.target and self._is_loose(relaxed):
-                self._stuck = floor - _HOPELESS * abs(floor)
-                return Visit(floor)
-            if floor >= self._best.cutoff or bets >= self.target:
-                return Visit(floor)
+                self._stuck = bound - _HOPELESS * abs(bound)
+                return Visit(bound)
+            if bound >= self._incumbent.cutoff or bets >= self.target:
+                return Visit(bound)
             plane = self._plane(ratios**2)
             errors = np.maximum(plane, 0) * (high - ratios) * (ratios - low)
             kept = slice(-2 * len(low), None)
@@ -130,16 +130,16 @@ class Directions:
             if errors.sum() > -0.5 * plane @ ratios**2:
                 break
         chosen = int((errors if errors.any() else high - low).argmax())
-        return Visit(floor, _halves(cone, chosen, ratios), -bets)
+        return Visit(bound, _halves(cone, chosen, ratios), -bets)
 
     def _try(self, relaxed: Relaxed, ratios: Array, bets: float) -> None:
         """A local solve once for each pattern of signs, and again from points that all but hold."""
         assert relaxed.w is not None
         short = 1 - bets / self.target
         if short < 1e-7:
-            self._best.offer(relaxed.w[: self._size], relaxed.variables)
+            self._incumbent.offer(relaxed.w[: self._size], relaxed.variables)
         key = (np.round(2 * ratios) if short < 1e-3 else 9 * np.sign(ratios)).astype(int).tobytes()
-        if (short < 0.03 or self._best.weights is None) and key not in self._tried:
+        if (short < 0.03 or self._incumbent.weights is None) and key not in self._tried:
             self._tried.add(key)
             self._improve(self._portfolio(relaxed))
 
@@ -148,19 +148,19 @@ class Directions:
         assert relaxed.w is not None
         if not (isinstance(self._relaxer, Lifted) and self._relaxer.overstates(relaxed.w)):
             return False
-        return 0 < _HOPELESS * abs(relaxed.floor) < self._best.value - relaxed.floor < np.inf
+        return 0 < _HOPELESS * abs(relaxed.bound) < self._incumbent.value - relaxed.bound < np.inf
 
     def _portfolio(self, relaxed: Relaxed) -> Relaxed:
         """Without the residual's own coordinate."""
         assert relaxed.w is not None
         lifted = len(relaxed.w) > self._size
-        return Relaxed(relaxed.floor, relaxed.w[: self._size]) if lifted else relaxed
+        return Relaxed(relaxed.bound, relaxed.w[: self._size]) if lifted else relaxed
 
     def _bets(self, squares: Array) -> float:
         return self._measure.value(squares * self._measure.relative)
 
     def _plane(self, squares: Array) -> Array:
-        """c, from where the line to parity meets the floor: from a point just short of it."""
+        """c, from where the line to parity meets the minimum: from a point just short of it."""
         squares, target = squares / squares.mean(), self.target
         near, far = 0.0, 1.0
         below, above = self._bets(squares) - target, len(squares) - target

@@ -10,12 +10,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from riskopt.solvers import interrupts, progress
-from riskopt.solvers.backends.daqp import Projector
+from riskopt.solvers import interrupts, matrices, progress
+from riskopt.solvers.kernels.daqp import Projector
 from riskopt.solvers.methods.search.record import Attempt
 from riskopt.solvers.options import Options
-from riskopt.solvers.presolve.linear_rows import LinearRows
 from riskopt.solvers.program import TOLERANCE
+from riskopt.solvers.standard import Standard
 from riskopt.terms.bets import Bets
 from riskopt.values import Array
 
@@ -24,7 +24,7 @@ _PULL = 1e-4  # toward the portfolio that was flipped, beside the exposures' fit
 
 def flip_search(
     bets: Bets,
-    rows: LinearRows,
+    rows: Standard,
     first: Attempt,
     descend: Callable[[Array], Attempt],
     done: Callable[[], bool],
@@ -40,7 +40,9 @@ def flip_search(
     matrix /= np.linalg.norm(matrix, axis=0).mean()
     count, size = matrix.shape
     limits = np.append(rows.lower, rows.row_lower), np.append(rows.upper, rows.row_upper)
-    projector = Projector(matrix.T @ matrix + _PULL * np.eye(size), rows.matrix, *limits)
+    projector = Projector(
+        matrix.T @ matrix + _PULL * np.eye(size), matrices.dense(rows.matrix), *limits
+    )
     rng, tried, leader, fruitless = np.random.default_rng(options.seed), set(), first, 0.0
     targets = _targets(matrix @ leader.weights, rng)
     while not (done() or options.expired):

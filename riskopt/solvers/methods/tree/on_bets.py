@@ -9,23 +9,30 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskopt.solvers.backends.smooth.problem import CONVERGED, STOPPED, Local
+from riskopt.solvers.kernels.branch_and_bound import Budget, explore
+from riskopt.solvers.kernels.sqp import Relaxed
+from riskopt.solvers.kernels.sqp.objectives import Objective
 from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.methods.search.record import Attempt, Record
 from riskopt.solvers.methods.search.run import from_one_start
-from riskopt.solvers.methods.tree.aims import Aim
-from riskopt.solvers.methods.tree.cells import Cells, implied_box
 from riskopt.solvers.methods.tree.directions import Directions
-from riskopt.solvers.methods.tree.effort import IF_IT_CLOSES, TREE, allowance, candidate
-from riskopt.solvers.methods.tree.engine import Best, Budget, explore
+from riskopt.solvers.methods.tree.disjuncts import Disjuncts, implied_box
 from riskopt.solvers.methods.tree.flips import flip_search
-from riskopt.solvers.methods.tree.relaxer import Relaxer, is_smooth, taken_apart
+from riskopt.solvers.methods.tree.incumbent import (
+    IF_IT_CLOSES,
+    TREE,
+    Incumbent,
+    allowance,
+    candidate,
+)
+from riskopt.solvers.methods.tree.relaxer import Relaxer, is_smooth
 from riskopt.solvers.methods.tree.residual import Lifted, can_lift
-from riskopt.solvers.methods.tree.separate import Separated
-from riskopt.solvers.methods.tree.stepper import Relaxed, Stepper
-from riskopt.solvers.options import GAP
-from riskopt.solvers.program import Row
+from riskopt.solvers.methods.tree.smooth import SmoothNodes
+from riskopt.solvers.methods.tree.split import Split, split
+from riskopt.solvers.program import Program, Row
 from riskopt.solvers.program.structure import Structure
 from riskopt.solvers.threads import one_thread
+from riskopt.solvers.tolerances import GAP, NEARLY_FEASIBLE, SETTLED_STEP, TIE, ZERO
 from riskopt.solvers.verdict.candidate import Candidate, Find
 from riskopt.terms.bets import Bets
 from riskopt.terms.forms import Smooth, Weighted, leaves
@@ -42,7 +49,7 @@ class Shape:
 
     bets: Bets
     row: Row | None
-    parts: Separated
+    parts: Split
 
     @property
     def count(self) -> int:
@@ -55,22 +62,29 @@ class Shape:
 
 
 def shape_of(task: Task) -> Shape | None:
-    program, structure = task.program, task.structure
-    if not task.direct or structure.one_optimum:
+    if not task.direct or task.structure.one_optimum:
         return None
-    (c, aim), *more = leaves(program.form, program.direction)
+    if "shape" not in (kept := vars(task.structure)):
+        kept["shape"] = _shape(task.program)
+    shape: Shape | None = kept["shape"]
+    return shape
+
+
+def _shape(program: Program) -> Shape | None:
+    (c, objective), *more = leaves(program.form, program.direction)
     rows = [row for row in program.hard if isinstance(row.form, Bets) and row.sense == ">="]
-    if isinstance(aim, Bets) and c < 0 and not (more or rows or program.has_soft_rows):
-        bets, row, rest = aim, None, replace(program, objective=Exposure(0))
+    if isinstance(objective, Bets) and c < 0 and not (more or rows or program.has_soft_rows):
+        bets, row, rest = (
+            objective,
+            None,
+            replace(program, objective=Exposure(0), objective_size=None),
+        )
     elif len(rows) == 1 and isinstance(form := rows[0].form, Bets):
         bets, row = form, rows[0]
         rest = program.keeping(other for other in program.rows if other is not row)
     else:
         return None
-    if not Structure(rest).one_optimum:
-        return None
-    parts = taken_apart(rest)
-    if parts is None:
+    if not Structure(rest).one_optimum or (parts := split(rest)) is None:
         return None
     shape = Shape(bets, row, parts)
     return None if shape.residual and not can_lift(parts) else shape
@@ -117,21 +131,25 @@ class _Run:
     def __init__(self, task: Task, shape: Shape, find: Find) -> None:
         self._task, self._shape = task, shape
         program, options, parts = task.program, task.options, shape.parts
-        self._pieces = Cells(parts, *implied_box(parts)).all
+        self._pieces = Disjuncts(parts, *implied_box(parts)).all
         self._relaxer = Relaxer(parts, self._pieces, options, find)
-        self._best, self._record = Best(program, max(options.gap or 0.0, GAP / 2)), Record()
-        self._local, rows = None, list(parts.base.rows)
-        if (stepper := self._relaxer.stepper) is not None and shape.row is not None:
-            self._local = Stepper(parts, stepper.aim, [*rows, shape.row], options)
-        elif stepper is not None:
+        self._incumbent, self._record = (
+            Incumbent(program, max(options.gap or 0.0, GAP / 2)),
+            Record(),
+        )
+        self._local, base = None, parts.base
+        if (smooth := self._relaxer.smooth) is not None and shape.row is not None:
+            whole = base.keeping([*base.rows, shape.row])
+            self._local = SmoothNodes(parts, whole, smooth.sqp.objective, options)
+        elif smooth is not None:
             assert isinstance(program.form, Smooth)
-            aim = Aim(Weighted([(program.direction, program.form)]), program.size)
-            self._local = Stepper(parts, aim, rows, options)
+            objective = Objective(Weighted([(program.direction, program.form)]), program.size)
+            self._local = SmoothNodes(parts, base, objective, options)
 
     def result(self) -> Candidate | None:
-        task, best, began = self._task, self._best, time.perf_counter()
+        task, incumbent, began = self._task, self._incumbent, time.perf_counter()
         if task.known is not None:
-            best.offer(task.known.weights, task.known.variables)
+            incumbent.offer(task.known.weights, task.known.variables)
         for hint in task.options.hints if task.known is None else ():
             self._improve(Relaxed(-np.inf, hint), "hint")
         if self._shape.count > _SURE and task.known is None:
@@ -141,25 +159,25 @@ class _Run:
         if self._shape.count <= _WORTH_A_TRY or clock.certify or clock.gap is not None:
             # Where a residual leaves a gap, SCIP may need the rest of the time.
             budget, clock = allowance(clock, budget, 0.5 if self._shape.residual else 0.95)
-        outcome = explore(None, tree.visit, best, budget, clock)
-        if self._shape.count <= _SURE and outcome.floor < best.cutoff and task.known is None:
+        outcome = explore(None, tree.visit, incumbent, budget, clock)
+        if self._shape.count <= _SURE and outcome.bound < incumbent.cutoff and task.known is None:
             self._search()
-        if best.duals is dict and best.weights is not None and task.known is None:
-            self._improve(Relaxed(-np.inf, best.weights))
-        found = candidate(best, outcome, time.perf_counter() - began)
+        if incumbent.duals is dict and incumbent.weights is not None and task.known is None:
+            self._improve(Relaxed(-np.inf, incumbent.weights))
+        found = candidate(incumbent, outcome, time.perf_counter() - began)
         if found is None or self._record.best is None:
             return found
         search, optima = self._record.tables(task.program)
         return replace(found, search=search, optima=optima)
 
     def _tree(self) -> Directions:
-        bets, pieces, stepper = self._shape.bets, self._pieces, self._relaxer.stepper
+        bets, pieces, smooth = self._shape.bets, self._pieces, self._relaxer.smooth
         relaxer: Relaxer | Lifted = self._relaxer
         if self._shape.residual:
-            assert stepper is not None
-            relaxer = Lifted(bets, stepper, pieces, self._task.options)
+            assert smooth is not None
+            relaxer = Lifted(bets, smooth, pieces, self._task.options)
             pieces = relaxer.pieces
-        return Directions(bets, self._target(), pieces, relaxer, self._best, self._improve)
+        return Directions(bets, self._target(), pieces, relaxer, self._incumbent, self._improve)
 
     def _budget(self) -> Budget:
         count, scale = self._shape.count, min(1.0, 100 / self._task.program.size)
@@ -171,12 +189,12 @@ class _Run:
 
     def _search(self) -> None:
         """From the optimum of the convex part, and then with signs flipped."""
-        program, best, record = self._task.program, self._best, self._record
+        program, incumbent, record = self._task.program, self._incumbent, self._record
         root = self._relaxer.solve(self._pieces)
         if root.w is None or self._local is None or self._shape.residual:
             return
         self._improve(root, "relaxation")
-        floor = root.floor if self._shape.row else program.direction * program.best_possible
+        bound = root.bound if self._shape.row else program.direction * program.best_possible
         most = _STEPS * min(1.0, 40 / program.size) ** 1.75
 
         def descend(w: Array) -> Attempt:
@@ -185,11 +203,11 @@ class _Run:
 
         def done() -> bool:
             steps = sum(attempt.local.iterations for attempt in record.attempts if attempt.local)
-            return best.cutoff <= floor or steps > (most if record.best else 3 * most)
+            return incumbent.cutoff <= bound or steps > (most if record.best else 3 * most)
 
         first = record.best or record.attempts[-1]
-        bets, rows, options = self._shape.bets, self._local.linear, self._task.options
-        rugged = self._shape.row is None and len(rows.matrix) > 1  # as under group totals
+        bets, rows, options = self._shape.bets, self._local.standard, self._task.options
+        rugged = self._shape.row is None and len(rows.row_lower) > 1  # as under group totals
         flip_search(bets, rows, first, descend, done, options, rugged)
 
     def _target(self) -> float | Callable[[float], float]:
@@ -198,23 +216,31 @@ class _Run:
             return float(row.bound[0])
         rate = leaves(program.form, program.direction)[0][0]
         constant = program.direction * program.objective.split()[1]
-        return lambda cutoff: max((cutoff - constant) / rate, 1e-9)
+        return lambda cutoff: max((cutoff - constant) / rate, ZERO)
 
     def _improve(self, start: Relaxed, origin: str = "node") -> None:
         assert start.w is not None
-        program, best = self._task.program, self._best
+        program, incumbent = self._task.program, self._incumbent
         if self._local is None:
-            if best.weights is None or program.violation(start.w, start.variables) < 1e-3:
+            if (
+                incumbent.weights is None
+                or program.violation(start.w, start.variables) < NEARLY_FEASIBLE
+            ):
                 found = from_one_start(self._task, start.w)
                 if found is not None:
-                    best.offer(found.weights, found.variables, lambda: found.duals, 1e-7)
+                    incumbent.offer(found.weights, found.variables, lambda: found.duals, TIE)
             return
-        if any(np.allclose(start.w, tried.start, 0, 1e-9) for tried in self._record.attempts[:9]):
+        if any(
+            np.allclose(start.w, tried.start, 0, SETTLED_STEP)
+            for tried in self._record.attempts[:9]
+        ):
             return
         end = self._local.solve(self._pieces, replace(start, y=None))
         w = start.w if end.minorant is None else end.minorant.x
         attempt = Attempt(origin, start.w, "sqp", STOPPED if end.w is None else CONVERGED)
-        attempt.merit = best.offer(w, {}, end.duals, 0 if end.w is None else 1e-7) / program.scale
+        attempt.merit = (
+            incumbent.offer(w, {}, end.duals, 0 if end.w is None else TIE) / program.scale
+        )
         attempt.violation = program.violation(w)
         attempt.local = Local(w, attempt.status, np.zeros(0), end.steps, "sqp")
         self._record.add(attempt)

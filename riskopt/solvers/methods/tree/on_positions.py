@@ -9,24 +9,31 @@ import numpy as np
 
 from riskopt.solvers.backends import cvxpy_backend
 from riskopt.solvers.backends.native import weight_box
+from riskopt.solvers.kernels.branch_and_bound import Budget, Outcome, explore
+from riskopt.solvers.kernels.sqp import Relaxed
 from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.methods.positions import POSITION_DUALS, box_rows
-from riskopt.solvers.methods.tree.cells import Cells, implied_box
 from riskopt.solvers.methods.tree.choices import Choices, Node
-from riskopt.solvers.methods.tree.effort import IF_IT_CLOSES, TREE, allowance, candidate, is_pressed
-from riskopt.solvers.methods.tree.engine import Best, Budget, Outcome, explore
+from riskopt.solvers.methods.tree.disjuncts import Disjuncts, implied_box
 from riskopt.solvers.methods.tree.heuristic import Heuristic
-from riskopt.solvers.methods.tree.relaxer import Relaxer, is_smooth, taken_apart
-from riskopt.solvers.methods.tree.separate import Separated
-from riskopt.solvers.methods.tree.stepper import Relaxed
+from riskopt.solvers.methods.tree.incumbent import (
+    IF_IT_CLOSES,
+    TREE,
+    Incumbent,
+    allowance,
+    candidate,
+    is_pressed,
+)
+from riskopt.solvers.methods.tree.relaxer import Relaxer, is_smooth
+from riskopt.solvers.methods.tree.split import Split, split
 from riskopt.solvers.program import Program
 from riskopt.solvers.program.structure import Structure
 from riskopt.solvers.threads import one_thread
+from riskopt.solvers.tolerances import SOLVER_GAP
 from riskopt.solvers.verdict.candidate import Candidate, Find
 from riskopt.terms.forms import Affine, Form, Rows
 from riskopt.terms.variables import with_variables
 
-_GAP = 1e-7
 _MOST_FOR_HIGHS, _MOST_FOR_SCIP = 100, 30  # assets; above these they rarely end within their minute
 _FEW = 20  # assets, on which HiGHS is done before the heuristic is
 
@@ -41,7 +48,7 @@ def is_linear(task: Task) -> bool:
 
 def hands_over(task: Task) -> bool:
     """Whether another solver's tree is to follow ours, which it beats on linear problems."""
-    parts, size = taken_apart(task.program), task.program.size
+    parts, size = split(task.program), task.program.size
     if parts is None or not task.options.automatic:
         return True
     curved = any(not isinstance(form, Affine | Rows) for form in _forms(parts.base))
@@ -59,13 +66,13 @@ def _forms(program: Program) -> list[Form | None]:
 
 
 class PositionTree(Method):
-    """Any program whose integers, or whose concave kinks, ask where each single weight lies."""
+    """Any program whose integers or concave breakpoints ask where each single weight lies."""
 
     def accepts(self, task: Task) -> bool:
         structure = task.structure
         if not task.options.automatic or structure.one_optimum:
             return False
-        parts = taken_apart(task.program)
+        parts = split(task.program)
         if parts is None or not parts.has_choices:
             return False
         # Our own terms need bounded weights anyway, and `weight_box` says so or finds the bounds.
@@ -88,15 +95,15 @@ class PositionTree(Method):
             return _solve(task, find)
 
 
-def _budget(parts: Separated, quick: bool, floor: float, best: Best) -> Budget:
+def _budget(parts: Split, quick: bool, bound: float, incumbent: Incumbent) -> Budget:
     program = parts.program
-    size, w = program.size, best.weights
+    size, w = program.size, incumbent.weights
     if not quick:
         return Budget(max((2000 if Structure(parts.base).one_optimum else 300) // size, 1))
     if size > 100 and w is not None:
-        market = with_variables(program.market, best.variables)
+        market = with_variables(program.market, incumbent.variables)
         gross = sum(abs(c * part.evaluate(w, market)) for c, part in program.objective.split()[0])
-        if best.value - floor > gross / 2:
+        if incumbent.value - bound > gross / 2:
             return Budget(1)  # as for a tracker, where only the perspective bound says anything
     nodes = int(np.clip(400_000 / size, 200, 5000))
     return Budget(nodes, nodes // 8 if size > 12 else np.inf)
@@ -104,40 +111,45 @@ def _budget(parts: Separated, quick: bool, floor: float, best: Best) -> Budget:
 
 def _solve(task: Task, find: Find) -> Candidate | None:
     program, options, began = task.program, task.options, time.perf_counter()
-    parts = taken_apart(program)
+    parts = split(program)
     assert parts is not None
     box = implied_box(parts)
     if not np.isfinite(box).all():
         wider = weight_box(program.keeping([*program.rows, *box_rows(program, *box)]), options)
         box = np.maximum(box[0], wider[0]), np.minimum(box[1], wider[1])
-    cells, best = Cells(parts, *box), Best(program, max(options.gap or 0.0, _GAP))
-    allowed = cells.narrowed(cells.all.valid)
+    disjuncts, incumbent = (
+        Disjuncts(parts, *box),
+        Incumbent(program, max(options.gap or 0.0, SOLVER_GAP)),
+    )
+    allowed = disjuncts.narrowed(disjuncts.all.valid)
     if allowed is None:
-        return candidate(best, Outcome(np.inf, 1, None), 0.0)
-    hull = cells.hull(allowed)
+        return candidate(incumbent, Outcome(np.inf, 1, None), 0.0)
+    hull = disjuncts.hull(allowed)
     relaxer = Relaxer(parts, hull, options, find)
-    choices, root = Choices(cells, relaxer, best), relaxer.solve(hull)
+    choices, root = Choices(disjuncts, relaxer, incumbent), relaxer.solve(hull)
     if root.w is None:
-        return candidate(best, Outcome(root.floor, 1, None), 0.0)
-    quick, size = relaxer.stepper is not None, program.size
+        return candidate(incumbent, Outcome(root.bound, 1, None), 0.0)
+    quick, size = relaxer.smooth is not None, program.size
     heuristic = Heuristic(choices, 3000 if quick else 2000, options)
     for hint in options.hints:
-        heuristic.settle(cells.locate(hint, allowed)[0], Relaxed(-np.inf, hint))
+        heuristic.settle(disjuncts.locate(hint, allowed)[0], Relaxed(-np.inf, hint))
     heuristic.run(allowed, root, kicks=min(size // 5, 12) if quick else 0)
-    budget, clock = _budget(parts, quick, root.floor, best), options
+    budget, clock = _budget(parts, quick, root.bound, incumbent), options
     if not hands_over(task):
         budget, clock = allowance(options, budget)
     elif is_linear(task):
         budget = Budget(1)
-    before = best.value
-    outcome = explore(Node(allowed, root), choices.visit, best, budget, clock)
-    if best.weights is not None and best.value < before:
-        on = 0 if parts.switch is None else best.variables[parts.switch.name]
-        held = allowed & (cells.on == on)
-        heuristic.settle(cells.locate(best.weights, held)[0], Relaxed(-np.inf, best.weights))
+    before = incumbent.value
+    outcome = explore(Node(allowed, root), choices.visit, incumbent, budget, clock)
+    if incumbent.weights is not None and incumbent.value < before:
+        on = 0 if parts.switch is None else incumbent.variables[parts.switch.name]
+        held = allowed & (disjuncts.on == on)
+        heuristic.settle(
+            disjuncts.locate(incumbent.weights, held)[0], Relaxed(-np.inf, incumbent.weights)
+        )
     if outcome.stopped:
-        outcome = outcome._replace(floor=float(np.fmax(outcome.floor, choices.root_floor(root))))
-    found = candidate(best, outcome, time.perf_counter() - began)
+        outcome = outcome._replace(bound=float(np.fmax(outcome.bound, choices.root_bound(root))))
+    found = candidate(incumbent, outcome, time.perf_counter() - began)
     if found is None or not program.is_integer:
         return found
     return replace(found, notes=(*found.notes, POSITION_DUALS))

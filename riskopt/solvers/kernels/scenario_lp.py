@@ -1,0 +1,131 @@
+"""Linear programs with tail measures, by the simplex method and scenario generation.
+
+A tail is the least z + Σ rateₛ·max(lossₛ − z, 0) (Rockafellar and Uryasev 2000). Each scenario that
+enters adds the row lossₛ − z ≤ uₛ. In the objective that row is simply soft, and needs no uₛ.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from riskopt.solvers import matrices
+from riskopt.solvers.kernels.scenarios import ScenarioSet, calm_guess
+from riskopt.solvers.kernels.simplex import LinearProgram
+from riskopt.solvers.options import Options
+from riskopt.solvers.standard import Result, Standard
+from riskopt.solvers.tolerances import SOLVER_FINE
+from riskopt.terms.forms import Tail
+from riskopt.values import Array
+
+_AT_LEAST = 30  # scenarios that may enter in a round
+_FAR = 1e4  # a box for the weights, while too few scenarios leave them unbounded
+
+
+class _Measure(NamedTuple):
+    """A tail in the linear program."""
+
+    scenarios: ScenarioSet
+    rates: Array
+    owner: int | None
+    """The constraint that it is part of; None for the objective."""
+    threshold: int | None
+    excesses: Array
+    """Each scenario's variable for its loss beyond the threshold, or −1."""
+
+
+def solve(standard: Standard, options: Options, hints: Sequence[Array] = ()) -> Result | None:
+    """For linear functions and tails, soft or hard. None if it seems infeasible or unbounded."""
+    lp, size, assets = LinearProgram(), standard.size, standard.assets
+    low, high = standard.lower, standard.upper
+    lp.variables(standard.linear[0], free=low != 0)
+    floors, caps = np.flatnonzero(np.isfinite(low) & (low != 0)), np.flatnonzero(np.isfinite(high))
+    bounded, sides = np.append(floors, caps), np.repeat([-1.0, 1.0], [len(floors), len(caps)])
+    ends = np.append(low[floors], high[caps])
+    bounds = lp.constraints(sides[:, None], sides * ends, columns=bounded[:, None])
+    signs = np.where(np.isfinite(standard.row_upper), 1.0, -1.0)
+    rows = lp.constraints(
+        matrices.rows_times(standard.matrix, signs),
+        np.where(signs > 0, standard.row_upper, -standard.row_lower),
+        standard.row_penalty,
+        standard.row_lower == standard.row_upper,
+    )
+    functions = lp.constraints(standard.linear[1:], -standard.constant[1:], standard.penalty[1:])
+    measures = [
+        _measure(lp, form, c, int(functions[j - 1]) if j else None)
+        for j, c, form in standard.of_kind(Tail)
+    ]
+    for measure in measures:  # twice each tail, so that its threshold is bounded below
+        guess = hints[0] if hints else calm_guess(measure.scenarios.form)
+        _add(lp, measure, *measure.scenarios.enter_worst(guess, 2, 9))
+    if not _generate(lp, measures, assets, options):
+        return None
+    evidence = lp.conditions(standard.constant[0], slice(0, assets))
+    x, binding = lp.x[:size].copy(), lp.y[bounds] != 0
+    x[bounded[binding]] = ends[binding]  # by definition; the basis holds it only to rounding error
+    of_bounds = np.bincount(bounded, sides * lp.y[bounds], size) + 0.0
+    of_bounds -= np.where((low == 0) & (x == 0), evidence.reduced_costs[:size].clip(0), 0.0)
+    of_functions = np.append(1.0, lp.y[functions])
+    return Result(x, of_bounds, signs * lp.y[rows], of_functions, (evidence,), lp.iterations)
+
+
+def _auxiliaries(lp: LinearProgram, costs: Array, owner: int | None, free: bool = False) -> Array:
+    return (
+        lp.variables(costs, free)
+        if owner is None
+        else lp.variables(0 * costs, free, (owner, costs))
+    )
+
+
+def _measure(lp: LinearProgram, form: Tail, c: float, owner: int | None) -> _Measure:
+    scenarios, threshold = ScenarioSet(form), None
+    if form.threshold:  # no drawdown is below zero
+        threshold = int(_auxiliaries(lp, np.array([c * scenarios.unit]), owner, not form.path)[0])
+    rates = c * scenarios.unit * form.rates
+    return _Measure(scenarios, rates, owner, threshold, np.full(len(rates), -1))
+
+
+def _add(lp: LinearProgram, measure: _Measure, rows: Array, since: Array) -> None:
+    scenarios, rates, owner, threshold, excesses = measure
+    form, penalty = scenarios.form, np.full(len(rows), np.inf)
+    others = [] if threshold is None else [np.full(len(rows), threshold)]
+    if form.is_worst:
+        pass
+    elif owner is None and not form.path:
+        penalty = rates[rows]
+    else:
+        new = rows[excesses[rows] < 0]
+        excesses[new] = _auxiliaries(lp, rates[new], owner)
+        others.append(excesses[rows])
+    losses = form.exposures(rows, since) / scenarios.unit
+    columns = np.column_stack([np.broadcast_to(np.arange(losses.shape[1]), losses.shape), *others])
+    matrix = np.hstack([losses, -np.ones((len(rows), len(others)))])
+    lp.constraints(matrix, np.zeros(len(rows)), penalty, columns=columns)
+
+
+def _grow(lp: LinearProgram, measures: list[_Measure], assets: int) -> bool:
+    """Add the scenarios whose losses the last solve left out; False if there are none."""
+    x, grown = lp.x, False
+    for measure in measures:
+        covered = np.where(measure.excesses < 0, 0, x[measure.excesses]) + SOLVER_FINE
+        covered += 0 if measure.threshold is None else x[measure.threshold]
+        rows, since = measure.scenarios.enter_violated(x[:assets], covered, _AT_LEAST)
+        if len(rows):
+            grown = True
+            _add(lp, measure, rows, since)
+    return grown
+
+
+def _generate(lp: LinearProgram, measures: list[_Measure], assets: int, options: Options) -> bool:
+    box = None
+    while (solved := lp.solve(options)) is not None and not options.expired:
+        if not solved and box is None:
+            columns, signs = np.tile(np.arange(assets), 2), np.repeat([1.0, -1.0], assets)
+            box = lp.constraints(
+                signs[:, None], np.full(2 * assets, _FAR), columns=columns[:, None]
+            )
+        elif not (solved and _grow(lp, measures, assets)):
+            return solved and (box is None or not lp.y[box].any())
+    return False

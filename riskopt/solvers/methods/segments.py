@@ -1,0 +1,34 @@
+"""Quadratics beside costs, turnover and leverage, by the piecewise kernel."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from riskopt.solvers.kernels import piecewise
+from riskopt.solvers.methods.base import Method, Route, Task
+from riskopt.solvers.methods.quadratic import is_dense_qp
+from riskopt.solvers.presolve.bridges import soft_bounds_as_breakpoints, soft_rows_as_slacks
+from riskopt.solvers.verdict.candidate import Candidate, Find
+
+_MOST_ENTRIES = 4e6  # of its dense rows, where a `Variable` brings one for each asset
+
+
+class Segments(Method):
+    """They may be in the objective or capped, with soft rows and the user's own variables."""
+
+    def accepts(self, task: Task) -> bool:
+        if not task.direct:
+            return False
+        standard = task.squared.standard
+        small = not task.program.variables or np.prod(standard.matrix.shape) <= _MOST_ENTRIES
+        # A dense QP that the active-set method has failed on is most often infeasible.
+        return bool(small) and piecewise.suits(standard) and not is_dense_qp(standard)
+
+    def route(self, task: Task) -> Route:
+        return Route("direct", "segments", "Newton's method on each weight's linear segment")
+
+    def run(self, task: Task, find: Find) -> Candidate | None:
+        hard = task.squared.then(soft_bounds_as_breakpoints).then(soft_rows_as_slacks)
+        even = np.full(task.program.size, 1 / task.program.size)
+        found = piecewise.solve(hard.standard, (*task.hints, even)[0], task.options)
+        return found and task.lowered.candidate(hard.undo(found), "segments")
