@@ -24,7 +24,7 @@ def errors(
     value = program.value(w, named)
     size = abs(value) if abs(value) > NEAR_ZERO * program.scale else program.scale
     evidence = [each for found in seen for each in found.evidence]
-    gaps = [abs(program.direction * value - each.dual_bound) / size for each in evidence]
+    gaps = [abs(program.direction * value - _dual_value(each)) / size for each in evidence]
     residuals = [_dual_residual(each, program.scale) for each in evidence]
     return {
         "objective": value,
@@ -34,6 +34,13 @@ def errors(
         "direction": program.direction,
         "scale": program.scale,
     }
+
+
+def _dual_value(evidence: Evidence) -> float:
+    """A rough answer proves no bound, but its gap can still be measured."""
+    if isinstance(evidence, Mapped):
+        return evidence.back(_dual_value(evidence.inner))
+    return evidence.estimate if isinstance(evidence, Multipliers) else evidence.dual_bound
 
 
 def _dual_residual(evidence: Evidence, usual: float) -> float:

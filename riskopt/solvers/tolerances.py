@@ -103,7 +103,7 @@ USEFUL_LEAST_RISK = 1e-4
 # Local search.
 
 STATIONARY = 1e-3
-"""Of the gradient: the reduced costs at which a stalled local solve counts as converged."""
+"""Of the gradient: the gain left at which a stalled local solve counts as converged."""
 
 # What outside solvers are asked for, on the scaled problem.
 

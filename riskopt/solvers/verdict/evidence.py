@@ -93,17 +93,32 @@ class Multipliers:
 
     @cached_property
     def dual_bound(self) -> float:
-        (y, limit), reduced = self._signed, np.abs(self.reduced_costs)
-        terms = np.abs(self.gradient) + np.abs(y) @ abs(self.jacobian)
-        near = np.abs(self.x) + largest_weight(self.x[self.weights])
+        reduced, terms, near = np.abs(self.reduced_costs), self._terms, self._near
         room = self._room(self.x_lower, self.x_upper)
         if (far := (room > near) & (reduced > BALANCED * terms)).any():
             far &= reduced > BALANCED * (terms + self._noise(terms))
         if far.any():
             room = np.minimum(room, self._room(*self._implied_bounds()))
-        moves = np.where(far, room, np.minimum(room, near))
-        lagrangian = self.objective + y @ (self.rows - limit)
-        return float(self.scale * (lagrangian - reduced @ moves - MACHINE * terms @ near))
+        return self._after(np.where(far, room, np.minimum(room, near)))
+
+    @property
+    def estimate(self) -> float:
+        """The dual bound if all reduced costs were rounding error. It proves nothing."""
+        return self._after(np.minimum(self._room(self.x_lower, self.x_upper), self._near))
+
+    @cached_property
+    def _terms(self) -> Array:
+        return np.asarray(np.abs(self.gradient) + np.abs(self._signed[0]) @ abs(self.jacobian))
+
+    @cached_property
+    def _near(self) -> Array:
+        return np.abs(self.x) + largest_weight(self.x[self.weights])
+
+    def _after(self, moves: Array) -> float:
+        """The Lagrangian's tangent, once each variable has moved so far downhill."""
+        y, limit = self._signed
+        charges = np.abs(self.reduced_costs) @ moves + MACHINE * self._terms @ self._near
+        return float(self.scale * (self.objective + y @ (self.rows - limit) - charges))
 
     def _noise(self, terms: Array) -> Array:
         """What each column would sum if its rows bound as a middling weight's do.

@@ -223,9 +223,9 @@ class SmoothProblem:
         )
 
     def is_stationary(self, local: Local) -> bool:
-        """Whether the reduced costs are small, beside the objective's own gradient."""
+        """Whether the tangent promises little more, beside the objective's own gradient."""
         found = self.conditions(local.x, local.multipliers)
-        return bool(found.dual_residual <= STATIONARY * np.abs(found.gradient).max())
+        return bool(found.objective - found.estimate <= STATIONARY * np.abs(found.gradient).max())
 
     def multipliers(self, local: Local) -> Array:
         """A multiplier for every row; those of bounds follow from stationarity."""
