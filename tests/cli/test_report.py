@@ -8,6 +8,7 @@ import shutil
 import pytest
 
 import riskopt as ro
+from riskopt.report.pages import bench
 
 NAMES = ["<script>alert(1)</script>", '"><img src=missing.png>', "S&P $5$ {{ 7*7 }}", "日経平均"]
 STUDY = """
@@ -96,6 +97,22 @@ def test_a_browser_finds_no_error_and_makes_no_request(command, browser, report,
     for part in ("6 assets", "returns.csv", f"riskopt {ro.__version__}", "cvxpy"):
         assert part in text
     assert str(folder) not in text
+
+
+def test_no_table_of_a_benchmark_is_clipped(browser):
+    figures = dict.fromkeys(("seconds", "solve_seconds", "build_seconds", "memory_mb"), 123.456)
+    figures |= dict.fromkeys(("iterations", "variables", "constraints", "nonzeros"), 1_000_000)
+    figures |= dict.fromkeys(("gap", "violation", "dual_residual", "duality_gap", "spread"), 1e-9)
+    routes = ("direct:closed form", "direct:daqp", "cvxpy:clarabel", "direct:newton")
+    names = {"model": "m", "assets": 9, "solver": "auto", "status": "solved"}
+    rows = [{**names, **figures, "data": route, "route": route} for route in routes]
+    with browser.new_context(viewport={"width": 1100, "height": 800}) as context:
+        page = context.new_page()
+        page.set_content(bench.render("suite", ro.bench.Results(rows, 1e-5, {}), "seconds", None))
+        hidden = page.locator(".scroll").evaluate_all(
+            "boxes => boxes.map(box => box.scrollWidth - box.clientWidth)"
+        )
+    assert set(hidden) == {0}
 
 
 def test_the_solve_page_gives_the_model_its_result_and_what_binds(report):
