@@ -27,7 +27,6 @@ from riskopt.backtesting.ledger import Earnings, Ledger, carried
 from riskopt.backtesting.result import Backtest
 from riskopt.backtesting.schedule import Period, label
 from riskopt.backtesting.universe import Universe, Window
-from riskopt.backtesting.workers import mapped
 from riskopt.errors import DataError, ModelError, RiskoptError, listing
 from riskopt.models.core.model import Model
 from riskopt.models.wrappers.wrapper import placed
@@ -36,6 +35,7 @@ from riskopt.solvers.threads import one_thread
 from riskopt.terms.inputs import inputs_of
 from riskopt.terms.stepwise import HELD
 from riskopt.values import Array
+from riskopt.workers import mapped
 
 _IDLE = "Held with no return on some rows, which earned nothing"
 _FROZEN = "Halted, and so not traded"

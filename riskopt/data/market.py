@@ -97,10 +97,7 @@ class Market(Assets):
         self.value = checked_value(value)
         table = None if columns is None else checked_columns(columns, self.assets)
         self._columns = None if table is None or table.columns.empty else table
-        earned = None
-        if self._history and cash is not None:
-            earned = self.scenarios.mean[self.assets.get_loc(cash)]
-        mean = self._with_cash(mean, earned)
+        mean = self.mean_with_cash(mean)
         self._mean = None if mean is None else aligned(mean, self.assets, "the mean")
         self._previous, unheld = checked_holdings(previous, self.assets, "the previous holdings")
         self._benchmark, outside = checked_holdings(benchmark, self.assets, "the benchmark")
@@ -252,6 +249,12 @@ class Market(Assets):
     @cached_property
     def sample_risk(self) -> Covariance:
         return SampleCovariance(self.scenarios.as_sample(self.scenarios.centred))
+
+    def mean_with_cash(self, mean: Any) -> Any:
+        """Means by name may leave out cash, which then earns what it did."""
+        if self._history is None or self.cash is None:
+            return mean
+        return self._with_cash(mean, self.scenarios.mean[self.assets.get_loc(self.cash)])
 
     def require_equal_rows(self) -> None:
         """Refuse, in the caller's name, to go on as if there were no probabilities."""

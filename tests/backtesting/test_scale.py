@@ -12,8 +12,8 @@ import pytest
 from sklearn.covariance import ShrunkCovariance
 
 import riskopt as ro
-from riskopt import models
-from riskopt.backtesting import fitting, walk, workers
+from riskopt import models, workers
+from riskopt.backtesting import fitting, walk
 from riskopt.backtesting.fingerprint import fingerprint
 
 TEXTS = {

@@ -8,6 +8,7 @@ from typing import Any, Self
 from riskopt.caching import one_call
 from riskopt.data.market import Data, Market, as_market
 from riskopt.errors import ModelError
+from riskopt.models.core.prepared import Prepared
 from riskopt.solvers import progress
 from riskopt.solvers.compiled import Compiled
 from riskopt.solvers.explain import Explanation, explain
@@ -56,6 +57,15 @@ class Strategy(Value):
         )  # fmt: skip
         with one_call(), progress.shown(verbose):
             return self.run(as_market(data), settings)
+
+    def prepare(self, data: Data, **settings: Any) -> Prepared:
+        """The strategy on these assets, ready to be solved many times with other inputs.
+
+        Args:
+            data: A Market, or returns. It supplies every input that a later solve leaves out.
+            **settings: Those of `solve`. A time limit is for each solve.
+        """
+        return Prepared(self, as_market(data), Options.given(**settings))
 
     def subject_to(self, *constraints: Constraint) -> Self:
         """The same strategy with more constraints."""

@@ -49,6 +49,7 @@ class Hierarchical(Strategy):
     long_only: bool | None = True
     constraints: tuple[Constraint, ...] = ()
 
+    reads = ("returns", "cov")
     function: ClassVar[str]
     """The name that builds it in model text."""
     cuts: ClassVar[bool] = True

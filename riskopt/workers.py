@@ -1,4 +1,4 @@
-"""Where windows are fitted: in this process, in joblib's workers, or on a Dask cluster."""
+"""Where tasks run: in this process, in joblib's workers, or on a Dask cluster."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ import riskopt
 from riskopt.errors import SolverError, listing
 
 _CONNECT_SECONDS = 5
-_TASKS_A_THREAD = 4  # enough that no thread waits on a slow window before it
+_TASKS_A_THREAD = 4  # enough that no thread waits on a slow task before it
 
 
 @contextmanager

@@ -1,0 +1,102 @@
+"""A market with some of its inputs replaced. Only those are checked again."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from riskopt.data.assets import checked_value
+from riskopt.data.columns import checked_columns
+from riskopt.data.covariance import checked_covariance
+from riskopt.data.labels import aligned, aligned_square, as_floats
+from riskopt.data.market import Market
+from riskopt.data.references import checked_holdings
+from riskopt.errors import DataError
+
+_HOLDINGS = {"previous": "the previous holdings", "benchmark": "the benchmark"}
+_FIXED = {"self", "periods_per_year", "gaps", "notes", "cash", "unfunded", "annualized"}
+REPLACEABLE = frozenset(inspect.signature(Market.__init__).parameters) - _FIXED
+"""The arguments of Market that are data. The others say what the data means."""
+_SEPARATE = frozenset({"mean", "cov", "value", "groups", "columns", *_HOLDINGS})
+"""Those that nothing else in a Market is worked out from."""
+
+
+def with_inputs(market: Market, inputs: Mapping[str, Any]) -> Market:
+    """Each input is labelled, or in the order of the assets. Columns not named stay as they are."""
+    for name, given in inputs.items():
+        if given is None:
+            raise DataError(f"{name} is None. Give its values, or leave it out.")
+    if "columns" in inputs:
+        inputs = {**inputs, "columns": _merged_columns(market, inputs["columns"])}
+    if not inputs.keys() <= _SEPARATE:
+        return _rebuilt(market, inputs)
+    new = market.view()
+    new._cache = {}
+    for name, given in inputs.items():
+        if name == "mean":
+            new._mean = aligned(market.mean_with_cash(given), market.assets, "the mean")
+        elif name == "cov":
+            new._risk = checked_covariance(market._padded(_as_table(given)), market.assets)
+        elif name == "value":
+            new.value = checked_value(given)
+        elif name == "groups":
+            new.groups = market.group_of_each(given)
+        elif name == "columns":
+            new._columns = given
+        else:
+            vector, notes = checked_holdings(given, market.assets, _HOLDINGS[name])
+            setattr(new, f"_{name}", vector)
+            new.notes = (*_without_notes_on(new.notes, name), *notes)
+    return new
+
+
+def _as_table(cov: Any) -> Any:
+    return pd.DataFrame(cov) if isinstance(cov, Mapping) else cov
+
+
+def _without_notes_on(notes: tuple[str, ...], holdings: str) -> tuple[str, ...]:
+    return tuple(note for note in notes if not note.startswith(f"Not in {_HOLDINGS[holdings]},"))
+
+
+def _merged_columns(market: Market, given: Any) -> pd.DataFrame:
+    new, old = checked_columns(given, market.assets), market._columns
+    if old is None or old.columns.isin(new.columns).all():
+        return new
+    return pd.concat([old.loc[:, ~old.columns.isin(new.columns)], new], axis=1)
+
+
+def _rebuilt(market: Market, inputs: Mapping[str, Any]) -> Market:
+    """Through the constructor, since the means, the covariance or the holdings may follow."""
+    arguments, notes = {**market.given, **inputs}, market.notes
+    if "returns" in inputs:
+        arguments["returns"] = _in_order(inputs["returns"], market.assets)
+        dropped = market._history.notes if market._history else ()
+        notes = tuple(note for note in notes if note not in dropped)
+    else:
+        arguments["returns"] = market.returns
+    if arguments["returns"] is None and "cov" in inputs:  # it would set the assets' order
+        cov = aligned_square(
+            market._padded(_as_table(inputs["cov"])), market.assets, "the covariance"
+        )
+        arguments["cov"] = pd.DataFrame(cov, market.assets, market.assets)
+    if market._probabilities is not None:
+        arguments.setdefault("probabilities", pd.Series(market._probabilities, market.dates))
+    for name in _HOLDINGS.keys() & inputs.keys():
+        notes = _without_notes_on(notes, name)
+    return Market(**arguments, periods_per_year=market.periods_per_year, notes=notes)
+
+
+def _in_order(returns: Any, assets: pd.Index) -> pd.DataFrame:
+    if isinstance(returns, pd.DataFrame):
+        places = pd.Series(range(returns.shape[1]), returns.columns)
+        return returns.iloc[:, aligned(places, assets, "the returns").astype(int)]
+    values = as_floats(returns, "the returns")
+    if values.ndim != 2 or values.shape[1] != len(assets):
+        raise DataError(
+            f"Expected returns with a row a period and {len(assets)} columns, one an asset; "
+            f"got shape {values.shape}."
+        )
+    return pd.DataFrame(values, columns=assets)
