@@ -21,6 +21,7 @@ from .errors import (
     SolverError,
     UnboundedError,
 )
+from .estimators.factor_model import FactorModel
 from .io.holdings import read_prices, read_shares
 from .io.reader import read_returns
 from .io.side_files import (
@@ -118,6 +119,7 @@ __all__ = [
     "EVaR",
     "Exposure",
     "FactorExposure",
+    "FactorModel",
     "GaussianES",
     "GaussianVaR",
     "GeometricMean",

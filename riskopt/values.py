@@ -19,12 +19,13 @@ from collections.abc import (
 from contextvars import ContextVar
 from itertools import islice
 from numbers import Integral, Real
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from riskopt.caching import cached_property
 from riskopt.errors import ModelError, listing
 from riskopt.limits import require_within
 
@@ -156,15 +157,38 @@ def choose(value: object, label: str, choices: Collection[object]) -> None:
         raise ModelError(f"{label} must be one of {listing(choices)}; got {value!r}.")
 
 
+class Numbers(NamedTuple):
+    """Labelled floats as an array, with the names on its last axis."""
+
+    names: pd.Index
+    values: Array
+
+
 class Labelled(Mapping[Hashable, Any]):
     """A frozen mapping from names to values."""
 
+    numbers: Numbers | None = None
+    """Data from pandas stays an array, and becomes Python objects only for one who iterates."""
+
     def __init__(self, pairs: Iterable[tuple[Hashable, Any]]) -> None:
-        self._items: dict[Hashable, Any] = {}
+        items: dict[Hashable, Any] = {}
         for name, value in pairs:
-            if name in self._items:
+            if name in items:
                 raise ModelError(f"The name {name!r} is repeated. Give each name once.")
-            self._items[freeze(name)] = freeze(value)
+            items[freeze(name)] = freeze(value)
+        self._items = items
+
+    @classmethod
+    def of_numbers(cls, names: pd.Index, values: Array) -> Self:
+        """It keeps `values`, which nothing else may change."""
+        frozen = cls.__new__(cls)
+        frozen.numbers = Numbers(names, values)
+        return frozen
+
+    @cached_property
+    def _items(self) -> dict[Hashable, Any]:
+        assert self.numbers is not None
+        return dict(zip(self.numbers.names.tolist(), self.numbers.values.tolist(), strict=True))
 
     def __getitem__(self, name: Hashable) -> Any:
         return self._items[name]
@@ -173,7 +197,7 @@ class Labelled(Mapping[Hashable, Any]):
         return iter(self._items)
 
     def __len__(self) -> int:
-        return len(self._items)
+        return len(self._items if self.numbers is None else self.numbers.names)
 
     def items(self) -> ItemsView[Hashable, Any]:
         return self._items.items()
@@ -181,11 +205,23 @@ class Labelled(Mapping[Hashable, Any]):
     def values(self) -> ValuesView[Any]:
         return self._items.values()
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Mapping):
+            return NotImplemented
+        mine, theirs = self.numbers, getattr(other, "numbers", None)
+        if mine and theirs and mine.names.equals(theirs.names):
+            return np.array_equal(mine.values, theirs.values, equal_nan=True)
+        return self._items == dict(other.items())
+
     def __hash__(self) -> int:
         return hash(frozenset(self._items))
 
     def __repr__(self) -> str:
-        return repr(dict(islice(self.items(), _most_shown.get())))
+        most = _most_shown.get()
+        if self.numbers is not None and most is not None:
+            names, values = (each[:most].tolist() for each in self.numbers)
+            return repr(dict(zip(names, values, strict=True)))
+        return repr(dict(islice(self.items(), most)))
 
 
 class Listed(Labelled):
@@ -195,21 +231,41 @@ class Listed(Labelled):
 class Table(Labelled):
     """A frozen DataFrame, written as a mapping of columns, each a mapping of rows."""
 
+    block: Numbers | None = None
+    """A table of numbers as one array of floats, with a row for each of its columns."""
+
     def __init__(self, frame: pd.DataFrame) -> None:
         for names in (frame.index, frame.columns):
-            if names.has_duplicates:
+            if not names.is_unique:
                 repeated = listing(names[names.duplicated()].unique())
                 raise ModelError(f"A table repeats the labels {repeated}. Give each once.")
-        rows, self._items = [freeze(row) for row in frame.index.tolist()], {}
-        for name, column in frame.items():
-            cells = column.tolist()
-            plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub"
-            self._items[freeze(name)] = entries = Labelled(())
-            entries._items = dict(zip(rows, cells if plain else map(freeze, cells), strict=True))
+        headings = [freeze(name) for name in frame.columns.tolist()]
+        kinds = [getattr(dtype, "subtype", dtype) for dtype in frame.dtypes.tolist()]
+        if _has_plain_names(frame.index) and all(map(_is_numeric, kinds)):
+            self.block = Numbers(frame.index, np.array(frame.to_numpy(float).T, order="C"))
+            columns = [
+                Labelled.of_numbers(frame.index, row if kind.kind == "f" else row.astype(kind))
+                for row, kind in zip(self.block.values, kinds, strict=True)
+            ]
+        else:
+            rows = [freeze(row) for row in frame.index.tolist()]
+            columns = [Labelled(zip(rows, c.tolist(), strict=True)) for _, c in frame.items()]
+        self._items = dict(zip(headings, columns, strict=True))
+
+
+def _is_numeric(dtype: object) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind in "fiub"
+
+
+def _has_plain_names(names: pd.Index) -> bool:
+    """Whether freezing would leave each of them as it is."""
+    return names.inferred_type in ("string", "integer") and names.is_unique
 
 
 def as_frame(table: Any) -> pd.DataFrame:
     """The DataFrame that a frozen table, or a mapping of mappings, stands for."""
+    if isinstance(table, Table) and table.block is not None:
+        return pd.DataFrame(table.block.values.T, table.block.names, list(table), copy=True)
     if isinstance(table, Mapping):
         return pd.DataFrame({name: pd.Series(dict(rows)) for name, rows in table.items()})
     return pd.DataFrame(list(table))
@@ -221,6 +277,8 @@ def freeze(value: Any) -> Any:
         return value
     if isinstance(value, pd.DataFrame):
         return Table(value)
+    if isinstance(value, pd.Series) and _is_numeric(value.dtype) and _has_plain_names(value.index):
+        return Listed.of_numbers(value.index, value.to_numpy(copy=True))
     if isinstance(value, Mapping | pd.Series):
         return (Listed if isinstance(value, pd.Series) else Labelled)(value.items())
     if isinstance(value, np.generic):

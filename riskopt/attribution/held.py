@@ -16,6 +16,7 @@ from riskopt.attribution.measures import (
     is_active,
     measure_of,
     normal_slopes,
+    require_whole_risk,
     series_parts,
 )
 from riskopt.attribution.tables import Rows, as_table, asset_rows, in_percent, own_rows, with_total
@@ -69,6 +70,7 @@ def attribute(
     """
     source = data if isinstance(data, CoMoments) else as_market(data)
     market = source.market if isinstance(source, CoMoments) else source
+    require_whole_risk(term)
     if covariance is not None:
         if isinstance(term, ModifiedVaR | ModifiedES):
             raise ModelError(f"{term!r} reads the rows, not a covariance. Leave covariance out.")

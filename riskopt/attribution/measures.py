@@ -121,8 +121,18 @@ def is_active(term: object) -> bool:
     return isinstance(term, TrackingError) or (isinstance(term, Volatility) and term.active)
 
 
+def require_whole_risk(term: object) -> None:
+    """Refuse a volatility of some other covariance than the market's, which is the one split."""
+    if isinstance(term, TrackingError | Volatility) and not term.is_covariance_risk:
+        raise ModelError(
+            f"{term!r} cannot be split. Leave out its part= and covariance=, and give the risk "
+            "model as by=, which shows factor and specific risk in rows of their own."
+        )
+
+
 def measure_of(term: object, market: Market | None = None) -> Measure:
     """The measure that a term states. Without a market, it cannot be annualised."""
+    require_whole_risk(term)
     if isinstance(term, ModifiedVaR | ModifiedES):
         return Measure(repr(term), term.expansion(term.alpha), True, term.ddof)
     if isinstance(term, GaussianVaR | GaussianES):

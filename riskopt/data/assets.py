@@ -11,9 +11,9 @@ import pandas as pd
 
 from riskopt.caching import cached_property
 from riskopt.data.columns import Column
-from riskopt.data.labels import aligned, group_of_each, positions, require_unique
+from riskopt.data.labels import aligned, group_of_each, located, positions, require_unique
 from riskopt.errors import DataError
-from riskopt.values import Array
+from riskopt.values import Array, Labelled, Table
 
 
 class Assets:
@@ -94,9 +94,20 @@ class Assets:
             entries = values.entries(self._columns, names, None if cash is None else self.cash)
             numbers = aligned(entries, names, repr(values), fill=cash, finite=finite)
             return np.asarray(numbers * values.scale if values.scale else np.zeros(len(names)))
-        if self.cash in names:
+        if self.cash is not None and self.cash in names:
             values = self._with_cash(values, cash)
         return aligned(values, names, what, fill=fill, finite=finite, wider=of_assets)
+
+    def table_by_asset(self, table: Labelled, what: str) -> Array:
+        """A row for each of a table's columns, and a column an asset. Cash that it lacks has 0."""
+        if isinstance(table, Table) and table.block is not None:
+            names, values = table.block
+            spared = self.cash is not None and self.cash not in names
+            wanted = self.assets[self.risky > 0] if spared else self.assets
+            where = located(names, wanted, wider=True)
+            if where is not None and np.isfinite(values := values[:, where]).all():
+                return np.insert(values, self.risky.argmin(), 0, axis=1) if spared else values
+        return np.array([self.by_asset(column, what, cash=0.0) for column in table.values()])
 
     def group_of_each(self, groups: Any) -> pd.Series:
         """Every asset's group. Cash that has none is in a group of its own name."""
@@ -111,6 +122,10 @@ class Assets:
         """A table by name, with `entry` for cash unless it has one."""
         if self.cash is None or entry is None or not isinstance(table, pd.Series | Mapping):
             return table
+        if isinstance(table, Labelled) and table.numbers is not None:
+            table = pd.Series(table.numbers.values, table.numbers.names)
+        if isinstance(table, pd.Series) and table.dtype == float and self.cash not in table:
+            return pd.concat([table, pd.Series({self.cash: entry})])
         require_unique(pd.Index(list(table.keys()), tupleize_cols=False), "the values by asset")
         if self.cash in table and not pd.isna(table[self.cash]):
             return table

@@ -59,6 +59,10 @@ class Covariance:
         """The covariance of some assets, by position."""
         return self.matrix[assets][:, assets]
 
+    def take(self, assets: Array) -> Covariance:
+        """The same, in this covariance's own form."""
+        return Covariance(self.block(assets))
+
 
 class SampleCovariance(Covariance):
     """X'X / (T−1). A solver that needs only a few assets never pays for the whole matrix."""
@@ -123,7 +127,10 @@ class LowRankCovariance(Covariance):
         return np.asarray(self.loadings.T @ (self.loadings @ w) + self.specific * w)
 
     def block(self, assets: Array) -> Array:
-        return LowRankCovariance(self.loadings[:, assets], self.specific[assets]).matrix
+        return self.take(assets).matrix
+
+    def take(self, assets: Array) -> LowRankCovariance:
+        return LowRankCovariance(self.loadings[:, assets], self.specific[assets])
 
 
 def standardize(matrix: Array) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from riskopt.errors import DataError, listing, suggestion
-from riskopt.values import Array, Labelled
+from riskopt.values import Array, Labelled, Numbers
 
 
 def require_unique(names: pd.Index, what: str) -> None:
@@ -61,6 +61,25 @@ def as_floats(values: Any, what: str) -> Array:
         raise DataError(f"Only numbers are allowed in {what}: {error}.") from error
 
 
+def _numbers(values: Any) -> Numbers | None:
+    if isinstance(values, pd.Series) and values.dtype == float:
+        return Numbers(values.index, values.to_numpy())
+    return values.numbers if isinstance(values, Labelled) else None
+
+
+def located(offered: pd.Index, known: pd.Index, wider: bool) -> Array | slice | None:
+    """Where each of `known` stands in `offered`. None unless it has them all, and no more.
+
+    With `wider` it may have more.
+    """
+    if offered.equals(known):
+        return slice(None)
+    if not offered.is_unique or (len(offered) > len(known) and not wider):
+        return None
+    where: Array = offered.get_indexer(known)
+    return where if (where >= 0).all() else None
+
+
 def aligned(
     values: Any,
     known: pd.Index,
@@ -75,8 +94,9 @@ def aligned(
     Names that are left out take `fill`; without one they are an error. With `wider`, a table
     that has every name may have others too. One that lacks some may not: they could be misspelt.
     """
-    if isinstance(values, pd.Series) and values.dtype == float and values.index.equals(known):
-        values = values.to_numpy()
+    numbers = _numbers(values)
+    if numbers and (where := located(numbers.names, known, wider)) is not None:
+        values = numbers.values[where]
     elif isinstance(values, Labelled) and list(values) == known.tolist():
         cells = list(values.values())
         values = cells if set(map(type, cells)) == {float} else values

@@ -13,6 +13,7 @@ from riskopt.caching import cached_property, remembered
 from riskopt.data.assets import Assets, checked_unfunded, checked_value
 from riskopt.data.columns import checked_columns
 from riskopt.data.covariance import Covariance, SampleCovariance, checked_covariance
+from riskopt.data.factor_risk import FactorCovariance, RiskModel
 from riskopt.data.labels import aligned, as_floats, cash_position, require_unique
 from riskopt.data.references import checked_holdings
 from riskopt.data.returns import History, checked_returns, infer_periods_per_year
@@ -29,7 +30,8 @@ class Market(Assets):
     Args:
         returns: Simple returns, a row a period and a column an asset.
         mean: Expected returns. The default is the sample mean.
-        cov: Covariance. The default is the sample covariance, which divides by T−1.
+        cov: Covariance, as a matrix or a `FactorModel`, which may cover more assets and is never
+            made dense. The default is the sample covariance, which divides by T−1.
         previous: The weights now held, for turnover and trading costs. Assets left out are zero.
         benchmark: The benchmark's weights, for tracking error and active weights. Likewise.
         periods_per_year: For annualised figures. The default is read off the dates.
@@ -54,6 +56,7 @@ class Market(Assets):
 
     _probabilities: Array | None = None
     _index: Array | None = None
+    _risk: Covariance | None = None
     variables: Mapping[str, Any] | None = None
     """In a solve, what each of the user's variables stands for: values, or a cvxpy variable."""
     weight_bounds: tuple[Array, Array] | None = None
@@ -85,7 +88,7 @@ class Market(Assets):
             raise DataError("An index is followed row by row. Give the Market returns too.")
         if self._history is None and isinstance(cov, Mapping):
             cov = pd.DataFrame(cov)
-        self.assets = self._history.assets if self._history else _names(mean, cov, columns)
+        self.assets = self._history.assets if self._history else _names(mean, cov, columns, cash)
         self.notes = (*notes, *(self._history.notes if self._history else ()))
         if probabilities is not None:
             labelled = isinstance(returns, pd.DataFrame | pd.Series)
@@ -103,11 +106,13 @@ class Market(Assets):
         self._benchmark, outside = checked_holdings(benchmark, self.assets, "the benchmark")
         self.notes += (*unheld, *outside)
         self.groups = None if groups is None else self.group_of_each(groups)
-        self._risk = None if cov is None else checked_covariance(self._padded(cov), self.assets)
         if periods_per_year is not None and not 0 < periods_per_year < np.inf:
             raise DataError(f"periods_per_year must be positive; got {periods_per_year!r}.")
         self._periods_per_year = periods_per_year
         self._cache: dict[Hashable, Any] = {}
+        if cov is not None:
+            modelled = self.with_covariance(cov)
+            self._risk, self.notes = modelled.risk, modelled.notes
 
     def __repr__(self) -> str:
         rows = f", {len(self._history.values)} rows" if self._history else ""
@@ -216,9 +221,10 @@ class Market(Assets):
     @property
     def given(self) -> dict[str, Any]:
         """The arguments that describe the assets and the index, labelled; None where not given."""
+        model = self._risk.source if isinstance(self._risk, FactorCovariance) else None
         return {
             "mean": self._series(self._mean),
-            "cov": None if self._risk is None else self.cov,
+            "cov": None if self._risk is None else model or self.cov,
             "previous": self.previous,
             "benchmark": self.benchmark,
             "groups": self.groups,
@@ -240,6 +246,15 @@ class Market(Assets):
         if self._history is None:
             raise DataError("The model needs a covariance. Give the Market cov= or returns.")
         return self.sample_risk
+
+    def factor_risk(self, user: object) -> FactorCovariance:
+        """The covariance, for a `user` that needs it to be a factor model."""
+        if not isinstance(self._risk, FactorCovariance):
+            raise DataError(
+                f"{user!r} needs a factor model. Give Market(cov=FactorModel(...)), "
+                "Model(covariance=FactorModel(...)), or --risk-model on the command line."
+            )
+        return self._risk
 
     @property
     def centred(self) -> Array:
@@ -308,6 +323,13 @@ class Market(Assets):
         market.notes = (*self.notes, *notes)
         return market
 
+    def with_covariance(self, cov: Any) -> Market:
+        """A copy with a user's matrix or risk model, checked and aligned."""
+        if isinstance(cov, RiskModel):
+            modelled: Market = cov.apply(self)
+            return modelled
+        return self.revised(risk=checked_covariance(self._padded(cov), self.assets))
+
     def view(self, kind: type[Market] | None = None) -> Market:
         """A copy, perhaps of a subclass, that shares this market's fits and covariance."""
         if self._history:
@@ -324,20 +346,17 @@ class Market(Assets):
             return None if vector is None else vector[columns]
 
         names = self.assets[columns]
-        returns = cov = None
+        returns = None
         if self._history:
             values = self._history.values[rows][:, columns]
             returns = pd.DataFrame(values, self._history.dates[rows], names)
-        if self._risk is not None:
-            cov = pd.DataFrame(self._risk.matrix[np.ix_(columns, columns)], names, names)
         mean = None if self._mean is None else pd.Series(pick(self._mean), names)
         table = self._columns
-        if returns is None and cov is None and mean is None:
+        if returns is None and mean is None:
             table = pd.DataFrame(index=names) if table is None else table.iloc[columns]
-        return Market(
+        market = Market(
             returns,
             mean=mean,
-            cov=cov,
             previous=pick(self._previous),
             benchmark=pick(self._benchmark),
             periods_per_year=self.periods_per_year,
@@ -350,6 +369,8 @@ class Market(Assets):
             unfunded=[name for name in self.unfunded if name in names],
             index=None if self._index is None else self._index[rows],
         )
+        market._risk = None if self._risk is None else self._risk.take(columns)
+        return market
 
     def sample(self, rows: int, rng: np.random.Generator) -> Market:
         """A market of random rows: its own with replacement, or normal about given moments."""
@@ -400,11 +421,17 @@ def as_market(data: Data) -> Market:
     return data if isinstance(data, Market) else Market(data)
 
 
-def _names(mean: Any, cov: Any, columns: Any) -> pd.Index:
+def _names(mean: Any, cov: Any, columns: Any, cash: Any) -> pd.Index:
+    modelled, cov = (cov.assets, None) if isinstance(cov, RiskModel) else (None, cov)
     if isinstance(cov, pd.DataFrame):
         names = cov.index
+    elif isinstance(mean, pd.Series) and mean.index.nlevels == 1:
+        names = mean.index.rename(None) if mean.index.name is not None else mean.index
     elif isinstance(mean, pd.Series | Mapping):
         names = pd.Index(list(mean.keys()))
+    elif modelled is not None:
+        spared = isinstance(cash, str) and cash not in modelled
+        names = modelled.append(pd.Index([cash])) if spared else modelled
     elif mean is None and cov is None and isinstance(columns, pd.DataFrame):
         names = columns.index
     elif mean is None and cov is None:

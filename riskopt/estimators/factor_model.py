@@ -7,19 +7,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from riskopt.data.columns import as_loadings
-from riskopt.data.covariance import Covariance, LowRankCovariance, checked_covariance
+from riskopt.data.covariance import Covariance, checked_covariance
+from riskopt.data.factor_risk import FactorCovariance, RiskModel
 from riskopt.data.market import Market
-from riskopt.errors import DataError, ModelError
+from riskopt.errors import DataError, ModelError, listing, suggestion
 from riskopt.estimators.covariance import CovarianceEstimator
 from riskopt.factors.base import Factors
 from riskopt.values import Array, Labelled, as_frame
 
 
 @dataclass(frozen=True)
-class FactorModel(CovarianceEstimator):
+class FactorModel(CovarianceEstimator, RiskModel):
     """Σ = BFB' + diag(d). Solvers get B, F and d, so thousands of assets need no N×N matrix.
+
+    It is a market's `cov`, or a model's `covariance`. Its tables may cover more assets.
 
     Args:
         factors: A count of principal components; factors such as `Observed(returns)`; or your
@@ -52,18 +56,29 @@ class FactorModel(CovarianceEstimator):
                 "or else a count or factors alone."
             )
 
+    @property
+    def assets(self) -> pd.Index | None:
+        """The assets that its own B names."""
+        columns = self.factors.values() if isinstance(self.factors, Labelled) else ()
+        first = next((column for column in columns if isinstance(column, Labelled)), None)
+        if first is None:
+            return None
+        return pd.Index(list(first)) if first.numbers is None else first.numbers.names
+
     def apply(self, market: Market) -> Market:
         if isinstance(self.factors, Labelled):
-            betas, factor_cov, specific = self._given(market)
-            return market.revised(risk=LowRankCovariance(factor_cov.root @ betas, specific))
+            return market.revised(risk=self._given(market))
         notes: tuple[str, ...] = ()
         if isinstance(self.factors, Factors):
             fit = self.factors.fit(market)
-            loadings, notes, variances = fit.matrix, fit.notes, market.risk.diagonal
+            names, loadings, notes = fit.names, fit.matrix, fit.notes
+            variances = market.risk.diagonal
         else:
+            names = pd.Index([f"PC{k + 1}" for k in range(self.factors)])
             loadings, variances = self._leading(market), market.sample_risk.diagonal
         specific = np.maximum(variances - (loadings**2).sum(axis=0), 0)
-        return market.revised(risk=LowRankCovariance(loadings, specific), notes=notes)
+        risk = FactorCovariance(names, loadings, Covariance(np.eye(len(names))), specific, self)
+        return market.revised(risk=risk, notes=notes)
 
     def _leading(self, market: Market) -> Array:
         """The leading principal components, from the smaller of the two Gram matrices."""
@@ -76,29 +91,37 @@ class FactorModel(CovarianceEstimator):
             )
         wide = rows < columns
         values, vectors = np.linalg.eigh(scaled @ scaled.T if wide else scaled.T @ scaled)
-        top = vectors[:, -self.factors :].T
-        if wide:
-            return np.asarray(top @ scaled)
-        return np.asarray(top * np.sqrt(np.maximum(values[-self.factors :, None], 0)))
+        values, top = values[::-1][: self.factors], vectors.T[::-1][: self.factors]
+        return np.asarray(top @ scaled if wide else top * np.sqrt(np.maximum(values[:, None], 0)))
 
     def parts(self, market: Market) -> tuple[list[Any], Array, Array, Array]:
         """The factors' names, B with a row a factor, F and d."""
-        if isinstance(self.factors, Labelled):
-            loadings, factor_cov, specific = self._given(market)
-            return list(self.factors), loadings, factor_cov.matrix, specific
-        risk = self.apply(market).risk
-        assert isinstance(risk, LowRankCovariance)
-        loadings, unit = risk.loadings, np.eye(len(risk.loadings))
-        if isinstance(self.factors, Factors):
-            return list(self.factors.fit(market).names), loadings, unit, risk.specific
-        return [f"PC{k + 1}" for k in range(self.factors)], loadings[::-1], unit, risk.specific
+        risk = self.apply(market).factor_risk(self)
+        exposures = risk.exposures.toarray() if sparse.issparse(risk.exposures) else risk.exposures
+        return risk.names.tolist(), np.array(exposures), risk.factor_cov.matrix, risk.specific
 
-    def _given(self, market: Market) -> tuple[Array, Covariance, Array]:
-        betas = [market.by_asset(beta, "the loadings", cash=0.0) for beta in self.factors.values()]
+    def _given(self, market: Market) -> FactorCovariance:
+        self._require_coverage(market)
+        names = pd.Index(list(self.factors))
+        betas = market.table_by_asset(self.factors, "the loadings")
         given = np.eye(len(betas)) if self.factor_cov is None else self.factor_cov
         given = as_frame(given) if isinstance(given, Labelled) else given
-        factor_cov = checked_covariance(given, pd.Index(list(self.factors)), "factor_cov")
+        factor_cov = checked_covariance(given, names, "factor_cov")
         specific = market.by_asset(self.specific, "the specific variances", cash=0.0)
         if (specific < 0).any():
-            raise DataError("Some specific variances are negative. Give zero or more for each.")
-        return np.array(betas), factor_cov, specific
+            raise DataError(
+                f"The specific variances of {listing(market.assets[specific < 0])} are negative. "
+                "Give zero or more for each."
+            )
+        return FactorCovariance(names, betas, factor_cov, specific, self)
+
+    def _require_coverage(self, market: Market) -> None:
+        if (covered := self.assets) is None or covered.equals(market.assets):
+            return
+        lacking = market.assets[(covered.get_indexer(market.assets) < 0) & (market.risky > 0)]
+        if len(lacking):
+            raise DataError(
+                f"Missing names in the loadings: {listing(lacking)}."
+                f"{suggestion(lacking[0], covered.difference(market.assets, sort=False))} The risk "
+                "model must cover each asset: add their exposures, or leave them out of the market."
+            )

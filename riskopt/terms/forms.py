@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from riskopt.caching import cached_property
 from riskopt.data.covariance import Covariance
@@ -165,7 +166,8 @@ class Rows:
     """A vector of affine functions: Aw + offset, or, for plain bounds, w[picks] + offset."""
 
     offset: Array
-    matrix: Array | None = None
+    matrix: Any = None
+    """An array, or a CSR array for the exposures of a large factor model."""
     picks: Array | None = None
 
     def expression(self, w: cp.Expression) -> cp.Expression:
@@ -182,7 +184,8 @@ class Rows:
     def dense(self, size: int) -> Array:
         """A as an array with `size` columns."""
         if self.matrix is not None:
-            return self.matrix
+            full = self.matrix.toarray() if sparse.issparse(self.matrix) else self.matrix
+            return np.asarray(full)
         matrix = np.zeros((len(self.offset), size))
         matrix[np.arange(len(matrix)), self.picks] = 1
         return matrix
@@ -191,7 +194,7 @@ class Rows:
         """Some of the rows."""
         if self.picks is not None:
             return Rows(self.offset[rows], picks=self.picks[rows])
-        return Rows(self.offset[rows], self.dense(0)[rows])
+        return Rows(self.offset[rows], self.matrix[rows])
 
 
 class Kinked:

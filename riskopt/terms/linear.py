@@ -18,7 +18,7 @@ from riskopt.factors.base import Factors, require_factors
 from riskopt.terms import phrases, typeset
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Affine, Rows
-from riskopt.values import Array, Labelled, Listed, as_frame, same
+from riskopt.values import Array, Labelled, Listed, Table, as_frame, same
 
 
 class LinearTerm(Term):
@@ -33,7 +33,9 @@ class LinearTerm(Term):
 
 def _relative(coefficients: Array, active: bool, market: Market) -> Any:
     """The offset that measures from the benchmark."""
-    return -coefficients @ market.benchmark_vector if active else np.zeros(coefficients.shape[:-1])
+    if not active:
+        return np.zeros(coefficients.shape[:-1])
+    return -(coefficients @ market.benchmark_vector)
 
 
 def _as_names(names: Any) -> Any:
@@ -147,6 +149,9 @@ class Exposure(LinearTerm):
 
     def notes(self, w: Array, market: Market) -> list[str]:
         if not isinstance(self.coefficients, Listed):
+            return []
+        numbers = self.coefficients.numbers
+        if numbers and numbers.names.equals(market.assets):
             return []
         lacking = market.assets[~market.assets.isin(list(self.coefficients)) & (market.risky > 0)]
         if lacking.empty:
@@ -294,7 +299,7 @@ class FactorExposure(LinearTerm):
     Args:
         factors: Factors such as `PCA(3)`, whose exposures are in units of volatility; or your
             own betas, as a DataFrame with a row an asset and a column a factor, or as a list of
-            `Column`s.
+            `Column`s. The default is the factors of the market's `FactorModel`.
         active: Measure from the benchmark's exposures.
 
     Examples:
@@ -305,21 +310,29 @@ class FactorExposure(LinearTerm):
         {'Market': 1.0, 'Size': 0.5}
     """
 
-    factors: Any
+    factors: Any = None
     _: KW_ONLY
     active: bool = False
     phrase = "each factor exposure"
-    reads = ()
+
+    @property
+    def reads(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("cov",) if self.factors is None else ()
 
     def __post_init__(self) -> None:
         self._freeze("factors")
         object.__setattr__(self, "factors", as_loadings(self.factors))
+        if self.factors is None:
+            return
         if not isinstance(self.factors, Labelled):
             require_factors(self.factors, "FactorExposure")
         elif not all(isinstance(beta, Column | Labelled) for beta in self.factors.values()):
             raise ModelError("FactorExposure takes a table of betas. For one factor use Exposure.")
 
     def _loadings(self, market: Market) -> tuple[pd.Index, Array]:
+        if self.factors is None:
+            risk = market.factor_risk(self)
+            return risk.names, risk.exposures
         if isinstance(self.factors, Factors):
             fit = self.factors.fit(market)
             return fit.names, fit.matrix
@@ -329,11 +342,9 @@ class FactorExposure(LinearTerm):
         table = self.factors
         if not any(isinstance(beta, Column) for beta in table.values()):
             first = next(iter(table.values()))
-            across, down = (market.assets.isin(list(axis)).any() for axis in (table, first))
-            if across and not down:
-                table = as_frame(table).T  # laid out like `fit.loadings`
-        betas = [market.by_asset(beta, "the betas", cash=0.0) for _, beta in table.items()]
-        return pd.Index(list(table)), np.array(betas)
+            if market.assets.isin(list(table)).any() and not market.assets.isin(list(first)).any():
+                table = Table(as_frame(table).T)  # laid out like `fit.loadings`
+        return pd.Index(list(table)), market.table_by_asset(table, "the betas")
 
     def labels(self, market: Market) -> pd.Index:
         return self._loadings(market)[0]

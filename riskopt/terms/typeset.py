@@ -99,9 +99,9 @@ def weights(active: bool, index: str = "") -> str:
     return f"(w{below} - b{below})" if active else f"w{below}"
 
 
-def variance(active: bool) -> str:
+def variance(active: bool, matrix: str = r"\Sigma") -> str:
     """The variance of `weights`."""
-    return rf"{weights(active)}^\top \Sigma {weights(active)}"
+    return rf"{weights(active)}^\top {matrix} {weights(active)}"
 
 
 def picked(vector: str, assets: tuple[object, ...] | None) -> str:

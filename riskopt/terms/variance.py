@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -10,15 +11,64 @@ from scipy import linalg
 
 from riskopt.data.covariance import LowRankCovariance
 from riskopt.data.market import Market
+from riskopt.estimators.covariance import as_estimator
 from riskopt.terms import typeset
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Quadratic, Root
-from riskopt.values import Array
+from riskopt.values import Array, Labelled, as_frame
 
 
 @dataclass(frozen=True, kw_only=True)
-class Variance(Term):
+class _Risk(Term):
+    """A term of a covariance: the market's, a second one, or a part of either."""
+
+    annualized: bool = False
+    part: str | None = None
+    covariance: Any = None
+    is_per_period = True
+    reads = ("cov",)
+
+    def __post_init__(self) -> None:
+        self._choice("part", (None, "factor", "specific"))
+        self._freeze("covariance")
+        if not isinstance(self.covariance, Labelled | tuple | None):
+            as_estimator(self.covariance)
+
+    @property
+    def is_covariance_risk(self) -> bool:  # type: ignore[override]
+        return self.part is None and self.covariance is None
+
+    def _square(self, market: Market, active: bool) -> Quadratic:
+        scoped = market
+        if self.covariance is not None:
+            scoped = market.cached((self.covariance, "risk"), lambda: self._second(market))
+        risk = scoped.risk if self.part is None else scoped.factor_risk(self).parts[self.part]
+        centre = market.benchmark_vector if active else 0.0
+        return Quadratic(risk, market.year(self.annualized), centre)
+
+    def _second(self, market: Market) -> Market:
+        if isinstance(self.covariance, Labelled | tuple):
+            given = self.covariance
+            return market.with_covariance(as_frame(given) if isinstance(given, Labelled) else given)
+        return as_estimator(self.covariance).apply(market)
+
+    def _named(self, noun: str) -> str:
+        whole = f"{self.part} {noun}" if self.part else noun
+        return whole if self.covariance is None else f"{whole} under the second risk model"
+
+    def _latex(self, active: bool) -> str:
+        matrix = {None: r"\Sigma", "factor": r"B F B^\top", "specific": "D"}[self.part]
+        return typeset.variance(active, matrix if self.covariance is None else f"({matrix})_2")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variance(_Risk):
     """Variance of the portfolio's return, w'Σw; with `active`, of w less the benchmark.
+
+    Args:
+        part: "factor" or "specific", for that part alone of a `FactorModel`'s risk.
+        covariance: A second risk model, in place of the market's: a `FactorModel`, an estimator
+            or a matrix.
 
     Examples:
         >>> import riskopt as ro
@@ -26,28 +76,26 @@ class Variance(Term):
         0.0125
     """
 
-    annualized: bool = False
     active: bool = False
-    is_covariance_risk = True
-    phrase = "variance"
-    is_per_period = True
-    reads = ("cov",)
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         form = self.fast_form(market)
         return form.factor * cp.sum_squares(form.deviations(w))
 
     def fast_form(self, market: Market) -> Quadratic:
-        centre = market.benchmark_vector if self.active else 0.0
-        return Quadratic(market.risk, market.year(self.annualized), centre)
+        return self._square(market, self.active)
 
     @property
     def latex(self) -> str:
-        return typeset.variance(self.active)
+        return self._latex(self.active)
+
+    @property
+    def phrase(self) -> str:
+        return self._named("variance")
 
 
-class _RootTerm(Term):
-    is_covariance_risk = True
+class _RootTerm(_Risk):
+    is_percent = True
 
     def fast_form(self, market: Market) -> Root:
         raise NotImplementedError
@@ -61,6 +109,8 @@ class _RootTerm(Term):
 class Volatility(_RootTerm):
     """Standard deviation of the return, √(w'Σw); with `active`, of w less the benchmark.
 
+    `part` and `covariance` are as in `Variance`.
+
     Examples:
         >>> import riskopt as ro
         >>> monthly = ro.Market(cov=[[0.0012]], periods_per_year=12)
@@ -68,18 +118,18 @@ class Volatility(_RootTerm):
         0.12
     """
 
-    annualized: bool = False
     active: bool = False
-    phrase = "volatility"
-    is_percent = is_per_period = True
-    reads = ("cov",)
 
     def fast_form(self, market: Market) -> Root:
-        return Root(Variance(annualized=self.annualized, active=self.active).fast_form(market))
+        return Root(self._square(market, self.active))
 
     @property
     def latex(self) -> str:
-        return rf"\sqrt{{{typeset.variance(self.active)}}}"
+        return rf"\sqrt{{{self._latex(self.active)}}}"
+
+    @property
+    def phrase(self) -> str:
+        return self._named("volatility")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +137,8 @@ class TrackingError(_RootTerm):
     """Volatility of the return beyond the benchmark's, √((w−b)'Σ(w−b)).
 
     Where the market has an `index`, it is the standard deviation of the portfolio's return less
-    the index's over the rows of the data, whatever the model's covariance.
+    the index's over the rows of the data, whatever the model's covariance. With `part` or
+    `covariance`, which are as in `Variance`, it always measures from the benchmark's weights.
 
     Examples:
         >>> import riskopt as ro
@@ -96,17 +147,21 @@ class TrackingError(_RootTerm):
         0.05
     """
 
-    annualized: bool = False
-    latex = r"\sqrt{(w - b)^\top \Sigma (w - b)}"
-    phrase = "tracking error"
-    is_percent = is_per_period = True
-    reads = ("cov", "benchmark", "index", "returns")
+    reads = ("cov", "benchmark", "index", "returns")  # type: ignore[assignment]
 
     def fast_form(self, market: Market) -> Root:
-        if not market.has_index:
-            return Volatility(annualized=self.annualized, active=True).fast_form(market)
+        if not market.has_index or not self.is_covariance_risk:
+            return Root(self._square(market, active=True))
         tracker, missed = market.cached("tracker", lambda: _best_tracker(market))
         return Root(Quadratic(market.sample_risk, market.year(self.annualized), tracker, missed))
+
+    @property
+    def latex(self) -> str:
+        return rf"\sqrt{{{self._latex(active=True)}}}"
+
+    @property
+    def phrase(self) -> str:
+        return self._named("tracking error")
 
 
 def _best_tracker(market: Market) -> tuple[Array, float]:

@@ -31,7 +31,10 @@ OWN = Observed(RETURNS.iloc[:, :2].shift(1, fill_value=0) + RETURNS.iloc[:, :2])
 SETS = UncertaintySets(
     BETAS.T, factor_cov=np.diag([1e-4, 3e-5]), metric=[[2, 1], [1, 3]], radii=0.2, mean_radii=1e-4
 )
+SECOND = ro.FactorModel(BETAS, factor_cov=np.diag([1e-4, 3e-5]), specific=1e-4)
 TERMS = [
+    ro.Variance(part="factor", covariance=SECOND), ro.Volatility(covariance=RETURNS[:40].cov()),
+    ro.TrackingError(part="specific", covariance=SECOND),
     ro.Weights(), ro.Weights(NAMES[:0:-2], active=True), ro.Exposure({NAMES[1]: 2.0}, active=True),
     ro.Exposure(1), ro.Mean(annualized=True), ro.Groups(), ro.Groups(GROUPS, only="x", active=True),
     ro.FactorExposure(PCA(2)), ro.FactorExposure(BETAS), ro.OffSpan(PCA(3)),

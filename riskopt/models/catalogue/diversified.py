@@ -61,7 +61,7 @@ def erc(
     rules = no_shorts(long_only)
     if getattr(risk, "active", False):
         raise ModelError(f"{risk!r} does not scale with the weights. Leave out active=True.")
-    if not isinstance(risk, Volatility | Variance):
+    if not (isinstance(risk, Volatility | Variance) and risk.is_covariance_risk):
         if not long_only or not isinstance(risk, Term):
             raise ModelError("risk takes a term such as CVaR(), and only with long_only=True.")
         ratio = GeometricMean(budgets, groups=groups) / risk

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from riskopt.data.market import Market
+from riskopt.solvers import matrices
 from riskopt.solvers.presolve.counts import least_move
 from riskopt.solvers.program import Program, Row
 from riskopt.solvers.program.given import Given
@@ -60,11 +61,11 @@ def _plainest(row: Row) -> Row | None:
     """A hard row that no weight is left in goes, and one that bounds single weights says so."""
     if row.affine is None or row.affine.matrix is None or row.price is not None:
         return row
-    elements, picks = np.nonzero(row.affine.matrix)
+    elements, picks, values = matrices.entries(row.affine.matrix)
     if not len(picks):
         return None
     single = np.array_equal(elements, np.arange(len(row.bound))) and len(set(picks)) == len(picks)
-    if single and (row.affine.matrix[elements, picks] == 1).all():
+    if single and (values == 1).all():
         return replace(row, term=Given(Rows(row.affine.offset, picks=picks)), keep=None)
     return row
 

@@ -117,7 +117,7 @@ class Program:
         for row in self.hard:
             form = row.affine
             if row.sense == "==" and form is not None and form.matrix is not None:
-                sums = form.matrix.shape[0] == 1 and (form.matrix == 1).all()
+                sums = form.matrix.shape[0] == 1 and (form.dense(self.size) == 1).all()
                 if sums and not form.offset.any() and row.bound[0] != 0:
                     return row
         return None
