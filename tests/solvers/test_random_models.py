@@ -14,7 +14,7 @@ from solvers.random_models.formulas import ENTRIES
 from solvers.random_models.samples import draw_sample
 
 # How many seeds of each draw but "plain" are solved here.
-STRESSED_SEEDS = 0
+STRESSED_SEEDS = 3
 QUICK = [(d, seed) for d in DRAWS for seed in range(100 if d == "plain" else STRESSED_SEEDS)]
 
 

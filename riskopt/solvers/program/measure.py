@@ -75,6 +75,11 @@ def _unless_near_one(unit: float, within: float = NEAR_ONE) -> float:
     return 1.0 if 1 / within <= unit <= within or not 0 < unit < np.inf else float(unit)
 
 
+def _is_plausible(size: float) -> bool:
+    """A bound beyond these sizes is rounding error, or stands for infinity."""
+    return bool(_EXPONENTS[0] < np.log10(size) < _EXPONENTS[1])
+
+
 def _crossing(reached: Callable[[float], bool]) -> float | None:
     """The least power of ten at which a rising condition holds; None if it always or never does."""
     low, high = _EXPONENTS
@@ -92,7 +97,7 @@ def _weights_unit(program: Program) -> float:
     for row in program.rows:
         if row.pending is None and (sized := _sized_part(row.term)) is not None:
             size, is_forced = _row_size(program, replace(row, term=sized))
-            (forced if is_forced else caps).extend([size] if size else [])
+            (forced if is_forced else caps).extend([size] if size and _is_plausible(size) else [])
     # A wide bound may only stand for none, and a narrow band limits only one direction.
     least, most = max(forced, default=0.0), float(np.median(caps or [np.inf]))
     if 1 / NEAR_ONE <= most <= NEAR_ONE:

@@ -21,6 +21,7 @@ from riskopt.solvers.tolerances import (
     ROUNDING,
     SMALLEST_BOUND,
     SMALLEST_PORTFOLIO,
+    WELL_INSIDE,
 )
 from riskopt.terms.base import Term
 from riskopt.terms.constraint import Constraint, Highest
@@ -171,10 +172,10 @@ class Row:
         return np.inf if np.isnan(worst) else max(worst, 0.0)
 
     def penalty(self, w: Array, named: Named | None = None) -> float:
-        """What a soft row costs. An element that a hard row would pass is met, at any price."""
+        """What a soft row costs. A solver's last digits cost nothing, however high the price."""
         assert self.price is not None
         excess = self.excess(self.value(w, named))
-        return self.price * float(excess[~(self.violations(excess, w, named) <= FEASIBILITY)].sum())
+        return self.price * float(excess[~(self.violations(excess, w, named) <= WELL_INSIDE)].sum())
 
     def at(self, bound: Array | float) -> Row:
         """The same row with another bound."""
