@@ -18,11 +18,13 @@ _MOST_DENSE = 20_000  # entries; a smaller matrix costs less to fill than to ind
 
 def from_entries(rows: Array, columns: Array, values: Any, shape: tuple[int, int]) -> Matrix:
     """The matrix with these entries, of which no two may share a place."""
-    if shape[0] * shape[1] > _MOST_DENSE:
-        return sparse.csr_array((np.broadcast_to(values, len(rows)), (rows, columns)), shape)
-    matrix = np.zeros(shape)
-    matrix[rows, columns] = values
-    return matrix
+    if shape[0] * shape[1] <= _MOST_DENSE:
+        matrix = np.zeros(shape)
+        matrix[rows, columns] = values
+        return matrix
+    order, starts = np.argsort(rows, kind="stable"), np.zeros(shape[0] + 1, int)
+    np.cumsum(np.bincount(rows, minlength=shape[0]), out=starts[1:])
+    return sparse.csr_array(((values + 0.0 * rows)[order], columns[order], starts), shape)
 
 
 def selection(columns: Array, size: int, values: Any = 1.0) -> Matrix:
@@ -40,40 +42,51 @@ def entries(matrix: Matrix) -> tuple[Array, Array, Array]:
     if isinstance(matrix, np.ndarray):
         rows, columns = np.nonzero(matrix)
         return rows, columns, matrix[rows, columns]
-    listed = sparse.csr_array(matrix).tocoo()
-    kept = listed.data != 0
-    return listed.row[kept], listed.col[kept], listed.data[kept]
+    matrix = matrix.tocsr()
+    rows, kept = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)), matrix.data != 0
+    return rows[kept], matrix.indices[kept], matrix.data[kept]
 
 
 def dense(matrix: Matrix) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
 
 
+def _joined(blocks: Sequence[Matrix], axis: int) -> Matrix:
+    if all(isinstance(block, np.ndarray) for block in blocks):
+        return np.concatenate(blocks, axis)
+    starts, listed = np.cumsum([0, *(block.shape[axis] for block in blocks)]), []
+    for block, start in zip(blocks, starts, strict=False):
+        rows, columns, values = entries(block)
+        listed.append((rows, columns + start, values) if axis else (rows + start, columns, values))
+    rows, columns, values = map(np.concatenate, zip(*listed, strict=True))
+    shape = (blocks[0].shape[0], starts[-1]) if axis else (starts[-1], blocks[0].shape[1])
+    return from_entries(rows, columns, values, shape)
+
+
 def stacked(blocks: Sequence[Matrix]) -> Matrix:
     """One below another."""
-    if all(isinstance(block, np.ndarray) for block in blocks):
-        return np.concatenate(blocks)
-    return sparse.vstack([sparse.csr_array(block) for block in blocks], "csr")
+    return _joined(blocks, 0)
 
 
 def beside(blocks: Sequence[Matrix]) -> Matrix:
-    if all(isinstance(block, np.ndarray) for block in blocks):
-        return np.concatenate(blocks, axis=1)
-    return sparse.hstack([sparse.csr_array(block) for block in blocks], "csr")
+    return _joined(blocks, 1)
 
 
 def rows_times(matrix: Matrix, factors: Array) -> Matrix:
     """Each row times its factor."""
     if isinstance(matrix, np.ndarray):
         return matrix * factors[:, None]
-    return sparse.csr_array(matrix.multiply(factors[:, None]))
+    rows, columns, values = entries(matrix)
+    return from_entries(rows, columns, values * factors[rows], matrix.shape)
 
 
 def largest(matrix: Matrix, axis: int) -> Array:
     """The largest magnitude in each column (axis 0) or row (axis 1)."""
-    if isinstance(matrix, np.ndarray) or not matrix.shape[axis]:
-        return np.asarray(np.abs(dense(matrix)).max(axis=axis, initial=0))
-    return np.asarray(abs(matrix).max(axis=axis).toarray().ravel())
+    if isinstance(matrix, np.ndarray):
+        return np.asarray(np.abs(matrix).max(axis=axis, initial=0))
+    found, listed = np.zeros(matrix.shape[1 - axis]), entries(matrix)
+    np.maximum.at(found, listed[1 - axis], np.abs(listed[2]))
+    return found
 
 
 def smallest(matrix: Matrix) -> float:

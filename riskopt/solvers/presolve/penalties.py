@@ -15,13 +15,13 @@ import numpy as np
 from riskopt.solvers import matrices
 from riskopt.solvers.presolve.step import Step
 from riskopt.solvers.program import Program
-from riskopt.solvers.program.affine import WEIGHTS, Sum
+from riskopt.solvers.program.affine import Sum
 from riskopt.solvers.program.given import Given, as_term
-from riskopt.solvers.standard import lower
+from riskopt.solvers.standard import Standard, lower
 from riskopt.solvers.standard.bounds import implied_bounds
 from riskopt.solvers.tolerances import FEASIBILITY, OUTLIER, PENALTY_CAP
 from riskopt.solvers.verdict.candidate import Candidate
-from riskopt.terms.base import Term
+from riskopt.terms.base import Parts
 from riskopt.terms.forms import Piecewise
 from riskopt.values import Array
 
@@ -37,55 +37,80 @@ def with_capped_prices(program: Program) -> Step | None:
     return Step(program.keeping(rows)) if huge else None
 
 
-def with_capped_coefficients(program: Program) -> Step | None:
-    """Of the objective's linear and separable terms, in a program whose columns are scaled."""
+def with_capped_slopes(program: Program) -> Step | None:
+    """Of the objective's linear and separable terms, in a program whose columns are scaled.
+
+    In each column they sum to a convex function. Its slopes are capped around its lowest point.
+    """
     if program.objective_size is None and program.sizes.limit == np.inf:
         return None
-    most, cap = OUTLIER * program.scale, PENALTY_CAP * program.scale
-    lowered, total = lower(program), program.total
-    standard, costs = lowered.standard, np.zeros(lowered.standard.size)
-    for name, matrix in total.blocks.items():
-        costs[standard.blocks[name]] = program.direction * matrices.dense(matrix)[0]
-    low, high = implied_bounds(standard)
-    ends = np.where(costs > 0, low, high)
-    # A cost that pushes its variable to a bound is a penalty on the distance from that bound.
-    huge = (np.abs(costs) > most) & np.isfinite(ends)
-    kept, ends = np.where(huge, np.sign(costs) * cap, costs), np.where(huge, ends, 0.0)
-    removed, rests = program.direction * (costs - kept), [np.where(huge, ends, np.nan)]
-
-    def capped(c: float, part: Term) -> tuple[float, Term]:
-        form = part.fast_form(program.market)
-        if not isinstance(form, Piecewise) or program.direction * c * form.steepest.max() <= most:
-            return c, part
-        for layer in form.layers():
-            points = np.where(abs(c) * layer.steepest > most, layer.breakpoints, np.nan)
-            rests.append(np.append(points, np.full(standard.size - program.size, np.nan)))
-        above, below = (
-            np.where(abs(c) * r > most, cap / abs(c), r) for r in (form.above, form.below)
-        )
-        return c, Given(replace(form, above=above, below=below))
-
-    rest = tuple(capped(*each) for each in total.rest)
-    size = float(np.abs(kept).max()) if np.abs(kept).max() > most else program.scale
-    if not huge.any() and len(rests) == 1:
-        return Step(replace(program, objective_size=size))
-    blocks = {name: program.direction * kept[None, standard.blocks[name]] for name in total.blocks}
-    objective = as_term(
-        Sum(total.offset + removed @ ends, blocks, rest), program.variables, program.size
+    cap, lowered, sign = PENALTY_CAP * program.scale, lower(program), program.direction
+    most, blocks = (
+        cap if program.objective_size else OUTLIER * program.scale,
+        lowered.standard.blocks,
     )
+    costs, (points, above, below), rest = _column_functions(program, lowered.standard)
+    order, columns = np.argsort(points, axis=0), np.arange(len(costs))
+    points, above, below = (np.take_along_axis(each, order, 0) for each in (points, above, below))
+    slopes = costs - below.sum(axis=0) + np.vstack([0 * costs, np.cumsum(above + below, axis=0)])
+    turns = np.vstack([0 * costs - np.inf, points, 0 * costs + np.inf])
+    lowest = turns[(slopes < 0).sum(axis=0), columns].clip(*implied_bounds(lowered.standard))
+    huge = (np.abs(slopes) > most).any(axis=0) & np.isfinite(lowest)
+    kept, lowest = np.where(huge, slopes.clip(-cap, cap), slopes), np.where(huge, lowest, 0.0)
+    size = steepest if (steepest := float(np.abs(kept).max())) > most else program.scale
+    if not huge.any():
+        return Step(replace(program, objective_size=size))
+    rises, moves = np.diff(kept, axis=0), lowest - points
+    level = (
+        (costs - kept[0]) @ lowest
+        + np.vdot(above - rises, moves.clip(0))
+        + np.vdot(below, (-moves).clip(0))
+    )
+    if rises.any():
+        separable = Piecewise(*(each[:, : program.size] for each in (points, rises, 0 * rises)))
+        rest = (*rest, (sign, Given(separable)))
+    linear = {name: sign * kept[:1, at] for name, at in blocks.items()}
+    total = Sum(program.total.offset + sign * level, linear, rest)
 
     def undo(found: Candidate) -> Candidate:
         x = np.concatenate(
             [found.weights, *(np.ravel(found.variables[n]) for n in program.variables)]
         )
-        for points in rests:  # a solver's last digits, times the penalty, would swamp the objective
-            x = np.where(np.abs(x - points) <= FEASIBILITY, points, x)
-        duals, left = dict(found.duals), removed.copy()
+        # A solver's last digits, times the penalty, would swamp the objective.
+        x = np.where(huge & (np.abs(x - lowest) <= FEASIBILITY), lowest, x)
+        duals, removed = (
+            dict(found.duals),
+            sign * (slopes - kept)[(points < x).sum(axis=0), columns],
+        )
         for row in lowered.bounds:
             if row.name in duals and row.affine is not None:
-                owed: Array = left[row.picks] * (row.bound - row.affine.offset == ends[row.picks])
-                duals[row.name], left[row.picks] = duals[row.name] + owed, left[row.picks] - owed
-        weights = x[standard.blocks[WEIGHTS]]
-        return replace(found, weights=weights, variables=lowered.variables(x), duals=duals)
+                owed = removed[row.picks] * (row.bound - row.affine.offset == x[row.picks])
+                duals[row.name], removed[row.picks] = (
+                    duals[row.name] + owed,
+                    removed[row.picks] - owed,
+                )
+        return replace(
+            found, weights=x[: program.size], variables=lowered.variables(x), duals=duals
+        )
 
+    objective = as_term(total, program.variables, program.size)
     return Step(replace(program, objective=objective, objective_size=size), undo)
+
+
+def _column_functions(program: Program, standard: Standard) -> tuple[Array, Array, Parts]:
+    """The minimised objective's costs; its breakpoints and rates above and below; and the rest."""
+    costs, layers, rest = np.zeros(standard.size), [], []
+    for name, matrix in program.total.blocks.items():
+        costs[standard.blocks[name]] = program.direction * matrices.dense(matrix)[0]
+    for c, part in program.total.rest:
+        form, rate = part.fast_form(program.market), program.direction * c
+        if not isinstance(form, Piecewise) or rate < 0:
+            rest.append((c, part))
+            continue
+        layers += [
+            (each.breakpoints, rate * each.above, rate * each.below) for each in form.layers()
+        ]
+        if form.impact is not None:
+            rest.append((c, Given(replace(form, above=0 * form.above, below=0 * form.below))))
+    table = np.reshape(layers, (-1, 3, program.size)).swapaxes(0, 1)
+    return costs, np.pad(table, ((0, 0), (0, 0), (0, standard.size - program.size))), tuple(rest)

@@ -42,7 +42,9 @@ def gather(term: Term, market: Market, elements: Array | None = None) -> Sum:
         rows = elements if len(found.offset) > 1 else 0 * elements
         offset += c * found.offset[rows]
         for name, matrix in found.blocks.items():
-            blocks[name] = c * matrix[rows] + blocks[name] if name in blocks else c * matrix[rows]
+            taken = matrix if len(rows) == len(found.offset) else matrix[rows]
+            taken = taken if c == 1 else c * taken
+            blocks[name] = taken + blocks[name] if name in blocks else taken
     return Sum(offset, blocks, tuple(rest))
 
 

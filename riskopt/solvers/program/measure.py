@@ -14,6 +14,8 @@ from dataclasses import replace
 import numpy as np
 
 from riskopt.errors import RiskoptError
+from riskopt.solvers import matrices
+from riskopt.solvers.program.affine import WEIGHTS
 from riskopt.solvers.program.problem import Program
 from riskopt.solvers.program.rows import Row
 from riskopt.solvers.program.units import Units, magnitude, probes
@@ -63,7 +65,9 @@ def measured_at(program: Program, w: Array, named: Named, bound: float | None) -
     if units != program.units:
         return replace(program, units=units, reference=None, objective_size=None)
     with np.errstate(all="ignore"):
-        converged = bound is not None and abs(program.value(w, named) - bound) < GAP * program.scale
+        value = program.value(w, named)
+        converged = bound is not None and abs(value - bound) < GAP * program.scale
+        converged = converged and not program.is_zero(w, named, program.direction * value)
         size = judged(program.size_at(w, named), program.scale, MACHINE if converged else 1.0)
     if size == program.scale:
         return None
@@ -209,14 +213,23 @@ def _variable_unit(program: Program, variable: Variable, units: Units) -> float:
         level = max(level, magnitude(combine(fixed), market, w[None], units) if fixed else 0.0)
         return _crossing(lambda move: np.abs(at(term, move) - origin).max() >= level / 2)
 
-    rows = [row for row in program.rows if uses(row.term)]
-    whole = [any(part.is_integer for _, part in row.term.split()[0]) for row in rows]
+    def linear_tie(row: Row) -> float | None:
+        sizes = {block: matrices.largest(m, 1) for block, m in row.total.blocks.items()}
+        known = {WEIGHTS, *units.variables} - {name}
+        others = (units.of(block) * size for block, size in sizes.items() if block in known)
+        levels = np.max([np.abs(row.bound - row.total.offset), *others], axis=0)
+        tied = (sizes[name] > 0) & (levels > 0)
+        return float(np.median(levels[tied] / sizes[name][tied])) if tied.any() else None
+
     ties = [
-        tie(r.term, np.abs(r.bound).max()) for r, skip in zip(rows, whole, strict=True) if not skip
+        linear_tie(row) if row.is_linear else tie(row.term, np.abs(row.bound).max())
+        for row in program.rows
+        if uses(row.term) and not any(part.is_integer for _, part in row.term.split()[0])
     ]
     if not any(ties) and (objective := _sized_part(program.objective)) and uses(objective):
         ties = [_peak(lambda move: at(objective, move)[0]) or tie(objective, 0.0)]
     found = sorted(filter(None, ties))
     widest = float(np.max(np.maximum(-low, high)))
-    unit = min(found[(len(found) - 1) // 2] if found else np.inf, widest)
+    tied = found[len(found) // 2] if found else np.inf
+    unit = widest if MISJUDGED * widest < tied else tied
     return _unless_near_one(max(unit, float(np.abs(start).max())))

@@ -13,11 +13,14 @@ from riskopt.errors import ModelError
 from riskopt.solvers.program.affine import Sum, gather
 from riskopt.solvers.program.rows import Row
 from riskopt.solvers.program.shapes import has_integers
-from riskopt.solvers.program.units import Sizes, Units, probes, sizes_of
+from riskopt.solvers.program.units import Sizes, Units, outlier_limit, probes, sizes_of
+from riskopt.solvers.tolerances import ZERO
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Form
 from riskopt.terms.variables import Named, Variable, variables_in, with_variables
 from riskopt.values import Array, same
+
+_MOST_MOVED = 8  # holdings, to see how large the objective is near a point
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +142,22 @@ class Program:
         market = with_variables(self.market, named)
         sizes = [abs(c * float(part.evaluate(w, market))) for c, part in self.objective.split()[0]]
         return sum(sizes) + sum(row.penalty(w, named) for row in self.rows if row.price is not None)
+
+    def is_zero(self, w: Array, named: Named, *values: float) -> bool:
+        """Whether minimised values are nothing, beside the objective's usual size.
+
+        They must be so beside a move of an ordinary holding too. Else a huge coefficient on some
+        other asset would make every value look like zero.
+        """
+        constant = self.direction * self.objective.split()[1]
+        size = max(abs(value - constant) for value in values)
+        if not size or not size <= ZERO * self.scale:
+            return not size
+        market, largest = with_variables(self.market, named), np.argsort(-np.abs(w))[:_MOST_MOVED]
+        points = [w, *(w + self.units.weights * np.eye(1, len(w), asset)[0] for asset in largest)]
+        here, *moved = (self.objective.evaluate(point, market) for point in points)
+        changes = np.nan_to_num(np.abs(np.array(moved) - here))
+        return bool(size <= ZERO * (changes[changes <= outlier_limit(changes)].max() or np.inf))
 
     def violation(self, w: Array, named: Named | None = None) -> float:
         return max((row.violation(w, named) for row in self.hard), default=0.0)

@@ -103,7 +103,9 @@ class Row:
         """Of a linear row, per unit of each continuous column. The M of a big-M row is left out."""
         blocks = self.total.blocks
         names = [name for name in blocks if name not in self._integers] or list(blocks)
-        return matrices.beside([self.units.of(name) * blocks[name] for name in names])
+        return matrices.beside(
+            [m if (u := self.units.of(n)) == 1 else u * m for n, m in blocks.items() if n in names]
+        )
 
     @cached_property
     def _typical(self) -> Array:

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
+from functools import partial
 
 import numpy as np
 
 from riskopt.errors import SolverError
 from riskopt.solvers.program import Program
 from riskopt.solvers.program.shapes import tree_of
-from riskopt.solvers.program.units import outlier_limit
-from riskopt.solvers.tolerances import FEASIBILITY, GAP, RESOLUTION, ZERO
+from riskopt.solvers.tolerances import FEASIBILITY, GAP, RESOLUTION
 from riskopt.solvers.verdict.candidate import BEST_FOUND, GLOBAL, Answer, Candidate
-from riskopt.terms.variables import with_variables
 
 _FIELDS = [field.name for field in fields(Candidate)]
-_MOST_MOVED = 8  # holdings, to see how large the objective is near a point
 
 
 def verified(program: Program, found: Candidate) -> Candidate:
@@ -50,17 +48,17 @@ def judge(program: Program, candidates: Sequence[Candidate]) -> Answer:
     chosen, value = candidates[tied[0]], values[tied[0]]
     notes = [note for found in candidates for note in found.notes]
     bound = program.direction * program.best_possible if best.edited_value is None else -np.inf
-    refuted = False
+    refuted, is_zero = False, partial(program.is_zero, best.weights, best.variables)
     for found in candidates:
         for shown in (evidence.dual_bound for evidence in found.evidence):
             if shown <= least + allowed:
                 bound = max(bound, shown)
-            elif shown > least and not _is_zero(program, best, least, shown):
+            elif shown > least and not is_zero(least, shown):
                 refuted = True
                 notes.append(f"The bound from {found.solver} was refused: a known point beats it.")
-    if value - bound <= resolution or _is_zero(program, best, value, bound):
+    if value - bound <= resolution or is_zero(value, bound):
         bound = value
-    elif best.edited_value is None and _is_zero(program, best, value) and _keeps_sign(program):
+    elif best.edited_value is None and is_zero(value) and _keeps_sign(program):
         bound = value  # at a breakpoint or a cone's tip, multipliers are too rough to show this
     merged = {
         **{name: getattr(chosen, name) for name in _FIELDS},
@@ -110,22 +108,6 @@ def _tolerances(program: Program, at: Candidate, value: float) -> tuple[float, f
     if (len(parts) > 1 or constant) and at.edited_value is None:
         size = program.size_at(at.weights, at.variables)
     return RESOLUTION * size, max(RESOLUTION * size, GAP * min(size, abs(value)))
-
-
-def _is_zero(program: Program, at: Candidate, *values: float) -> bool:
-    """Beside the objective's usual size, and beside what a move of an ordinary holding would do.
-
-    The second keeps a huge coefficient on some other asset from making every value look like zero.
-    """
-    constant = program.direction * program.objective.split()[1]
-    size = max(abs(value - constant) for value in values)
-    if not size <= ZERO * program.scale or not size:
-        return not size
-    w, market = at.weights, with_variables(program.market, at.variables)
-    moves = (np.eye(1, len(w), asset)[0] for asset in np.argsort(-np.abs(w))[:_MOST_MOVED])
-    moved = [program.objective.evaluate(w + program.units.weights * e, market) for e in moves]
-    changes = np.nan_to_num(np.abs(np.array(moved) - program.objective.evaluate(w, market)))
-    return bool(size <= ZERO * (changes[changes <= outlier_limit(changes)].max() or np.inf))
 
 
 def _keeps_sign(program: Program) -> bool:

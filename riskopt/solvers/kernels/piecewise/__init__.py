@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from riskopt.solvers.kernels.piecewise.active_set import guess_at, settle
+from riskopt.solvers.kernels.piecewise.active_set import Guess, guess_at, settle
 from riskopt.solvers.kernels.piecewise.interior import Path
+from riskopt.solvers.kernels.piecewise.linking import solve_linked
 from riskopt.solvers.kernels.piecewise.problem import Point, Problem
 from riskopt.solvers.kernels.piecewise.split import split_guess
 from riskopt.solvers.options import Options
@@ -32,7 +33,11 @@ def solve(standard: Standard, start: Array, options: Options) -> Result | None:
     if (standard.lower > standard.upper).any():
         return None
     problem, factors, order = Problem.of(standard)
-    point, steps = _solve(problem, start, options)
+    point, steps = None, 0
+    if standard.size > standard.assets:
+        point, steps = solve_linked(problem, start, _solve, options)
+    if point is None:
+        point, steps = _solve(problem, start, options)
     if point is None:
         return None
     (x, y, shares), curved = point, len(standard.linear)
@@ -51,10 +56,12 @@ def solve(standard: Standard, start: Array, options: Options) -> Result | None:
     return Result(x, of_bounds, of_rows, y[:curved], (evidence,), steps, shares)
 
 
-def _solve(problem: Problem, start: Array, options: Options) -> tuple[Point | None, int]:
+def _solve(problem: Problem, start: Array | Guess, options: Options) -> tuple[Point | None, int]:
     """Where many portfolios tie, the active set may never settle, and the path ends the work."""
-    guess = None if options.hints else split_guess(problem, options)
-    point, steps = settle(problem, guess or guess_at(problem, start), _FROM_A_GUESS, options)
+    if not isinstance(start, Guess):
+        small = None if options.hints else split_guess(problem, options)
+        start = small or guess_at(problem, start)
+    point, steps = settle(problem, start, _FROM_A_GUESS, options)
     if point is not None:
         return point, steps
     path, near = Path(problem), PATH_NEAR
