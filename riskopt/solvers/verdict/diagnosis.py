@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -35,6 +36,7 @@ from riskopt.solvers.verdict.report import period_hint
 from riskopt.solvers.verdict.singular import only_cash_is_riskless, reads_covariance, singular_error
 from riskopt.terms.base import Term
 from riskopt.terms.linear import Exposure
+from riskopt.terms.variables import substituted
 from riskopt.terms.variance import Ridge
 from riskopt.values import Array, brief
 
@@ -146,13 +148,35 @@ class Doctor:
         self, ray: Candidate | None, solver: str
     ) -> UnboundedError | InfeasibleError | SolverError:
         """What a solver's claim of no limit comes to. A ray must start from a feasible point."""
-        if ray is not None and (origin := self.witness()) is not None:
+        if (origin := self.witness()) is None:
+            error: Any = self.clash(self.program.hard)
+        elif ray is not None:
             with np.errstate(all="ignore"):
-                if error := checked_ray(self.program, origin, ray):
-                    return error
-        elif ray is not None and (clash := self.clash(self.program.hard)):
-            return clash
+                error = checked_ray(self.program, origin, ray)
+        else:
+            error = None if self._options.side else self._of_relaxation()
+        if isinstance(error, UnboundedError | InfeasibleError):
+            return error
         return SolverError(f"{solver} saw no limit to the objective, but gave no ray that shows it")
+
+    def _of_relaxation(self) -> RiskoptError | None:
+        """Our own routes give rays. A feasible integer program has those of its relaxation."""
+        program = self.program
+        real = {
+            name: replace(
+                each, kind="real", bounds=[end.tolist() for end in each.ends(program.market)]
+            )
+            for name, each in program.variables.items()
+        }
+        rows = [replace(row, term=substituted(row.term, real)) for row in program.rows]
+        objective = substituted(program.objective, real)
+        if Structure(replace(program, objective=objective, rows=tuple(rows))).one_optimum:
+            try:
+                self.best(rows, objective, program.maximize)
+            except RiskoptError as error:
+                return error
+            self._points.pop()  # it need not be whole
+        return None
 
     def refutation(self, error: RiskoptError) -> Candidate | None:
         """A point that shows a claim of infeasibility to be wrong."""

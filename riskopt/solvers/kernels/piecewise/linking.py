@@ -17,7 +17,8 @@ from riskopt.solvers.kernels.piecewise.problem import Point, Problem
 from riskopt.solvers.options import Options
 from riskopt.values import Array
 
-_LEAST_ROWS, _ROUNDS, _STEPS = 8, 12, 3
+_LEAST_ROWS, _ROUNDS, _STEPS = 8, 16, 4
+_NEAR = 0.05  # of t: a move so short that Newton's steps on the whole problem are worth a try
 Solver = Callable[[Problem, Array | Guess, Options], tuple[Point | None, int]]
 
 
@@ -41,14 +42,14 @@ def solve_linked(
         if point is None:
             return None, total + steps
         guess, slope = link.lifted(t, fixed, point)
-        found, more = settle(problem, guess, _STEPS, options)
-        total += steps + more
-        if found is not None or not slope:
-            return found, total
         low, high = (t, high) if slope < 0 else (low, t)
         secant = np.nan if last is None else t - slope * (t - last[0]) / (slope - last[1])
-        halved = (low + high) / 2 if np.isfinite(high - low) else t - np.sign(slope) * abs(t)
-        last, t = (t, slope), secant if low < secant < high else halved
+        halved = (low + high) / 2 if np.isfinite(high - low) else t - np.sign(slope) * abs(t) / 2
+        last, t, total = (t, slope), secant if low < secant < high else halved, total + steps
+        if not slope or abs(t - last[0]) <= _NEAR * abs(t):
+            found, steps = settle(problem, guess, _STEPS, options)
+            if found is not None:
+                return found, total + steps
         warm = link.moved(point, fixed, t)
     return None, total
 
