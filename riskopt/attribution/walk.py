@@ -52,6 +52,10 @@ class Walker:
     def __init__(self, rule: Rule, market: Market, ahead: int = 0) -> None:
         self.rule, self.market, self.dates = rule, market, calendar(market, ahead)
         self.size = len(market.assets)
+        if market.unfunded:
+            raise DataError(
+                "Trading rules hold only funded assets. Leave out unfunded, or use a backtest."
+            )
         self.returns = market.return_matrix if market.has_returns else np.zeros((0, self.size))
 
     def opening(self, row: int) -> Position:

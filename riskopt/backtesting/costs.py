@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,63 +35,85 @@ def kinds_of(term: Any) -> Iterator[tuple[str, Term]]:
                 yield kind, BorrowingCost(**{field: rate})
 
 
+class _Part(NamedTuple):
+    """One kind of cost, `factor` × `term`.
+
+    Attributes:
+        columns: Those that the term names.
+        rates: For a proportional cost that names none, its rates, which then never change.
+    """
+
+    kind: str
+    factor: float
+    term: Term
+    columns: list[Column]
+    rates: Array | None
+
+
 class Costs:
     """`costs`, as `backtest` takes it. `market` has the assets, with their cash and futures."""
 
     def __init__(self, costs: Any, inputs: Inputs, market: Market) -> None:
         self.inputs, self.market, self.risky = inputs, market, market.risky
-        parts, fee = _as_term(costs).split()
-        self._parts: list[tuple[str, float, Term]] = [("fee", fee, Exposure(0) + 1)] * bool(fee)
-        for factor, part in parts:
-            ours = type(part) in (TradingCost, BorrowingCost)
+        terms, fee = _as_term(costs).split()
+        self._parts = [self._part("fee", fee, Exposure(0) + 1)] * bool(fee)
+        for factor, term in terms:
+            ours = type(term) in (TradingCost, BorrowingCost)
             if ours and factor < 0:
-                raise ModelError(f"costs subtracts {brief(part)}, which would pay it out. Add it.")
-            named = kinds_of(part) if ours else [(brief(part), part)]
-            self._parts += [(kind, factor, term) for kind, term in named]
-        self.kinds = list(dict.fromkeys(kind for kind, _, _ in self._parts))
-        self._on_holdings = any(type(term) is not TradingCost for _, _, term in self._parts)
+                raise ModelError(f"costs subtracts {brief(term)}, which would pay it out. Add it.")
+            named = kinds_of(term) if ours else [(brief(term), term)]
+            self._parts += [self._part(kind, factor, each) for kind, each in named]
+        self.kinds = list(dict.fromkeys(part.kind for part in self._parts))
+        self._on_holdings = any(type(part.term) is not TradingCost for part in self._parts)
         self._last_known: dict[Column, Array] = {}
-        self._columns = [
-            [found for found in within(term) if isinstance(found, Column)]
-            for _, _, term in self._parts
-        ]
-        for (kind, factor, term), columns in zip(self._parts, self._columns, strict=True):
-            for column in columns:  # this raises if there is no such column
-                names = pd.DataFrame(columns=list(inputs.by_column)) if inputs.by_column else None
-                column.entries(names, market.assets[:0])
-            if kind in _PROPORTIONAL and isinstance(term, TradingCost) and not columns:
-                _require_shares(factor * term.rates(kind, market))
+
+    def _part(self, kind: str, factor: float, term: Term) -> _Part:
+        columns, rates = [found for found in within(term) if isinstance(found, Column)], None
+        given = list(self.inputs.by_column)
+        for column in columns:  # this raises if there is no such column
+            column.entries(pd.DataFrame(columns=given) if given else None, self.market.assets[:0])
+        if kind in _PROPORTIONAL and isinstance(term, TradingCost) and not columns:
+            rates = term.rates(kind, self.market)
+            _require_shares(factor * rates)
+        return _Part(kind, factor, term, columns, rates)
 
     def are_due(self, turnover: float) -> bool:
         """Whether a row that starts with so much trading can cost anything."""
         return self._on_holdings or (turnover > 0 and bool(self._parts))
 
-    def at(self, row: int, before: Array, weights: Array, value: float | None) -> Array:
+    def at(self, row: int, before: Array, weights: Array, value: float | None) -> list[float]:
         """Each kind's share of wealth, for the trade to `weights` and for a row of holding them."""
         paid = dict.fromkeys(self.kinds, 0.0)
-        for (kind, factor, term), columns in zip(self._parts, self._columns, strict=True):
-            if isinstance(term, BorrowingCost) and kind == "financing":
-                # Cash is borrowed whether or not an asset stands for it.
-                borrowed = max(weights @ (self.risky * self.market.funded) - 1, 0)
-                paid[kind] += factor * term.cash * borrowed
-                continue
-            if type(term) in (TradingCost, BorrowingCost):
-                due = weights != before if type(term) is TradingCost else weights < 0
-                if not due.any():
-                    continue
-                rates = {c.name: self._entries(c, term, kind, row, due) for c in columns}
-                table = pd.DataFrame(rates, self.market.assets) if rates else None
-            else:
-                table = self.inputs.columns(row)
-            market = self.market.revised(previous=before, value=value, columns=table)
-            cost = term.evaluate(weights, market)
-            if np.ndim(cost) or not np.isfinite(cost):
-                raise ModelError(
-                    f"The cost {brief(term)} is not one finite number on "
-                    f"{label(self.inputs.clock.rows[row])}. For a term with many, charge its Total."
-                )
-            paid[kind] += factor * cost
-        return np.array(list(paid.values()))
+        for part in self._parts:
+            paid[part.kind] += part.factor * self._cost(part, row, before, weights, value)
+        return list(paid.values())
+
+    def _cost(
+        self, part: _Part, row: int, before: Array, weights: Array, value: float | None
+    ) -> float:
+        kind, _, term, columns, rates = part
+        if rates is not None and kind == "linear":  # the usual case, which may come on every row
+            return float(rates @ np.abs(weights - before))
+        if isinstance(term, BorrowingCost) and kind == "financing":
+            # Cash is borrowed whether or not an asset stands for it.
+            return float(term.cash * max(weights @ (self.risky * self.market.funded) - 1, 0))
+        if type(term) in (TradingCost, BorrowingCost):
+            due = weights != before if type(term) is TradingCost else weights < 0
+            if not due.any():
+                return 0.0
+            entries = {c.name: self._entries(c, term, kind, row, due) for c in columns}
+            table = pd.DataFrame(entries, self.market.assets) if entries else None
+        else:
+            table = self.inputs.columns(row)
+        cost = term.evaluate(
+            weights, self.market.revised(previous=before, value=value, columns=table)
+        )
+        if np.ndim(cost) or not np.isfinite(cost):
+            raise ModelError(
+                f"The cost {brief(term)} is not one finite number on "
+                f"{label(self.inputs.clock.rows[row])}. For a term with many, charge its Total."
+            )
+        return float(cost)
 
     def _entries(self, column: Column, term: Term, kind: str, row: int, due: Array) -> Array:
         """A column's entries where a cost is due. An asset that has left it pays its last rate."""
@@ -113,9 +135,7 @@ class Costs:
 
     def uncharged(self, strategies: Mapping[str, Any]) -> list[str]:
         """A note on the kinds of cost that models weigh, and that nobody pays."""
-        paid = set(self.kinds) | (
-            set(_PROPORTIONAL) if set(self.kinds) & {*_PROPORTIONAL} else set()
-        )
+        paid = {*self.kinds, *(_PROPORTIONAL if set(_PROPORTIONAL) & set(self.kinds) else ())}
         found: dict[tuple[str, ...], list[str]] = {}
         for name, strategy in strategies.items():
             kinds = (kind for part in within(strategy) for kind, _ in kinds_of(part))

@@ -85,7 +85,8 @@ def _members(path: str | PathLike[str], hints: Hints) -> Any:
 
     spelling = {name: getattr(hints, name) for name in ("decimal", "encoding")}
     try:
-        return dated_or(path, partial(read_weights, units="decimal", **spelling), "members", hints)
+        what = "members, as numbers, or as TRUE and FALSE beside a first column of dates or names"
+        return dated_or(path, partial(read_weights, units="decimal", **spelling), what, hints)
     except DataError as not_numbers:
         try:
             words = read_columns(path, **spelling).fillna("false")

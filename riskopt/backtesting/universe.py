@@ -132,8 +132,8 @@ class Universe:
         if len(columns) < len(self.assets):
             values = np.ascontiguousarray(values[:, columns])
         cov = None if inputs.cov is None else inputs.cov(period.start)
-        names = self.assets[columns]
         if isinstance(cov, pd.DataFrame):
+            names = self.assets[columns]
             cov = cov.loc[cov.index.isin(names), cov.columns.isin(names)]
         expired = (each.expired(period.start) for each in (*inputs.forecasts, self.sizes) if each)
         return Window(

@@ -163,7 +163,8 @@ class Walk:
         notes += [*outcome.waived, *outcome.notes]
         idle = universe.missing[period.start : period.stop].any(axis=0)
         for what, marked in ((_FROZEN, universe.frozen(period.start)), (_IDLE, idle)):
-            if len(assets := universe.assets[marked & (outcome.weights != 0)]):
+            if (held := marked & (outcome.weights != 0)).any():
+                assets = universe.assets[held]
                 self.events.append((date, what, assets))
                 notes.append(f"{what}: {listing(assets)}.")
         self.remarks[name] += [(date, name, note) for note in notes]

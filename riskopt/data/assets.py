@@ -68,7 +68,7 @@ class Assets:
     @property
     def hints(self) -> tuple[Array, ...]:
         """The holdings as a warm start, if known."""
-        return (self._previous,) if isinstance(self._previous, np.ndarray) else ()
+        return () if self._previous is None else (self._previous,)
 
     def by_asset(
         self,

@@ -186,3 +186,9 @@ def test_bad_dates(returns):
 def test_bad_settings(text):
     with pytest.raises(ro.ModelError, match=r"must be|An interval is|for each period"):
         parse_text(text)
+
+
+def test_a_rule_refuses_futures():
+    market = ro.Market(ro.datasets.simulated(3, 40).returns, unfunded="Sim03")
+    with pytest.raises(ro.DataError, match="only funded assets"):
+        ro.attribution.replay(ro.attribution.EqualWeight(), market)

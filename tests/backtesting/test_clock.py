@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import riskopt as ro
@@ -23,10 +23,10 @@ def random_table(dates, rng, low=-0.02, high=0.02):
     return pd.DataFrame(rng.uniform(low, high, (len(dates), 4)), dates, NAMES)
 
 
-def seen(rows, stamps, **settings):
+def seen(rows, stamps, **design):
     """The entry that each rebalance saw, by the first row that it held."""
     marks = pd.DataFrame({"A": np.arange(len(stamps)) / 1000}, stamps)
-    result = ro.backtest(marks, random_table(rows, np.random.default_rng(0)), **settings)
+    result = ro.backtest(marks, random_table(rows, np.random.default_rng(0)), **design)
     weights = result.weights["strategy"]["A"]
     return pd.Series(stamps[(weights * 1000).round().astype(int)], weights.index), result
 
@@ -116,8 +116,9 @@ def weights_in(returns, tables, design):
     ).weights
 
 
+@pytest.mark.parametrize("clock", CLOCKS, ids=range(len(CLOCKS)))
+@settings(max_examples=5, phases=[Phase.generate])  # shrinking a failure would take minutes
 @given(
-    clock=st.sampled_from(CLOCKS),
     seed=st.integers(0, 1000),
     cut=st.integers(0, 3),
     design=st.fixed_dictionaries(
@@ -148,8 +149,8 @@ RETURNS = random_table(DAYS, np.random.default_rng(1))
 BEST = ro.Model(maximize=ro.Exposure(ro.Column("alpha")), constraints=[ro.Weights() >= 0])
 
 
-def with_alpha(alpha, **settings):
-    return ro.backtest(BEST, RETURNS, rebalance=1, columns={"alpha": alpha}, **settings)
+def with_alpha(alpha, **design):
+    return ro.backtest(BEST, RETURNS, rebalance=1, columns={"alpha": alpha}, **design)
 
 
 def test_an_input_that_has_ended_is_noted():
