@@ -59,9 +59,9 @@ def explain(program: Program) -> Explanation:
         route = route._replace(text=f"{route.text}, then {then.text}", outlook=then.outlook)
     kind = _problem_class(task)
     through = "" if route.backend in ("auto", "direct") else f" through {route.backend}"
-    aim = "Maximise" if program.maximize else "Minimise"
+    verb = "Maximise" if program.maximize else "Minimise"
     lines = [
-        f"{aim} {brief(program.objective)} over {program.size} assets",
+        f"{verb} {brief(program.objective)} over {program.size} assets",
         *(f"  subject to {_describe(row)}" for row in program.rows),
         f"Class: {kind}",
         *([f"Not convex because of: {listing(culprits)}"] if culprits else []),

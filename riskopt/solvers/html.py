@@ -8,6 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from riskopt.solvers.tolerances import ZERO
+
 _MOST_ROWS = 20
 # Jupyter would otherwise typeset whatever lies between two dollars in the names.
 _NO_MATH = "tex2jax_ignore mathjax_ignore"
@@ -55,7 +57,7 @@ def constraint_figures(constraints: pd.DataFrame) -> pd.DataFrame:
     """Rows of `Solution.constraints` as text, without the noise in a solver's last digits."""
     table = constraints.round({"value": 11, "slack": 9, "dual": 12})
     table.loc[table["binding"] & (table["bound"] == 0) & (table["slack"] == 0), "value"] = 0.0
-    table.loc[~table["binding"] & (table["dual"].abs() < 1e-9), "dual"] = 0.0
+    table.loc[~table["binding"] & (table["dual"].abs() < ZERO), "dual"] = 0.0
     specs = {"value": "z.6g", "sense": "", "bound": "z.6g", "slack": "z.3g", "dual": "z.4g"}
     cells = {
         name: ["" if pd.isna(value) else format(value, spec) for value in table[name]]

@@ -13,7 +13,7 @@ from riskopt.values import Array, Value, choose, number
 
 TREE_SECONDS = 60.0
 """What another solver's branch and bound gets when there is no time limit."""
-_GRACE = 0.25  # seconds
+_GRACE, _LEAST_SECONDS = 0.25, 0.001
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ class Options:
     @property
     def seconds_left(self) -> float:
         """Never zero, because solvers read zero as no limit."""
-        return max(self.deadline - time.monotonic(), 1e-3)
+        return max(self.deadline - time.monotonic(), _LEAST_SECONDS)
 
     def restarted(self, **changes: Any) -> Options:
         """The same options, with the clock started again."""

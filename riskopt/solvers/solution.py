@@ -14,11 +14,11 @@ import pandas as pd
 
 from riskopt.errors import DataError
 from riskopt.solvers import html
+from riskopt.solvers.tolerances import BINDING
 from riskopt.values import Array, freeze
 
 FORMAT_VERSION = 1
 CUT_SHORT = "cut_short"
-_BINDING = 1e-6
 
 
 class Outcome(NamedTuple):
@@ -210,7 +210,7 @@ def jsonable(value: Any) -> Any:
 
 
 def _records(outcome: Outcome) -> list[tuple[Any, ...]]:
-    binding = outcome.slack <= _BINDING * outcome.scale
+    binding = outcome.slack <= BINDING * outcome.scale
     columns = zip(outcome.value, outcome.bound, outcome.slack, outcome.dual, binding, strict=True)
     return [(*record[:4], outcome.sense, bool(record[4])) for record in columns]
 

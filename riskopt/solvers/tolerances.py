@@ -23,6 +23,10 @@ SMALLEST_BOUND = 1e-3
 """Of a curved term's usual size. A smaller bound is too fine a measure of its violation."""
 RAY, RAY_GAIN = 1e-6, 1e-9
 """The share of a ray that may be noise; and the least gain along it, of the objective's size."""
+BINDING = 1e-6
+"""Of a constraint's scale: the slack at which it is reported as binding."""
+NULL_SPACE, FLAT_DIRECTION = 1e-7, 1e-3
+"""A singular value that is zero; and the change, far along its vector, that still is none."""
 
 # Floating point.
 
@@ -53,8 +57,14 @@ NO_RISK, MOST_LEVERAGE = 1e-9, 1e6
 """A ratio has no highest value if its optimum has less of the usual risk, or more leverage."""
 RATIO_SOLVED = 1e-6
 """The gap at which a transformed ratio counts as solved, so that those two tests may be made."""
-NO_NET_WEIGHT = 1e-9
-"""Of the gross weight. A direction with less cannot be scaled to the budget."""
+NO_NET_WEIGHT, FUNDED_SIGNS = 1e-9, 1e-5
+"""Of the gross weight: too little to scale to the budget; and enough for an integer solver."""
+WHITE = 1e-6
+"""How near to the identity the covariance of uncorrelated factors must be."""
+LEAST_EXPOSURE = 1e-25
+"""Of the largest: where a bisection on the logarithm of an exposure begins."""
+TOKEN_SIZE = 1e-5
+"""The least position in a side problem that has left the model's own least size out."""
 
 # Our own kernels, on the scaled problem.
 
@@ -91,8 +101,8 @@ ROOT_OF_GAP = 1e-18
 
 # Branch and bound.
 
-IN_DISJUNCT = 1e-8
-"""A weight this near an interval is in it."""
+IN_DISJUNCT, OUTSIDE_ZERO = 1e-8, 1e-6
+"""A weight this near an interval is in it; and another solver's weight this small is zero."""
 TIE = 1e-7
 """A point this near the incumbent's value replaces it, if it has duals and better digits."""
 KKT_REGULARISATION = 1e-7
@@ -102,6 +112,30 @@ USEFUL_LEAST_RISK = 1e-4
 
 # Local search.
 
+SAME_VALUE, SAME_PLACE, LEAST_MERIT = 1e-6, 2e-2, 1e-3
+"""Rough solves of one optimum differ this much. Smaller values are compared with the last."""
+SAME_START, UNMOVED = 1e-3, 1e-4
+"""Of the largest weight: a start that repeats another, and a solve that stayed where it began."""
+GOAL_GAP, GOAL_OF_ZERO = 1e-9, 1e-14
+"""The search ends this near a known bound. A sum of squares is small long before its terms are."""
+START_RIDGE, LEAST_CONE_SCALE = 1e-4, 1e-3
+"""A proposed start: the weight of all but its exposures' fit, and its least scale t."""
+SLSQP_SURVEY, SLSQP_SEARCH, SLSQP_SOLVE, SLSQP_REFINE = 1e-7, 1e-10, 1e-13, 1e-15
+"""SLSQP's accuracy on subgradients, from a start, for a convex problem, and at the best point."""
+SLSQP_FEASIBLE, SLSQP_DAMPING = 1e-5, 1e-3
+"""Below this violation SLSQP has not stalled. The objective's factor, for shorter first steps."""
+ROUGH_DECREASE, FINE_DECREASE, ARMIJO = 1e-5, 1e-10, 1e-4
+"""The fall in merit that ends an SQP with exact curvature, or without; and that accepts a step."""
+SAME_BASIN, SAME_CURVATURE = 1e-2, 1e-3
+"""A step has reached a known optimum: of the point's length, and of the objective."""
+SHIFTED_HESSIAN = 1e-7
+"""The least eigenvalue that a non-convex step's Hessian is raised to."""
+INSIDE_DOMAIN = 1e-14
+"""Keeps an auxiliary variable off zero, where log x and 1/x are undefined."""
+AT_BOUND = 1e-5
+"""An interior-point solver's variable this near a bound has that bound's multiplier."""
+RUN_AWAY, FINITE_RATIO = 1e5, 1e3
+"""Leverage at which a local solve has diverged; and at which a ratio's peak is in doubt."""
 STATIONARY = 1e-3
 """Of the gradient: the gain left at which a stalled local solve counts as converged."""
 
@@ -111,7 +145,7 @@ SOLVER = 1e-9
 """Their residuals, well inside FEASIBILITY since each solver measures them in its own way."""
 SOLVER_FINE, CLARABEL = 1e-10, 1e-11
 """Where a barrier or active-set method gains the further digits in a step or two."""
-SOLVER_ACCEPTABLE, IPOPT_ACCEPTABLE_VIOLATION = 1e-7, 1e-8
+SOLVER_ACCEPTABLE, ACCEPTABLE_VIOLATION = 1e-7, 1e-8
 """What a solver that has stalled may settle for."""
 SOLVER_GAP = 1e-7
 """Of their branch and bound, well inside GAP."""

@@ -33,16 +33,16 @@ class LogBarrier(_Budgeted):
 class LogSum(Smooth):
     """−Σ pullᵢ log wᵢ."""
 
-    pull: Array
+    coefficients: Array
 
     def _safe(self, w: Array) -> Array:
-        return np.where(self.pull > 0, w, 1.0)
+        return np.where(self.coefficients > 0, w, 1.0)
 
     def value(self, w: Array) -> float:
-        return float(-self.pull @ np.log(self._safe(w)))
+        return float(-self.coefficients @ np.log(self._safe(w)))
 
     def gradient(self, w: Array) -> Array:
-        return np.asarray(-self.pull / self._safe(w))
+        return np.asarray(-self.coefficients / self._safe(w))
 
     def hessian(self, w: Array) -> Array:
-        return np.diag(self.pull / self._safe(w) ** 2)
+        return np.diag(self.coefficients / self._safe(w) ** 2)

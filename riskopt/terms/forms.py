@@ -24,7 +24,7 @@ class Smooth:
 
     cone_a_row: ClassVar[bool] = False
     """Whether a conic solver needs a cone for every row of the data, and so is the slower."""
-    wavy: ClassVar[bool] = False
+    nonconvex: ClassVar[bool] = False
     """Whether it is neither convex nor concave, and its formula has no variables of its own."""
 
     def value(self, w: Array) -> float:
@@ -197,7 +197,7 @@ class Rows:
         return Rows(self.offset[rows], self.matrix[rows])
 
 
-class Kinked:
+class Nonsmooth:
     """A convex scalar function that has no derivative at some weights."""
 
     def value(self, w: Array) -> float:
@@ -205,7 +205,7 @@ class Kinked:
 
 
 @dataclass(frozen=True, eq=False)
-class Piecewise(Kinked):
+class Piecewise(Nonsmooth):
     """Σ above·max(Δ, 0) + below·max(−Δ, 0) + impact·|Δ|^(3/2), for Δ = w − breakpoints.
 
     The rates are zero or more. Each array has an entry an asset, or several rows of them.
@@ -248,7 +248,7 @@ class Piecewise(Kinked):
 
 
 @dataclass(frozen=True, eq=False)
-class Tail(Kinked):
+class Tail(Nonsmooth):
     """Σ rates·max(loss, 0); with `threshold`, the least z + Σ rates·max(loss − z, 0).
 
     A row's loss is −returns @ w. On a `path` it is the fall of their sum from its last peak.
@@ -300,7 +300,7 @@ class Least:
         return min(part.value(w) for part in self.parts)
 
 
-Form: TypeAlias = Smooth | Rows | Kinked | Least
+Form: TypeAlias = Smooth | Rows | Nonsmooth | Least
 
 
 @dataclass(frozen=True)
@@ -313,8 +313,8 @@ class _Stretched(Smooth):
         return self.inner.cone_a_row
 
     @property
-    def wavy(self) -> bool:  # type: ignore[override]
-        return self.inner.wavy
+    def nonconvex(self) -> bool:  # type: ignore[override]
+        return self.inner.nonconvex
 
     def value(self, w: Array) -> float:
         return self.inner.value(self.unit * w)

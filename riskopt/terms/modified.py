@@ -38,7 +38,7 @@ class ModifiedRisk(Smooth):
     mean: Array
     moments: Moments
     expansion: VaRExpansion
-    wavy = True
+    nonconvex = True
 
     @at_last_point
     def _at(self, w: Array) -> _Derivatives:
@@ -285,7 +285,7 @@ class _InverseHerfindahl(Smooth):
 
     matrix: Array
     risk: ModifiedRisk
-    wavy = True
+    nonconvex = True
 
     @at_last_point
     def _at(self, w: Array) -> _Contributions:

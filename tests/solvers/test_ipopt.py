@@ -44,7 +44,9 @@ def test_a_published_optimum_and_a_warm_start_from_it(capfd):
     found = ipopt.solve(problem, START, np.inf)
     assert found.status == CONVERGED
     np.testing.assert_allclose(found.x, [1, 4.7429994, 3.8211503, 1.3794082], atol=1e-6)
-    np.testing.assert_allclose(problem.pull(found)[1:], 0, atol=1e-8)  # those off their bounds
+    np.testing.assert_allclose(
+        problem.against_bounds(found)[1:], 0, atol=1e-8
+    )  # those off their bounds
     assert ipopt.solve(problem, found, np.inf).iterations <= 2 < found.iterations
     assert capfd.readouterr() == ("", "")
 

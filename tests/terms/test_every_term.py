@@ -11,7 +11,7 @@ import pytest
 import riskopt as ro
 from riskopt import terms
 from riskopt.factors import ICA, PCA, MinimumTorsion, Observed, UncertaintySets
-from riskopt.terms.forms import Kinked, Least, Smooth
+from riskopt.terms.forms import Least, Nonsmooth, Smooth
 from riskopt.terms.scenarios import KinkedTerm
 
 RETURNS = ro.datasets.simulated(5, 80, seed=2).returns
@@ -120,7 +120,7 @@ def test_the_value_is_that_of_the_expression(term):
 
 
 @pytest.mark.parametrize(
-    "term", [t for t in TERMS if isinstance(t.fast_form(MARKET), Kinked | Least)], ids=repr
+    "term", [t for t in TERMS if isinstance(t.fast_form(MARKET), Nonsmooth | Least)], ids=repr
 )
 def test_a_kinked_form_has_the_value_of_the_expression(term):
     assert term.fast_form(MARKET).value(W) == pytest.approx(from_expression(term, W), rel=1e-6)
@@ -146,9 +146,9 @@ def test_derivatives_match_finite_differences(term):
 
 
 @pytest.mark.parametrize(
-    "term", [t for t in TERMS if getattr(t.fast_form(MARKET), "wavy", False)], ids=repr
+    "term", [t for t in TERMS if getattr(t.fast_form(MARKET), "nonconvex", False)], ids=repr
 )
-def test_a_wavy_form_says_what_its_formula_would(term):
+def test_a_nonconvex_form_says_what_its_formula_would(term):
     tree = term.expression(cp.Variable(5), MARKET)
     assert (tree.is_convex(), tree.is_concave(), len(tree.variables())) == (False, False, 1)
 

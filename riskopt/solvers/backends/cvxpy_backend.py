@@ -18,6 +18,7 @@ from riskopt.solvers.backends.formulation import Formulation, Trees
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import TOLERANCE
 from riskopt.solvers.program.affine import WEIGHTS
+from riskopt.solvers.tolerances import ACCEPTABLE_VIOLATION, SOLVER, SOLVER_INFINITY
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.solvers.verdict.evidence import Evidence, Stated
 from riskopt.solvers.verdict.ray import UncheckedRayError
@@ -28,7 +29,7 @@ CONIC_SOLVERS = ("clarabel", "scs")
 """Those that take any cone, in cvxpy's own layout."""
 # Pressed to 1e-11, Clarabel sometimes passes a good answer and then breaks down. That is cheap to
 # retry on a small problem; retries and large problems stop sooner.
-_CLARABEL_SAFE = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-8}
+_CLARABEL_SAFE = {"tol_gap_abs": SOLVER, "tol_gap_rel": SOLVER, "tol_feas": ACCEPTABLE_VIOLATION}
 _LARGE = 200
 _KEYWORDS = ("verbose", "warm_start", "use_quad_obj")  # options that are for cvxpy itself
 _STATUSES = {"infeasible_or_unbounded": calls.EITHER}
@@ -111,7 +112,7 @@ def solve_problem(
         outer = reduction.invert(outer, kept)
     problem.unpack(outer)
     evidence: tuple[Evidence, ...] = ()
-    if ending.bound is not None and abs(ending.bound) < 1e19:
+    if ending.bound is not None and abs(ending.bound) < SOLVER_INFINITY:
         evidence = (Stated(scale * float(ending.bound + inverse[-1]["offset"])),)
     if problem.is_mixed_integer():
         return evidence

@@ -15,7 +15,7 @@ from riskopt.values import Array
 
 
 class Trees:
-    """Builds terms in one weight variable, and keeps the constraints on their helpers."""
+    """Builds terms in one weight variable, and keeps the constraints on their auxiliaries."""
 
     def __init__(self, program: Program, box: tuple[Array, Array] | None = None) -> None:
         self.program = program

@@ -12,10 +12,10 @@ from scipy import sparse
 from riskopt.solvers.backends import calls, meter, worker
 from riskopt.solvers.backends.facts import Facts, Settings
 from riskopt.solvers.options import Options
+from riskopt.solvers.tolerances import FEASIBILITY, SOLVER_INFINITY
 from riskopt.values import Array
 
 _BRIEF = 20_000  # entries of a linear program that HiGHS solves before Ctrl-C could be missed
-_SLACK = 1e-7  # a checked point may miss a row by this, and a solver's own tolerance is tighter
 _OVERRUN = 10.0  # seconds
 
 
@@ -69,7 +69,7 @@ def run(
     script, verbose = facts.script, options.verbose
     assert script is not None
     given = problem if isinstance(problem, str) else problem.plain()
-    ranges = {i: (w - _SLACK * bool(w), w + _SLACK * bool(w)) for i, w in start.items()}
+    ranges = {i: (w - FEASIBILITY * bool(w), w + FEASIBILITY * bool(w)) for i, w in start.items()}
     request = {"problem": given, "settings": chosen, "start": ranges, "verbose": verbose}
     if script.silent and _is_brief(given) and not (verbose or options.extras(solver)):
         module = import_module(f"{worker.__name__}.{script.name}")
@@ -82,7 +82,11 @@ def run(
         name = reply["refused"]
         raise calls.refused(solver, name, chosen[name], "that value is not allowed.")
     found = Reply(seconds=seconds, **reply)
-    return found if found.bound is None or abs(found.bound) < 1e19 else found._replace(bound=None)
+    return (
+        found
+        if found.bound is None or abs(found.bound) < SOLVER_INFINITY
+        else found._replace(bound=None)
+    )
 
 
 def _is_brief(problem: Any) -> bool:

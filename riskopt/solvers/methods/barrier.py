@@ -30,7 +30,9 @@ class Barrier(Method):
         logs, squares = list(standard.of_kind(LogSum)), list(standard.of_kind(Quadratic))
         plain = standard.is_polyhedral and standard.consists_of(LogSum, Quadratic)
         centred = not (standard.linear.any() or any(np.any(form.centre) for *_, form in squares))
-        return bool(plain and centred and squares and len(logs) == 1 and logs[0][2].pull.all())
+        return bool(
+            plain and centred and squares and len(logs) == 1 and logs[0][2].coefficients.all()
+        )
 
     def route(self, task: Task) -> Route:
         return Route("direct", "newton", "Newton's method on the barrier")
@@ -42,12 +44,12 @@ class Barrier(Method):
             c * form.factor * form.risk.matrix for _, c, form in standard.of_kind(Quadratic)
         )
         _, c, logs = next(standard.of_kind(LogSum))
-        found = barrier.solve(np.asarray(matrix), c * logs.pull, budget.row.bound[0])
+        found = barrier.solve(np.asarray(matrix), c * logs.coefficients, budget.row.bound[0])
         if found is None or program.violation(found[0]) > WELL_INSIDE:
             return None
         w, y = found[0], np.zeros(len(standard.row_lower))
         y[budget.indices] = found[1] / budget.factors
         value = program.direction * program.value(w) / program.scale
-        gradient = 2 * matrix @ w - c * logs.pull / w
+        gradient = 2 * matrix @ w - c * logs.coefficients / w
         evidence = standard.conditions(w, np.array([value]), gradient[None], y)
         return task.lowered.candidate(Result(w, 0 * w, y, np.ones(1), (evidence,)), "newton")

@@ -14,6 +14,7 @@ from riskopt.solvers.backends.smooth.problem import DIVERGED, INFEASIBLE
 from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.methods.search.starts import Starts
 from riskopt.solvers.program import TOLERANCE
+from riskopt.solvers.tolerances import FINITE_RATIO
 from riskopt.solvers.verdict.candidate import Candidate, Find
 from riskopt.solvers.verdict.ray import UncheckedRayError
 
@@ -59,7 +60,7 @@ class OneLocalSolve(Method):
             assert structure.ratio is not None
             reward = program.seeking(structure.ratio[1]).value(found.weights, found.variables)
             # A stationary point of such a ratio is its peak only where the reward is positive.
-            if reward <= 0 or np.abs(found.weights).max() > 1e3:
+            if reward <= 0 or np.abs(found.weights).max() > FINITE_RATIO:
                 raise SolverError(f"{solver} found no finite portfolio with a positive reward")
         evidence = problem.conditions(local.x, local.multipliers, program.scale)
         return replace(found, evidence=(evidence,), solver_seconds=seconds)

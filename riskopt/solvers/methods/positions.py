@@ -14,6 +14,7 @@ from riskopt.solvers import matrices
 from riskopt.solvers.presolve.counts import least_move
 from riskopt.solvers.program import Program, Row
 from riskopt.solvers.program.given import Given
+from riskopt.solvers.tolerances import OUTSIDE_ZERO
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.terms.base import Term, combine
 from riskopt.terms.forms import Affine, Rows
@@ -22,7 +23,6 @@ from riskopt.terms.variables import Variable, substituted
 from riskopt.values import Array, freeze
 
 POSITION_DUALS = "The duals hold for the chosen set of positions."
-_HELD = 1e-6  # a branch-and-bound solver's zero
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class _Sides:
 
     def keep(self, origin: Array, below: Any, above: Any, least: float = 0.0) -> Array:
         """The weights, with those near the origin at it. `below` and `above` mark the jumps."""
-        w = np.where(np.abs(self._w - origin) > _HELD, self._w, origin)
+        w = np.where(np.abs(self._w - origin) > OUTSIDE_ZERO, self._w, origin)
         down, up = (w < origin) & (below != 0), (w > origin) & (above != 0)
         floored, capped = up | (~down & (below != 0)), down | (~up & (above != 0))
         self.low[floored] = np.maximum(self.low, origin + least * up)[floored]

@@ -11,11 +11,10 @@ from riskopt.errors import ModelError
 from riskopt.solvers.presolve.step import Step
 from riskopt.solvers.program import Program, Row
 from riskopt.solvers.program.structure import push_of
+from riskopt.solvers.tolerances import TOKEN_SIZE
 from riskopt.terms.base import Term, combine
 from riskopt.terms.positions import CountFromBelow
 from riskopt.terms.stepwise import Hinges, LeastMove
-
-_TOKEN = 1e-5  # the least size in a side problem that has left the model's own out
 
 
 def least_move(row: Row) -> tuple[LeastMove, float] | None:
@@ -67,7 +66,7 @@ def with_counts_from_below(program: Program) -> Step | None:
 
     def restated(term: Term, push: float) -> Term:
         (parts, constant), raised = term.split(), _raised(program, term, push)
-        new = {part: CountFromBelow(part, least or _TOKEN) for part, least in raised.items()}
+        new = {part: CountFromBelow(part, least or TOKEN_SIZE) for part, least in raised.items()}
         return combine(tuple((c, new.get(p, p) if c * push < 0 else p) for c, p in parts), constant)
 
     def sides(row: Row) -> list[Row]:

@@ -21,6 +21,16 @@ from riskopt.solvers.program import Program, Row
 from riskopt.solvers.program.given import Given
 from riskopt.solvers.program.shapes import plain_variance
 from riskopt.solvers.program.structure import Structure
+from riskopt.solvers.tolerances import (
+    DEPENDENT,
+    FUNDED_SIGNS,
+    KKT_RESIDUAL,
+    LEAST_EXPOSURE,
+    NEGLIGIBLE_COEFFICIENT,
+    NO_NET_WEIGHT,
+    TINY,
+    WHITE,
+)
 from riskopt.terms.bets import Bets
 from riskopt.terms.forms import Affine, Rows, Smooth, leaves
 from riskopt.terms.shares import EffectiveNumber
@@ -60,7 +70,7 @@ class ExactBets:
         if not self.in_span and len(a) < program.size:
             outside = lapack.dpotrs(program.market.risk.cholesky, self.gain)[0] - a @ unmixing
         w = outside + (a @ exposures) * exposures @ unmixing
-        if w.sum() / total <= 1e-9 * np.abs(w).sum() / abs(total):
+        if w.sum() / total <= NO_NET_WEIGHT * np.abs(w).sum() / abs(total):
             if not self.at_parity:
                 return None
             if outside.any():
@@ -76,11 +86,11 @@ class ExactBets:
         """The objective's gradient is Σ dual × gradient over the binding rows."""
         program, form = self.program, self.bets
         assert isinstance(program.form, Smooth)
-        if self.at_parity:  # ENB's gradient vanishes at its peak, where its price is infinite
+        if self.at_parity:  # ENB's gradient vanishes at its peak, where its multiplier is infinite
             assert program.budget is not None
             along = program.form.gradient(w) @ w / program.budget.bound
             return {program.budget.name: along}
-        binding = form.value(w) < self.row.bound[0] * (1 + 1e-9)
+        binding = form.value(w) < self.row.bound[0] * (1 + KKT_RESIDUAL)
         normals = [
             row.affine.dense(len(w)) if row.affine else binding * form.gradient(w)[None]
             for row in program.rows
@@ -128,11 +138,11 @@ def recognise(structure: Structure) -> ExactBets | None:
     if market.risk.cholesky is None:
         # It then holds only inside the span, and not for factors fitted to a filtered covariance.
         white = fit.unmixing @ market.cov_matrix @ fit.unmixing.T
-        if not rest or not np.allclose(white, np.eye(len(white)), atol=1e-6):
+        if not rest or not np.allclose(white, np.eye(len(white)), atol=WHITE):
             return None
-    if np.linalg.norm(fit.unmixing @ gain) <= 1e-10 * np.linalg.norm(fit.unmixing) * np.linalg.norm(
-        gain
-    ):
+    if np.linalg.norm(fit.unmixing @ gain) <= DEPENDENT * np.linalg.norm(
+        fit.unmixing
+    ) * np.linalg.norm(gain):
         raise ModelError(
             "No mix of these factors' portfolios has a net weight (or an excess return): the "
             "weights on every parity ray sum to zero. Use more factors."
@@ -146,7 +156,7 @@ def _confines_to_span(row: Row, unmixing: Array) -> bool:
     if form is None or row.sense != "==" or (row.bound != form.offset).any():
         return False
     matrix = form.dense(size) / row.scale[:, None]
-    blind = np.abs(matrix @ unmixing.T).max() < 1e-9 * np.abs(unmixing).max()
+    blind = np.abs(matrix @ unmixing.T).max() < KKT_RESIDUAL * np.abs(unmixing).max()
     return bool(blind and np.linalg.matrix_rank(matrix) == size - count)
 
 
@@ -167,7 +177,7 @@ def _best_sizes(a: Array, measure: EffectiveNumber, target: float) -> Array:
         """Solves (1−θ)(1 − a/x) + θ·BoxCox(x²/even²) = 0, which rises in x, by bisection."""
         if theta in (0, 1):
             return np.asarray(even if theta else a)
-        low, high = np.log(np.maximum(a / even, 1e-25)), np.zeros(len(a))
+        low, high = np.log(np.maximum(a / even, LEAST_EXPOSURE)), np.zeros(len(a))
         for _ in range(58):
             middle = (low + high) / 2
             tilt = 2 * middle if order == 1 else np.expm1(2 * (order - 1) * middle) / (order - 1)
@@ -182,7 +192,7 @@ def _best_sizes(a: Array, measure: EffectiveNumber, target: float) -> Array:
     if target >= len(a) or surplus(1) <= 0:
         theta = 1.0
     elif surplus(0) < 0:
-        theta = brentq(surplus, 0, 1, xtol=1e-300, rtol=1e-13, maxiter=1000)
+        theta = brentq(surplus, 0, 1, xtol=TINY, rtol=NEGLIGIBLE_COEFFICIENT, maxiter=1000)
     found = sizes(theta)
     return np.asarray(found / np.linalg.norm(found))
 
@@ -197,7 +207,7 @@ def _best_funded_signs(gains: Array, budgets: Array) -> Array:
             "and no other could be chosen. Use fewer factors, or select='min_variance'."
         )
     budgets = budgets / np.abs(budgets).sum()
-    funded = LinearConstraint(2 * budgets, budgets.sum() + 1e-5)
+    funded = LinearConstraint(2 * budgets, budgets.sum() + FUNDED_SIGNS)
     costs = -gains / np.abs(gains).max()
     found = milp(
         costs, integrality=1, bounds=Bounds(0, 1), constraints=funded, options={"mip_rel_gap": 0}

@@ -1,4 +1,4 @@
-"""Convex sets and aims that are written with non-convex terms, restated as convex ones."""
+"""Convex sets and objectives that are written with non-convex terms, restated as convex ones."""
 
 from __future__ import annotations
 
@@ -53,19 +53,19 @@ def _restated(row: Row) -> tuple[Row, Slope] | None:
     return None
 
 
-def with_convex_aim(program: Program) -> Step | None:
+def with_convex_objective(program: Program) -> Step | None:
     """The highest ENC becomes the best value of its core."""
-    aim = program.objective
-    if not (isinstance(aim, OfCore) and program.maximize) or program.has_soft_rows:
+    objective = program.objective
+    if not (isinstance(objective, OfCore) and program.maximize) or program.has_soft_rows:
         return None
-    core, rises = aim.core()
+    core, rises = objective.core()
     working = replace(program, objective=core, maximize=rises, objective_size=None)
 
-    def back(floor: float) -> float:
-        return -aim.of_core(working.direction * floor)
+    def back(bound: float) -> float:
+        return -objective.of_core(working.direction * bound)
 
     def undo(found: Candidate) -> Candidate:
-        slope = aim.core_at(program.value(found.weights))[1]
+        slope = objective.core_at(program.value(found.weights))[1]
         duals = {name: dual / slope for name, dual in found.duals.items()}
         return replace(found, duals=duals, evidence=tuple(Mapped(e, back) for e in found.evidence))
 

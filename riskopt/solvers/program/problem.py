@@ -14,7 +14,7 @@ from riskopt.solvers.program.affine import Sum, gather
 from riskopt.solvers.program.rows import Row
 from riskopt.solvers.program.shapes import has_integers
 from riskopt.solvers.program.units import Sizes, Units, outlier_limit, probes, sizes_of
-from riskopt.solvers.tolerances import ZERO
+from riskopt.solvers.tolerances import NEGLIGIBLE_COEFFICIENT, ZERO
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Form
 from riskopt.terms.variables import Named, Variable, variables_in, with_variables
@@ -121,7 +121,7 @@ class Program:
             form = row.affine
             if row.sense == "==" and form is not None and form.matrix is not None:
                 sums = form.matrix.shape[0] == 1 and (form.dense(self.size) == 1).all()
-                if sums and not form.offset.any() and row.bound[0] != 0:
+                if sums and not form.offset.any() and abs(row.bound[0]) > NEGLIGIBLE_COEFFICIENT:
                     return row
         return None
 
@@ -131,7 +131,7 @@ class Program:
         return self.objective.limits(self.market)[self.maximize]
 
     def value(self, w: Array, named: Named | None = None) -> float:
-        """The objective, with the price of broken soft constraints."""
+        """The objective, with the penalties of broken soft constraints."""
         form, market = self.form, with_variables(self.market, named)
         plain = self.objective.evaluate(w, market) if form is None else form.value(w)
         penalties = sum(row.penalty(w, named) for row in self.rows if row.price is not None)

@@ -1,4 +1,4 @@
-"""The shape of a term, read off its form or its formula: curvature, integers and helpers."""
+"""The shape of a term, read off its form or formula: curvature, integers, auxiliary variables."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 from riskopt.data.market import Market
 from riskopt.errors import ModelError
 from riskopt.terms.base import Term
-from riskopt.terms.forms import Affine, Form, Kinked, Least, Quadratic, Root, Rows, Smooth
+from riskopt.terms.forms import Affine, Form, Least, Nonsmooth, Quadratic, Root, Rows, Smooth
 from riskopt.terms.ratios import RatioTerm
 from riskopt.terms.variables import variables_in
 
@@ -29,11 +29,11 @@ def bends(term: Term, market: Market, push: float) -> bool:
         side, form = np.sign(coefficient * push), part.fast_form(market)
         if isinstance(form, Affine | Rows) or coefficient == 0:
             continue
-        if isinstance(form, Quadratic | Root | Kinked):
+        if isinstance(form, Quadratic | Root | Nonsmooth):
             fits = side > 0
         elif isinstance(form, Least):
             fits = side < 0
-        elif _is_wavy(form):
+        elif _is_nonconvex(form):
             fits = False
         else:
             tree = tree_of(part, market)
@@ -43,8 +43,8 @@ def bends(term: Term, market: Market, push: float) -> bool:
     return True
 
 
-def _is_wavy(form: Form | None) -> bool:
-    return isinstance(form, Smooth) and form.wavy
+def _is_nonconvex(form: Form | None) -> bool:
+    return isinstance(form, Smooth) and form.nonconvex
 
 
 def has_integers(term: Term, market: Market) -> bool:
@@ -64,7 +64,7 @@ def _is_whole(variable: cp.Variable) -> bool:
     return bool(variable.attributes["boolean"] or variable.attributes["integer"])
 
 
-def _has_helpers(part: Term, market: Market) -> bool:
+def _has_auxiliaries(part: Term, market: Market) -> bool:
     named = {variable.name for variable in variables_in(part)}
     return sum(variable.name() not in named for variable in _variables(part, market)) > 1
 
@@ -78,22 +78,22 @@ def plain_variance(form: Form | None, market: Market) -> Quadratic | None:
 
 
 def require_sound(term: Term, market: Market, push: float, where: str) -> None:
-    """A term that is a minimum over helper variables is exact only when it is pushed down."""
+    """A term that is a minimum over auxiliary variables is exact only when it is pushed down."""
     for coefficient, part in term.split()[0]:
         side = coefficient * push
         if isinstance(part, RatioTerm):
             for half, sign in zip(part.sides(), (1, -1), strict=True):
                 require_sound(half, market, sign * side, where)
-            if side >= 0 and _has_helpers(part, market):
+            if side >= 0 and _has_auxiliaries(part, market):
                 raise ModelError(f"In {where!r}: {part!r} can only be maximised or bounded below.")
             continue
         form = part.fast_form(market)
-        if not (isinstance(form, Affine | Rows | Quadratic | Root) or _is_wavy(form)):
+        if not (isinstance(form, Affine | Rows | Quadratic | Root) or _is_nonconvex(form)):
             _require_side(part, market, side, where)
 
 
 def _require_side(part: Term, market: Market, side: float, where: str) -> None:
     tree = tree_of(part, market)
-    if _has_helpers(part, market) and tree.is_dcp() and not bends(part, market, side):
+    if _has_auxiliaries(part, market) and tree.is_dcp() and not bends(part, market, side):
         way = "minimised or bounded above" if tree.is_convex() else "maximised or bounded below"
         raise ModelError(f"In {where!r}: {part!r} can only be {way}. Turn it the other way.")

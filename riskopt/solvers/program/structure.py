@@ -77,7 +77,7 @@ class Structure:
 
     @cached_property
     def ratio(self) -> tuple[float, Term, Term] | None:
-        """(c, reward, risk) when the aim is the highest ratio of a concave to a convex term.
+        """(c, reward, risk) for the highest ratio of a concave to a convex term.
 
         The objective is c × reward / risk, plus a constant.
         """

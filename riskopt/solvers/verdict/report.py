@@ -70,7 +70,7 @@ def period_hint(rows: Iterable[Row]) -> list[str]:
 
 
 def leverage_notes(program: Program, w: Array) -> list[str]:
-    """A note on a book far larger than its budget, or on a cap on risk that looks yearly."""
+    """A note on a portfolio far larger than its budget, or on a cap on risk that looks yearly."""
     times = 0 if program.budget is None else np.abs(w).sum() / abs(program.budget.bound[0])
     if times < 20:
         return period_hint(row for row in program.rows if _is_idle_cap(row, w))

@@ -7,6 +7,7 @@ from scipy import linalg, sparse
 
 from riskopt.errors import DataError
 from riskopt.solvers.program import Program
+from riskopt.solvers.tolerances import FLAT_DIRECTION, NO_RISK, NULL_SPACE
 from riskopt.terms.base import Term
 from riskopt.terms.ratios import RatioTerm
 from riskopt.terms.variables import Named
@@ -58,17 +59,22 @@ def posedness_notes(program: Program, w: Array, named: Named) -> list[str]:
     if not reads_covariance(program.objective):
         return []
     risk = program.market.risk
-    riskless = w @ risk.times(w) < 1e-9 * (risk.diagonal @ (w * w))
+    riskless = w @ risk.times(w) < NO_RISK * (risk.diagonal @ (w * w))
     if (not riskless and _is_boxed(program)) or not risk.singular:
         return []
     equalities = [r.affine for r in program.hard if r.sense == "==" and r.affine is not None]
     blocks = [_dense(risk.root), *(rows.dense(program.size) for rows in equalities)]
-    free = linalg.null_space(np.vstack([b / (np.abs(b).max() or 1) for b in blocks]), rcond=1e-7)
+    free = linalg.null_space(
+        np.vstack([b / (np.abs(b).max() or 1) for b in blocks]), rcond=NULL_SPACE
+    )
     if free.size:
-        step = 1e3 * free.sum(axis=1) * np.abs(w).max(initial=1)
+        step = free.sum(axis=1) * np.abs(w).max(initial=program.units.weights) / FLAT_DIRECTION
         for far in (w + step, w - step):
             loss = program.direction * (program.value(far, named) - program.value(w, named))
-            if program.violation(far, named) < 1e-3 and loss < 1e-3 * program.scale:
+            if (
+                program.violation(far, named) < FLAT_DIRECTION
+                and loss < FLAT_DIRECTION * program.scale
+            ):
                 raise singular_error(program)
     if not riskless:
         return []

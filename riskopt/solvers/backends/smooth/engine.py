@@ -15,6 +15,7 @@ from scipy import sparse
 from riskopt.solvers.backends.formulation import Trees
 from riskopt.solvers.backends.smooth.problem import Pattern
 from riskopt.solvers.threads import muted_warnings
+from riskopt.solvers.tolerances import INSIDE_DOMAIN
 from riskopt.solvers.verdict.candidate import UnsupportedError
 from riskopt.values import Array
 
@@ -67,7 +68,7 @@ class Engine:
             np.concatenate([_flat(v.get_bounds()[side], v) for v in self._order]) for side in (0, 1)
         )
         # An active-set step may land on a new variable's bound, where log and 1/x are undefined.
-        self.x_lower[w.size :][self.x_lower[w.size :] == 0] = 1e-14
+        self.x_lower[w.size :][self.x_lower[w.size :] == 0] = INSIDE_DOMAIN
         affine = [tree.expr.is_affine() for tree in (self._smooth.objective, *ordered)]
         self._split(np.repeat(affine, sizes), self._point())
 

@@ -39,7 +39,7 @@ _OPTIONS = {
     "tol": tolerances.SOLVER_FINE,
     "constr_viol_tol": tolerances.SOLVER,
     "acceptable_tol": tolerances.SOLVER_ACCEPTABLE,
-    "acceptable_constr_viol_tol": tolerances.IPOPT_ACCEPTABLE_VIOLATION,
+    "acceptable_constr_viol_tol": tolerances.ACCEPTABLE_VIOLATION,
     "acceptable_iter": 5,
     "bound_relax_factor": 0.0,  # else weights end just outside their bounds
     "diverging_iterates_tol": tolerances.IPOPT_DIVERGED,
@@ -132,7 +132,7 @@ def solve(
 ) -> Local:
     """One local solve, from a point or, to refine it, from another solver's result."""
     if isinstance(start, Local):
-        gradient, ours = -problem.pull(start), _OPTIONS | _REFINE
+        gradient, ours = -problem.against_bounds(start), _OPTIONS | _REFINE
         point = [start.x, start.multipliers, gradient.clip(0), (-gradient).clip(0)]
     else:
         point, ours = [start], _OPTIONS

@@ -12,7 +12,7 @@ from scipy import sparse
 from riskopt.caching import cached_property
 from riskopt.errors import InfeasibleError
 from riskopt.solvers.presolve.dependent import independent
-from riskopt.solvers.tolerances import STATIONARY
+from riskopt.solvers.tolerances import AT_BOUND, ROUNDING, RUN_AWAY, STATIONARY
 from riskopt.solvers.verdict.evidence import Multipliers
 from riskopt.values import Array
 
@@ -125,7 +125,7 @@ class SmoothProblem:
                 self.x_lower[column], self._sources[0, column] = low, row
             if high <= self.x_upper[column] and high < np.inf:
                 self.x_upper[column], self._sources[1, column] = high, row
-        if (self.x_lower > self.x_upper + 1e-12).any():
+        if (self.x_lower > self.x_upper + ROUNDING).any():
             raise InfeasibleError("A weight's lower bound is above its upper bound.", proved=True)
         self.x_upper = np.maximum(self.x_upper, self.x_lower)
 
@@ -181,7 +181,7 @@ class SmoothProblem:
 
     def is_endless(self, x: Array) -> bool:
         """Whether the weights have run away, beside the levels that the constraints name."""
-        return not np.abs(x[: self.assets]).max() < 1e5 * self._extent
+        return not np.abs(x[: self.assets]).max() < RUN_AWAY * self._extent
 
     @cached_property
     def _extent(self) -> float:
@@ -197,7 +197,7 @@ class SmoothProblem:
             return np.inf, np.inf
         return float(found[0]), float(worst)
 
-    def pull(self, local: Local) -> Array:
+    def against_bounds(self, local: Local) -> Array:
         """Minus the Lagrangian's gradient: at an optimum, what the bounds push back against."""
         weights = np.append(1.0, local.multipliers)
         rows, columns = self.jacobian_pattern
@@ -229,11 +229,11 @@ class SmoothProblem:
 
     def multipliers(self, local: Local) -> Array:
         """A multiplier for every row; those of bounds follow from stationarity."""
-        pull, found = self.pull(local), np.zeros(len(self.offset))
+        reduced, found = self.against_bounds(local), np.zeros(len(self.offset))
         found[self.kept[1:]] = local.multipliers
-        side = (pull > 0).astype(int)
+        side = (reduced > 0).astype(int)
         source = self._sources[side, np.arange(self.size)]
-        near = np.abs(local.x - np.where(side, self.x_upper, self.x_lower)) < 1e-5
+        near = np.abs(local.x - np.where(side, self.x_upper, self.x_lower)) < AT_BOUND
         held = np.flatnonzero((source > 0) & near)
-        found[source[held]] = pull[held] / self.matrix.data[self.matrix.indptr[source[held]]]
+        found[source[held]] = reduced[held] / self.matrix.data[self.matrix.indptr[source[held]]]
         return found

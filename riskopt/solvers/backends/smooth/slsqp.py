@@ -22,20 +22,23 @@ from riskopt.solvers.backends.smooth.problem import (
 )
 from riskopt.solvers.program import TOLERANCE
 from riskopt.solvers.threads import muted_warnings
+from riskopt.solvers.tolerances import SLSQP_DAMPING, SLSQP_FEASIBLE, SLSQP_SEARCH, SLSQP_SOLVE
 from riskopt.values import Array
 
 _LINE_SEARCH_STALLED = 8
 _MOST_STALLED = 10
 
 
-def scout(
+def roughly(
     problem: SmoothProblem, start: Array, deadline: float, extras: Mapping[str, Any]
 ) -> Local:
     """A quick, slightly loose solve for a search."""
-    run = partial(solve, problem, start, deadline, 1e-10, 300, extras=extras)
-    found = run(scouting=True)
+    run = partial(solve, problem, start, deadline, SLSQP_SEARCH, 300, extras=extras)
+    found = run(gives_up=True)
     if found.status == INFEASIBLE and problem.assess(start)[1] <= TOLERANCE:
-        found = run(scouting=True, damping=1e-3)  # the first step had leapt out of a narrow region
+        found = run(
+            gives_up=True, damping=SLSQP_DAMPING
+        )  # the first step had leapt out of a narrow region
     return found
 
 
@@ -43,9 +46,9 @@ def solve(
     problem: SmoothProblem,
     start: Array,
     deadline: float,
-    accuracy: float = 1e-13,
+    accuracy: float = SLSQP_SOLVE,
     iterations: int = 500,
-    scouting: bool = False,
+    gives_up: bool = False,
     damping: float = 1.0,
     extras: Mapping[str, Any] | None = None,
 ) -> Local:
@@ -78,12 +81,12 @@ def solve(
         nonlocal least, stalled
         if time.monotonic() > deadline or problem.is_endless(x):
             raise StopIteration
-        if scouting:
+        if gives_up:
             # Near a local minimum of infeasibility SLSQP wanders for hundreds of iterations.
             found = values(x)[1:]
             violation = np.maximum(lower - found, found - upper).max(initial=0)
-            stalled = 0 if violation < 0.98 * least or violation < 1e-5 else stalled + 1
-            least = np.inf if violation < 1e-5 else min(least, violation)
+            stalled = 0 if violation < 0.98 * least or violation < SLSQP_FEASIBLE else stalled + 1
+            least = np.inf if violation < SLSQP_FEASIBLE else min(least, violation)
             if stalled >= _MOST_STALLED:
                 raise StopIteration
 

@@ -25,15 +25,22 @@ from riskopt.solvers.backends.smooth.problem import (
 )
 from riskopt.solvers.kernels import daqp
 from riskopt.solvers.program import TOLERANCE
+from riskopt.solvers.tolerances import (
+    ARMIJO,
+    FINE_DECREASE,
+    MACHINE,
+    ROUGH_DECREASE,
+    SAME_BASIN,
+    SAME_CURVATURE,
+    SHIFTED_HESSIAN,
+    TINY,
+)
 from riskopt.solvers.verdict.evidence import largest_weight
 from riskopt.values import Array
 
 _MOST_STEPS = 30
 _MOST_SHORT = 5  # steps that were cut to a tenth or less
-_FIRMNESS = 10.0  # the curvature added across a row that binds, beside the problem's largest
-_FLAT = 1e-7
-_NEAR = 1e-2  # of a point's length
-_ALIKE = 1e-3  # of the objective
+_AUGMENTATION = 10.0  # the curvature added across a row that binds, beside the problem's largest
 
 
 class _Point(NamedTuple):
@@ -59,8 +66,8 @@ class _Step(NamedTuple):
     def sees_as_one(self, x: Array, other: Array) -> bool:
         """Whether two points are near, both in the weights and as the curvature measures it."""
         miss = x - other
-        near = miss.dot(miss) < _NEAR**2 * other.dot(other)
-        return bool(near and abs(miss.dot(self.hessian).dot(miss)) < _ALIKE * self.level)
+        near = miss.dot(miss) < SAME_BASIN**2 * other.dot(other)
+        return bool(near and abs(miss.dot(self.hessian).dot(miss)) < SAME_CURVATURE * self.level)
 
 
 def suits(problem: SmoothProblem) -> bool:
@@ -70,7 +77,7 @@ def suits(problem: SmoothProblem) -> bool:
     return bool(free and plain and problem.size == problem.assets)
 
 
-class Scout:
+class LocalSQP:
     """Quick local solves of one problem, for a search."""
 
     def __init__(self, problem: SmoothProblem, deadline: float) -> None:
@@ -92,30 +99,37 @@ class Scout:
         if crawled and known and self._at(first.x).objective > self._at(known[0].x).objective:
             # Mostly toward exposures of zero, where no count of bets is defined.
             return first._replace(status=ABANDONED)
-        second = slsqp.scout(problem, first.x, self._deadline, {})
+        second = slsqp.roughly(problem, first.x, self._deadline, {})
         return second._replace(iterations=first.iterations + second.iterations)
 
     def _solve(self, start: Array, known: Sequence[Local]) -> Local:
         """A local optimum to about eight digits, or else the point where the steps stopped."""
         here, short = self._at(start), 0
         anchor, hessians = start, self._hessians(start)
-        multipliers, prices = np.zeros(len(here.up)), np.full(len(here.up), abs(here.objective))
+        multipliers, penalties = np.zeros(len(here.up)), np.full(len(here.up), abs(here.objective))
         # A cap's curvature fades but never drops out, or steps would leap from a narrow region.
-        bends = np.append(1.0, prices * ~self._equal)
+        hessian_weights = np.append(1.0, penalties * ~self._equal)
         for count in range(1, _MOST_STEPS):
-            if (step := self._step(here, hessians, bends, multipliers)) is None:
+            if (step := self._step(here, hessians, hessian_weights, multipliers)) is None:
                 break
             for optimum in known if step.convex else ():
-                if step.sees_as_one(here.x + step.move, optimum.x):  # the rest would confirm it
+                if step.sees_as_one(
+                    here.x + step.move, optimum.x
+                ):  # the rest would conaugmented it
                     return optimum._replace(iterations=count)
             multipliers, sizes = step.multipliers, np.abs(step.multipliers)
-            prices, lag = np.maximum(1.5 * sizes, (prices + sizes) / 2), multipliers - bends[1:]
+            penalties, lag = (
+                np.maximum(1.5 * sizes, (penalties + sizes) / 2),
+                multipliers - hessian_weights[1:],
+            )
             # Only with the problem's own curvature is the next error far smaller than this step.
             exact = step.convex and (np.abs(lag) <= 0.3 * sizes).all()
-            here, share, settled = self._descent(here, step, prices, 1e-5 if exact else 1e-10)
+            here, share, settled = self._descent(
+                here, step, penalties, ROUGH_DECREASE if exact else FINE_DECREASE
+            )
             if settled:
                 return Local(here.x, CONVERGED, multipliers, count, "newton")
-            bends[1:] += np.where(multipliers, share, 0.5) * lag
+            hessian_weights[1:] += np.where(multipliers, share, 0.5) * lag
             short += share <= 0.1
             if not share or short >= _MOST_SHORT or time.monotonic() > self._deadline:
                 break
@@ -134,30 +148,30 @@ class Scout:
         return _Point(x, float(values[0]), down, up, np.maximum(np.maximum(down, -up), 0.0))
 
     def _step(
-        self, point: _Point, hessians: list[Array], bends: Array, last: Array
+        self, point: _Point, hessians: list[Array], hessian_weights: Array, last: Array
     ) -> _Step | None:
-        """The optimum of a convex model. `bends` weighs each function's curvature in it.
+        """The optimum of a convex model. `hessian_weights` weighs each function's curvature in it.
 
         The equalities are taken to bind, and the caps that had a multiplier in the `last` step.
         """
         jacobian, hessian = self._matrix.copy(), np.zeros(hessians[0].shape)
         for (at, factor, form), own in zip(self._forms, hessians, strict=True):
             jacobian[at] += factor * form.gradient(point.x)
-            hessian += bends[at] * factor * own
+            hessian += hessian_weights[at] * factor * own
         gradient, rows = jacobian[0], jacobian[1:]
         unit = math.sqrt(np.vdot(hessian, hessian)) + math.sqrt(gradient.dot(gradient))
         # A square that is zero along a binding row changes no step there, and adds convexity.
         binding = np.logical_or(self._equal, last)
-        firm = rows.T * (_FIRMNESS * binding / ((rows * rows).sum(axis=1) + 1e-300))
-        curvature = hessian / unit + firm.dot(rows)
-        linear = gradient / unit - firm.dot(point.up)
+        augmented = rows.T * (_AUGMENTATION * binding / ((rows * rows).sum(axis=1) + TINY))
+        curvature = hessian / unit + augmented.dot(rows)
+        linear = gradient / unit - augmented.dot(point.up)
         if not math.isfinite(unit + linear.dot(linear) + point.objective):
             return None
         factor, failed = lapack.dpotrf(curvature)
-        convex = not failed and factor.diagonal().min() ** 2 > _FLAT
+        convex = not failed and factor.diagonal().min() ** 2 > SHIFTED_HESSIAN
         if not convex:
             least = lapack.dsyevr(curvature, compute_v=False, range="I", il=1, iu=1)[0][0]
-            curvature.flat[:: len(linear) + 1] += 2 * abs(least) + _FLAT
+            curvature.flat[:: len(linear) + 1] += 2 * abs(least) + SHIFTED_HESSIAN
         found = daqp.solve_loosely(curvature, linear, rows, point.down, point.up)
         if found is None:
             return None
@@ -165,23 +179,23 @@ class Scout:
         return _Step(found.x, unit * found.multipliers, slope, hessian, convex, level)
 
     def _descent(
-        self, here: _Point, step: _Step, prices: Array, accuracy: float
+        self, here: _Point, step: _Step, penalties: Array, accuracy: float
     ) -> tuple[_Point, float, bool]:
-        """A point with a lower objective plus fines, its share of the step, and if it is final."""
-        fine = float(prices.dot(here.broken))
-        merit, fall = here.objective + fine, step.slope - fine
-        small = min(abs(merit), 1.0) * accuracy + 1e-16
+        """A point of lower merit, its share of the step, and whether it is final."""
+        paid = float(penalties.dot(here.broken))
+        merit, fall = here.objective + paid, step.slope - paid
+        small = min(abs(merit), 1.0) * accuracy + MACHINE / 2
         share = 1.0
         if step.move.dot(step.move) > 1:
             share = min(share, largest_weight(here.x) / float(np.abs(step.move).max()))
         for _ in range(12):
             there = self._at(here.x + share * step.move)
-            fine = float(prices.dot(there.broken))
-            change = there.objective + fine - merit
-            near = share == 1 and abs(change) < small and max(abs(fall), 100 * fine) < small
+            paid = float(penalties.dot(there.broken))
+            change = there.objective + paid - merit
+            near = share == 1 and abs(change) < small and max(abs(fall), 100 * paid) < small
             if near and there.broken.max(initial=0) < TOLERANCE / 10:
                 return there, share, True
-            if change <= 1e-4 * share * fall:
+            if change <= ARMIJO * share * fall:
                 return there, share, False
             # To the lowest point of the parabola through what is known.
             share *= min(0.5, max(0.1, share * fall / (2 * (share * fall - change) or -1.0)))

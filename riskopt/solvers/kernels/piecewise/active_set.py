@@ -113,6 +113,6 @@ def _impact_curvature(problem: Problem, x: Array, slope: Array) -> Array:
     """It is infinite on the breakpoint: there, the secant to the trade that ends the gain."""
     if problem.impact is None:
         return np.zeros(len(x))
-    sizes, pull = np.abs(x - problem.breakpoints), 1.5 * problem.impact
-    secant = pull**2 / np.maximum(np.abs(slope), ROUNDING)
-    return np.asarray(np.where(sizes > 0, pull / (2 * np.sqrt(sizes)), secant).sum(axis=0))
+    sizes, rates = np.abs(x - problem.breakpoints), 1.5 * problem.impact
+    secant = rates**2 / np.maximum(np.abs(slope), ROUNDING)
+    return np.asarray(np.where(sizes > 0, rates / (2 * np.sqrt(sizes)), secant).sum(axis=0))

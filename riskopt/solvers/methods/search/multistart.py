@@ -21,18 +21,19 @@ from riskopt.solvers.methods.search.record import Attempt, Record
 from riskopt.solvers.methods.search.starts import Starts
 from riskopt.solvers.options import Multistart, Options
 from riskopt.solvers.program import TOLERANCE, Program
+from riskopt.solvers.tolerances import GOAL_GAP, GOAL_OF_ZERO, SAME_START
 from riskopt.values import Array
 
 _BATCH = 4
 _PENALTY = 10.0  # on a relative violation, in the merit of a trial point
 _WAIT = 8  # rejections in a row, after which a filter is relaxed
 _BASIN = 0.75
-_GOAL_GAP = 1e-9
+_UNDEFINED = 1e6  # the merit of a point outside the domain
 
 
 @dataclass
 class Search:
-    """One run. It stops at `goal` or `floor`, which no point can beat; the goal is likely met."""
+    """One run. It stops at `goal` or `bound`, which no point can beat; the goal is likely met."""
 
     program: Program
     problem: SmoothProblem
@@ -40,7 +41,7 @@ class Search:
     solver: str
     options: Options
     goal: float | None = None
-    floor: float = -np.inf
+    bound: float = -np.inf
     looseness: float = 1.0
 
     def __post_init__(self) -> None:
@@ -90,12 +91,11 @@ class Search:
 
     def _reached_goal(self) -> bool:
         best, program = self.record.best, self.program
-        goal = self.floor if self.goal is None else max(self.goal, self.floor)
+        goal = self.bound if self.goal is None else max(self.goal, self.bound)
         if best is None or np.isinf(goal):
             return False
         shortfall = program.direction * program.value(best.weights, best.named) - goal
-        # A goal of zero is a sum of squares, which is small long before its terms are.
-        return bool(shortfall <= (_GOAL_GAP * abs(goal) or 1e-14))
+        return bool(shortfall <= (GOAL_GAP * abs(goal) or GOAL_OF_ZERO))
 
     def _over(self) -> bool:
         if self._reached_goal() or len(self.record.attempts) >= self.settings.starts:
@@ -116,7 +116,7 @@ class Search:
             self.starts.proposed(near, max(int(128 * self.effort**2), 8)), key=self._merit
         ):
             known = np.array([*tried, *chosen]).reshape(-1, len(w))
-            if (np.abs(known - w).max(axis=1) > 1e-3 * np.abs(w).max()).all():
+            if (np.abs(known - w).max(axis=1) > SAME_START * np.abs(w).max()).all():
                 chosen.append(w)
             if len(chosen) >= max(keep * self.effort, _BATCH):
                 break
@@ -145,7 +145,7 @@ class Search:
             if merit <= most:
                 curved = (row for row in program.hard if row.affine is None)
                 merit += _PENALTY * sum(row.violation(w, named) for row in curved)
-        return merit if np.isfinite(merit) else 1e6
+        return merit if np.isfinite(merit) else _UNDEFINED
 
     def _try(self, starts: list[tuple[str, Array]]) -> bool:
         improved = False

@@ -15,11 +15,8 @@ from riskopt.solvers.backends.smooth.problem import (
     Local,
 )
 from riskopt.solvers.program import TOLERANCE, Program
-from riskopt.solvers.tolerances import NEARLY_FEASIBLE
+from riskopt.solvers.tolerances import LEAST_MERIT, NEARLY_FEASIBLE, SAME_PLACE, SAME_VALUE, UNMOVED
 from riskopt.values import Array
-
-# Scouting solves are a little loose, so the results of one optimum differ by about this much.
-_SAME_VALUE, _SAME_PLACE = 1e-6, 2e-2
 
 
 @dataclass(eq=False)
@@ -80,7 +77,7 @@ class Record:
     @property
     def is_unbounded(self) -> bool:
         """Whether starts ran away, and the others only stayed where they began."""
-        return bool(self.runaways) and all(optimum.reach < 1e-4 for optimum in self.optima)
+        return bool(self.runaways) and all(optimum.reach < UNMOVED for optimum in self.optima)
 
     def add(self, attempt: Attempt) -> bool:
         """Record an attempt, and say whether it is a new best optimum."""
@@ -90,8 +87,8 @@ class Record:
         if not attempt.feasible or attempt.status in (DIVERGED, ABANDONED):
             return False
         leader = np.inf if self.best is None else self.best.merit
-        margin = attempt.looseness * _SAME_VALUE * max(abs(attempt.merit), 1e-3)
-        place = _SAME_PLACE * np.linalg.norm(attempt.weights)
+        margin = attempt.looseness * SAME_VALUE * max(abs(attempt.merit), LEAST_MERIT)
+        place = SAME_PLACE * np.linalg.norm(attempt.weights)
         for optimum in self.optima:
             alike = abs(optimum.best.merit - attempt.merit) <= 10 * margin
             if alike and np.linalg.norm(optimum.best.weights - attempt.weights) <= place:

@@ -23,12 +23,13 @@ from riskopt.solvers.options import Multistart, Options
 from riskopt.solvers.presolve.exact_bets import recognise
 from riskopt.solvers.program import TOLERANCE, Program
 from riskopt.solvers.threads import one_thread
+from riskopt.solvers.tolerances import GOAL_OF_ZERO, RESOLUTION, SAME_VALUE, SLSQP_REFINE
 from riskopt.solvers.verdict.candidate import Candidate, Find
 from riskopt.solvers.verdict.evidence import Stated
 from riskopt.solvers.verdict.ray import UncheckedRayError
 from riskopt.values import Array
 
-_MOST_FOR_SCOUTING = 150  # variables; above it SLSQP's dense steps cost more than Ipopt's
+_MOST_DENSE = 150  # variables; above it SLSQP's dense steps cost more than Ipopt's
 
 
 class MultistartSearch(Method):
@@ -47,10 +48,10 @@ class MultistartSearch(Method):
         return Route(task.options.backend, local_solver(task.options), text, outlook)
 
     def run(self, task: Task, find: Find) -> Candidate:
-        relaxed, bound = relax(task, find)
+        relaxed, shown = relax(task, find)
         smoothed = Smoothed(task.program, task.native, task.options.backend)
         with one_thread():
-            return _search(task, smoothed, relaxed, bound.dual_bound)
+            return _search(task, smoothed, relaxed, shown.dual_bound)
 
 
 def from_one_start(task: Task, w: Array) -> Candidate | None:
@@ -66,7 +67,7 @@ def from_one_start(task: Task, w: Array) -> Candidate | None:
 
 
 def _goal(task: Task) -> float | None:
-    """A floor on the minimised objective that the search is likely to reach."""
+    """A bound on the minimised objective that the search is likely to reach."""
     program, edits = task.program, task.structure.edits
     if edits.new_objective or program.has_soft_rows:
         return None
@@ -78,37 +79,37 @@ def _goal(task: Task) -> float | None:
 
 
 def _searcher(
-    program: Program, problem: SmoothProblem, options: Options, goal: float | None, floor: float
+    program: Program, problem: SmoothProblem, options: Options, goal: float | None, bound: float
 ) -> Search:
-    """Unless Ipopt is named, dense steps scout small problems, several times faster."""
+    """Unless Ipopt is named, dense steps search small problems, several times faster."""
     # cvxpy's smooth form has many lifted variables at their bounds, which suits Ipopt far better.
     lifted = any(isinstance(block, Engine) for block in problem.blocks)
-    small = options.solver != "ipopt" and problem.size <= _MOST_FOR_SCOUTING and not lifted
+    small = options.solver != "ipopt" and problem.size <= _MOST_DENSE and not lifted
     if small and options.solver != "slsqp" and sqp.suits(problem):
-        scout = sqp.Scout(problem, options.deadline)
-        return Search(program, problem, scout, "newton", options, goal, floor)
+        newton = sqp.LocalSQP(problem, options.deadline)
+        return Search(program, problem, newton, "newton", options, goal, bound)
     name = "slsqp" if small else local_solver(options)
-    solve = slsqp.scout if name == "slsqp" else ipopt.solve
+    solve = slsqp.roughly if name == "slsqp" else ipopt.solve
     local = partial(
         solve, deadline=options.deadline, extras=settings(program, problem, name, options)
     )
-    return Search(program, problem, local, name, options, goal, floor)
+    return Search(program, problem, local, name, options, goal, bound)
 
 
-def _search(task: Task, smoothed: Smoothed, relaxed: Array | None, floor: float) -> Candidate:
+def _search(task: Task, smoothed: Smoothed, relaxed: Array | None, bound: float) -> Candidate:
     program, problem, options, goal = task.program, smoothed.problem, task.options, _goal(task)
     began, final, record = time.perf_counter(), local_solver(options), None
-    run = _searcher(program, problem, options, goal, floor)
-    large = problem.size > _MOST_FOR_SCOUTING and options.solver != "ipopt"
+    run = _searcher(program, problem, options, goal, bound)
+    large = problem.size > _MOST_DENSE and options.solver != "ipopt"
     if large and not task.structure.edits.made:
-        rough = survey(program, options, relaxed, _MOST_FOR_SCOUTING)
-        if rough is not None and (quick := _finished_narrowly(task, rough, goal, floor)):
+        rough = survey(program, options, relaxed, _MOST_DENSE)
+        if rough is not None and (quick := _finished_narrowly(task, rough, goal, bound)):
             smoothed, run = quick
             problem, record = smoothed.problem, run.record
         elif rough is not None:
             record = run.finish(rough, best_basins(rough))
     if record is None or record.best is None:
-        run = _searcher(program, problem, options, goal, floor)
+        run = _searcher(program, problem, options, goal, bound)
         record = run.run(relaxed)
     if record.best is None or record.best.local is None or record.is_unbounded:
         raise _nothing_found(run)
@@ -136,7 +137,7 @@ def _search(task: Task, smoothed: Smoothed, relaxed: Array | None, floor: float)
     found, (starts, optima) = smoothed.candidate(local), record.tables(program)
     return replace(
         found,
-        evidence=(Stated(floor if goal is None else max(floor, goal)),),
+        evidence=(Stated(bound if goal is None else max(bound, goal)),),
         duals=found.duals if local.status == CONVERGED else {},
         notes=(*found.notes, *notes),
         search=starts,
@@ -147,7 +148,7 @@ def _search(task: Task, smoothed: Smoothed, relaxed: Array | None, floor: float)
 
 
 def _finished_narrowly(
-    task: Task, rough: Record, goal: float | None, floor: float
+    task: Task, rough: Record, goal: float | None, bound: float
 ) -> tuple[Smoothed, Search] | None:
     """The survey's basins, solved on few scenarios; None unless the others made no difference."""
     program, options, basins = task.program, task.options, best_basins(rough)
@@ -157,13 +158,13 @@ def _finished_narrowly(
     if narrow is None:
         return None
     smoothed = Smoothed(narrow, task.native, options.backend)
-    run = _searcher(program, smoothed.problem, options, goal, floor)
+    run = _searcher(program, smoothed.problem, options, goal, bound)
     ends = run.finish(rough, basins).attempts[len(rough.attempts) :]
     for end in ends:
         if end.local is None or end.violation > TOLERANCE:
             return None
         whole = program.direction * program.value(end.weights, end.named) / narrow.scale
-        if whole > end.merit + 1e-8 * abs(end.merit):
+        if whole > end.merit + RESOLUTION * abs(end.merit):
             return None
     return smoothed, run
 
@@ -179,11 +180,11 @@ def _refined(
         except SolverError:  # the caller notes that the point is not refined
             return None
     else:
-        local = slsqp.solve(problem, best.local.x, deadline, accuracy=1e-15, iterations=60)
+        local = slsqp.solve(problem, best.local.x, deadline, accuracy=SLSQP_REFINE, iterations=60)
     merit, violation = problem.assess(local.x)
     broken = program.violation(local.x[: problem.assets], problem.variables(local.x))
     feasible = max(violation, broken) <= TOLERANCE
-    no_worse = merit <= best.merit + 1e-6 * abs(best.merit) + 1e-14
+    no_worse = merit <= best.merit + SAME_VALUE * abs(best.merit) + GOAL_OF_ZERO
     return local if local.status == CONVERGED and feasible and no_worse else None
 
 

@@ -9,10 +9,15 @@ from riskopt.errors import DataError
 from riskopt.solvers.backends.smooth.problem import SmoothProblem
 from riskopt.solvers.kernels.daqp import Projector
 from riskopt.solvers.program import Program
+from riskopt.solvers.tolerances import (
+    LEAST_CONE_SCALE,
+    ROUNDING,
+    SAME_START,
+    SHIFTED_HESSIAN,
+    START_RIDGE,
+)
 from riskopt.terms.forms import Aims
 from riskopt.values import Array, brief
-
-_PULL = 1e-4  # the weight of everything but the exposures' fit
 
 
 class Starts:
@@ -37,7 +42,7 @@ class Starts:
     def nearest(self, w: Array) -> Array | None:
         """The closest portfolio that meets the linear rows; None when there is none."""
         levels = np.append(w, self.matrix @ w)
-        if (levels >= self.lower - 1e-12).all() and (levels <= self.upper + 1e-12).all():
+        if (levels >= self.lower - ROUNDING).all() and (levels <= self.upper + ROUNDING).all():
             return w
         return self._plain.solve(-w)
 
@@ -49,11 +54,11 @@ class Starts:
         return far if along is None else size * along
 
     def centre(self) -> Array | None:
-        """Near equal weights, but off them: kinks often lie there exactly."""
-        tilt = 1 + 1e-3 * np.cos(np.arange(self.size))
+        """Near equal weights, but off them: breakpoints often lie there exactly."""
+        tilt = 1 + SAME_START * np.cos(np.arange(self.size))
         return self.nearest(self.total * tilt / tilt.sum())
 
-    def aims(self, near: Array, most: int) -> list[Aims]:
+    def proposals(self, near: Array, most: int) -> list[Aims]:
         """What each term proposes. A proposal is only a help, so its failure ends nothing."""
         found = []
         for part in dict.fromkeys(self.program.parts):
@@ -68,14 +73,14 @@ class Starts:
             self.nearest(target * self.total / (target.sum() or 1))
             if aims.loadings is None
             else self._along(aims.loadings, target)
-            for aims in self.aims(near, most)
+            for aims in self.proposals(near, most)
             for target in aims.targets
         ]
         return [w for w in found if w is not None]
 
     def scattered(self, near: Array, count: int) -> list[Array]:
         """Random portfolios: even in exposures, or else in weights, from sparse to spread out."""
-        spaces = [aims.loadings for aims in self.aims(near, 2) if aims.loadings is not None]
+        spaces = [aims.loadings for aims in self.proposals(near, 2) if aims.loadings is not None]
         found = []
         for index in range(count):
             if spaces and index % 2:
@@ -84,8 +89,8 @@ class Starts:
                 continue
             w = self.rng.dirichlet(np.full(self.size, 10 ** self.rng.uniform(-1.2, 0.2)))
             if not self.long_only:
-                book = self.rng.standard_normal(self.size) * self.rng.uniform(0, 2) / self.size**0.5
-                w += book - book.mean()
+                tilt = self.rng.standard_normal(self.size) * self.rng.uniform(0, 2) / self.size**0.5
+                w += tilt - tilt.mean()
             found.append(self.nearest(self.total * w))
         return [w for w in found if w is not None]
 
@@ -98,13 +103,13 @@ class Starts:
         if key not in self._cones:
             self._cones[key] = self._cone(loadings)
         projector, scaled = self._cones[key]
-        fit, price = target / np.linalg.norm(target) @ scaled, 1.0
+        fit, cost = target / np.linalg.norm(target) @ scaled, 1.0
         for _ in range(3 if self._quietest else 1):
-            found = projector.solve(-np.append(fit, _PULL * price))
-            if found is None or found[-1] < 1e-3 * np.abs(found).max():
+            found = projector.solve(-np.append(fit, START_RIDGE * cost))
+            if found is None or found[-1] < LEAST_CONE_SCALE * np.abs(found).max():
                 return None
             # Paying variance/t for each unit of t leads toward the highest t/σ: the least risk.
-            price = found[:-1] @ self._relative_cov @ found[:-1] / found[-1]
+            cost = found[:-1] @ self._relative_cov @ found[:-1] / found[-1]
             w: Array = found[:-1] / found[-1]
         return w
 
@@ -116,10 +121,10 @@ class Starts:
     def _cone(self, loadings: Array) -> tuple[Projector, Array]:
         size = self.size
         scaled = loadings / np.linalg.norm(loadings, axis=0).mean()
-        hessian = 1e-3 * _PULL * np.eye(size + 1)
+        hessian = SHIFTED_HESSIAN * np.eye(size + 1)
         # Among portfolios with the same exposures, take a quiet one; or else one with t near 1.
-        hessian[:size, :size] += scaled.T @ scaled + _PULL * self._relative_cov
-        hessian[size, size] += 0 if self._quietest else _PULL
+        hessian[:size, :size] += scaled.T @ scaled + START_RIDGE * self._relative_cov
+        hessian[size, size] += 0 if self._quietest else START_RIDGE
         rows = np.vstack([np.eye(size), self.matrix])
         simple = np.append(self.lower[:size] == 0, np.zeros(len(self.matrix), dtype=bool))
         equal = (self.lower == self.upper) & ~simple

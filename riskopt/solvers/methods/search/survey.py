@@ -1,6 +1,6 @@
 """A quick first search, for models whose terms need a variable for every row of the data.
 
-Ipopt takes seconds for each start on those. With so many small kinks they are almost smooth in the
+Ipopt takes seconds for each start on those. With so many breakpoints they are almost smooth in the
 weights, so SLSQP can find the basins from subgradients, and only the best few are solved exactly.
 """
 
@@ -20,6 +20,7 @@ from riskopt.solvers.methods.search.multistart import Search
 from riskopt.solvers.methods.search.record import Record
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import Program
+from riskopt.solvers.tolerances import SLSQP_SURVEY
 from riskopt.solvers.verdict.candidate import UnsupportedError
 from riskopt.terms.base import Term, combine
 from riskopt.terms.forms import Smooth, Tail
@@ -107,7 +108,7 @@ def survey(program: Program, options: Options, relaxed: Array | None, most: int)
     if problem.size > most or not all(isinstance(b, build.FastBlock) for b in problem.blocks):
         return None
     local = partial(
-        slsqp.solve, deadline=options.deadline, accuracy=1e-7, iterations=100, scouting=True
+        slsqp.solve, deadline=options.deadline, accuracy=SLSQP_SURVEY, iterations=100, gives_up=True
     )
     search = Search(rough, problem, local, "slsqp on subgradients", options, looseness=_LOOSENESS)
     return search.run(relaxed)
