@@ -117,7 +117,9 @@ class Case:
         return None if "no budget" in quirks else float("neutral" not in quirks)
 
     def loss(self, x: Array) -> float:
-        penalties = sum(rule.price * rule.breach(x) for rule in self.rules if rule.price)
+        # As the manual states, a breach that is only rounding error costs nothing.
+        breaches = [(rule.price, rule.breach(x)) for rule in self.rules if rule.price]
+        penalties = sum(price * breach for price, breach in breaches if breach > 1e-9)
         return float(sum(c * part(x) for c, part in self.parts) + penalties)
 
     def breach(self, x: Array) -> float:

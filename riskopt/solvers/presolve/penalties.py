@@ -19,7 +19,7 @@ from riskopt.solvers.program.affine import Sum
 from riskopt.solvers.program.given import Given, as_term
 from riskopt.solvers.standard import Standard, lower
 from riskopt.solvers.standard.bounds import implied_bounds
-from riskopt.solvers.tolerances import FEASIBILITY, OUTLIER, PENALTY_CAP
+from riskopt.solvers.tolerances import FEASIBILITY, OUTLIER, PROHIBITIVE
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.terms.base import Parts
 from riskopt.terms.forms import Piecewise
@@ -30,9 +30,9 @@ def with_capped_prices(program: Program) -> Step | None:
     """Of soft constraints."""
     soft = [row for row in program.rows if row.price is not None]
     units = {row.name: program.scale / float(row.scale.max()) for row in soft}
-    huge = {row.name for row in soft if (row.price or 0) > OUTLIER * units[row.name]}
+    huge = {row.name for row in soft if (row.price or 0) > PROHIBITIVE * units[row.name]}
     rows = (
-        replace(r, price=PENALTY_CAP * units[r.name]) if r.name in huge else r for r in program.rows
+        replace(r, price=OUTLIER * units[r.name]) if r.name in huge else r for r in program.rows
     )
     return Step(program.keeping(rows)) if huge else None
 
@@ -44,9 +44,9 @@ def with_capped_slopes(program: Program) -> Step | None:
     """
     if program.objective_size is None and program.sizes.limit == np.inf:
         return None
-    cap, lowered, sign = PENALTY_CAP * program.scale, lower(program), program.direction
+    cap, lowered, sign = OUTLIER * program.scale, lower(program), program.direction
     most, blocks = (
-        cap if program.objective_size else OUTLIER * program.scale,
+        cap if program.objective_size else PROHIBITIVE * program.scale,
         lowered.standard.blocks,
     )
     costs, (points, above, below), rest = _column_functions(program, lowered.standard)
@@ -55,9 +55,10 @@ def with_capped_slopes(program: Program) -> Step | None:
     slopes = costs - below.sum(axis=0) + np.vstack([0 * costs, np.cumsum(above + below, axis=0)])
     turns = np.vstack([0 * costs - np.inf, points, 0 * costs + np.inf])
     lowest = turns[(slopes < 0).sum(axis=0), columns].clip(*implied_bounds(lowered.standard))
-    huge = (np.abs(slopes) > most).any(axis=0) & np.isfinite(lowest)
-    kept, lowest = np.where(huge, slopes.clip(-cap, cap), slopes), np.where(huge, lowest, 0.0)
-    size = steepest if (steepest := float(np.abs(kept).max())) > most else program.scale
+    steepest = np.abs(slopes).max(axis=0) * np.isfinite(lowest)
+    huge, kept = steepest > cap, np.where(steepest > most, slopes.clip(-cap, cap), slopes)
+    lowest = np.where(huge, lowest, 0.0)
+    size = max(program.scale, float(np.abs(kept).max()) / OUTLIER)
     if not huge.any():
         return Step(replace(program, objective_size=size))
     rises, moves = np.diff(kept, axis=0), lowest - points

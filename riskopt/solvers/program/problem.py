@@ -13,8 +13,8 @@ from riskopt.errors import ModelError
 from riskopt.solvers.program.affine import Sum, gather
 from riskopt.solvers.program.rows import Row
 from riskopt.solvers.program.shapes import has_integers
-from riskopt.solvers.program.units import Sizes, Units, outlier_limit, probes, sizes_of
-from riskopt.solvers.tolerances import NEGLIGIBLE_COEFFICIENT, ZERO
+from riskopt.solvers.program.units import Sizes, Units, probes, sizes_of
+from riskopt.solvers.tolerances import NEGLIGIBLE_COEFFICIENT, OUTLIER, ZERO
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Form
 from riskopt.terms.variables import Named, Variable, variables_in, with_variables
@@ -157,7 +157,8 @@ class Program:
         points = [w, *(w + self.units.weights * np.eye(1, len(w), asset)[0] for asset in largest)]
         here, *moved = (self.objective.evaluate(point, market) for point in points)
         changes = np.nan_to_num(np.abs(np.array(moved) - here))
-        return bool(size <= ZERO * (changes[changes <= outlier_limit(changes)].max() or np.inf))
+        ordinary = changes[changes <= OUTLIER * changes[changes > 0].min(initial=np.inf)]
+        return bool(size <= ZERO * (ordinary.max() or np.inf))
 
     def violation(self, w: Array, named: Named | None = None) -> float:
         return max((row.violation(w, named) for row in self.hard), default=0.0)

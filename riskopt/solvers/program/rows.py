@@ -17,7 +17,7 @@ from riskopt.solvers.program.units import Units, probes, sizes_of
 from riskopt.solvers.tolerances import (
     FEASIBILITY,
     MACHINE,
-    OUTLIER,
+    PROHIBITIVE,
     ROUNDING,
     SMALLEST_BOUND,
     SMALLEST_PORTFOLIO,
@@ -124,8 +124,8 @@ class Row:
         if not self.is_linear:
             return np.asarray(np.maximum(np.abs(self.bound), self._typical))
         sizes = matrices.largest(self._coefficients, 1)
-        if sizes.max() > OUTLIER * matrices.smallest(self._coefficients):
-            sizes = np.where(sizes > OUTLIER * self._typical, self._typical, sizes)
+        if sizes.max() > PROHIBITIVE * matrices.smallest(self._coefficients):
+            sizes = np.where(sizes > PROHIBITIVE * self._typical, self._typical, sizes)
         return np.where(sizes > 0, sizes, 1.0)
 
     def value(self, w: Array, named: Named | None = None) -> Array:

@@ -41,7 +41,9 @@ def outlier_limit(sizes: Array) -> float:
     """The most that is ordinary among some magnitudes, as measured from their lowest decile."""
     sizes = np.sort(sizes[sizes > 0])
     if len(sizes) and sizes[-1] > OUTLIER * sizes[0]:
-        sizes = sizes[sizes > NEGLIGIBLE_COEFFICIENT * sizes[len(sizes) // 2]]
+        # A few may be what rounding left of zeros. More are the ordinary ones, among outliers.
+        noise = int(np.searchsorted(sizes, NEGLIGIBLE_COEFFICIENT * sizes[len(sizes) // 2]))
+        sizes = sizes[noise if noise <= max(len(sizes) // 4, 1) else 0 :]
         return float(OUTLIER * sizes[len(sizes) // 10])
     return np.inf
 
