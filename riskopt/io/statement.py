@@ -125,22 +125,24 @@ class Statement:
         self.doubts.append(sentence)
 
     def _join(self, table: Positions) -> bool:
-        """Add a table of other assets. One that gives the same counts again adds nothing."""
+        """Add a table of other assets, or another account with its own cash; but no repeat."""
         rows = table.rows()
         role = next((r for r in (SHARES, VALUES, WEIGHTS) if r in self.main.columns), PRICES)
         held, more = (
             each[~(each["unnamed"] | each["says_total"] | each["cash"])].groupby("name")[role].sum()
             for each in (self.rows, rows)
         )
-        if (shared := more.index.intersection(held.index)).empty:
-            self.rows = pd.concat([self.rows, rows]).sort_values("row", ignore_index=True)
-            self._read.append(table)
-        elif not np.allclose(more, held.reindex(more.index), rtol=AGREES):
-            raise DataError(
-                f"{listing(shared)} stand in two tables with different columns, which may be two "
-                "accounts or two views of one. Keep one table, or give both the same header."
-            )
-        return bool(shared.empty)
+        if len(shared := more.index.intersection(held.index)):
+            if np.allclose(more, held.reindex(more.index), rtol=AGREES):
+                return False
+            if not (rows["cash"].any() and self.rows["cash"].any()):
+                raise DataError(
+                    f"{listing(shared)} stand in two tables with different columns, which may be "
+                    "two accounts or two views of one. Keep one table, or give both one header."
+                )
+        self.rows = pd.concat([self.rows, rows]).sort_values("row", ignore_index=True)
+        self._read.append(table)
+        return True
 
     def _drop_captions(self) -> None:
         """A lone cell heads a group of rows; in a table of two columns it lacks its value."""

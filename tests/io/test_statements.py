@@ -81,6 +81,11 @@ FORMS = {
         'Cash & Cash Investments,--,--,$50.00\nAccount Total,--,--,"$3,450.00"\n',
         450,
     ),
+    "two accounts with different columns": (
+        HEAD + "OAK,70,45.00,3150\nCash,,,400\n\nSymbol,Gain,Quantity,Price,Value\n"
+        "OAK,9,30,45.00,1350\nELM,5,20,102.50,2050\nCash,,,,50\n",
+        450,
+    ),
     "a table for each class": (
         "Stocks\nSymbol,Shares,Last Price,Market Value\nOAK,100,45.00,4500.00\n\nFunds\n"
         "Ticker,Fund,Units,NAV,Value\nELM,Elm fund,20,102.50,2050.00\nGrand total,,,,6550.00\n",
