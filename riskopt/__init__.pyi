@@ -37,6 +37,7 @@ from .models.core.frontier import frontier
 from .models.core.model import Model
 from .models.language.files import load_model
 from .models.language.text import parse
+from .models.wrappers.plan import Plan
 from .solvers.solution import Solution
 from .terms import (
     ENB,
@@ -141,6 +142,7 @@ __all__ = [
     "MomentGain",
     "OffSpan",
     "Parity",
+    "Plan",
     "PortfolioEstimator",
     "PowerMean",
     "Ratio",

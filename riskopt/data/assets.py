@@ -30,7 +30,8 @@ class Assets:
     @property
     def previous(self) -> pd.Series | None:
         """The weights now held, if given."""
-        return self._series(self._previous)
+        # Inside a plan they may be the cvxpy vector of the period before.
+        return self._series(self._previous) if self.hints else self._previous
 
     @property
     def benchmark(self) -> pd.Series | None:

@@ -26,6 +26,7 @@ from riskopt.models.hierarchical.parity import herc, hrp
 from riskopt.models.language.text import CATALOGUE
 from riskopt.models.wrappers.ensemble import quantile_ensemble
 from riskopt.models.wrappers.penalty import ridge
+from riskopt.models.wrappers.plan import Plan
 from riskopt.models.wrappers.selection import cross_validated
 from riskopt.models.wrappers.shrinkage import shrink
 from riskopt.models.wrappers.subsets import subset_resampling
@@ -58,4 +59,4 @@ __all__ = [
     "subset_resampling",
 ]
 
-CATALOGUE.update({name: globals()[name] for name in __all__})
+CATALOGUE.update({name: globals()[name] for name in __all__}, Plan=Plan)

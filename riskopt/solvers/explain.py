@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from riskopt.errors import listing
 from riskopt.solvers.methods.base import Task
 from riskopt.solvers.methods.table import first_method
@@ -11,7 +13,9 @@ from riskopt.solvers.presolve.counts import require_least_sizes
 from riskopt.solvers.presolve.exact_bets import recognise
 from riskopt.solvers.presolve.pending import bound_without_solving
 from riskopt.solvers.program import Program, Row
+from riskopt.solvers.program.path import PathMarket
 from riskopt.solvers.program.rows import require_reachable
+from riskopt.solvers.solution import period_of
 from riskopt.solvers.solve import presolved
 from riskopt.values import brief
 
@@ -60,9 +64,13 @@ def explain(program: Program) -> Explanation:
     kind = _problem_class(task)
     through = "" if route.backend in ("auto", "direct") else f" through {route.backend}"
     verb = "Maximise" if program.maximize else "Minimise"
+    extent, rules = f"{program.size} assets", [_describe(row) for row in program.rows]
+    if isinstance(path := program.market, PathMarket):
+        extent = f"{len(path.names)} assets, summed over {path.periods} periods"
+        rules = _by_period(program, path.periods)
     lines = [
-        f"{verb} {brief(program.objective)} over {program.size} assets",
-        *(f"  subject to {_describe(row)}" for row in program.rows),
+        f"{verb} {brief(program.objective)} over {extent}",
+        *(f"  subject to {rule}" for rule in rules),
         f"Class: {kind}",
         *([f"Not convex because of: {listing(culprits)}"] if culprits else []),
         *steps,
@@ -83,6 +91,21 @@ def _describe(row: Row) -> str:
     text = row.name if row.stated is None else row.stated.text
     text = text if text == row.name else f"{row.name}: {text}"
     return text if row.price is None else f"{text}, soft at a price of {row.price:g}"
+
+
+def _by_period(program: Program, count: int) -> list[str]:
+    """Each constraint of a plan once, with the periods that it holds in."""
+    periods: dict[str, list[int]] = {}
+    for row in (row for row in program.rows if row.stated is not None):
+        name, period = period_of(row.name)
+        text = _describe(replace(row, name=name, price=row.stated and row.stated.price))
+        periods.setdefault(text, []).append(period)
+    return [
+        f"{text}, in every period"
+        if len(some) == count
+        else f"{text}, in period{'s' * (len(some) > 1)} {listing(some)}"
+        for text, some in periods.items()
+    ]
 
 
 def _problem_class(task: Task) -> str:

@@ -15,10 +15,11 @@ import pandas as pd
 from riskopt.errors import DataError
 from riskopt.solvers import html
 from riskopt.solvers.tolerances import BINDING
-from riskopt.values import Array, freeze
+from riskopt.values import Array, choose, freeze
 
 FORMAT_VERSION = 1
 CUT_SHORT = "cut_short"
+_IN_PERIOD = " in period "
 
 
 class Outcome(NamedTuple):
@@ -53,6 +54,7 @@ class Solution:
         iterations: The solver's iterations, where it counts them.
         solver_seconds: Time inside the solver, where it is known. It is not saved.
         variables: Each `Variable` by name: a float, or a Series.
+        path: Of a `Plan`, the weights with a row a period; otherwise None.
     """
 
     weights: pd.Series
@@ -69,6 +71,7 @@ class Solution:
     solver_seconds: float | None = None
     _outcomes: Sequence[Outcome] = ()
     variables: dict[str, Any] = field(default_factory=dict)
+    path: pd.DataFrame | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"variables": {}, **state})  # an older pickle has none
@@ -112,6 +115,16 @@ class Solution:
         rows = [record for outcome in self._outcomes for record in _records(outcome)]
         return _table(rows, pd.MultiIndex.from_tuples(keys, names=["constraint", "element"]))
 
+    def by_period(self, column: str = "dual") -> pd.DataFrame:
+        """One column of a plan's `constraints`, with a row a period and a column a constraint."""
+        choose(column, "The column", list(self.constraints))
+        cells: dict[str, dict[int, Any]] = {}
+        for name, value in self.constraints[column].items():
+            constraint, period = period_of(name)
+            cells.setdefault(constraint, {})[period] = value
+        periods = 1 if self.path is None else len(self.path)
+        return pd.DataFrame(cells, pd.RangeIndex(1, periods + 1, name="period"))
+
     def __repr__(self) -> str:
         head = (
             f"Solution: objective {self.objective:.6g}, {self.optimality} "
@@ -147,6 +160,7 @@ class Solution:
                 name: {"labels": v.index, "values": v.to_numpy()} if isinstance(v, pd.Series) else v
                 for name, v in self.variables.items()
             },
+            **({} if self.path is None else {"path": self.path.to_numpy()}),
         }
         return json.dumps(jsonable(document), indent=2, allow_nan=False)
 
@@ -174,6 +188,7 @@ class Solution:
                 search=_load_table(document["search"]),
                 optima=_load_table(document["optima"]),
                 _outcomes=outcomes,
+                path=path_table(document["path"], assets) if "path" in document else None,
                 variables={
                     name: pd.Series(v["values"], list(freeze(v["labels"])), float, name)
                     if isinstance(v, dict)
@@ -192,6 +207,23 @@ class Solution:
 _PLAIN_FIELDS = (
     "objective", "optimality", "bound", "backend", "solver", "notes", "facts", "iterations",
 )  # fmt: skip
+
+
+def in_period(name: str, period: int) -> str:
+    """What a plan calls one period's constraint, variable or term."""
+    return f"{name}{_IN_PERIOD}{period}"
+
+
+def period_of(name: str) -> tuple[str, int]:
+    """The reverse of `in_period`. A name that has no period is of the first."""
+    plain, found, period = name.rpartition(_IN_PERIOD)
+    return (plain, int(period)) if found and period.isdecimal() else (name, 1)
+
+
+def path_table(weights: Any, assets: pd.Index) -> pd.DataFrame:
+    """A plan's weights, with the periods counted from 1."""
+    rows = np.atleast_2d(weights) + 0.0
+    return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="period"), assets)
 
 
 def relative_gap(objective: float, bound: float) -> float:

@@ -167,7 +167,7 @@ class Rows:
 
     offset: Array
     matrix: Any = None
-    """An array, or a CSR array for the exposures of a large factor model."""
+    """An array, or a CSR array for a large factor model or a plan."""
     picks: Array | None = None
 
     def expression(self, w: cp.Expression) -> cp.Expression:
@@ -235,8 +235,9 @@ class Piecewise(Nonsmooth):
             moves, rises = w - layer.breakpoints, layer.above + layer.below
             if len(assets := np.flatnonzero(rises)):
                 total += rises[assets] @ cp.pos(moves[assets]) - layer.below @ moves
-            if layer.impact is not None:
-                total += layer.impact @ cp.power(cp.abs(moves), 1.5)
+            if layer.impact is not None and layer.impact.any():
+                assets = np.flatnonzero(layer.impact)
+                total += layer.impact[assets] @ cp.power(cp.abs(moves[assets]), 1.5)
         return total
 
     def value(self, w: Array) -> float:

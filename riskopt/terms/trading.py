@@ -89,6 +89,9 @@ class Trades(ByAsset):
     def origin(self, market: Market) -> Array:
         return market.previous_vector
 
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        return (w - market.previous_vector)[self._picks(market)]
+
     @property
     def latex(self) -> str:
         return typeset.picked("(w - w^0)", self.assets)

@@ -56,7 +56,7 @@ class Strategy(Value):
             search=search, options=options, gap=gap, verbose=verbose,
         )  # fmt: skip
         with one_call(), progress.shown(verbose):
-            return self.run(as_market(data), settings)
+            return self.run(self.market_of(data), settings)
 
     def prepare(self, data: Data, **settings: Any) -> Prepared:
         """The strategy on these assets, ready to be solved many times with other inputs.
@@ -74,15 +74,19 @@ class Strategy(Value):
     def compile(self, data: Data, backend: str = "cvxpy") -> Compiled:
         """The problem for "cvxpy" or "pyomo", to inspect or edit in `.native`, then `.solve()`."""
         with one_call():
-            return Compiled(self.bind(as_market(data), Options()), backend)
+            return Compiled(self.bind(self.market_of(data), Options()), backend)
 
     def explain(self, data: Data) -> Explanation:
         """The problem's class, what makes it non-convex, and the route that `solve` would take."""
         with one_call():
-            return explain(self.bind(as_market(data), Options()))
+            return explain(self.bind(self.market_of(data), Options()))
 
     def _repr_latex_(self) -> str | None:
         return None  # only one problem can be typeset
+
+    def market_of(self, data: Data) -> Market:
+        """What `bind` and `run` are given, from what the user passed."""
+        return as_market(data)
 
     def bind(self, market: Market, options: Options) -> Program:
         """The one optimisation problem that the strategy is, on this data."""

@@ -17,6 +17,7 @@ from riskopt.solvers.backends.formulation import Formulation
 from riskopt.solvers.backends.series import Series
 from riskopt.solvers.kernels.scenarios import ScenarioSet
 from riskopt.solvers.matrices import Matrix
+from riskopt.solvers.plans.forms import BlockCovariance
 from riskopt.solvers.program import Program, Row
 from riskopt.solvers.standard import Result, Standard
 from riskopt.solvers.tolerances import NEGLIGIBLE_COEFFICIENT, ROUNDING
@@ -171,7 +172,7 @@ def _dual(constraint: cp.Constraint) -> Array:
 
 
 def _is_dense(risk: Covariance) -> bool:
-    return not isinstance(risk, LowRankCovariance) and not risk.singular
+    return not isinstance(risk, LowRankCovariance | BlockCovariance) and not risk.singular
 
 
 def _row_sizes(matrix: Array) -> Array:

@@ -11,10 +11,13 @@ from riskopt.solvers.options import Options
 from riskopt.solvers.presolve.bridges import roots_squared
 from riskopt.solvers.presolve.step import Reformulation
 from riskopt.solvers.program import Program
+from riskopt.solvers.program.path import PathMarket
 from riskopt.solvers.program.structure import Structure
 from riskopt.solvers.standard import Lowered, Standard, lower
 from riskopt.solvers.verdict.candidate import GLOBAL, Answer, Candidate, Find
 from riskopt.values import Array
+
+_MOST_DENSE_PLAN = 200  # columns
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,12 @@ class Task:
     @property
     def direct(self) -> bool:
         """Whether a continuous method with no modelling layer may take it."""
-        return self.options.automatic and not self.structure.integer
+        return self.options.automatic and not (self.structure.integer or self.is_long_plan)
+
+    @property
+    def is_long_plan(self) -> bool:
+        """Whether it is a plan too large for the dense methods, whose work goes by the cube."""
+        return isinstance(self.program.market, PathMarket) and self.program.size > _MOST_DENSE_PLAN
 
 
 class Route(NamedTuple):

@@ -19,7 +19,7 @@ from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.terms.base import Term, combine
 from riskopt.terms.forms import Affine, Rows
 from riskopt.terms.stepwise import LeastMove
-from riskopt.terms.variables import Variable, substituted
+from riskopt.terms.variables import substituted
 from riskopt.values import Array, freeze
 
 POSITION_DUALS = "The duals hold for the chosen set of positions."
@@ -30,17 +30,19 @@ class _Fixed(Term):
     """What stands for a variable whose values are chosen."""
 
     values: Any
-    size: Any
+    elements: pd.Index | None
 
     def labels(self, market: Market) -> pd.Index | None:
-        return Variable("fixed", self.size).labels(market)
+        return self.elements
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         return cp.Constant(np.array(self.values))
 
     def fast_form(self, market: Market) -> Affine | Rows:
         zero = np.zeros((*np.shape(self.values), len(market.assets)))
-        return Affine(zero, self.values) if self.size is None else Rows(np.array(self.values), zero)
+        if self.elements is None:
+            return Affine(zero, self.values)
+        return Rows(np.array(self.values), zero)
 
 
 def with_integers_fixed(program: Program, at: Candidate) -> tuple[Program, dict[str, Array]]:
@@ -48,7 +50,7 @@ def with_integers_fixed(program: Program, at: Candidate) -> tuple[Program, dict[
     variables = program.variables
     whole = {n: np.round(at.variables[n]) + 0.0 for n, v in variables.items() if v.kind != "real"}
     if whole:
-        terms = {name: _Fixed(freeze(whole[name]), variables[name].size) for name in whole}
+        terms = {n: _Fixed(freeze(whole[n]), variables[n].labels(program.market)) for n in whole}
         rows = (_plainest(replace(row, term=substituted(row.term, terms))) for row in program.rows)
         objective = substituted(program.objective, terms)
         program = replace(program, objective=objective, rows=tuple(filter(None, rows)))

@@ -49,6 +49,8 @@ class ActiveSet(Method):
     def accepts(self, task: Task) -> bool:
         if not _may_use_daqp(task) or task.structure.integer:
             return False
+        if task.is_long_plan and task.options.solver is None:
+            return False
         standard = task.squared.standard
         named = task.options.solver is not None and standard.size == standard.assets
         return is_dense_qp(standard) or (named and quadratic.is_quadratic(standard))

@@ -32,8 +32,12 @@ def _least(program: Program, part: Term) -> float | None:
     form = part.stepwise(program.market) if part.is_integer else None
     if not isinstance(form, Hinges) or np.any(form.above) or np.any(form.below) or form.rest:
         return None
-    floors = filter(None, map(least_move, program.rows))
-    return max((size for move, size in floors if (move.origin == form.origin).all()), default=0.0)
+    sizes = (
+        size
+        for move, size in filter(None, map(least_move, program.rows))
+        if (move.origin == form.origin).all() and np.all(move.counted >= np.sign(form.jump_above))
+    )
+    return max(sizes, default=0.0)
 
 
 def _pushes(program: Program) -> Iterator[tuple[Term, float]]:

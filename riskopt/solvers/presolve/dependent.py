@@ -39,6 +39,24 @@ def independent(matrix: Array, levels: Array, low: Array, high: Array) -> Array:
     return kept
 
 
+def _needed(matrix: matrices.Matrix, levels: Array, low: Array, high: Array) -> Array:
+    """`independent`, once rows with a free column of their own are set aside, as a plan's are."""
+    if isinstance(matrix, np.ndarray):
+        return independent(matrix, levels, low, high)
+    rows, columns, _ = matrices.entries(matrix)
+    free, kept = (high - low > ROUNDING)[columns], np.zeros(len(levels), dtype=bool)
+    while True:
+        live = free & ~kept[rows]
+        if not (own := live & (np.bincount(columns, live)[columns] == 1)).any():
+            break
+        kept[rows[own]] = True
+    if len(rest := np.flatnonzero(~kept)):
+        used = np.unique(columns[~kept[rows]])
+        block = matrices.dense(matrix[rest][:, used])
+        kept[rest] = independent(block, levels[rest], low[used], high[used])
+    return kept
+
+
 def without_dependent_rows(program: Program) -> Step | None:
     """The program without them; None when there are none."""
     equalities = [row for row in program.hard if row.sense == "==" and row.affine is not None]
@@ -50,8 +68,7 @@ def without_dependent_rows(program: Program) -> Step | None:
     if (low > high + FEASIBILITY).any():
         raise InfeasibleError("A weight's lower bound is above its upper bound.", proved=True)
     rows = [i for row, indices, _ in lowered.rows if row in equalities for i in indices]
-    matrix = matrices.dense(standard.matrix[rows][:, :size])
-    needed = iter(independent(matrix, standard.row_lower[rows], low, high))
+    needed = iter(_needed(standard.matrix[rows][:, :size], standard.row_lower[rows], low, high))
     unpinned, kept = np.ones(size, dtype=bool), {}
     for row in equalities:
         if (picks := row.picks) is None:

@@ -16,6 +16,7 @@ import numpy as np
 from riskopt.errors import RiskoptError
 from riskopt.solvers import matrices
 from riskopt.solvers.program.affine import WEIGHTS
+from riskopt.solvers.program.path import gross_size
 from riskopt.solvers.program.problem import Program
 from riskopt.solvers.program.rows import Row
 from riskopt.solvers.program.units import Units, magnitude, probes
@@ -60,7 +61,7 @@ def measured_at(program: Program, w: Array, named: Named, bound: float | None) -
     sizes = {
         name: judged(float(np.abs(named[name]).max()), program.units.of(name)) for name in real
     }
-    weights = judged(float(np.abs(w).sum()), program.units.weights)
+    weights = judged(gross_size(w, program.market), program.units.weights)
     units = Units(weights, {name: size for name, size in sizes.items() if size != 1})
     if units != program.units:
         return replace(program, units=units, reference=None, objective_size=None)

@@ -13,7 +13,7 @@ from riskopt.errors import ModelError
 from riskopt.solvers.program.affine import Sum, gather
 from riskopt.solvers.program.rows import Row
 from riskopt.solvers.program.shapes import has_integers
-from riskopt.solvers.program.units import Sizes, Units, probes, sizes_of
+from riskopt.solvers.program.units import Sizes, Units, probes_in, sizes_of
 from riskopt.solvers.tolerances import NEGLIGIBLE_COEFFICIENT, OUTLIER, ZERO
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Form
@@ -61,7 +61,7 @@ class Program:
     def points(self) -> Array:
         if self.reference is not None:
             return self.reference[None]
-        return self.units.weights * probes(self.size)
+        return self.units.weights * probes_in(self.market)
 
     @cached_property
     def form(self) -> Form | None:

@@ -13,7 +13,8 @@ from riskopt.errors import InfeasibleError, ModelError
 from riskopt.solvers import matrices
 from riskopt.solvers.matrices import Matrix
 from riskopt.solvers.program.affine import WEIGHTS, Sum, gather
-from riskopt.solvers.program.units import Units, probes, sizes_of
+from riskopt.solvers.program.path import gross_size
+from riskopt.solvers.program.units import Units, probes_in, sizes_of
 from riskopt.solvers.tolerances import (
     FEASIBILITY,
     MACHINE,
@@ -53,6 +54,8 @@ class Row:
     """As the user wrote it."""
     units: Units = Units()
     """Those of its program."""
+    defines: bool = False
+    """Whether it only says what some columns are, and so is in no report and no conflict."""
 
     @property
     def sign(self) -> float:
@@ -112,7 +115,7 @@ class Row:
         """The least that each element is measured against, at a portfolio of the usual size."""
         if self.is_linear:
             return matrices.row_medians(self._coefficients)
-        points = self.units.weights * probes(len(self.market.assets))
+        points = self.units.weights * probes_in(self.market)
         size = sizes_of(self.term, self.market, points, self.units, self.total).ordinary
         return np.where(self.bound == 0, size, SMALLEST_BOUND * size)
 
@@ -145,7 +148,7 @@ class Row:
         Where that vanishes, as for w ≥ 0, the measure is the row's median coefficient times the
         size of the portfolio. So neither a unit nor one huge coefficient can hide a violation.
         """
-        gross = max(float(np.abs(w).sum()), SMALLEST_PORTFOLIO * self.units.weights)
+        gross = max(gross_size(w, self.market), SMALLEST_PORTFOLIO * self.units.weights)
         if self.picks is not None:
             return np.asarray(excess / np.maximum(np.abs(self.bound), gross))
         total, share = self.total, gross / self.units.weights

@@ -12,6 +12,7 @@ import numpy as np
 from riskopt.data.market import Market
 from riskopt.solvers import matrices
 from riskopt.solvers.program.affine import WEIGHTS, Sum, gather
+from riskopt.solvers.program.path import PathMarket
 from riskopt.solvers.tolerances import NEGLIGIBLE_COEFFICIENT, OUTLIER
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Piecewise
@@ -35,6 +36,19 @@ def probes(size: int) -> Array:
     tilts = np.random.default_rng(0).uniform(0.2, 1.8, (2, size))
     points = np.vstack([np.ones(size), tilts])
     return np.asarray(points / points.sum(axis=1, keepdims=True) * [[1], [1.1], [1]])
+
+
+def probes_in(market: Market) -> Array:
+    """In a plan they are held in every period, and each trade is about half as large."""
+    if not isinstance(market, PathMarket):
+        return probes(len(market.assets))
+
+    def build() -> Array:
+        held = probes(len(market.names))
+        blocks = [held, held - np.roll(held, 1, axis=0) / 2][: 1 + market.has_trades]
+        return np.hstack([np.tile(block, market.periods) for block in blocks])
+
+    return market.cached("probes", build)
 
 
 def outlier_limit(sizes: Array) -> float:

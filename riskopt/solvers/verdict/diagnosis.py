@@ -41,6 +41,7 @@ from riskopt.terms.variance import Ridge
 from riskopt.values import Array, brief
 
 _SECONDS = 10.0  # for each side problem, so that explaining a failure cannot take long
+_MOST_ADVISED = 12  # constraints of a conflict, each of which takes a solve
 
 
 def of_failure(doctor: Doctor, error: RiskoptError) -> RiskoptError:
@@ -213,8 +214,25 @@ class Doctor:
         return None
 
 
+def _minimal_conflict(doctor: Doctor, proved: bool) -> tuple[list[Row], bool]:
+    """By dropping constraints, last first, in runs that grow while they may (Chinneck 2008)."""
+    conflict, run = list(doctor.program.hard), 1
+    untried = [row for row in conflict if not row.defines]
+    while untried:
+        dropped = untried[-run:]
+        rest = [row for row in conflict if row not in dropped]
+        found = doctor.clash(rest) if rest else None
+        if found is not None and (found.proved or not proved):
+            conflict, proved, untried, run = rest, found.proved, untried[:-run], 2 * run
+        elif len(dropped) == 1:
+            untried.pop()
+        else:
+            run = 1
+    return conflict, proved
+
+
 def _of_infeasible(doctor: Doctor, error: InfeasibleError) -> RiskoptError:
-    """A minimal conflicting set, by dropping each constraint in turn (Chinneck 2008)."""
+    """A minimal conflicting set, and the nearest bounds that would work."""
     program = doctor.program
     if isinstance(error, NoRewardError):
         clash = doctor.clash(program.hard)
@@ -229,19 +247,15 @@ def _of_infeasible(doctor: Doctor, error: InfeasibleError) -> RiskoptError:
             "The constraints can be met, but the solver found no such point for this objective. "
             "Try another backend or solver, or search=Multistart(patience=None)."
         )
-    conflict, proved = list(program.hard), error.proved
-    for row in reversed(program.hard):
-        rest = [other for other in conflict if other is not row]
-        found = doctor.clash(rest) if rest else None
-        if found is not None and (found.proved or not proved):
-            conflict, proved = rest, found.proved
-    names = [row.name for row in conflict]
+    conflict, proved = _minimal_conflict(doctor, error.proved)
+    stated = [row for row in conflict if not row.defines]
+    names = [row.name for row in stated]
     if proved:
         lines = [f"The model is infeasible (proved). These cannot hold together: {listing(names)}."]
     else:
         lines = [f"{error} No portfolio was found that meets these together: {listing(names)}."]
     nearest = {}
-    for row in reversed(conflict):
+    for row in reversed(stated[-_MOST_ADVISED:]):
         move = doctor.nearest(row, conflict)
         if move is None or (row.sense == "==" and len(row.bound) > 1):
             continue

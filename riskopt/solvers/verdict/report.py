@@ -9,7 +9,8 @@ import pandas as pd
 
 from riskopt.factors.base import Factors
 from riskopt.solvers.program import Program, Row
-from riskopt.solvers.solution import CUT_SHORT, Outcome, Solution
+from riskopt.solvers.program.path import PathMarket
+from riskopt.solvers.solution import CUT_SHORT, Outcome, Solution, path_table
 from riskopt.solvers.verdict.candidate import Answer
 from riskopt.terms.variables import with_variables
 from riskopt.values import Array
@@ -20,7 +21,7 @@ def report(program: Program, answer: Answer) -> Solution:
     w, named = answer.weights, answer.variables
     market = with_variables(program.market, named)
     outcomes = []
-    for row in program.rows:
+    for row in (row for row in program.rows if not row.defines):
         value = row.value(w, named)
         dual = answer.duals.get(row.name, np.full(len(value), np.nan))
         slack = 0.0 - row.excess(value)
@@ -34,8 +35,13 @@ def report(program: Program, answer: Answer) -> Solution:
         if isinstance(factors := getattr(part, "factors", None), Factors)
     ]
     facts = {"factors": counts[0]} if counts else {}
+    first, assets, path = w, market.assets, None
+    if isinstance(market, PathMarket):
+        first, assets = w[market.block(0)], market.names
+        path = path_table(market.path_of(w), assets)
     return Solution(
-        weights=pd.Series(w + 0.0, market.assets, name="weight", copy=False),
+        weights=pd.Series(first + 0.0, assets, name="weight", copy=False),
+        path=path,
         objective=program.value(w, named),
         optimality=answer.optimality,
         bound=answer.bound,

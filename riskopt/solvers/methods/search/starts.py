@@ -9,6 +9,7 @@ from riskopt.errors import DataError
 from riskopt.solvers.backends.smooth.problem import SmoothProblem
 from riskopt.solvers.kernels.daqp import Projector
 from riskopt.solvers.program import Program
+from riskopt.solvers.program.path import PathMarket
 from riskopt.solvers.tolerances import (
     LEAST_CONE_SCALE,
     ROUNDING,
@@ -81,16 +82,18 @@ class Starts:
     def scattered(self, near: Array, count: int) -> list[Array]:
         """Random portfolios: even in exposures, or else in weights, from sparse to spread out."""
         spaces = [aims.loadings for aims in self.proposals(near, 2) if aims.loadings is not None]
-        found = []
+        found, market = [], self.program.market
+        size = len(market.names) if isinstance(market, PathMarket) else self.size
         for index in range(count):
             if spaces and index % 2:
                 loadings = spaces[self.rng.integers(len(spaces))]
                 found.append(self._along(loadings, self.rng.standard_normal(len(loadings))))
                 continue
-            w = self.rng.dirichlet(np.full(self.size, 10 ** self.rng.uniform(-1.2, 0.2)))
+            w = self.rng.dirichlet(np.full(size, 10 ** self.rng.uniform(-1.2, 0.2)))
             if not self.long_only:
-                tilt = self.rng.standard_normal(self.size) * self.rng.uniform(0, 2) / self.size**0.5
+                tilt = self.rng.standard_normal(size) * self.rng.uniform(0, 2) / size**0.5
                 w += tilt - tilt.mean()
+            w = market.point_of(w) if isinstance(market, PathMarket) else w
             found.append(self.nearest(self.total * w))
         return [w for w in found if w is not None]
 
