@@ -20,6 +20,7 @@ nav:
       - estimation-risk.md
       - hierarchical.md
       - views.md
+      - plans.md
   - Data and results:
       - data.md
       - backtests.md

@@ -24,9 +24,9 @@ LIMITS: dict[str, float] = {
     "folds": 1_000,
     "draws": 1_000_000,
     "solves": 1_000_000,  # that wrappers ask for, one inside another
-    "planned periods": 1_000,
-    "planned weights": 200_000,  # its periods times its assets
-    "searched weights": 1_000,  # the same, in a plan that is not convex
+    "plan_periods": 1_000,
+    "plan_weights": 200_000,  # its periods times its assets
+    "searched_weights": 1_000,  # the same, in a plan that is not convex
     "paths": 10_000_000,
     "horizon": 100_000,
     "numbers": 250_000_000,  # in one array that counts multiply to: 2 GB

@@ -11,6 +11,7 @@ import numpy as np
 from riskopt.data.market import Market
 from riskopt.models.core.rewriting import DROP, rebuilt
 from riskopt.models.core.strategy import Strategy
+from riskopt.models.wrappers.plan import Plan
 from riskopt.terms.base import Combination, Term, combine
 from riskopt.terms.constraint import Constraint
 from riskopt.terms.inputs import INPUTS, inputs_of
@@ -33,6 +34,9 @@ def out_of_cash(strategy: Strategy, market: Market) -> tuple[Strategy, list[str]
         return not same(_numbers_in(term, market), _numbers_in(term, held))
 
     def visit(value: Any) -> Any:
+        if isinstance(value, Plan):  # its later periods start from holdings
+            first, *later = value.unrolled().models
+            return replace(value, model=(visit(first), *later), terminal=())
         if isinstance(value, Constraint):
             term = visit(value.term)
             bound = visit(value.bound) if isinstance(value.bound, Term) else value.bound

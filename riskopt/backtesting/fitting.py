@@ -22,6 +22,7 @@ from riskopt.factors.pca import spectrum
 from riskopt.models.core.model import Model
 from riskopt.models.core.restriction import Restriction
 from riskopt.models.core.strategy import Strategy
+from riskopt.models.wrappers.plan import Plan
 from riskopt.models.wrappers.wrapper import solved
 from riskopt.solvers.options import Options
 from riskopt.solvers.solution import Solution
@@ -126,7 +127,7 @@ def _fit(
     try:
         if isinstance(strategy, Strategy):
             strategy, waived = _restated(strategy, unheld, window, held)
-            if isinstance(strategy, Model) and held is not None and held.frozen is not None:
+            if isinstance(strategy, Model | Plan) and held and held.frozen is not None:
                 frozen = pd.Series(held.weights, window.universe)[held.frozen]
                 strategy, loosened = around_frozen(strategy, market, frozen, window.unfunded)
                 waived += loosened

@@ -11,6 +11,7 @@ import pandas as pd
 from riskopt.data.market import Market
 from riskopt.errors import listing
 from riskopt.models.core.model import Model
+from riskopt.models.wrappers.plan import Plan
 from riskopt.terms import Constraint, Weights
 from riskopt.terms.forms import Rows
 from riskopt.values import Array
@@ -19,12 +20,17 @@ _NET_LONG = 0.25  # with less of its gross weight net, a portfolio is too near n
 
 
 def around_frozen(
-    model: Model, market: Market, frozen: pd.Series, unfunded: tuple[Any, ...]
-) -> tuple[Model, list[str]]:
+    model: Model | Plan, market: Market, frozen: pd.Series, unfunded: tuple[Any, ...]
+) -> tuple[Any, list[str]]:
     """The model with the `frozen` weights fixed, and notes on what that took.
 
-    Those in the market count in its risk and constraints. The others only use up budget.
+    Those in the market count in its risk and constraints. The others only use up budget. A plan
+    takes the halt to last through all its periods.
     """
+    if isinstance(model, Plan):
+        each = [around_frozen(one, market, frozen, unfunded) for one in model.unrolled().models]
+        said = dict.fromkeys(note for _, notes in each for note in notes)
+        return replace(model, model=[one for one, _ in each], terminal=()), list(said)
     inside = frozen.index.isin(market.assets)
     if not inside.all():
         used = frozen[~frozen.index.isin(unfunded)].sum()

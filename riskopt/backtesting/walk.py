@@ -29,6 +29,7 @@ from riskopt.backtesting.schedule import Period, label
 from riskopt.backtesting.universe import Universe, Window
 from riskopt.errors import DataError, ModelError, RiskoptError, listing
 from riskopt.models.core.model import Model
+from riskopt.models.wrappers.plan import Plan
 from riskopt.models.wrappers.wrapper import placed
 from riskopt.solvers.options import Options
 from riskopt.solvers.threads import one_thread
@@ -117,7 +118,7 @@ class Walk:
         frozen = halted & (np.abs(held) > HELD)
         if name in self.tables:
             outcome = self._given(self.tables[name], period.start)
-        elif frozen.any() and isinstance(self.rules[name], Model):
+        elif frozen.any() and isinstance(self.rules[name], Model | Plan):
             outcome = self._in_order(name, period, frozen, frozen)
             if isinstance(outcome, DataError):  # the inputs no longer cover a halted asset
                 outcome = self._in_order(name, period, frozen)
@@ -126,7 +127,7 @@ class Walk:
         if not isinstance(outcome, Fit) or not halted.any():
             return outcome
         weights = outcome.weights
-        if frozen.any() and not isinstance(self.rules.get(name), Model):
+        if frozen.any() and not isinstance(self.rules.get(name), Model | Plan):
             weights = with_room(weights, held, frozen, self.universe.funded)
         return outcome._replace(weights=np.where(halted, held * frozen, weights))
 

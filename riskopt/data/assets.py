@@ -30,8 +30,8 @@ class Assets:
     @property
     def previous(self) -> pd.Series | None:
         """The weights now held, if given."""
-        # Inside a plan they may be the cvxpy vector of the period before.
-        return self._series(self._previous) if self.hints else self._previous
+        held = self._previous  # inside a plan it may be the cvxpy vector of the period before
+        return self._series(held) if isinstance(held, np.ndarray) else held
 
     @property
     def benchmark(self) -> pd.Series | None:

@@ -5,7 +5,7 @@ from .document import Report, html
 from .explanations import costs, decomposition, duals, overfitting, return_attribution
 from .factors import dependence_through_time, parity_by_rotation
 from .history import drawdown, wealth, weights_through_time
-from .holdings import risk_contributions, weights
+from .holdings import path, risk_contributions, weights
 from .optima import frontier, search
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "html",
     "overfitting",
     "parity_by_rotation",
+    "path",
     "performance_against_risk",
     "return_attribution",
     "risk_contributions",

@@ -17,6 +17,7 @@ from riskopt.models.core.model import Model
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.hierarchical.base import Hierarchical
 from riskopt.models.wrappers.penalty import RidgePenalty
+from riskopt.models.wrappers.plan import Plan
 from riskopt.models.wrappers.selection import CrossValidated
 from riskopt.models.wrappers.wrapper import Wrapper
 from riskopt.report import glossary, words
@@ -54,6 +55,8 @@ class Lens:
         found = [self.strategy]
         while isinstance(outer := found[-1], Wrapper):
             inner = getattr(outer, fields(outer)[0].name)  # type: ignore[arg-type]
+            if isinstance(outer, Plan):
+                inner = outer.models[0]
             several = isinstance(outer, CrossValidated)
             found.append(inner[self.chosen % len(inner)] if several else inner)
         return found
@@ -183,6 +186,8 @@ def _objective_named(lens: Lens) -> str:
         return " (with the penalty)"
     text = words.measured(core.objective, glossary.period(lens.data.periods_per_year))
     soft = any(rule.price is not None for rule in core.constraints)
+    if any(isinstance(layer, Plan) for layer in lens.layers):
+        text = f"the sum over the plan's periods, from {text}"
     return f" ({text}{', with the price of soft constraints' * soft})"
 
 

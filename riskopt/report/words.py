@@ -153,7 +153,21 @@ def _shrunk(blend: Any) -> str:
     return f"a blend of [{_strategy(blend.base)}] with {share} of [{_strategy(blend.target)}]"
 
 
+def _planned(plan: Any) -> str:
+    first, *later = plan.models
+    text = f"a plan over {plan.periods} period{'s' * bool(later)} "
+    text += f"{'of' if all(same(first, m) for m in later) else 'that begins with'} "
+    clauses = [
+        f"{'expected returns' if name == 'mean' else name} multiplied each period by {factor}"
+        for name, factor in (plan.decay or {}).items()
+    ]
+    clauses += [f"a discount factor of {plan.discount:g}"] * (plan.discount != 1)
+    clauses += [f"at the end {series([*map(_rule, plan.terminal)])}"] if plan.terminal else []
+    return f"{text}[{_strategy(first)}]" + (f", with {series(clauses)}" if clauses else "")
+
+
 _WRAPPERS: dict[str, Callable[[Any], str]] = {
+    "Plan": _planned,
     "shrink": _shrunk,
     "ridge": lambda s: f"a penalty on the squared weights, added to [{_strategy(s.model)}]",
     "subset_resampling": lambda s: (

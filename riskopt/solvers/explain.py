@@ -96,10 +96,11 @@ def _describe(row: Row) -> str:
 def _by_period(program: Program, count: int) -> list[str]:
     """Each constraint of a plan once, with the periods that it holds in."""
     periods: dict[str, list[int]] = {}
-    for row in (row for row in program.rows if row.stated is not None):
-        name, period = period_of(row.name)
-        text = _describe(replace(row, name=name, price=row.stated and row.stated.price))
-        periods.setdefault(text, []).append(period)
+    for row in program.rows:
+        if row.stated is not None:
+            name, period = period_of(row.name)
+            text = _describe(replace(row, name=name, price=row.stated.price))
+            periods.setdefault(text, []).append(period)
     return [
         f"{text}, in every period"
         if len(some) == count

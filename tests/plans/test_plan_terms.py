@@ -58,30 +58,32 @@ def test_one_period_is_the_models_own_program(term):
 
 TOP, HELD = ro.Variable("top", bounds=(0, 1)), ro.Variable("held", "assets", kind="boolean")
 UNLINKED = {
-    "tail": dict(minimize=ro.CVaR(0.1) - ro.Mean()),
-    "drawdown": dict(maximize=ro.Mean(), constraints=[ro.MaxDrawdown() <= 0.08]),
-    "risk cap": dict(maximize=ro.Mean(), constraints=[ro.Volatility() <= 0.0095]),
-    "soft": dict(minimize=ro.Variance(), constraints=[(ro.Groups() <= 0.3).soft(1e-5)]),
-    "growth": dict(maximize=ro.LogGrowth()),
-    "floors": dict(maximize=ro.Mean(), constraints=[ro.ENC() >= 4, ro.Sharpe() >= 0.01]),
-    "highest": dict(maximize=ro.Mean(), constraints=[ro.ENC() >= ro.Highest(0.5)]),
-    "variable": dict(minimize=TOP - 100 * ro.Mean(), constraints=[ro.Weights() <= TOP]),
-    "custom": dict(minimize=ro.Custom(lambda w, m: cp.sum_largest(w, 2)) - 100 * ro.Mean()),
-    "count": dict(minimize=ro.Variance(), constraints=[ro.Cardinality() <= 2]),
-    "count floor": dict(
+    "tail": ro.Model(minimize=ro.CVaR(0.1) - ro.Mean()),
+    "drawdown": ro.Model(maximize=ro.Mean(), constraints=[ro.MaxDrawdown() <= 0.08]),
+    "risk cap": ro.Model(maximize=ro.Mean(), constraints=[ro.Volatility() <= 0.0095]),
+    "soft": ro.Model(minimize=ro.Variance(), constraints=[(ro.Groups() <= 0.3).soft(1e-5)]),
+    "growth": ro.Model(maximize=ro.LogGrowth()),
+    "floors": ro.Model(maximize=ro.Mean(), constraints=[ro.ENC() >= 4, ro.Sharpe() >= 0.01]),
+    "highest": ro.Model(maximize=ro.Mean(), constraints=[ro.ENC() >= ro.Highest(0.5)]),
+    "variable": ro.Model(minimize=TOP - 100 * ro.Mean(), constraints=[ro.Weights() <= TOP]),
+    "custom": ro.Model(minimize=ro.Custom(lambda w, m: cp.sum_largest(w, 2)) - 100 * ro.Mean()),
+    "count": ro.Model(minimize=ro.Variance(), constraints=[ro.Cardinality() <= 2]),
+    "count floor": ro.Model(
         maximize=ro.Mean(), constraints=[ro.Cardinality() >= 4, ro.SmallestPosition() >= 0.1]
     ),
-    "large": dict(maximize=ro.Mean(), constraints=[ro.LargePositions(0.19) <= 0.3]),
-    "booleans": dict(maximize=ro.Mean(), constraints=[ro.Weights() <= HELD, ro.Total(HELD) <= 2]),
-    "ratio": dict(maximize=ro.Sharpe()),
-    "bets": dict(minimize=ro.Variance(), constraints=[ro.ENB(ro.factors.PCA(2)) >= 1.5]),
-    "skew": dict(minimize=ro.ModifiedVaR(0.05)),
+    "large": ro.Model(maximize=ro.Mean(), constraints=[ro.LargePositions(0.19) <= 0.3]),
+    "booleans": ro.Model(
+        maximize=ro.Mean(), constraints=[ro.Weights() <= HELD, ro.Total(HELD) <= 2]
+    ),
+    "ratio": ro.Model(maximize=ro.Sharpe()),
+    "bets": ro.Model(minimize=ro.Variance(), constraints=[ro.ENB(ro.factors.PCA(2)) >= 1.5]),
+    "skew": ro.Model(minimize=ro.ModifiedVaR(0.05)),
 }
 
 
 @pytest.mark.parametrize("name", UNLINKED)
 def test_without_costs_each_period_is_the_model_alone(name):
-    model = ro.Model(**UNLINKED[name]).subject_to(*BOX)
+    model = UNLINKED[name].subject_to(*BOX)
     alone, planned = model.solve(MARKET), ro.Plan(model, 2, discount=0.5).solve(MARKET)
     assert planned.objective == pytest.approx(1.5 * alone.objective, rel=2e-5)
     assert planned.weights.index.tolist() == NAMES

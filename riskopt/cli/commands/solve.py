@@ -16,10 +16,12 @@ from riskopt.cli.solving import BoundsOption, SolveOptions
 from riskopt.cli.trading import OrderOptions, as_json, load_account, show_orders
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from riskopt.report.outline import Lens
     from riskopt.solvers.solution import Solution
 
-_MOST_ROWS = 40
+_MOST_ROWS, _MOST_PERIODS = 40, 7
 
 
 def command(
@@ -109,6 +111,8 @@ def show(solution: Solution, lens: Lens) -> None:
     print_table(shown, "Asset", ".2%" if lens.book == 1 else ".2f")
     if len(shown) < len(table):
         print(f"The other {len(table) - len(shown)} assets have no weight.\n")
+    if solution.path is not None:
+        _show_path(solution.path, lens)
     for name, values in solution.variables.items():
         if isinstance(values, float):
             print(f"{plain(name)} = {values:z.8g}\n")
@@ -120,3 +124,13 @@ def show(solution: Solution, lens: Lens) -> None:
         print_table(constraint_figures(solution.constraints), "Constraint")
     print_lines([*glossary.of_terms(lens.terms), lens.basis(solution.weights)])
     print_notes(solution.notes)
+
+
+def _show_path(path: pd.DataFrame, lens: Lens) -> None:
+    """The assets that move most, in the first periods and the last."""
+    periods = path.index[: _MOST_PERIODS - 1].union(path.index[-1:])
+    moved = path.diff().abs().sum().nlargest(_MOST_ROWS).index
+    shown = path.loc[periods, path.columns.isin(moved)].T.add_prefix("period ")
+    print_table(shown, "Path", ".2%" if lens.book == 1 else ".2f")
+    if shown.size < path.size:
+        print("The whole path is in --json, and in --output FILE.json.\n")

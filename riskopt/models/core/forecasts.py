@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 
 from riskopt.data.columns import Column
 from riskopt.data.market import Market, as_market
+from riskopt.data.revision import with_inputs
 from riskopt.errors import DataError, listing
 
 MEAN = "mean"
@@ -27,10 +28,33 @@ def as_forecasts(data: Any) -> Market:
     if not (listed and any(isinstance(each, Market | pd.DataFrame) for each in data)):
         return as_market(data)
     first, *later = map(as_market, data)
-    forecasts: Any = first.view(Forecasts)
-    forecasts.later = tuple(_like(first, each, period) for period, each in enumerate(later, 2))
-    found: Market = forecasts
-    return found
+    return _joined(first, (_like(first, each, period) for period, each in enumerate(later, 2)))
+
+
+def with_inputs_by_period(market: Market, inputs: Mapping[str, Any]) -> Market:
+    """For listed markets, an input is for all of them, or is a list of arrays or tables."""
+    if not isinstance(market, Forecasts):
+        return with_inputs(market, inputs)
+    markets = [market, *market.later]
+    split = [dict[str, Any]() for _ in markets]
+    for name, given in inputs.items():
+        listed = isinstance(given, list | tuple) and name != "previous"
+        listed = listed and not any(np.isscalar(each) or isinstance(each, list) for each in given)
+        if listed and len(given) != len(markets):
+            raise DataError(
+                f"The plan has {len(markets)} markets, and {name} lists {len(given)}. Give one for "
+                "each, or one for all."
+            )
+        for period, own in enumerate(split[:1] if name == "previous" else split):
+            own[name] = given[period] if listed else given
+    first, *later = map(with_inputs, markets, split)
+    return _joined(first, later)
+
+
+def _joined(first: Market, later: Iterable[Market]) -> Market:
+    forecasts = first.view(Forecasts)
+    vars(forecasts)["later"] = tuple(later)
+    return forecasts
 
 
 def by_period(market: Market, periods: int) -> list[Market]:

@@ -18,6 +18,7 @@ from riskopt.models.core.strategy import Strategy
 from riskopt.solvers import progress
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import Program, Row, bind_row
+from riskopt.solvers.program.path import PathMarket
 from riskopt.solvers.program.shapes import bends
 from riskopt.solvers.solve import solve
 from riskopt.terms.base import Term
@@ -76,7 +77,13 @@ def _swept(
         bounds = int(number(bounds, label, lambda n: isinstance(n, int) and n >= 2, "2 or more"))
         require_within(bounds, "points", label)
     model, moving = _without_swept_bound(model, sweep)
-    program, row = _with_swept_row(model.bind(as_market(data), settings), moving)
+    program = model.bind(as_market(data), settings)
+    if isinstance(program.market, PathMarket):
+        raise ModelError(
+            "A frontier is of one period. To sweep a Plan's bound, name the constraint, and use "
+            'plan.prepare(market).map([{"bounds": {name: level}} for level in levels]).'
+        )
+    program, row = _with_swept_row(program, moving)
     if isinstance(bounds, int):
         bounds = _spread(program, row, bounds, settings)
     levels = [float(number(bound, "Each bound")) for bound in bounds]

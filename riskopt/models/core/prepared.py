@@ -8,10 +8,10 @@ from typing import Any
 
 from riskopt.caching import one_call
 from riskopt.data.market import Market
-from riskopt.data.revision import with_inputs
 from riskopt.errors import ModelError, RiskoptError
 from riskopt.limits import limited
 from riskopt.models.core.changes import Readable, with_bounds
+from riskopt.models.core.forecasts import with_inputs_by_period
 from riskopt.solvers import progress
 from riskopt.solvers.options import Options
 from riskopt.solvers.solution import Solution
@@ -53,7 +53,7 @@ class Prepared:
                 of the assets. `columns` replaces only those that it names.
         """
         self._readable.require(inputs)
-        market = with_inputs(self._market, inputs)
+        market = with_inputs_by_period(self._market, inputs)
         strategy = self._strategy if bounds is None else with_bounds(self._strategy, bounds)
         with self._lock, one_call(), progress.shown(self._options.verbose):
             solution: Solution = strategy.run(market, self._options.restarted())

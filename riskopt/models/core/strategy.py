@@ -65,7 +65,7 @@ class Strategy(Value):
             data: A Market, or returns. It supplies every input that a later solve leaves out.
             **settings: Those of `solve`. A time limit is for each solve.
         """
-        return Prepared(self, as_market(data), Options.given(**settings))
+        return Prepared(self, self.market_of(data), Options.given(**settings))
 
     def subject_to(self, *constraints: Constraint) -> Self:
         """The same strategy with more constraints."""

@@ -16,6 +16,7 @@ from riskopt.io.tables.source import file_bytes
 from riskopt.models.core.model import Model, flattened
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.language.text import MOST_DEPTH, parse
+from riskopt.models.wrappers.plan import Plan
 from riskopt.terms.constraint import Constraint
 
 FORMAT_VERSION = 1
@@ -24,7 +25,16 @@ MOST_BYTES = 8 * 2**20
 _PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _DEEP_KEY = re.compile(rf"(?m)(?:^|[\[{{,])[ \t]*+(?:{_PART}[ \t]*+\.[ \t]*+){{{MOST_DEPTH}}}")
 _OBJECTIVE_KEYS = ("model", "minimize", "maximize")
-MODEL_KEYS = (*_OBJECTIVE_KEYS, "constraints", "budget", "covariance", "mean", "description")
+MODEL_KEYS = (
+    *_OBJECTIVE_KEYS,
+    "constraints",
+    "budget",
+    "covariance",
+    "mean",
+    "plan",
+    "description",
+)
+_PLAN_KEYS = ("periods", "decay", "terminal", "discount")
 
 
 def load_model(path: str | PathLike[str]) -> Strategy:
@@ -32,7 +42,7 @@ def load_model(path: str | PathLike[str]) -> Strategy:
 
     The file has one of `model`, `minimize` and `maximize`. It may add `constraints` (a list, or a
     table by name), `budget`, `covariance`, `mean`, `description`, and the `data` that the command
-    line uses when it is given none.
+    line uses when it is given none. A table `plan`, with `Plan`'s arguments, makes it a plan.
 
     Examples:
         >>> from pathlib import Path
@@ -144,7 +154,15 @@ def _model(table: Mapping[str, Any]) -> Strategy:
         if foreign := [key for key in settings if key not in vars(model)]:
             raise ModelError(f"{' and '.join(foreign)} must go on the model inside {model!r}.")
         model = replace(model, **settings) if settings else model  # type: ignore[type-var]
-    return model.subject_to(*constraints)
+    model = model.subject_to(*constraints)
+    return _plan(model, table["plan"]) if "plan" in table else model
+
+
+def _plan(model: Any, table: Any) -> Plan:
+    if not isinstance(table, Mapping):
+        raise ModelError("plan is a table. Write [plan], and below it periods = 5.")
+    require_known_keys(table, _PLAN_KEYS, "[plan]")
+    return Plan(model, **{**table, "terminal": _constraints(table.get("terminal", []))})
 
 
 def _constraints(given: Any) -> tuple[Constraint, ...]:

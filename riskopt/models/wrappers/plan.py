@@ -78,7 +78,7 @@ class Plan(Wrapper):
             if self.periods is None:
                 object.__setattr__(self, "periods", len(self.model))
         self._count("periods")
-        require_within(self.periods or 0, "planned periods", "A Plan's periods")
+        require_within(self.periods or 0, "plan_periods", "A Plan's periods")
         if len(self.models) != self.periods:
             raise ModelError(
                 f"The Plan has {self.periods} periods and {len(self.models)} models. Give one "
@@ -112,6 +112,10 @@ class Plan(Wrapper):
         if isinstance(self.model, tuple):
             return replace(self, model=tuple(map(change, self.model)))
         return super().around(change)
+
+    def unrolled(self) -> Self:
+        """The same plan with a model for each period, of which the last has the terminal rules."""
+        return replace(self, model=self._stages(), terminal=())
 
     def market_of(self, data: Data | Sequence[Data]) -> Market:
         return as_forecasts(data)
@@ -169,7 +173,7 @@ class Plan(Wrapper):
         """Each period's model and market. Estimates are made once, and then decay."""
         models, remaining, problems = self._stages(), self._remaining(), []
         count = len(models) * len(market.assets)
-        require_within(count, "planned weights", "A plan's periods times its assets")
+        require_within(count, "plan_weights", "A plan's periods times its assets")
         estimates: dict[Any, Market] = {}
         markets = by_period(market, len(models))
         for period, (model, given) in enumerate(zip(models, markets, strict=True)):
@@ -193,7 +197,7 @@ class Plan(Wrapper):
         program, count = stacked(programs, self.discount), len(programs) * programs[0].size
         if not _is_convex(program):
             label = "In a plan that is not convex, the periods times the assets"
-            require_within(count, "searched weights", label)
+            require_within(count, "searched_weights", label)
         return program
 
 

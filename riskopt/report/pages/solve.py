@@ -10,7 +10,7 @@ from riskopt.data.market import Market
 from riskopt.errors import RiskoptError
 from riskopt.factors.pca import PCA
 from riskopt.models.core.strategy import Strategy
-from riskopt.report import bets, glossary, optima, outline, words
+from riskopt.report import bets, glossary, holdings, optima, outline, words
 from riskopt.report.page import Page
 from riskopt.report.pages import parts
 from riskopt.solvers.solution import Solution
@@ -58,6 +58,10 @@ def render(
         _orders(page, orders, market)
     elif "trade" in table:
         _trades(page, table)
+    if solution.path is not None:
+        page.section("Path")
+        caption = "Only the first period is traded now. The later ones are what the plan expects."
+        page.plot(caption, holdings.path, solution, market.previous)
     parts.constraints_section(page, solution)
     if analysis is not None and counted is not None:
         page.section("Bets")
