@@ -88,7 +88,7 @@ class Assets:
         names = self.assets if names is None else names
         if isinstance(values, Real):
             return np.full(len(names), float(values))
-        of_assets = names is self.assets or bool(names.isin(self.assets).all())
+        of_assets = names is self.assets or bool((self.assets.get_indexer(names) >= 0).all())
         if isinstance(values, Column):
             if not of_assets:
                 raise DataError(f"{values!r} is by asset, and {what} is not. Give it a mapping.")

@@ -63,6 +63,10 @@ class Covariance:
         """The same, in this covariance's own form."""
         return Covariance(self.block(assets))
 
+    def extended(self, variances: Array) -> Covariance:
+        """With more assets, which have these variances and are correlated with none."""
+        return Covariance(linalg.block_diag(self.matrix, np.diag(variances)))
+
 
 class SampleCovariance(Covariance):
     """X'X / (T−1). A solver that needs only a few assets never pays for the whole matrix."""
@@ -131,6 +135,15 @@ class LowRankCovariance(Covariance):
 
     def take(self, assets: Array) -> LowRankCovariance:
         return LowRankCovariance(self.loadings[:, assets], self.specific[assets])
+
+    def extended(self, variances: Array) -> LowRankCovariance:
+        loadings = np.pad(self.loadings, ((0, 0), (0, len(variances))))
+        return LowRankCovariance(loadings, np.append(self.specific, variances))
+
+    @cached_property
+    def factored(self) -> tuple[Array, Any]:
+        """A small matrix, and one that may be sparse, whose product is the loadings."""
+        return np.eye(len(self.loadings)), self.loadings
 
 
 def standardize(matrix: Array) -> tuple[Array, Array]:

@@ -69,6 +69,20 @@ class FactorCovariance(LowRankCovariance):
     def take(self, assets: Array) -> FactorCovariance:
         return self._with(self.exposures[:, assets], self.specific[assets], self.source)
 
+    def extended(self, variances: Array) -> FactorCovariance:
+        if sparse.issparse(exposures := self.exposures):
+            shape = len(self.names), len(self.specific) + len(variances)
+            exposures = sparse.csr_array(
+                (exposures.data, exposures.indices, exposures.indptr), shape
+            )
+        else:
+            exposures = np.pad(exposures, ((0, 0), (0, len(variances))))
+        return self._with(exposures, np.append(self.specific, variances), None)
+
+    @cached_property
+    def factored(self) -> tuple[Array, Any]:
+        return self.factor_cov.root, self.exposures
+
     @cached_property
     def parts(self) -> dict[str, LowRankCovariance]:
         """The two covariances that sum to this one."""

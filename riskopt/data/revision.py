@@ -10,7 +10,6 @@ import pandas as pd
 
 from riskopt.data.assets import checked_value
 from riskopt.data.columns import checked_columns
-from riskopt.data.covariance import checked_covariance
 from riskopt.data.labels import aligned, aligned_square, as_floats
 from riskopt.data.market import Market
 from riskopt.data.references import checked_holdings
@@ -39,7 +38,7 @@ def with_inputs(market: Market, inputs: Mapping[str, Any]) -> Market:
         if name == "mean":
             new._mean = aligned(market.mean_with_cash(given), market.assets, "the mean")
         elif name == "cov":
-            new._risk = checked_covariance(market._padded(_as_table(given)), market.assets)
+            new._risk = market.with_covariance(_as_table(given)).risk
         elif name == "value":
             new.value = checked_value(given)
         elif name == "groups":

@@ -51,41 +51,58 @@ def dense(matrix: Matrix) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
 
 
-def _joined(blocks: Sequence[Matrix], axis: int) -> Matrix:
-    if all(isinstance(block, np.ndarray) for block in blocks):
-        return np.concatenate(blocks, axis)
-    starts, listed = np.cumsum([0, *(block.shape[axis] for block in blocks)]), []
-    for block, start in zip(blocks, starts, strict=False):
-        rows, columns, values = entries(block)
-        listed.append((rows, columns + start, values) if axis else (rows + start, columns, values))
-    rows, columns, values = map(np.concatenate, zip(*listed, strict=True))
-    shape = (blocks[0].shape[0], starts[-1]) if axis else (starts[-1], blocks[0].shape[1])
-    return from_entries(rows, columns, values, shape)
-
-
 def stacked(blocks: Sequence[Matrix]) -> Matrix:
     """One below another."""
-    return _joined(blocks, 0)
+    if all(isinstance(block, np.ndarray) for block in blocks):
+        return np.concatenate(blocks)
+    values, columns, counts = (
+        np.concatenate(each) for each in zip(*map(_row_by_row, blocks), strict=True)
+    )
+    starts = np.append(0, np.cumsum(counts))
+    return sparse.csr_array((values, columns, starts), (len(counts), blocks[0].shape[1]))
+
+
+def _row_by_row(matrix: Matrix) -> tuple[Array, Array, Array]:
+    """The stored values and their columns, and how many each row has."""
+    if isinstance(matrix, np.ndarray):
+        rows, columns = np.divmod(places := np.flatnonzero(matrix != 0), max(matrix.shape[1], 1))
+        return matrix.ravel()[places], columns, np.bincount(rows, minlength=len(matrix))
+    matrix = matrix.tocsr()
+    return matrix.data, matrix.indices, np.diff(matrix.indptr)
 
 
 def beside(blocks: Sequence[Matrix]) -> Matrix:
-    return _joined(blocks, 1)
+    if len(blocks) == 1:
+        return blocks[0]
+    if all(isinstance(block, np.ndarray) for block in blocks):
+        return np.concatenate(blocks, axis=1)
+    starts, listed = np.cumsum([0, *(block.shape[1] for block in blocks)]), map(entries, blocks)
+    moved = [(r, c + start, v) for (r, c, v), start in zip(listed, starts, strict=False)]
+    rows, columns, values = map(np.concatenate, zip(*moved, strict=True))
+    return from_entries(rows, columns, values, (blocks[0].shape[0], starts[-1]))
 
 
 def rows_times(matrix: Matrix, factors: Array) -> Matrix:
     """Each row times its factor."""
     if isinstance(matrix, np.ndarray):
         return matrix * factors[:, None]
-    rows, columns, values = entries(matrix)
-    return from_entries(rows, columns, values * factors[rows], matrix.shape)
+    values, columns, counts = _row_by_row(matrix)
+    starts = np.append(0, np.cumsum(counts))
+    return sparse.csr_array(
+        (values * np.repeat(factors, counts), columns.copy(), starts), matrix.shape
+    )
 
 
 def largest(matrix: Matrix, axis: int) -> Array:
     """The largest magnitude in each column (axis 0) or row (axis 1)."""
     if isinstance(matrix, np.ndarray):
         return np.asarray(np.abs(matrix).max(axis=axis, initial=0))
-    found, listed = np.zeros(matrix.shape[1 - axis]), entries(matrix)
-    np.maximum.at(found, listed[1 - axis], np.abs(listed[2]))
+    found, (values, columns, counts) = np.zeros(matrix.shape[1 - axis]), _row_by_row(matrix)
+    if axis == 0:
+        np.maximum.at(found, columns, np.abs(values))
+    elif len(values):
+        starts = (np.cumsum(counts) - counts)[counts > 0]
+        found[counts > 0] = np.maximum.reduceat(np.abs(values), starts)
     return found
 
 

@@ -92,6 +92,18 @@ SQP_RIDGE, SQP_LINEAR_RIDGE = 1e-7, 1e-5
 """Added to a singular Hessian: of its diagonal, and of the gradient."""
 FAINT_GRADIENT = 1e-4
 """Of the usual gradient: what reduced costs are measured against at an optimum where it is zero."""
+DUAL_RESIDUAL, DUAL_ACCEPTABLE = 1e-11, 1e-9
+"""Of a constraint's size: where dual Newton steps end; and where they may, if they gain no more."""
+DUAL_NOISE = 1e-14
+"""Of the terms that the dual function sums: a fall that a line search takes for rounding error."""
+ROUND_SHARE = 1e-3
+"""Of the proximal term's slope: the residual at which a proximal round is exact enough."""
+LEAST_ROW_SIZE = 1e-3
+"""A scaled row's residual is measured against at least this much."""
+PARALLEL = 1e-13
+"""The angle between two rows' random projections, below which the rows are taken as parallel."""
+ROOT_VANISHED = 1e-5
+"""Of its first level. A volatility that falls below it is heading for the tip of its cone."""
 FARKAS = 1e-13
 """Of the multipliers: the rounding error that a proof of infeasibility must pass."""
 RATIO_MARGIN = 1e-8

@@ -249,6 +249,21 @@ class Piecewise(Nonsmooth):
 
 
 @dataclass(frozen=True, eq=False)
+class RobustRoot(Nonsmooth):
+    """√(square + (spreads'|w|)²), for spreads that are zero or more, and not all zero."""
+
+    square: Quadratic
+    spreads: Array
+
+    def expression(self, w: cp.Expression) -> cp.Expression:
+        doubt = cp.sum(cp.abs(cp.multiply(self.spreads, w)))
+        return cp.norm(cp.hstack([Root(self.square).expression(w), doubt]))
+
+    def value(self, w: Array) -> float:
+        return float(np.sqrt(self.square.value(w) + (self.spreads @ np.abs(w)) ** 2))
+
+
+@dataclass(frozen=True, eq=False)
 class Tail(Nonsmooth):
     """Σ rates·max(loss, 0); with `threshold`, the least z + Σ rates·max(loss − z, 0).
 
@@ -338,6 +353,8 @@ def stretched(form: Any, unit: float) -> Any:
             return Quadratic(risk, factor * unit**2, centre / unit, constant / unit**2)
         case Root():
             return Root(stretched(form.square, unit))
+        case RobustRoot():
+            return RobustRoot(stretched(form.square, unit), unit * form.spreads)
         case Weighted():
             return Weighted([(c, stretched(part, unit)) for c, part in form.parts], form.constant)
         case Least():

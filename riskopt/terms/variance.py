@@ -14,7 +14,7 @@ from riskopt.data.market import Market
 from riskopt.estimators.covariance import as_estimator
 from riskopt.terms import typeset
 from riskopt.terms.base import Term
-from riskopt.terms.forms import Quadratic, Root
+from riskopt.terms.forms import Quadratic, RobustRoot, Root
 from riskopt.values import Array, Labelled, as_frame
 
 
@@ -200,13 +200,12 @@ class RobustVolatility(Term):
         self._number("uncertainty", lambda share: 0 <= share <= 1, "between 0 and 1")
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        spreads = np.sqrt(self.uncertainty * market.risk.diagonal)
-        both = cp.hstack([cp.norm(market.cov_root @ w), cp.sum(cp.abs(cp.multiply(spreads, w)))])
-        return market.year(self.annualized) ** 0.5 * cp.norm(both)
+        return self.fast_form(market).expression(w)
 
-    def evaluate(self, w: Array, market: Market) -> float:
-        doubt = self.uncertainty * (np.sqrt(market.risk.diagonal) @ np.abs(w)) ** 2
-        return float(np.sqrt(market.year(self.annualized) * (w @ market.risk.times(w) + doubt)))
+    def fast_form(self, market: Market) -> Root | RobustRoot:
+        square = Quadratic(market.risk, market.year(self.annualized))
+        spreads = np.sqrt(self.uncertainty * square.factor * market.risk.diagonal)
+        return RobustRoot(square, spreads) if spreads.any() else Root(square)
 
     @property
     def latex(self) -> str:

@@ -100,7 +100,7 @@ def test_a_factor_model_needs_no_matrix(monkeypatch):
         covariance=ro.estimators.FactorModel(5),
     )
     solution = model.solve(ro.Market(returns, previous=even, benchmark=even))
-    assert (solution.solver, solution.optimality) == ("segments", "global")
+    assert (solution.solver, solution.optimality) == ("dual newton", "global")
 
 
 def test_an_infeasible_cap_is_still_proved_and_named():

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from riskopt.caching import cached_property
 from riskopt.solvers.backends.native import Native
 from riskopt.solvers.options import Options
-from riskopt.solvers.presolve.bridges import roots_squared
+from riskopt.solvers.presolve.bridges import roots_squared, soft_bounds_as_breakpoints
+from riskopt.solvers.presolve.robust import robust_as_roots
 from riskopt.solvers.presolve.step import Reformulation
 from riskopt.solvers.program import Program
 from riskopt.solvers.program.path import PathMarket
@@ -47,6 +48,11 @@ class Task:
     def squared(self) -> Reformulation:
         """The standard form with its lone roots squared, for the quadratic kernels."""
         return roots_squared(self.standard)
+
+    @cached_property
+    def rooted(self) -> Reformulation:
+        """As `squared`, with robust volatilities as plain ones and soft bounds as breakpoints."""
+        return robust_as_roots(self.standard).then(roots_squared).then(soft_bounds_as_breakpoints)
 
     @property
     def hints(self) -> tuple[Array, ...]:

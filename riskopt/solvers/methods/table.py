@@ -8,6 +8,7 @@ from riskopt.solvers.methods.budgets import LongOnlyParity, ParitySigns
 from riskopt.solvers.methods.certify import Certify
 from riskopt.solvers.methods.conic import Conic
 from riskopt.solvers.methods.exact_form import ExactForm
+from riskopt.solvers.methods.factored import DualNewton, SegmentsOnRoots
 from riskopt.solvers.methods.local import OneLocalSolve
 from riskopt.solvers.methods.newton import Newton
 from riskopt.solvers.methods.outer_tree import OuterTree
@@ -25,7 +26,9 @@ METHODS: tuple[Method, ...] = (
     LongOnlyParity(),
     ActiveSet(),
     ActiveSetOnRatio(),
+    DualNewton(),
     Segments(),
+    SegmentsOnRoots(),
     ExactForm(),
     ParitySigns(),
     Barrier(),
