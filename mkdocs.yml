@@ -15,6 +15,7 @@ nav:
   - Models:
       - modelling.md
       - recipes.md
+      - allocation.md
       - catalogue.md
       - diversification.md
       - estimation-risk.md

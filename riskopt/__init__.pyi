@@ -13,6 +13,7 @@ from .analysis import analyze, analyze_rolling, decompose, estimation_error, ord
 from .attribution import attribute, attribute_returns
 from .backtesting import backtest
 from .data.market import Market
+from .data.simulation import simulate
 from .errors import (
     DataError,
     InfeasibleError,
@@ -22,6 +23,7 @@ from .errors import (
     UnboundedError,
 )
 from .estimators.factor_model import FactorModel
+from .io.assumptions import read_assumptions
 from .io.holdings import read_prices, read_shares
 from .io.reader import read_returns
 from .io.side_files import (
@@ -59,6 +61,7 @@ from .terms import (
     GaussianES,
     GaussianVaR,
     GeometricMean,
+    Gini,
     Groups,
     Highest,
     LargePositions,
@@ -91,6 +94,7 @@ from .terms import (
     TradingCost,
     Turnover,
     Ulcer,
+    VaR,
     Variable,
     Variance,
     Volatility,
@@ -124,6 +128,7 @@ __all__ = [
     "GaussianES",
     "GaussianVaR",
     "GeometricMean",
+    "Gini",
     "Groups",
     "Highest",
     "InfeasibleError",
@@ -166,6 +171,7 @@ __all__ = [
     "Turnover",
     "Ulcer",
     "UnboundedError",
+    "VaR",
     "Variable",
     "Variance",
     "Volatility",
@@ -193,6 +199,7 @@ __all__ = [
     "orders",
     "parse",
     "performance",
+    "read_assumptions",
     "read_bounds",
     "read_columns",
     "read_covariance",
@@ -203,5 +210,6 @@ __all__ = [
     "read_shares",
     "read_weights",
     "report",
+    "simulate",
     "solvers",
 ]

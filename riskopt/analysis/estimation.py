@@ -10,6 +10,7 @@ import pandas as pd
 
 from riskopt.data.labels import aligned
 from riskopt.data.market import Data, Market, as_market
+from riskopt.data.simulation import resample
 from riskopt.errors import ModelError, RiskoptError
 from riskopt.limits import require_within
 from riskopt.models.core.strategy import Strategy
@@ -67,7 +68,7 @@ def estimation_error(
     ideal = aligned(getattr(truth, "weights", truth), market.assets, "the true weights")
     fitted = np.zeros((len(named), draws, len(ideal)))
     for draw in range(draws):
-        sample = market.sample(rows, rng)
+        sample = resample(market, rows, rng)
         for weights, (name, model) in zip(fitted, named.items(), strict=True):
             try:
                 weights[draw] = aligned(model.solve(sample).weights, market.assets, "the weights")

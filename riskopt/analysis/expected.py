@@ -17,10 +17,18 @@ from riskopt.values import number
 
 VISIBLE = 5e-5
 """The least weight or trade that shows at two decimals of a percent."""
+# The figures of return and risk, each with the power of time that it grows by.
+_ORDER = {
+    "mean": 1, "volatility": 0.5, "sharpe": 0.5, "risk_free": 1, "active_return": 1,
+    "tracking_error": 0.5,
+}  # fmt: skip
 
 
 def performance(weights: Any, data: Data, *, risk_free: float | None = None) -> pd.Series:
     """Expected return, volatility and Sharpe ratio, on the market's own means and covariance.
+
+    For a Solution, on the data that it was solved on, they are by the means or alpha and the
+    covariance that its model used. `.attrs["basis"]` says which.
 
     Args:
         weights: By asset name, as shares of wealth; or a Solution.
@@ -50,23 +58,28 @@ def performance(weights: Any, data: Data, *, risk_free: float | None = None) -> 
         found["mean"] = Mean(annualized=annual).value(w, market)
     if market.has_risk:
         found["volatility"] = Volatility(annualized=annual).value(w, market)
-    if len(found) == 2:
+    if market.has_index and "mean" in found:
+        found["active_return"] = found["mean"] - year * market.index_mean
+    elif market.has_benchmark and "mean" in found:
+        found["active_return"] = Mean(annualized=annual, active=True).value(w, market)
+    if market.has_risk and (market.has_index or market.has_benchmark):
+        found["tracking_error"] = TrackingError(annualized=annual).value(w, market)
+    own = weights._expected if isinstance(weights, Solution) else None
+    if own is not None and own.stamp == market.stamp:
+        found |= {name: year ** _ORDER[name] * value for name, value in own.figures.items()}
+    basis = own.basis if own and own.stamp == market.stamp else "the data's means and covariance"
+    if "mean" in found and "volatility" in found:
         if rate is None:
-            rate = (w @ market.funded) * (market.mean_vector @ (1 - market.risky))
+            rate = 0.0 if market.cash is None else (w @ market.funded) * market.mean[market.cash]
         # What is all in cash but for a solver's rounding has no ratio.
-        if found["volatility"] > 1e-6 * np.sqrt(year * market.risk.diagonal.max()):
+        riskiest = market.risk.diagonal.max() if market.has_risk else 0.0
+        if found["volatility"] > 1e-6 * np.sqrt(year * riskiest):
             found["sharpe"] = (found["mean"] - year * rate) / found["volatility"]
             found["risk_free"] = year * rate + 0.0
-    if market.has_index:
-        index = np.asarray(market.index)[market.scenarios.rows]
-        found["active_return"] = found["mean"] - year * float(market.scenarios.average(index))
-    elif market.benchmark is not None and "mean" in found:
-        found["active_return"] = Mean(annualized=annual, active=True).value(w, market)
-    if market.has_risk and (market.has_index or market.benchmark is not None):
-        found["tracking_error"] = TrackingError(annualized=annual).value(w, market)
+    found = {name: found[name] for name in _ORDER if name in found}
     if market.previous is not None:
         found["turnover"] = Turnover().value(w, market)
         found["trades"] = np.sum(market.risky * np.abs(w - market.previous_vector) >= VISIBLE)
     figures = pd.Series(found, dtype=float)
-    figures.attrs["annualized"] = annual
+    figures.attrs |= {"annualized": annual, "basis": basis}
     return figures

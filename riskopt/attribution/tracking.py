@@ -37,6 +37,7 @@ def volatility_parts(term: Term, w: Array, market: Market, by: Any) -> tuple[Row
         parts = np.append(explained, square.value(w) / square.factor - explained.sum())
     else:
         follows_index = isinstance(term, TrackingError) and market.has_index
+        follows_index |= getattr(term, "active", False) and market.is_active_from_index
         rows, parts = _by_asset(asset_rows(by, market), w, square, follows_index)
     variance = parts.sum()
     return rows, parts * (square.factor / variance) ** 0.5 if variance > 0 else 0 * parts

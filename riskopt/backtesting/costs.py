@@ -117,7 +117,9 @@ class Costs:
 
     def _entries(self, column: Column, term: Term, kind: str, row: int, due: Array) -> Array:
         """A column's entries where a cost is due. An asset that has left it pays its last rate."""
-        entries = as_floats(self.inputs.by_column[column.name](row), repr(column))
+        dated = self.inputs.by_column.get(column.name)
+        found = dated(row) if dated else column.read(self.inputs.columns(row))
+        entries = as_floats(found, repr(column))
         known = ~np.isnan(entries)
         if column is getattr(term, "volume", None):  # no volume is no price for a forced sale
             known &= entries != 0

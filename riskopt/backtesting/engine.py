@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riskopt.backtesting.annual import per_row, rate_notes
 from riskopt.backtesting.cache import Cache
 from riskopt.backtesting.costs import Costs
 from riskopt.backtesting.dated import Inputs
@@ -24,6 +25,7 @@ from riskopt.backtesting.universe import Universe, checked_table
 from riskopt.backtesting.walk import Walk
 from riskopt.data.columns import Column
 from riskopt.data.market import Market
+from riskopt.data.mix import as_mix, parted
 from riskopt.data.references import checked_holdings, dated_like
 from riskopt.data.returns import infer_periods_per_year
 from riskopt.errors import DataError, ModelError, listing
@@ -74,6 +76,7 @@ def backtest(
     halts: str = "sell",
     max_age: int | str | Mapping[str, int | str] | None = None,
     unfunded: Any = None,
+    annualized: bool = False,
 ) -> Backtest:
     """Fit each strategy on the rows before a rebalance, hold it until the next, and repeat.
 
@@ -120,7 +123,8 @@ def backtest(
         columns: For `Column`: by name, each like `mean`; or a DataFrame with a row an asset.
         previous: The weights held before the first rebalance, which then trades like any other.
         cash: The name of the riskless asset. It may be constant, and is free to trade.
-        index: A benchmark's returns, for `TrackingError()` and the summary.
+        index: A benchmark's returns, or a mix of columns as in Market, for `TrackingError()`,
+            `active=True` and the summary.
         value: The starting wealth in money, for `TradingCost(volume=)`. It grows with the returns.
         universe: Which assets may be held: a table of True and False with a row a date, a mapping
             from dates to lists of names, or one list.
@@ -129,6 +133,7 @@ def backtest(
         max_age: An older entry of an input by date fails the rebalance: a count of rows or a
             span, for all inputs or by name. By default a stale entry is used, with a note.
         unfunded: The names of futures and forwards, which use no budget and earn no interest.
+        annualized: `risk_free`, `mean` and `cov` are for a year, and are divided by its rows.
 
     Examples:
         >>> import riskopt as ro
@@ -142,6 +147,7 @@ def backtest(
     choose(hold, "hold", ("drift", "constant"))
     choose(halts, "halts", ("sell", "hold"))
     choose(on_error, "on_error", ("raise", "keep"))
+    choose(annualized, "annualized", (True, False))
     choose(expanding, "expanding", (True, False))
     worker_count(n_jobs)
     number(max_missing, "max_missing", lambda share: 0 <= share < 1, "a share from 0 to below 1")
@@ -169,6 +175,8 @@ def backtest(
         value=value,
         unfunded=unfunded,
     )
+    if (mix := as_mix(own["index"], returns)) is not None:
+        returns, _, _, own["index"], _ = parted(mix, returns, None, None)
     table, tidied = checked_table(returns)
     held, unheld = checked_holdings(own["previous"], table.columns, "the previous holdings")
     periods_per_year = own["periods_per_year"]
@@ -176,6 +184,10 @@ def backtest(
         periods_per_year = infer_periods_per_year(table.index)
     else:
         number(periods_per_year, "periods_per_year", lambda n: 0 < n < math.inf, "positive")
+    if annualized:  # a Market's own moments are for one row already
+        risk_free = per_row(risk_free, periods_per_year)
+        annual = {"mean": mean, "cov": cov}
+        own |= {k: per_row(v, periods_per_year) for k, v in annual.items() if v is not None}
     assets = Market(
         columns=pd.DataFrame(index=table.columns),
         **{k: own[k] for k in ("cash", "value", "unfunded")},
@@ -228,6 +240,7 @@ def backtest(
     starts = np.array([period.start for period in periods])
     aged = [each for each in (*inputs.forecasts, *tables.values(), sizes) if each]
     notes = [*remarks, *tidied, *unheld, *inputs.notes, *skipped]
+    notes += rate_notes(interest, periods_per_year)
     notes += [note for each in aged for note in each.notes(starts)]
     notes += next(iter(ledgers.values())).charges.uncharged(rules)
     notes += [_FREE_START] * (isinstance(costs, Term) and held is None)

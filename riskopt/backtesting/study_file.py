@@ -26,7 +26,7 @@ from riskopt.values import choose, number
 _DESIGN = (
     "window", "rebalance", "start", "end", "hold", "costs", "expanding", "risk_free", "top",
     "max_missing", "periods_per_year", "on_error", "seed", "draw", "cash", "cash_rate", "value",
-    "halts", "max_age", "unfunded", "previous",
+    "halts", "max_age", "unfunded", "previous", "annualized",
 )  # fmt: skip
 _OTHERS = ("description", "frequency", "constraints", "search", "data", "strategies", "summary")
 _NEEDS = "needs_market_weights"

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import os
 import sys
+import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -77,18 +79,22 @@ def load_returns(data: list[str], options: DataOptions) -> pd.DataFrame:
 
 def load_market(data: list[str], options: DataOptions) -> Market:
     """The Market that DATA and the options describe."""
+    from riskopt.data.simulation import simulate
     from riskopt.data.summary import with_summary
     from riskopt.io.or_library import is_or_library, or_library
 
     if isinstance(data, _FromModelFile) and options.cov is not None:
         data = []
-    given = side_arguments(options)
-    base = None
-    if len(data) == 1 and (named := built_in(data[0])):
+    base = _assumptions(data, options)
+    if base is not None:  # it has taken what these options give
+        taken: dict[str, Any] = dict.fromkeys(["cov", "sheet"])
+        options = replace(options, mean_column=options.mean and options.mean_column, **taken)
+    elif len(data) == 1 and (named := built_in(data[0])):
         base = None if BUILT_IN[named].source else named.load()
     elif len(data) == 1 and is_or_library(data[0]):
         base = or_library(data[0])
-    if base is not None or (not data and given.keys() & {"mean", "cov"}):
+    given = side_arguments(options)
+    if base is not None or (not data and given.keys() & {"mean", "cov", "columns"}):
         market = _moments(base, " ".join(data) or "--mean and --cov", given, options)
         summary = f"Read the moments of {len(market.assets)} assets, from {_origin(data, options)}."
         print(plain(summary), file=sys.stderr)
@@ -96,7 +102,27 @@ def load_market(data: list[str], options: DataOptions) -> Market:
         returns, source, notes = _returns(data, options)
         summary = _announce(returns, _origin([source], options), notes)
         market = _from_returns(returns, given, options, notes)
+    if options.simulate is None:
+        refuse(options, ["tails"], "a command without --simulate")
+    else:
+        market = simulate(market, options.simulate, tails=options.tails)
     return with_summary(market, summary)
+
+
+def _assumptions(data: list[str], options: DataOptions) -> Market | None:
+    """DATA, if it is a sheet of assumptions. --cov then gives its correlations."""
+    from riskopt.io.assumptions import read_assumptions
+    from riskopt.io.tables.correlations import is_assumptions
+    from riskopt.io.tables.grid import Hints
+
+    hints = Hints(sheet=options.sheet, encoding=options.encoding)
+    if len(data) != 1 or built_in(data[0]) or not is_assumptions(data[0], hints):
+        return None
+    given = {name: getattr(options, name) for name in ("sheet", *SHARED_HINTS)}
+    given["units"] = "auto" if options.units == "value" else options.units
+    given["column"] = None if options.mean else options.mean_column
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # they are its notes too
+        return spelt(partial(read_assumptions, data[0], correlations=options.cov), given)
 
 
 def _from_returns(
@@ -110,9 +136,11 @@ def _from_returns(
     with concerning(lambda dates: dates.isin(returns.index)):
         returns, index = split_index(returns, load_index(options))
     cash, assets = options.cash, returns.columns
+    if isinstance(index, dict):
+        assets = assets.difference(list(index), sort=False)
     if options.gaps == "drop_assets":
-        given = without_assets(given, assets[returns.isna().any()])
-        assets = assets[returns.notna().all()]
+        gapped = returns[assets].isna().any()
+        given, assets = without_assets(given, assets[gapped]), assets[~gapped]
     if options.cash_rate is not None:
         returns, cash = with_cash(returns, cash, options.cash_rate)
         assets = assets.append(returns.columns[-1:])
@@ -124,6 +152,7 @@ def _from_returns(
         cash=cash,
         unfunded=options.unfunded,
         index=index,
+        annualized=options.annualized,
         **with_equal(given, assets, cash),
     )
 
@@ -200,6 +229,8 @@ def _announce(returns: pd.DataFrame, source: str, notes: tuple[str, ...]) -> str
 
 def _origin(data: list[str], options: DataOptions) -> str:
     files = {"means": options.mean, "the covariance": options.cov}
+    if options.columns and not (data or options.mean or options.cov):
+        files = {"columns": options.columns[0]}
     return " and ".join([*data, *(f"{k} in {Path(v).name}" for k, v in files.items() if v)])
 
 
@@ -208,18 +239,25 @@ def _moments(
 ) -> Market:
     from riskopt.data.market import Market
 
+    is_file = os.path.isfile(subject)
     refuse(
         options,
-        ("start", "end", "gaps", "index", "cash_rate", *_unused_hints(options)),
+        ("start", "end", "gaps", "cash_rate", *(DATA_HINTS if is_file else _unused_hints(options))),
         f"the moments in {subject}",
     )
     periods = options.periods_per_year
     if base is not None:
-        given = {"mean": base.mean, "cov": base.cov, **given}
+        given = {"mean": base.given["mean"], "cov": base.cov, "notes": base.notes, **given}
         periods = base.periods_per_year if periods is None else periods
-    assets = given["cov" if "cov" in given else "mean"].index
+    assets = next(given[name] for name in ("cov", "mean", "columns") if name in given).index
+    index = load_index(options)
+    index = {index: 1.0} if isinstance(index, str) else index
+    assets = assets.difference(list(index), sort=False) if isinstance(index, dict) else assets
     return Market(
         periods_per_year=periods,
+        index=index,
+        annualized=options.annualized
+        or (is_file and base is not None and base.periods_per_year == 1),
         cash=options.cash,
         unfunded=options.unfunded,
         **with_equal(given, assets, options.cash),

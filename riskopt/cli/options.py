@@ -13,7 +13,16 @@ from riskopt.errors import DataError
 
 EQUAL = "equal"
 MARKET_FILES = ("previous", "benchmark", "groups", "mean", "cov")
-OWN_INPUTS = ("columns", "index", "cash", "cash_rate", "unfunded")
+OWN_INPUTS = (
+    "columns",
+    "index",
+    "cash",
+    "cash_rate",
+    "unfunded",
+    "annualized",
+    "simulate",
+    "tails",
+)
 DATA_HINTS = ("kind", "table", "sheet", "column", "dayfirst", "missing")
 SHARED_HINTS = ("decimal", "encoding")
 
@@ -22,7 +31,10 @@ ModelArgument = Annotated[
 ]
 DataArgument = Annotated[
     list[str] | None,
-    typer.Argument(metavar="DATA", help=f"Files of prices or returns; or {', '.join(BUILT_IN)}."),
+    typer.Argument(
+        metavar="DATA",
+        help=f"Files of prices or returns, a sheet of assumptions; or {', '.join(BUILT_IN)}.",
+    ),
 ]
 
 
@@ -66,12 +78,21 @@ class DataOptions:
     columns: Annotated[
         list[str] | None, _option("Your own data by asset, for Column(). Repeat for more.", "FILE")
     ] = None
-    index: Annotated[str | None, _option("An index to track: a file, or a column of DATA.")] = None
+    index: Annotated[
+        str | None, _option("An index or a liability: a file, a series of DATA, or A=0.6,B=0.4.")
+    ] = None
     cash: Annotated[str | None, _option("The riskless asset, a column of DATA.", "NAME")] = None
     cash_rate: Annotated[float | None, _option("Add cash, with this return a period.")] = None
     unfunded: Annotated[
         list[str] | None, _option("A future, outside the budget; may be repeated.", "NAME")
     ] = None
+    annualized: Annotated[
+        bool, typer.Option("--annualized", help="--mean and --cov are for a year.")
+    ] = False
+    simulate: Annotated[
+        int | None, _option("Draw scenarios with the data's mean and covariance.", "ROWS")
+    ] = None
+    tails: Annotated[float | None, _option("Student's t degrees of freedom, for those.")] = None
 
     @property
     def files(self) -> list[str | None]:

@@ -54,13 +54,27 @@ def spelt(read: Callable[..., T], given: dict[str, Any]) -> T:
 
 
 def load_index(options: DataOptions) -> Any:
-    """The series in --index; or, if that is no file, the text, which names a column of DATA."""
+    """The series in --index; or, if that is no file, the text, which names series of DATA."""
     from riskopt.io.index_files import read_index
 
     if options.index is None or not os.path.isfile(options.index):
-        return options.index
+        return options.index and _mix(options.index)
     hints = {name: getattr(options, name) for name in ("kind", "dayfirst", *SHARED_HINTS)}
     return spelt(partial(read_index, options.index), hints)
+
+
+def _mix(text: str) -> dict[str, float] | str:
+    """The weights in "A=0.6,B=0.4". Any other text is one name, as "EUR=X" is."""
+    pairs = [entry.rpartition("=") for entry in text.split(",")]
+    try:
+        weights = {name.strip(): float(weight) for name, _, weight in pairs}
+    except ValueError:
+        return text
+    if "" in weights:
+        return text
+    if len(weights) < len(pairs):
+        raise DataError(f"--index repeats a name in {text!r}. Give each once.")
+    return weights
 
 
 def side_arguments(options: DataOptions) -> dict[str, Any]:

@@ -58,6 +58,10 @@ class Assets:
         return np.asarray(~self.assets.isin(self.unfunded), dtype=float)
 
     @property
+    def has_benchmark(self) -> bool:
+        return self._benchmark is not None
+
+    @property
     def previous_vector(self) -> Array:
         if self._previous is None:
             raise DataError(

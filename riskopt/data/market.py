@@ -10,21 +10,24 @@ import numpy as np
 import pandas as pd
 
 from riskopt.caching import cached_property, remembered
-from riskopt.data.assets import Assets, checked_unfunded, checked_value
-from riskopt.data.columns import checked_columns
+from riskopt.data.assets import checked_unfunded, checked_value
+from riskopt.data.columns import checked_columns, named_in
 from riskopt.data.covariance import Covariance, SampleCovariance, checked_covariance
 from riskopt.data.factor_risk import FactorCovariance, RiskModel
+from riskopt.data.indexed import Indexed
 from riskopt.data.labels import aligned, as_floats, cash_position, require_unique
+from riskopt.data.mix import Mix, as_mix, parted
+from riskopt.data.moments import checksum, doubts, per_period
 from riskopt.data.references import checked_holdings
 from riskopt.data.returns import History, checked_returns, infer_periods_per_year
 from riskopt.data.scenarios import Scenarios, checked_probabilities, unweighted_reader
 from riskopt.errors import DataError
-from riskopt.values import Array
+from riskopt.values import Array, choose
 
 T = TypeVar("T")
 
 
-class Market(Assets):
+class Market(Indexed):
     """Returns or their moments, with holdings and a benchmark, validated once and aligned by name.
 
     Args:
@@ -43,10 +46,13 @@ class Market(Assets):
         columns: Your own data, a row an asset, for `Column(name)`. It may cover more assets.
         cash: The name of the riskless asset. Its returns may be constant, and it counts in no
             turnover, cost, leverage or number of positions.
-        index: A benchmark's returns by date, which `TrackingError()` then follows.
+        index: What `TrackingError()` and `active=True` measure from: a benchmark's returns by date,
+            or weights by name for a mix of the data's own series, such as `{"Liability": 1}`. Those
+            series are then no assets.
         value: What the portfolio is worth in money, for `TradingCost(volume=)`.
         unfunded: The names of futures and forwards. Their weights are notional, and lie outside
             the budget; their returns are those of the contract, with no interest.
+        annualized: `mean` and `cov` are for a year, whatever the rows' frequency.
 
     Examples:
         >>> import riskopt as ro
@@ -55,8 +61,11 @@ class Market(Assets):
     """
 
     _probabilities: Array | None = None
-    _index: Array | None = None
     _risk: Covariance | None = None
+    given_periods = 1.0
+    """How many periods `mean` and `cov` covered as they were given."""
+    stamp: int | None = None
+    """A checksum of the data, which copies with a model's estimates keep."""
     variables: Mapping[str, Any] | None = None
     """In a solve, what each of the user's variables stands for: values, or a cvxpy variable."""
     weight_bounds: tuple[Array, Array] | None = None
@@ -80,8 +89,11 @@ class Market(Assets):
         index: Any = None,
         value: float | None = None,
         unfunded: Any = None,
+        annualized: bool = False,
     ) -> None:
         self._history: History | None = None
+        if (weights := as_mix(index, returns)) is not None:
+            returns, mean, cov, index, self.mix = parted(weights, returns, mean, cov)
         if returns is not None:
             self._history, self._index = checked_returns(returns, gaps, cash, index)
         elif index is not None:
@@ -98,21 +110,28 @@ class Market(Assets):
         self.cash = None if cash is None else self.assets[cash_position(cash, self.assets)]
         self.unfunded = checked_unfunded(unfunded, self.assets, self.cash)
         self.value = checked_value(value)
+        if periods_per_year is not None and not 0 < periods_per_year < np.inf:
+            raise DataError(f"periods_per_year must be positive; got {periods_per_year!r}.")
+        choose(annualized, "annualized", (True, False))
+        yearly = annualized and periods_per_year is None and self._history is None
+        self._periods_per_year = 1 if yearly else periods_per_year
+        year = self.given_periods = self.year(annualized)
         table = None if columns is None else checked_columns(columns, self.assets)
         self._columns = None if table is None or table.columns.empty else table
-        mean = self.mean_with_cash(mean)
-        self._mean = None if mean is None else aligned(mean, self.assets, "the mean")
+        mean = self.mean_with_cash(mean, year)
+        self._mean = None if mean is None else aligned(mean, self.assets, "the mean") / year
         self._previous, unheld = checked_holdings(previous, self.assets, "the previous holdings")
         self._benchmark, outside = checked_holdings(benchmark, self.assets, "the benchmark")
         self.notes += (*unheld, *outside)
         self.groups = None if groups is None else self.group_of_each(groups)
-        if periods_per_year is not None and not 0 < periods_per_year < np.inf:
-            raise DataError(f"periods_per_year must be positive; got {periods_per_year!r}.")
-        self._periods_per_year = periods_per_year
         self._cache: dict[Hashable, Any] = {}
         if cov is not None:
             modelled = self.with_covariance(cov)
-            self._risk, self.notes = modelled.risk, modelled.notes
+            self._risk, self.notes = per_period(modelled.risk, year), modelled.notes
+        if self.mix is not None:
+            self.mix = self.mix.aligned(getattr(cov, "index", None), self.assets, year)
+        self.notes += tuple(note for note in doubts(self) if note not in self.notes)
+        self.stamp = checksum(self)
 
     def __repr__(self) -> str:
         rows = f", {len(self._history.values)} rows" if self._history else ""
@@ -215,8 +234,9 @@ class Market(Assets):
         return self._history is not None or self._risk is not None
 
     @property
-    def has_index(self) -> bool:
-        return self._index is not None
+    def own_moments(self) -> tuple[bool, bool]:
+        """Whether the mean, and the covariance, were given or estimated, and are not the rows'."""
+        return self._mean is not None, self._risk is not None
 
     @property
     def given(self) -> dict[str, Any]:
@@ -265,11 +285,11 @@ class Market(Assets):
     def sample_risk(self) -> Covariance:
         return SampleCovariance(self.scenarios.as_sample(self.scenarios.centred))
 
-    def mean_with_cash(self, mean: Any) -> Any:
+    def mean_with_cash(self, mean: Any, periods: float = 1) -> Any:
         """Means by name may leave out cash, which then earns what it did."""
         if self._history is None or self.cash is None:
             return mean
-        return self._with_cash(mean, self.scenarios.mean[self.assets.get_loc(self.cash)])
+        return self._with_cash(mean, periods * self.scenarios.mean[self.assets.get_loc(self.cash)])
 
     def require_equal_rows(self) -> None:
         """Refuse, in the caller's name, to go on as if there were no probabilities."""
@@ -282,7 +302,7 @@ class Market(Assets):
             raise DataError(
                 "The model needs a benchmark. Give Market(returns, benchmark=...), "
                 "or --benchmark on the command line."
-                + (" An index's returns serve only TrackingError()." if self.has_index else "")
+                + (" An index has returns, but no weights." if self.has_index else "")
             )
         return self._benchmark
 
@@ -370,31 +390,39 @@ class Market(Assets):
             index=None if self._index is None else self._index[rows],
         )
         market._risk = None if self._risk is None else self._risk.take(columns)
+        market.mix = self.mix and self.mix.within(self._risk, columns)
         return market
 
-    def sample(self, rows: int, rng: np.random.Generator) -> Market:
-        """A market of random rows: its own with replacement, or normal about given moments."""
-        index = None
-        if self._mean is None and self._risk is None:
-            scenarios = self.scenarios
-            picked = rng.choice(len(scenarios.returns), rows, p=scenarios.probabilities)
-            values = scenarios.returns[picked]
-            index = None if self._index is None else self._index[scenarios.rows][picked]
-        else:
-            mean = self.mean_vector if self._mean is not None or self._history else 0.0
-            values = mean + rng.standard_normal((rows, self.cov_root.shape[0])) @ self.cov_root
-        return Market(
+    def of_rows(self, values: Array, index: Array | None, notes: tuple[str, ...] = ()) -> Market:
+        """The same assets with these returns, and with no moments but theirs."""
+        market = Market(
             pd.DataFrame(values, columns=self.assets),
             previous=self._previous,
             benchmark=self._benchmark,
             periods_per_year=self.periods_per_year,
             groups=self.groups,
+            notes=notes,
             columns=self._columns,
             cash=self.cash,
             index=index,
             value=self.value,
             unfunded=self.unfunded,
         )
+        market.mix = self.mix and Mix(self.mix.name)
+        return market
+
+    def with_index_as_asset(self) -> Market:
+        """The rows alone, with what `active=True` measures from as one more asset."""
+        history = self._series_needed()
+        origin = self._index
+        if origin is None or not self.is_active_from_index:
+            origin = history.values @ self.benchmark_vector
+        values = np.column_stack([history.values, origin])
+        market = Market(columns=pd.DataFrame(index=range(values.shape[1])))
+        market._history = History(values, history.dates, market.assets)
+        market._probabilities = self._probabilities
+        market._periods_per_year = self.periods_per_year
+        return market
 
     def with_deviations(self, centred: Array) -> Market:
         """A copy with other returns about the same sample means, and their covariance."""
@@ -402,13 +430,15 @@ class Market(Assets):
         market._history = self._series_needed()._replace(values=centred + self.scenarios.mean)
         market._risk = None
         vars(market).pop("scenarios", None)  # made from the old rows, to find what cash earns
+        market.mix = self.mix and self.mix._replace(regression=None)
         return market
 
     def _series_needed(self) -> History:
         if self._history is None:
             raise DataError(
                 "This needs the return series, and the Market has only moments. "
-                "Give it a table of returns."
+                "Give it a table of returns, or draw some with riskopt.simulate(market, rows) "
+                "(--simulate ROWS)."
             )
         return self._history
 
@@ -432,10 +462,8 @@ def _names(mean: Any, cov: Any, columns: Any, cash: Any) -> pd.Index:
     elif modelled is not None:
         spared = isinstance(cash, str) and cash not in modelled
         names = modelled.append(pd.Index([cash])) if spared else modelled
-    elif mean is None and cov is None and isinstance(columns, pd.DataFrame):
-        names = columns.index
     elif mean is None and cov is None:
-        raise DataError("A Market needs returns, or a mean or covariance.")
+        names = named_in(columns)
     else:
         given = as_floats(mean if cov is None else cov, "the moments")
         names = pd.RangeIndex(len(np.atleast_1d(given)))

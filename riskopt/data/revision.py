@@ -30,8 +30,13 @@ def with_inputs(market: Market, inputs: Mapping[str, Any]) -> Market:
             raise DataError(f"{name} is None. Give its values, or leave it out.")
     if "columns" in inputs:
         inputs = {**inputs, "columns": _merged_columns(market, inputs["columns"])}
+    if market.given_periods != 1:
+        inputs = {**inputs, **_for_one_period(market, inputs)}
     if not inputs.keys() <= _SEPARATE:
-        return _rebuilt(market, inputs)
+        rebuilt = _rebuilt(market, inputs)
+        rebuilt.given_periods = market.given_periods
+        rebuilt.mix = rebuilt.mix if "index" in inputs else market.mix
+        return rebuilt
     new = market.view()
     new._cache = {}
     for name, given in inputs.items():
@@ -50,6 +55,17 @@ def with_inputs(market: Market, inputs: Mapping[str, Any]) -> Market:
             setattr(new, f"_{name}", vector)
             new.notes = (*_without_notes_on(new.notes, name), *notes)
     return new
+
+
+def _for_one_period(market: Market, inputs: Mapping[str, Any]) -> dict[str, Any]:
+    """New moments are annual where the market's own were."""
+    found, periods = dict[str, Any](), market.given_periods
+    if "mean" in inputs:
+        mean = aligned(market.mean_with_cash(inputs["mean"], periods), market.assets, "the mean")
+        found["mean"] = pd.Series(mean / periods, market.assets)
+    if "cov" in inputs:
+        found["cov"] = market.with_covariance(_as_table(inputs["cov"])).cov / periods
+    return found
 
 
 def _as_table(cov: Any) -> Any:

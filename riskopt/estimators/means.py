@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,10 @@ class MeanEstimator(Value):
     def apply(self, market: Market) -> Market:
         """The market with this estimate in place of its means."""
         return market.revised(mean=aligned(self.vector(market), market.assets, "the means"))
+
+    def over(self, risk_free: float, market: Market) -> MeanEstimator:
+        """The estimator for a model that deducts this rate a period."""
+        return self
 
     def estimate(self, data: Data) -> pd.Series:
         """The means, labelled by asset."""
@@ -106,7 +110,7 @@ class ShrunkMean(MeanEstimator):
 
 @dataclass(frozen=True)
 class BlackLitterman(MeanEstimator):
-    """The benchmark's implied means, π = aversion × Σb, moved toward views.
+    """The benchmark's implied means, π = risk_free + aversion × Σb, moved toward views.
 
     The posterior mean is π + τΣP'(τPΣP' + Ω)⁻¹(q − Pπ) (Black and Litterman 1992). The posterior
     covariance of returns is Σ + τΣ − τΣP'(τPΣP' + Ω)⁻¹PτΣ (He and Litterman 1999).
@@ -123,6 +127,8 @@ class BlackLitterman(MeanEstimator):
             variance is (1 − c)/c × τp'Σp. Like `variances`, it is one number for all the views,
             a list in their order, or a mapping where the views are one.
         posterior_covariance: A model also takes the posterior covariance, in place of Σ.
+        risk_free: What aversion × Σb is in excess of; annual with `annualized`. The default is the
+            rate of the model's `Sharpe`, or else zero. Views on assets are then total returns.
 
     Examples:
         >>> import riskopt as ro
@@ -140,12 +146,15 @@ class BlackLitterman(MeanEstimator):
     annualized: bool = False
     confidences: Any = None
     posterior_covariance: bool = False
+    risk_free: float | None = None
 
     def __post_init__(self) -> None:
         self._freeze("views", "variances", "confidences")
         for field in ("risk_aversion", "tau"):
             self._number(field, lambda value: 0 < value < np.inf, "a positive number")
         self._choice("posterior_covariance", (True, False))
+        if self.risk_free is not None:
+            self._number("risk_free", np.isfinite, "a finite rate")
         view_pairs(self.views, "views")
         if self.confidences is not None:
             if self.variances is not None:
@@ -154,8 +163,14 @@ class BlackLitterman(MeanEstimator):
             if ((shares < 0) | (shares > 1)).any():
                 raise ModelError(f"Confidences run from 0 to 1; got {self.confidences!r}.")
 
+    def over(self, risk_free: float, market: Market) -> BlackLitterman:
+        if self.risk_free is not None:
+            return self
+        return replace(self, risk_free=risk_free * market.year(self.annualized))
+
     def vector(self, market: Market) -> Array:
         prior = self.risk_aversion * market.risk.times(market.benchmark_vector)
+        prior = prior + (self.risk_free or 0) / market.year(self.annualized) * market.funded
         picks, expected, gain = market.cached(self, lambda: self._update(market))
         return np.asarray(prior + (expected - picks @ prior) @ gain)
 

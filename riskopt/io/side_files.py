@@ -16,6 +16,7 @@ from riskopt.errors import DataError, listing
 from riskopt.io.holdings import read_weights
 from riskopt.io.reader import warn
 from riskopt.io.tables import roles
+from riskopt.io.tables.correlations import is_assumptions, read_moments
 from riskopt.io.tables.grid import Hints, at
 from riskopt.io.tables.listings import read_records
 from riskopt.io.tables.records import Records
@@ -206,10 +207,15 @@ def read_covariance(
 ) -> pd.DataFrame:
     """A covariance in its own units, from a square table or one triangle, with names on top.
 
-    A long table, with a row for each pair, serves too. The arguments are those of `read_returns`.
+    A long table, with a row for each pair, serves too, and so does a sheet of volatilities and
+    correlations as for `read_assumptions`. The arguments are those of `read_returns`.
     """
+    hints = Hints(sheet=sheet, decimal=decimal, encoding=encoding)
+    if is_assumptions(path, hints):
+        _, cov, doubts = read_moments(path, hints, means=False)
+        warn(doubts)
+        return cov
     with naming(path):
-        hints = Hints(sheet=sheet, decimal=decimal, encoding=encoding)
         records = read_records(file_bytes(path), hints, ())
         table = _pivoted(records)
         if table is None:
@@ -224,6 +230,7 @@ def read_covariance(
         if len(names) > 1 and np.allclose(np.diag(matrix), unit, rtol=1e-9):
             doubts.append(
                 f"{Path(path).name} has {what} on its diagonal: it may be a correlation matrix."
+                " If so, give a file of volatilities as DATA, or to read_assumptions."
             )
     warn(doubts)
     return pd.DataFrame(matrix, names, names)

@@ -27,6 +27,7 @@ from riskopt.models.language.text import CATALOGUE
 from riskopt.models.wrappers.ensemble import quantile_ensemble
 from riskopt.models.wrappers.penalty import ridge
 from riskopt.models.wrappers.plan import Plan
+from riskopt.models.wrappers.resampling import resampled
 from riskopt.models.wrappers.selection import cross_validated
 from riskopt.models.wrappers.shrinkage import shrink
 from riskopt.models.wrappers.subsets import subset_resampling
@@ -53,6 +54,7 @@ __all__ = [
     "nco",
     "parity_portfolios",
     "quantile_ensemble",
+    "resampled",
     "ridge",
     "risk_based",
     "shrink",

@@ -12,7 +12,7 @@ from riskopt.analysis.expected import VISIBLE
 from riskopt.models.core.model import Model
 from riskopt.report import glossary, words
 from riskopt.report.outline import Lens, rules_of
-from riskopt.terms import Constraint, Mean, Variance, Volatility
+from riskopt.terms import Constraint, Mean, Term, TrackingError, Variance, Volatility
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,7 +60,7 @@ class Curve:
         if isinstance(model, Model) and isinstance(self.sweep, str):  # its own bound is replaced
             others = [rule for rule in model.constraints if rule.label != self.sweep]
             model = replace(model, constraints=others)
-        aim = "The best portfolio" if model is None else words.described(model)
+        aim = "The best portfolio" if model is None else self.lens.worded(words.described(model))
         if self._term is None:
             return f"{aim}, at each bound."
         return f"{aim}, at each bound on {self._measured(self._term)}."
@@ -71,10 +71,11 @@ class Curve:
         held = (self.weights.abs() >= VISIBLE * self.lens.book).sum(axis=1).astype(float)
         bounds = self.table.index.to_series()
         columns = {"Bound": (bounds, ".3%" if self._in_percent else ".5g")}
+        hidden = ("trades",) if self._is_active else ("active_return", "trades")
         for name, (heading, spec) in self.lens.columns.items():
-            if name in self.figures and name not in ("active_return", "trades"):
+            if name in self.figures and name not in hidden:
                 columns[heading.partition(",")[0]] = (self.figures[name], spec)
-        if not self._is_classic:
+        if not (self._is_classic or self._is_active):
             columns["Objective"] = (self.table.iloc[:, 0], ".5g")
         columns["Held"] = (held.where(self.table.iloc[:, 0].notna().to_numpy()), ".0f")
         cells = {
@@ -88,7 +89,7 @@ class Curve:
     def remarks(self) -> str:
         """The units of `shown`, and what its figures rest on."""
         text = f"Return, volatility and their ratio are for {self.lens.span}."
-        if isinstance(self.lens.core, Model) and not self._is_classic:
+        if isinstance(self.lens.core, Model) and not (self._is_classic or self._is_active):
             text += f" Objective: {self._measured(self.lens.core.objective)}."
         meanings = glossary.of_terms([self._term, *self.lens.terms])
         return " ".join([text, self.lens.basis(self.weights.dropna().iloc[0]), *meanings])
@@ -112,8 +113,14 @@ class Curve:
 
         core = self.lens.core
         bound = "Bound" if self._term is None else words.capital(self._measured(self._term))
-        if self._is_classic:
-            figure = frontier(self.table, self.lens.market, bound=bound, assets=self.lens.book == 1)
+        if self._is_classic or self._is_active:
+            figure = frontier(
+                self.table,
+                self.lens.market,
+                bound=bound,
+                assets=self.lens.book == 1,
+                active=self._is_active,
+            )
         else:
             aim = self._measured(core.objective) if isinstance(core, Model) else "objective"
             figure = frontier(self.table, bound=bound, objective=words.capital(aim))
@@ -142,5 +149,14 @@ class Curve:
             any(isinstance(side, kind) for side in plain) for kind in (Mean, Variance | Volatility)
         )
 
+    @property
+    def _is_active(self) -> bool:
+        """Whether it trades the expected return against the tracking error, as of a surplus."""
+        sides = (self._term, getattr(self.lens.core, "objective", None))
+        risks = [side for side in sides if isinstance(side, Term) and side.is_covariance_risk]
+        tracks = any(isinstance(r, TrackingError) or getattr(r, "active", False) for r in risks)
+        return tracks and any(isinstance(side, Mean) for side in sides)
+
     def _measured(self, term: Any) -> str:
-        return words.measured(term, glossary.period(self.lens.data.periods_per_year))
+        period = glossary.period(self.lens.data.periods_per_year)
+        return self.lens.worded(words.measured(term, period))

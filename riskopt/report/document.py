@@ -110,7 +110,8 @@ def html(
             raise ModelError("No point of this frontier has a portfolio. Sweep other bounds.")
         text = result.attrs.get("sweep", "")
         own = any(rule.label == text for rule in rules_of(strategy))
-        curve = Curve(result, Lens(strategy, market), text if own else _parsed(text))
+        sweep = text if own else _parsed(text)
+        curve = Curve(result, Lens(strategy, market, swept=sweep), sweep)
         return Report(frontier.render(title, curve))
     if isinstance(result, Solution):
         aligned(result.weights, market.assets, "the solution's weights")

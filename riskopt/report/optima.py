@@ -26,7 +26,7 @@ from riskopt.report.canvas import (
 from riskopt.report.points import labelled, spread
 from riskopt.report.shapes import composition, composition_height, heat_map, largest
 from riskopt.solvers.solution import Solution
-from riskopt.terms import Mean, Volatility
+from riskopt.terms import Mean, TrackingError, Volatility
 
 FRONTIER_COLUMNS = ["objective", "value", "dual", "optimality", "notes"]
 _MOST_OPTIMA = 12
@@ -41,6 +41,7 @@ def frontier(
     bound: str = "Bound",
     objective: str = "Objective",
     assets: bool = True,
+    active: bool = False,
 ) -> Figure:
     """The objective at each bound; for a single frontier, also the weights along it.
 
@@ -53,6 +54,7 @@ def frontier(
         bound: What to call the swept bound.
         objective: What to call the objective.
         assets: With `data`, also mark each asset. Up to 20 are named.
+        active: With `data`, draw the tracking error in place of the volatility.
     """
     given = by_name(tables, pd.DataFrame, "the result of frontier()")
     for table in given.values():
@@ -67,7 +69,11 @@ def frontier(
     for i, table in enumerate(given.values()):
         found = table.iloc[:, 0].notna()
         solved = table[found].sort_index()
-        x, y = (solved.index, solved.iloc[:, 0]) if data is None else _risk_return(solved, data)
+        x, y = (
+            (solved.index, solved.iloc[:, 0])
+            if data is None
+            else _risk_return(solved.iloc[:, 5:].to_numpy(), data, active)
+        )
         handles += axes.plot(x, y, **line_style(i))
         colour = handles[-1].get_color()
         faces = np.where(solved.iloc[:, 3] == "global", colour, "white")
@@ -79,7 +85,11 @@ def frontier(
         axes.set(xlabel=label(bound, 60), ylabel=label(objective, 40))
     else:
         span = "a year" if as_market(data).periods_per_year else "a period"
-        axes.set(xlabel=f"Volatility, {span}", ylabel=f"Mean return, {span}")
+        mix = as_market(data).mix
+        risk = "Tracking error" if mix is None else f"Volatility relative to {label(mix.name, 30)}"
+        axes.set(
+            xlabel=f"{risk if active else 'Volatility'}, {span}", ylabel=f"Mean return, {span}"
+        )
         in_percent(axes.xaxis)
         in_percent(axes.yaxis)
     title(axes, "Frontier")
@@ -94,13 +104,17 @@ def frontier(
     elif list(given) != [""]:
         legend(figure, handles, given)
     if data is not None and assets:
-        _mark_assets(figure, axes, as_market(data))
+        _mark_assets(figure, axes, as_market(data), active)
     return figure
 
 
-def _mark_assets(figure: Figure, axes: Axes, market: Market) -> None:
+def _mark_assets(figure: Figure, axes: Axes, market: Market, active: bool) -> None:
     year = market.periods_per_year or 1
     x, y = np.sqrt(year * market.risk.diagonal), year * market.mean_vector
+    if active and len(x) <= _MOST_LABELS:
+        x = np.array(_risk_return(np.eye(len(x)), market, active)[0])
+    elif active:
+        return
     named = len(x) <= _MOST_LABELS
     axes.scatter(x, y, s=16 if named else 6, color="0.45", marker="D", linewidths=0)
     if named:
@@ -110,12 +124,12 @@ def _mark_assets(figure: Figure, axes: Axes, market: Market) -> None:
         spread(axes, labels)
 
 
-def _risk_return(table: pd.DataFrame, data: Data) -> tuple[list[float], list[float]]:
+def _risk_return(portfolios: Any, data: Data, active: bool) -> tuple[list[float], list[float]]:
     market = as_market(data)
     annual = market.periods_per_year is not None
-    portfolios = [row for _, row in table.iloc[:, 5:].iterrows()]
+    risk = (TrackingError if active else Volatility)(annualized=annual)
     return (
-        [Volatility(annualized=annual).value(w, market) for w in portfolios],
+        [risk.value(w, market) for w in portfolios],
         [Mean(annualized=annual).value(w, market) for w in portfolios],
     )
 

@@ -25,6 +25,7 @@ from riskopt.solvers.html import search_evidence
 from riskopt.solvers.solution import Solution
 from riskopt.solvers.tolerances import AS_SHARES
 from riskopt.terms import ENB, Constraint, MVaRBets, Sharpe, Term
+from riskopt.terms.alpha import Alpha, alpha_of, basis_of
 
 # For each figure of `performance`: its heading, and its format unless it is a return.
 _FIGURES = {
@@ -48,6 +49,8 @@ class Lens:
     """The winner, where the strategy cross-validates."""
     orders: pd.DataFrame | None = None
     """The orders that reach the weights, with their prices."""
+    swept: object = None
+    """The term whose bound a frontier moves."""
 
     @cached_property
     def layers(self) -> list[Strategy | None]:
@@ -84,6 +87,15 @@ class Lens:
             return as_estimator(self.core.covariance).apply(self.data)
         return self.data
 
+    @cached_property
+    def alpha(self) -> Alpha | None:
+        """The exposure that stands for expected returns, if the model has one."""
+        if not isinstance(core := self.core, Model):
+            return None
+        return alpha_of(
+            core.objective, core.minimize is None, [*self.terms, self.swept], self.market
+        )
+
     @property
     def book(self) -> float:
         """The wealth that the weights are shares of: 1, unless they are in percent or in money."""
@@ -99,11 +111,21 @@ class Lens:
         """Every term that the strategy states, in any of its models."""
         return list(_terms_in(self.strategy))
 
+    def worded(self, text: str) -> str:
+        """With the index's own name, where it is all that `active=True` can measure from."""
+        if not self.data.has_index or self.data.has_benchmark:
+            return text
+        name = "the index" if self.data.mix is None else self.data.mix.name
+        return text.replace("relative to the benchmark", f"relative to {name}")
+
     def figures(self, weights: pd.Series) -> pd.Series:
         """`performance`, over the model's own risk-free rate if it has one."""
         ratio = next((term for term in self.terms if isinstance(term, Sharpe)), None)
         rate = None if ratio is None else ratio.risk_free / self.data.year(ratio.annualized)
-        found = performance(weights, self.market, risk_free=rate)
+        market = self.market if self.alpha is None else self.market.revised(mean=self.alpha.values)
+        found = performance(weights, market, risk_free=rate)
+        if self.alpha is not None and market.has_index:  # which has no alpha to measure from
+            found = found.drop("active_return")
         # Holdings and a benchmark are in the weights' own unit, so the figures are scaled after.
         scaled = found.index.difference(["sharpe", "trades"])
         found[scaled] /= self.book
@@ -122,8 +144,15 @@ class Lens:
 
     def basis(self, weights: pd.Series) -> str:
         """What the figures rest on."""
-        text = "The figures are in sample, not a forecast"
-        text += "." if self.market is self.data else ", and use the model's own estimates."
+        if self.market is self.data and all(self.data.own_moments) and self.alpha is None:
+            text = "The figures are by the given means and covariance."
+        elif self.alpha is not None or any(self.data.own_moments):
+            text = f"The figures are by {basis_of(self.market, self.alpha)}."
+        else:
+            text = "The figures are in sample, not a forecast"
+            text += "." if self.market is self.data else ", and use the model's own estimates."
+        if (mix := self.data.mix) is not None:
+            text += f" Active return and tracking error are measured from {mix.name}."
         if (rate := self.figures(weights).get("risk_free")) is not None:
             text += f" The risk-free rate is {100 * rate:z.3g}% {self.span}."
         return text
@@ -184,7 +213,7 @@ def _objective_named(lens: Lens) -> str:
         return ""
     if any(isinstance(layer, RidgePenalty) for layer in lens.layers):
         return " (with the penalty)"
-    text = words.measured(core.objective, glossary.period(lens.data.periods_per_year))
+    text = lens.worded(words.measured(core.objective, glossary.period(lens.data.periods_per_year)))
     soft = any(rule.price is not None for rule in core.constraints)
     if any(isinstance(layer, Plan) for layer in lens.layers):
         text = f"the sum over the plan's periods, from {text}"

@@ -173,6 +173,7 @@ _WRAPPERS: dict[str, Callable[[Any], str]] = {
     "subset_resampling": lambda s: (
         f"the average of [{_strategy(s.model)}] on {s.draws} random subsets of the assets"
     ),
+    "resampled": lambda s: f"the average of [{_strategy(s.model)}] on {s.draws} random samples",
     "quantile_ensemble": lambda s: (
         f"the average of [{_strategy(s.model)}] on factor models at {len(s.quantiles)} quantiles"
     ),

@@ -19,6 +19,7 @@ def table(solution: Any) -> str:
     """The verdict, the weights, the constraints and the notes."""
     weights = solution.weights
     remarks = [f"Note: {note}" for note in solution.notes]
+    remarks[:0] = [str(solution._expected)] if solution._expected else []
     if len(weights) > _MOST_ROWS:
         ranked = weights.sort_values(key=abs, ascending=False)
         weights, rest = ranked.iloc[:_MOST_ROWS], ranked.iloc[_MOST_ROWS:]

@@ -14,7 +14,7 @@ import pandas as pd
 
 from riskopt.errors import DataError
 from riskopt.solvers import html
-from riskopt.solvers.tolerances import BINDING
+from riskopt.solvers.tolerances import AS_SHARES, BINDING
 from riskopt.values import Array, choose, freeze
 
 FORMAT_VERSION = 1
@@ -33,6 +33,29 @@ class Outcome(NamedTuple):
     slack: Array
     dual: Array
     scale: Array
+
+
+class Expected(NamedTuple):
+    """Some figures of `performance` for one period, by the means and covariance of the model."""
+
+    figures: dict[str, float]
+    basis: str
+    """Which those were, in words."""
+    periods_per_year: float | None
+    budget: float
+    stamp: int | None
+    """That of the market which was solved."""
+
+    def __str__(self) -> str:
+        year, wealth = self.periods_per_year or 1, self.budget if self.budget > AS_SHARES else 1
+        rates = {"mean": ("expected return", year), "volatility": ("volatility", year**0.5)}
+        shown = [
+            f"{words} {times * self.figures[name] / wealth:z.{2 if self.periods_per_year else 3}%}"
+            for name, (words, times) in rates.items()
+            if name in self.figures
+        ]
+        span = "a year" if self.periods_per_year else "a period"
+        return f"{' and '.join(shown).capitalize()} {span}, by {self.basis}."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,6 +95,7 @@ class Solution:
     _outcomes: Sequence[Outcome] = ()
     variables: dict[str, Any] = field(default_factory=dict)
     path: pd.DataFrame | None = None
+    _expected: Expected | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"variables": {}, **state})  # an older pickle has none
@@ -133,6 +157,7 @@ class Solution:
         if self.optimality != "global":
             head += html.bound_evidence(self)
         weights = (self.weights.round(4) + 0.0).to_string(max_rows=40)
+        head += f"\n{self._expected}" if self._expected else ""
         return "\n".join([head, weights, *(f"Note: {note}" for note in self.notes)])
 
     def _repr_html_(self) -> str:
@@ -156,6 +181,7 @@ class Solution:
             "constraints": constraints,
             "search": _dump_table(self.search),
             "optima": _dump_table(self.optima),
+            "expected": self._expected and self._expected._asdict(),
             "variables": {
                 name: {"labels": v.index, "values": v.to_numpy()} if isinstance(v, pd.Series) else v
                 for name, v in self.variables.items()
@@ -189,6 +215,7 @@ class Solution:
                 optima=_load_table(document["optima"]),
                 _outcomes=outcomes,
                 path=path_table(document["path"], assets) if "path" in document else None,
+                _expected=Expected(**saved) if (saved := document.get("expected")) else None,
                 variables={
                     name: pd.Series(v["values"], list(freeze(v["labels"])), float, name)
                     if isinstance(v, dict)

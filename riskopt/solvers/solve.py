@@ -26,6 +26,7 @@ from riskopt.solvers.verdict.judge import judge, judge_stand_in
 from riskopt.solvers.verdict.ray import UncheckedRayError
 from riskopt.solvers.verdict.report import leverage_notes, report
 from riskopt.solvers.verdict.singular import posedness_notes
+from riskopt.solvers.verdict.size import with_stated_size
 
 _MOST_RESCALINGS = 2
 
@@ -86,6 +87,8 @@ def finish(prepared: Prepared, settled: Settled, restricted: bool = False) -> So
         answer = _unless_refuted(prepared, error)
     if restricted or not settled.proved:
         answer = judge_stand_in(answer, is_relaxation=not restricted)
+    if not prepared.task.structure.edits.made:
+        answer = with_stated_size(prepared.stated, answer)
     program, w = prepared.stated, answer.weights
     warnings = posedness_notes(program, w, answer.variables) + leverage_notes(program, w)
     if warnings or settled.notes:  # a first step always leaves one

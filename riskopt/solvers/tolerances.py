@@ -175,3 +175,6 @@ LOG_SHIFT, SQRT_SHIFT, POWER_SHIFT = 1e-100, 1e-24, 1e-30
 """Below rounding error, they keep derivatives finite at 0·log 0, √0 and 0 to a fractional power."""
 SCIP_LOG_STRETCH, SCIP_LOG_MARGIN = 100.0, 1e-8
 """SCIP keeps a logarithm's argument above 1e-9. So x is read as (100 x + 1e-8) / 100."""
+
+TANGENT_GAP = GAP / 50
+"""How far cutting planes may stay below their measure, so that parts which cancel still close."""

@@ -1,6 +1,7 @@
 """What can be minimised, maximised or bounded. The package `riskopt` exports the same names."""
 
 from riskopt.data.columns import Column
+from riskopt.terms.algebra import Absolute, Elements, Product, Shifted
 from riskopt.terms.base import OPERATORS, Term
 from riskopt.terms.bets import ENB, ENC
 from riskopt.terms.budgets import BudgetGap, GeometricMean, RiskShare
@@ -10,6 +11,7 @@ from riskopt.terms.derived import Scaled, Squared, Total
 from riskopt.terms.downside import DownsideDeviation
 from riskopt.terms.drawdown import CDaR, EDaR, MaxDrawdown, Ulcer
 from riskopt.terms.gaussian import GaussianES, GaussianVaR
+from riskopt.terms.gini import Gini
 from riskopt.terms.kurtosis import MomentGain
 from riskopt.terms.linear import Exposure, FactorExposure, Groups, Mean, OffSpan, Weights
 from riskopt.terms.modified import ModifiedES, ModifiedVaR, MVaRBets
@@ -21,6 +23,7 @@ from riskopt.terms.positions import (
     TradeCount,
 )
 from riskopt.terms.power_mean import PowerMean
+from riskopt.terms.quantile import VaR
 from riskopt.terms.ratios import DiversificationRatio, Ratio, Sharpe, Sortino
 from riskopt.terms.robust import WorstCaseMean, WorstCaseVariance
 from riskopt.terms.scenarios import (
@@ -56,6 +59,7 @@ __all__ = [
     "GaussianES",
     "GaussianVaR",
     "GeometricMean",
+    "Gini",
     "Groups",
     "Highest",
     "LargePositions",
@@ -88,6 +92,7 @@ __all__ = [
     "TradingCost",
     "Turnover",
     "Ulcer",
+    "VaR",
     "Variable",
     "Variance",
     "Volatility",
@@ -99,3 +104,4 @@ __all__ = [
 ]  # fmt: skip
 
 OPERATORS.update({"*": Scaled, "**": Squared, "/": Ratio})
+OPERATORS.update({"abs": Absolute, "+": Shifted, "[]": Elements, "@": Product})

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import wraps
+from itertools import compress
 from numbers import Real
 from typing import Any, ClassVar, Self
 
@@ -26,7 +27,7 @@ from riskopt.terms.stepwise import Hinges, LeastMove
 from riskopt.values import Array, Value, number
 
 Parts = tuple[tuple[float, "Term"], ...]
-# The subclasses that `*`, `**` and `/` build. They need Term, so the package enters them.
+# The subclasses that operators build. They need Term, so the package enters them.
 OPERATORS: dict[str, Callable[..., Term]] = {}
 
 
@@ -43,6 +44,7 @@ class Term(Value):
     # NumPy and pandas then leave `array >= term` to us.
     __array_ufunc__ = None
     __pandas_priority__ = 5000
+    __iter__ = None  # or else Python would iterate by __getitem__
 
     is_integer: ClassVar[bool] = False
     is_covariance_risk: ClassVar[bool] = False
@@ -93,6 +95,10 @@ class Term(Value):
         """An integer term's form, where it asks only on which side of a point each weight is."""
         return None
 
+    def summed(self, rates: Array | float, market: Market) -> Form | None:
+        """The form of Σ rates × element, for a term whose elements have none together."""
+        return None
+
     def evaluate(self, w: Array, market: Market) -> Any:
         """The value at aligned weights."""
         form = self.fast_form(market)
@@ -112,7 +118,14 @@ class Term(Value):
 
     def notes(self, w: Array, market: Market) -> list[str]:
         """What the user should know of the term at this solution."""
-        return []
+        if self.reads != ("returns",) or not any(market.own_moments):
+            return []
+        unused = compress(("means", "covariance"), market.own_moments)
+        return [
+            f"{type(self).__name__} is measured on the rows of returns, and not on the given or "
+            f"estimated {' and '.join(unused)}. For rows that have those moments, use "
+            "riskopt.simulate(market, rows) (--simulate ROWS)."
+        ]
 
     @property
     def latex(self) -> str | None:
@@ -128,7 +141,9 @@ class Term(Value):
         """The term as Σ coefficient × plain term, and a constant."""
         return ((1, self),), 0
 
-    def __add__(self, other: Term | float) -> Term:
+    def __add__(self, other: Term | Column | float) -> Term:
+        if isinstance(other, Column):
+            return OPERATORS["+"](self, other)
         (mine, constant), (theirs, extra) = self.split(), _split(other)
         return combine(mine + theirs, constant + extra)
 
@@ -153,13 +168,27 @@ class Term(Value):
             )
         return self if power == 1 else OPERATORS["**"](self)
 
+    def __abs__(self) -> Term:
+        return OPERATORS["abs"](self)
+
+    def __getitem__(self, key: Any) -> Term:
+        return OPERATORS["[]"](self, key)
+
+    def __matmul__(self, by: Any) -> Term:
+        return OPERATORS["@"](self, by)
+
+    def __rmatmul__(self, by: Any) -> Term:
+        return OPERATORS["@"](self, by, left=True)
+
     def __neg__(self) -> Term:
         return self * -1
 
     def __pos__(self) -> Self:
         return self
 
-    def __sub__(self, other: Term | float) -> Term:
+    def __sub__(self, other: Term | Column | float) -> Term:
+        if isinstance(other, Column):
+            return self + -other
         (mine, constant), (theirs, extra) = self.split(), _split(other)
         return combine(mine + tuple((-c, term) for c, term in theirs), constant - extra)
 
@@ -234,6 +263,10 @@ class Combination(Term):
     def notes(self, w: Array, market: Market) -> list[str]:
         return [note for _, term in self.parts for note in term.notes(w, market)]
 
+    def summed(self, rates: Array | float, market: Market) -> Form | None:
+        (c, term), *others = self.parts
+        return None if others or self.constant else term.summed(c * rates, market)
+
     def fast_form(self, market: Market) -> Form | None:
         forms = [(c, term.fast_form(market)) for c, term in self.parts]
         affine = [(c, rows) for c, form in forms if (rows := as_rows(form)) is not None]
@@ -275,8 +308,8 @@ def _split(operand: Term | float) -> tuple[Parts, float]:
         return operand.split()
     if not isinstance(operand, Real):
         raise ModelError(
-            f"Only terms and numbers can be added to a term; got {type(operand).__name__}. "
-            "Values by name belong on the other side of the comparison."
+            f"Only terms, columns and numbers can be added to a term; got "
+            f"{type(operand).__name__}. Values by name belong on the other side of the comparison."
         )
     return (), number(operand, "A constant")
 

@@ -18,19 +18,35 @@ from riskopt.terms.forms import Affine, Form, Quadratic, Root, Rows, as_rows
 from riskopt.values import Array, Listed
 
 
-def _operand(term: Term) -> str:
+def operand(term: Term) -> str:
+    """Its repr, fit to stand beside an operator."""
     return f"({term!r})" if isinstance(term, Combination | Squared) else repr(term)
 
 
 @dataclass(frozen=True)
-class Squared(Term):
-    """`term ** 2`, element by element."""
+class OfTerm(Term):
+    """A term that is made of one other."""
 
     term: Term
     reads = ()
 
+    @property
+    def is_integer(self) -> bool:  # type: ignore[override]
+        return any(part.is_integer for _, part in self.term.split()[0])
+
+    def labels(self, market: Market) -> pd.Index | None:
+        return self.term.labels(market)
+
+    def notes(self, w: Array, market: Market) -> list[str]:
+        return self.term.notes(w, market)
+
+
+@dataclass(frozen=True)
+class Squared(OfTerm):
+    """`term ** 2`, element by element."""
+
     def __repr__(self) -> str:
-        return f"{_operand(self.term)} ** 2"
+        return f"{operand(self.term)} ** 2"
 
     @property
     def is_covariance_risk(self) -> bool:  # type: ignore[override]
@@ -39,8 +55,7 @@ class Squared(Term):
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         if isinstance(form := self.term.fast_form(market), Root):
             return form.square.factor * cp.sum_squares(form.square.deviations(w))
-        parts = [part for _, part in self.term.split()[0]]
-        if not any(part.is_integer for part in parts):
+        if not self.is_integer:
             inner = self.term.expression(w, market)
             square = cp.square(inner)
             if square.is_convex() or len(inner.variables()) <= len(w.variables()):
@@ -61,12 +76,6 @@ class Squared(Term):
     def evaluate(self, w: Array, market: Market) -> Any:
         return np.square(self.term.evaluate(w, market))
 
-    def labels(self, market: Market) -> pd.Index | None:
-        return self.term.labels(market)
-
-    def notes(self, w: Array, market: Market) -> list[str]:
-        return self.term.notes(w, market)
-
     @property
     def latex(self) -> str:
         return rf"\left({typeset.formula(self.term)}\right)^2"
@@ -77,29 +86,23 @@ class Squared(Term):
 
 
 @dataclass(frozen=True)
-class Scaled(Term):
+class Scaled(OfTerm):
     """`by * term`: each element times its own number. A single number becomes one an asset.
 
     Elements that a mapping leaves out are zero. A Series or a Column must have them all.
     """
 
-    term: Term
     by: Any
-    reads = ()
 
     def __post_init__(self) -> None:
         self._freeze("by")
 
     def __repr__(self) -> str:
-        return f"({self.by!r} * {_operand(self.term)})"
+        return f"({self.by!r} * {operand(self.term)})"
 
     def labels(self, market: Market) -> pd.Index:
         found = self.term.labels(market)
         return market.assets if found is None else found
-
-    @property
-    def is_integer(self) -> bool:  # type: ignore[override]
-        return any(part.is_integer for _, part in self.term.split()[0])
 
     def _factors(self, market: Market) -> Array:
         what, picks = f"the factors of {self.term!r}", not isinstance(self.by, Listed)
@@ -116,11 +119,12 @@ class Scaled(Term):
             return None
         return Rows(by * rows.offset, by[:, None] * rows.dense(len(market.assets)))
 
+    def summed(self, rates: Array | float, market: Market) -> Form | None:
+        many = self.term.labels(market) is not None
+        return self.term.summed(rates * self._factors(market), market) if many else None
+
     def evaluate(self, w: Array, market: Market) -> Any:
         return self._factors(market) * self.term.evaluate(w, market)
-
-    def notes(self, w: Array, market: Market) -> list[str]:
-        return self.term.notes(w, market)
 
     @property
     def latex(self) -> str:
@@ -132,7 +136,7 @@ class Scaled(Term):
 
 
 @dataclass(frozen=True)
-class Total(Term):
+class Total(OfTerm):
     """The sum of a term's elements.
 
     Examples:
@@ -142,34 +146,30 @@ class Total(Term):
         0.75
     """
 
-    term: Term
-    reads = ()
-
     def __post_init__(self) -> None:
         if not isinstance(self.term, Term):
             raise ModelError(f"Total takes a term, such as a Variable; got {self.term!r}.")
 
     @property
-    def is_integer(self) -> bool:  # type: ignore[override]
-        return any(part.is_integer for _, part in self.term.split()[0])
+    def is_percent(self) -> bool:  # type: ignore[override]
+        return self.term.is_percent
 
     def labels(self, market: Market) -> None:
         self.term.labels(market)  # which refuses parts that do not match
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        if (names := self.term.labels(market)) is not None and names.empty:
+            return 0 * cp.sum(w)
         return cp.sum(self.term.expression(w, market))
 
     def fast_form(self, market: Market) -> Form | None:
         form = self.term.fast_form(market)
         if not isinstance(form, Rows):
-            return form
+            return form or self.term.summed(1.0, market)
         return Affine(form.dense(len(market.assets)).sum(axis=0), float(form.offset.sum()))
 
     def evaluate(self, w: Array, market: Market) -> float:
         return float(np.sum(self.term.evaluate(w, market)))
-
-    def notes(self, w: Array, market: Market) -> list[str]:
-        return self.term.notes(w, market)
 
     @property
     def latex(self) -> str:

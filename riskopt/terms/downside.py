@@ -9,12 +9,14 @@ import numpy as np
 
 from riskopt.data.market import Market
 from riskopt.terms import typeset
+from riskopt.terms.active import with_active
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Smooth
 from riskopt.terms.scenarios import unit_of
 from riskopt.values import Array
 
 
+@with_active
 @dataclass(frozen=True)
 class DownsideDeviation(Term):
     """√(mean of min(r − target, 0)²), the mean being over all the rows (Sortino and Price 1994).
@@ -30,6 +32,7 @@ class DownsideDeviation(Term):
     target: float = 0
     _: KW_ONLY
     annualized: bool = False
+    active: bool = False
     phrase = "downside deviation"
     is_percent = is_per_period = True
     reads = ("returns",)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import cvxpy as cp
 import numpy as np
@@ -10,6 +10,7 @@ from cvxpy.transforms import indicator
 
 from riskopt.data.market import Market
 from riskopt.terms import phrases, typeset
+from riskopt.terms.active import with_active
 from riskopt.terms.forms import Tail
 from riskopt.terms.scenarios import (
     KinkedTerm,
@@ -62,6 +63,7 @@ def _equal(count: int) -> Array:
     return np.full(count, 1 / count)
 
 
+@with_active
 @dataclass(frozen=True)
 class MaxDrawdown(DrawdownTerm):
     """The largest fall of the summed returns from an earlier peak, the start included.
@@ -72,6 +74,7 @@ class MaxDrawdown(DrawdownTerm):
         0.3
     """
 
+    active: bool = field(default=False, kw_only=True)
     latex = r"\operatorname{MaxDrawdown}(w)"
     phrase = "maximum drawdown"
     is_percent = True
@@ -86,6 +89,7 @@ class MaxDrawdown(DrawdownTerm):
         return _falls(market, 1)
 
 
+@with_active
 @dataclass(frozen=True)
 class CDaR(TailTerm, DrawdownTerm):
     """Conditional drawdown at risk: the mean of the deepest `alpha` of the rows' drawdowns.
@@ -96,6 +100,7 @@ class CDaR(TailTerm, DrawdownTerm):
         0.25
     """
 
+    active: bool = field(default=False, kw_only=True)
     is_percent = True
 
     def measure(self, depths: cp.Expression) -> cp.Expression:
@@ -116,6 +121,7 @@ class CDaR(TailTerm, DrawdownTerm):
         return f"mean of the deepest {phrases.percent(self.alpha)} of drawdowns (CDaR)"
 
 
+@with_active
 @dataclass(frozen=True)
 class EDaR(TailTerm, DrawdownTerm):
     """Entropic drawdown at risk: min over z > 0 of z log(mean of exp(d/z) / α) (Cajas 2021).
@@ -128,6 +134,7 @@ class EDaR(TailTerm, DrawdownTerm):
         0.1723
     """
 
+    active: bool = field(default=False, kw_only=True)
     is_percent = True
 
     def measure(self, depths: cp.Expression) -> cp.Expression:
@@ -145,6 +152,7 @@ class EDaR(TailTerm, DrawdownTerm):
         return f"entropic drawdown at risk at {phrases.percent(self.alpha)}"
 
 
+@with_active
 @dataclass(frozen=True)
 class Ulcer(DrawdownTerm):
     """The Ulcer index, √(mean of d²), where d is each row's drawdown (Martin and McCann 1989).
@@ -155,6 +163,7 @@ class Ulcer(DrawdownTerm):
         0.25
     """
 
+    active: bool = field(default=False, kw_only=True)
     latex = r"\operatorname{Ulcer}(w)"
     phrase = "Ulcer index"
     is_percent = True

@@ -11,8 +11,10 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from riskopt.caching import cached_property
 from riskopt.data.covariance import Covariance
+from riskopt.terms.scenario_forms import Nonsmooth as Nonsmooth
+from riskopt.terms.scenario_forms import OfReturns, Quantile
+from riskopt.terms.scenario_forms import Tail as Tail
 from riskopt.values import Array
 
 Owner = TypeVar("Owner")
@@ -197,13 +199,6 @@ class Rows:
         return Rows(self.offset[rows], self.matrix[rows])
 
 
-class Nonsmooth:
-    """A convex scalar function that has no derivative at some weights."""
-
-    def value(self, w: Array) -> float:
-        raise NotImplementedError
-
-
 @dataclass(frozen=True, eq=False)
 class Piecewise(Nonsmooth):
     """Σ above·max(Δ, 0) + below·max(−Δ, 0) + impact·|Δ|^(3/2), for Δ = w − breakpoints.
@@ -263,49 +258,6 @@ class RobustRoot(Nonsmooth):
         return float(np.sqrt(self.square.value(w) + (self.spreads @ np.abs(w)) ** 2))
 
 
-@dataclass(frozen=True, eq=False)
-class Tail(Nonsmooth):
-    """Σ rates·max(loss, 0); with `threshold`, the least z + Σ rates·max(loss − z, 0).
-
-    A row's loss is −returns @ w. On a `path` it is the fall of their sum from its last peak.
-    """
-
-    returns: Array
-    rates: Array
-    threshold: bool = True
-    path: bool = False
-
-    @cached_property
-    def is_worst(self) -> bool:
-        """Whether no loss can pass the threshold with gain, so that this is the largest loss."""
-        return self.threshold and bool(self.rates.min() >= 1)
-
-    @cached_property
-    def _sums(self) -> Array:
-        return np.vstack([0 * self.returns[:1], np.cumsum(self.returns, axis=0)])
-
-    def losses(self, w: Array) -> tuple[Array, Array]:
-        """Each row's loss, and the first of the rows that it sums."""
-        if not self.path:
-            return -(self.returns @ w), np.arange(len(self.returns))
-        path = np.append(0, np.cumsum(self.returns @ w))
-        peaks = np.maximum.accumulate(path)
-        since = np.maximum.accumulate(np.where(path == peaks, np.arange(len(path)), 0))
-        return (peaks - path)[1:], since[1:]
-
-    def exposures(self, rows: Array, since: Array) -> Array:
-        """The coefficients of some rows' losses, given where each begins."""
-        return self._sums[since[rows]] - self._sums[rows + 1] if self.path else -self.returns[rows]
-
-    def value(self, w: Array) -> float:
-        losses = self.losses(w)[0]
-        if not self.threshold:
-            return float(self.rates @ np.maximum(losses, 0))
-        order = np.argsort(-losses)
-        mass = self.rates[order]
-        return float((1 - np.cumsum(mass) + mass).clip(0, mass) @ losses[order])
-
-
 @dataclass(frozen=True)
 class Least:
     """The least of some smooth concave functions."""
@@ -316,7 +268,7 @@ class Least:
         return min(part.value(w) for part in self.parts)
 
 
-Form: TypeAlias = Smooth | Rows | Nonsmooth | Least
+Form: TypeAlias = Smooth | Rows | Nonsmooth | Least | Quantile
 
 
 @dataclass(frozen=True)
@@ -362,7 +314,7 @@ def stretched(form: Any, unit: float) -> Any:
         case Piecewise(breakpoints, above, below, impact):
             impact = None if impact is None else unit**1.5 * impact
             return Piecewise(breakpoints / unit, unit * above, unit * below, impact)
-        case Tail():
+        case OfReturns():
             return replace(form, returns=unit * form.returns)
         case Smooth():
             return _Stretched(form, unit)

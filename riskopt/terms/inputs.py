@@ -30,7 +30,7 @@ def within(value: Any) -> Iterator[Value]:
     """`value`, and each model, term, estimator and column inside it, at any depth."""
     if isinstance(value, Value):
         yield value
-        value = vars(value)
+        value = () if isinstance(value, Column) else vars(value)  # a formula is one column
     if isinstance(value, Mapping | tuple | list) and not isinstance(value, Listed | Table):
         for item in value.values() if isinstance(value, Mapping) else value:
             yield from within(item)
@@ -46,7 +46,9 @@ def declared_by(part: Any) -> tuple[str, ...] | None:
         return None if own is None else checked_inputs(own, part)
     if isinstance(part, Term):
         active = getattr(part, "active", False) and part.reads is not None
-        return (*(part.reads or ()), "benchmark") if active else part.reads
+        of_returns = not {"returns", "mean", "cov"}.isdisjoint(part.reads or ())
+        origins = ("benchmark", "index") if of_returns else ("benchmark",)
+        return (*(part.reads or ()), *origins) if active else part.reads
     estimates = isinstance(part, CovarianceEstimator | MeanEstimator | Factors)
     return _ESTIMATED_FROM if estimates else ()
 

@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
-from riskopt.data.columns import Column, as_loadings
+from riskopt.data.columns import Column, as_loadings, flags
 from riskopt.data.labels import positions
 from riskopt.data.market import Market
 from riskopt.errors import DataError, ModelError, listing
@@ -56,10 +56,11 @@ class ByAsset(LinearTerm):
         object.__setattr__(self, "assets", _as_names(self.assets))
         self._freeze("assets")
         self._choice("cash", (True, False))
-        if self.assets is not None and not (isinstance(self.assets, tuple) and self.assets):
+        listed = isinstance(self.assets, tuple) and self.assets
+        if not (listed or isinstance(self.assets, Column | None)):
             raise ModelError(
-                f"{type(self).__name__} takes a list of one or more asset names, or nothing for "
-                "all."
+                f"{type(self).__name__} takes a list of one or more asset names, a Column of true "
+                "and false, or nothing for all."
             )
 
     def origin(self, market: Market) -> Array:
@@ -67,7 +68,10 @@ class ByAsset(LinearTerm):
 
     def _picks(self, market: Market) -> Array:
         picks = np.arange(len(market.assets))
-        if self.assets is not None:
+        if isinstance(self.assets, Column):
+            entries = self.assets.entries(market.columns, market.assets, market.cash)
+            picks = market.assets.get_indexer(entries.index[flags(entries, self.assets)])
+        elif self.assets is not None:
             picks = positions(self.assets, market.assets, type(self).__name__)
         return picks if self.cash else picks[market.risky[picks] > 0]
 
@@ -85,7 +89,7 @@ class Weights(ByAsset):
     """The weights, one element an asset.
 
     Args:
-        assets: Only these assets. The default is all.
+        assets: Only these: names, or a `Column` of true and false. The default is all.
         active: Measure from the benchmark's weights.
         cash: False leaves out the market's cash asset.
 
@@ -184,7 +188,7 @@ class Exposure(LinearTerm):
 
 @dataclass(frozen=True, kw_only=True)
 class Mean(LinearTerm):
-    """Expected return, μ'w; with `active`, beyond the benchmark's.
+    """Expected return, μ'w; with `active`, beyond the benchmark's or the index's.
 
     Examples:
         >>> import riskopt as ro
@@ -199,7 +203,10 @@ class Mean(LinearTerm):
     reads = ("mean",)
 
     def fast_form(self, market: Market) -> Affine:
-        mean = market.mean_vector * market.year(self.annualized)
+        year = market.year(self.annualized)
+        mean = market.mean_vector * year
+        if self.active and market.is_active_from_index:
+            return Affine(mean, -year * market.index_mean)
         return Affine(mean, float(_relative(mean, self.active, market)))
 
     @property

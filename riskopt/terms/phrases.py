@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from riskopt.data.columns import Column
 from riskopt.values import brief
 
 MOST_NAMED = 3
@@ -32,10 +33,12 @@ def factors_named(factors: Any) -> str:
     return f"{count} {words}" if isinstance(count, int) else words
 
 
-def each(noun: str, names: tuple[object, ...] | None) -> str:
+def each(noun: str, names: tuple[object, ...] | Column | None) -> str:
     """One quantity in each of some assets or groups, or in all."""
     if names is None:
         return f"each {noun}"
+    if isinstance(names, Column):
+        return f"each {noun} where {names.name}"
     if len(names) > MOST_NAMED:
         return f"the {noun} in each of {len(names)} assets"
     return f"the {noun} in {'each of ' * (len(names) > 1)}{series([*map(str, names)])}"

@@ -5,7 +5,7 @@ Cash is no position and is not traded, so none of them counts it.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import cvxpy as cp
@@ -14,6 +14,7 @@ import pandas as pd
 from cvxpy.transforms import indicator
 
 from riskopt.data.market import Market
+from riskopt.errors import ModelError
 from riskopt.terms import phrases, typeset
 from riskopt.terms.base import Term
 from riskopt.terms.linear import Groups
@@ -29,21 +30,23 @@ def _moves(w: cp.Expression, origin: Array, assets: Array) -> tuple[cp.Expressio
 
 
 def _summed(form: Hinges, assets: Array, switches: cp.Expression) -> cp.Expression:
-    jumps = np.broadcast_to(form.jump_above, form.origin.shape)
+    jumps = np.broadcast_to(form.jump, form.origin.shape)
     return (jumps if form.members is None else form.members * jumps)[..., assets] @ switches
 
 
 def stepwise_expression(form: Hinges | LeastMove, w: cp.Expression, market: Market) -> Any:
-    """A form's big-M formula. Its jumps are alike on both sides, or lie above the origin alone."""
+    """A form's big-M formula. Its jumps are alike on both sides, or lie on one side alone."""
     if isinstance(form, LeastMove):
         return _least_move_expression(form, w)
-    assets = np.flatnonzero(form.jump_above)
+    assets = np.flatnonzero(form.jump)
     rest = form.rest.expression(w, market) if form.rest else 0.0
     if not len(assets):
         return cp.Constant(form.value(form.origin)) + rest
     moves, low, high = _moves(w, form.origin, assets)
     moved = cp.Variable(len(assets), boolean=True)
-    if np.any(form.jump_below):
+    if not np.any(form.jump_above):
+        rules = [moves >= cp.multiply(low.clip(max=0), moved)]
+    elif np.any(form.jump_below):
         rules = [moves <= cp.multiply(high, moved), moves >= cp.multiply(low, moved)]
     else:
         excess = cp.Variable(len(assets), bounds=[0, high.clip(0)])
@@ -54,19 +57,25 @@ def stepwise_expression(form: Hinges | LeastMove, w: cp.Expression, market: Mark
 
 def _sides(
     w: cp.Expression, origin: Array, assets: Array, least: Any, most: float
-) -> tuple[cp.Expression, list[cp.Constraint]]:
-    """Switches that are 0 at the origin, and 1 at `least` or more from it. `most` ≥ `least`."""
+) -> tuple[cp.Expression, cp.Expression, list[cp.Constraint]]:
+    """Switches for up and down: 0 at the origin, and 1 at `least` or more from it.
+
+    `most` ≥ `least`."""
     moves, low, high = _moves(w, origin, assets)
     low, high = np.minimum(low, 0), np.maximum(high, 0)
     up, down = cp.Variable(len(assets), boolean=True), cp.Variable(len(assets), boolean=True)
-    return up + down, [
-        moves <= cp.multiply(high, up),
-        moves >= cp.multiply(low, down),
-        moves >= least - cp.multiply(most - low, 1 - up),
-        -moves >= least - cp.multiply(most + high, 1 - down),
-        up + down <= 1,
-        down <= (low < 0),
-    ]
+    return (
+        up,
+        down,
+        [
+            moves <= cp.multiply(high, up),
+            moves >= cp.multiply(low, down),
+            moves >= least - cp.multiply(most - low, 1 - up),
+            -moves >= least - cp.multiply(most + high, 1 - down),
+            up + down <= 1,
+            down <= (low < 0),
+        ],
+    )
 
 
 def _least_move_expression(form: LeastMove, w: cp.Expression) -> cp.Expression:
@@ -76,7 +85,7 @@ def _least_move_expression(form: LeastMove, w: cp.Expression) -> cp.Expression:
     _, low, high = _moves(w, origin, assets)
     most = max(high.max(), -low.min(), 0.0)
     least = cp.Variable(bounds=[0, most])
-    return least - indicator(_sides(w, origin, assets, least, most)[1])
+    return least - indicator(_sides(w, origin, assets, least, most)[2])
 
 
 class _Count(Term):
@@ -99,6 +108,7 @@ class Cardinality(_Count):
     Args:
         groups: Count in each group, one element a group: a map from asset to group, a `Column`,
             or `Groups()` for the market's own.
+        side: "long" or "short" counts those positions alone.
 
     Examples:
         >>> import riskopt as ro
@@ -108,9 +118,14 @@ class Cardinality(_Count):
     """
 
     groups: Any = None
+    _: KW_ONLY
+    side: str = "both"
     reads = ()
 
     def __post_init__(self) -> None:
+        self._choice("side", ("both", "long", "short"))
+        if isinstance(self.groups, str):
+            raise ModelError('Cardinality takes groups first. For a side, write side="long".')
         if self.groups is not None and not isinstance(self.groups, Groups):
             object.__setattr__(self, "groups", Groups(self.groups))
 
@@ -120,15 +135,18 @@ class Cardinality(_Count):
     def stepwise(self, market: Market) -> Hinges:
         members = None if self.groups is None else self.groups.membership(market)[1]
         risky = market.risky
-        return Hinges(0 * risky, jump_below=risky, jump_above=risky, members=members)
+        short, long = risky * (self.side != "long"), risky * (self.side != "short")
+        return Hinges(0 * risky, jump_below=short, jump_above=long, members=members)
 
     @property
     def latex(self) -> str:
-        return r"\|w\|_0" if self.groups is None else r"\left(\|w_g\|_0\right)_g"
+        w = {"both": "w", "long": "w^+", "short": "w^-"}[self.side]
+        return rf"\|{w}\|_0" if self.groups is None else rf"\left(\|{w}_g\|_0\right)_g"
 
     @property
     def phrase(self) -> str:
-        return "the number of holdings" + " in each group" * (self.groups is not None)
+        what = "holdings" if self.side == "both" else f"{self.side} positions"
+        return f"the number of {what}" + " in each group" * (self.groups is not None)
 
 
 @dataclass(frozen=True)
@@ -170,8 +188,9 @@ class CountFromBelow(_Count):
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         form = self.stepwise(market)
-        assets = np.flatnonzero(form.jump_above)
-        moved, rules = _sides(w, form.origin, assets, self.least, self.least)
+        assets = np.flatnonzero(form.jump)
+        up, down, rules = _sides(w, form.origin, assets, self.least, self.least)
+        moved = float(np.any(form.jump_above)) * up + float(np.any(form.jump_below)) * down
         return _summed(form, assets, moved) - indicator(rules)
 
 

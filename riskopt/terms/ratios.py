@@ -94,6 +94,8 @@ class Ratio(RatioTerm):
 class Sharpe(RatioTerm):
     """(μ'w − risk_free) / √(w'Σw). With `annualized`, the ratio and `risk_free` are both annual.
 
+    With `active` it is the information ratio: both sides are measured from the benchmark or index.
+
     Examples:
         >>> import riskopt as ro
         >>> round(ro.Sharpe(0.02).value([1], ro.Market(mean=[0.08], cov=[[0.04]])), 6)
@@ -103,6 +105,7 @@ class Sharpe(RatioTerm):
     risk_free: float = 0
     _: KW_ONLY
     annualized: bool = False
+    active: bool = False
     phrase = "Sharpe ratio"
     is_per_period = True
     reads = ("mean", "cov")
@@ -111,13 +114,13 @@ class Sharpe(RatioTerm):
         self._number("risk_free", np.isfinite, "a finite rate")
 
     def sides(self) -> tuple[Term, Term]:
-        mean = Mean(annualized=self.annualized)
-        return mean - self.risk_free, Volatility(annualized=self.annualized)
+        both: dict[str, Any] = {"annualized": self.annualized, "active": self.active}
+        return Mean(**both) - self.risk_free, Volatility(**both)
 
     @property
     def latex(self) -> str:
-        excess = typeset.signed_sum([(1, r"\mu^\top w")], -self.risk_free)
-        return typeset.fraction(excess, r"\sqrt{w^\top \Sigma w}")
+        excess = typeset.signed_sum([(1, Mean(active=self.active).latex)], -self.risk_free)
+        return typeset.fraction(excess, Volatility(active=self.active).latex)
 
 
 @dataclass(frozen=True)
@@ -135,6 +138,7 @@ class Sortino(RatioTerm):
     target: float = 0
     _: KW_ONLY
     annualized: bool = False
+    active: bool = False
     phrase = "Sortino ratio"
     is_per_period = True
     reads = ("mean", "returns")
@@ -143,8 +147,8 @@ class Sortino(RatioTerm):
         self._number("target", np.isfinite, "a finite rate")
 
     def sides(self) -> tuple[Term, Term]:
-        mean = Mean(annualized=self.annualized)
-        return mean - self.target, DownsideDeviation(self.target, annualized=self.annualized)
+        both = {"annualized": self.annualized, "active": self.active}
+        return Mean(**both) - self.target, DownsideDeviation(self.target, **both)
 
     @property
     def latex(self) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import cvxpy as cp
 import numpy as np
@@ -11,6 +11,7 @@ from cvxpy.transforms import indicator
 from riskopt.data.market import Market
 from riskopt.data.scenarios import Scenarios
 from riskopt.terms import phrases, typeset
+from riskopt.terms.active import with_active
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Smooth, Tail
 from riskopt.values import Array
@@ -95,6 +96,7 @@ class TailTerm(Term):
         self._probability("alpha")
 
 
+@with_active
 @dataclass(frozen=True)
 class CVaR(TailTerm, KinkedTerm):
     """Conditional value at risk: the mean loss in the worst `alpha` of the rows.
@@ -105,6 +107,7 @@ class CVaR(TailTerm, KinkedTerm):
         0.15
     """
 
+    active: bool = field(default=False, kw_only=True)
     is_percent = is_per_period = True
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
@@ -129,6 +132,7 @@ class CVaR(TailTerm, KinkedTerm):
         return f"mean loss in the worst {phrases.percent(self.alpha)} (CVaR)"
 
 
+@with_active
 @dataclass(frozen=True)
 class EVaR(TailTerm):
     """Entropic value at risk: min over z > 0 of z log(E exp(loss/z) / α) (Ahmadi-Javid 2012).
@@ -140,6 +144,7 @@ class EVaR(TailTerm):
         [True, False]
     """
 
+    active: bool = field(default=False, kw_only=True)
     is_percent = is_per_period = True
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
@@ -187,6 +192,7 @@ class _Entropic(Smooth):
         return np.asarray(rate * (cov - np.outer(along, along) / (along @ w or 1.0)))
 
 
+@with_active
 @dataclass(frozen=True, kw_only=True)
 class Semivariance(Term):
     """Σ min(r − mean, 0)² / (T−1): the part of the sample variance that lies below the mean.
@@ -198,6 +204,7 @@ class Semivariance(Term):
     """
 
     annualized: bool = False
+    active: bool = False
     latex = r"\frac{1}{T-1} \sum_t \min\left((r_t - \bar r)^\top w, 0\right)^2"
     phrase = "semivariance"
     is_per_period = True
@@ -233,6 +240,7 @@ class _SquaredLosses(Smooth):
         return np.asarray(scaled.T @ scaled)
 
 
+@with_active
 @dataclass(frozen=True)
 class MeanAbsoluteDeviation(KinkedTerm):
     """The mean of |r − mean| (Konno and Yamazaki 1991).
@@ -243,6 +251,7 @@ class MeanAbsoluteDeviation(KinkedTerm):
         0.15
     """
 
+    active: bool = field(default=False, kw_only=True)
     latex = r"\frac{1}{T} \sum_t \left|(r_t - \bar r)^\top w\right|"
     phrase = "mean absolute deviation"
     is_percent = is_per_period = True
@@ -260,6 +269,7 @@ class MeanAbsoluteDeviation(KinkedTerm):
         return Tail(market.scenarios.centred, 2 * market.scenarios.probabilities, threshold=False)
 
 
+@with_active
 @dataclass(frozen=True)
 class WorstLoss(KinkedTerm):
     """The largest loss in any row that can happen.
@@ -270,6 +280,7 @@ class WorstLoss(KinkedTerm):
         0.2
     """
 
+    active: bool = field(default=False, kw_only=True)
     latex = r"\max_t \left(-r_t^\top w\right)"
     phrase = "worst loss"
     is_percent = is_per_period = True

@@ -35,6 +35,11 @@ class Hinges:
     def jumps(self) -> bool:
         return bool(np.any(self.jump_below) or np.any(self.jump_above))
 
+    @property
+    def jump(self) -> Array:
+        """The larger of the two."""
+        return np.asarray(np.maximum(self.jump_below, self.jump_above))
+
     def times(self, factor: Array | float) -> Hinges:
         sides = ("below", "above", "jump_below", "jump_above")
         return replace(self, **{side: factor * getattr(self, side) for side in sides})

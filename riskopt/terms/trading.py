@@ -10,6 +10,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 
 from riskopt.data.columns import Column
 from riskopt.data.covariance import LowRankCovariance
@@ -18,7 +19,7 @@ from riskopt.errors import DataError, ModelError, listing
 from riskopt.terms import phrases, typeset
 from riskopt.terms.base import Combination, Parts, Term
 from riskopt.terms.forms import Piecewise, Quadratic
-from riskopt.terms.linear import ByAsset
+from riskopt.terms.linear import ByAsset, Groups
 from riskopt.terms.positions import stepwise_expression
 from riskopt.terms.stepwise import Hinges
 from riskopt.values import Array, Labelled, same
@@ -33,6 +34,11 @@ def without_cash(vector: Any, market: Market) -> Any:
 class Leverage(Term):
     """The size of the book: Σ|w| for "gross", or the "long" or "short" side alone, as a size.
 
+    Args:
+        active: Of the weights less the benchmark's. Half of the gross is the active share.
+        groups: In each group, one element a group: a map from asset to group, a `Column`, or
+            `Groups()` for the market's own.
+
     Examples:
         >>> import riskopt as ro
         >>> market = ro.datasets.simulated(2)
@@ -41,28 +47,61 @@ class Leverage(Term):
     """
 
     side: str = "gross"
+    _: KW_ONLY
+    active: bool = False
+    groups: Any = None
     reads = ()
     is_percent = True
 
     def __post_init__(self) -> None:
         self._choice("side", ("gross", "long", "short"))
+        if self.groups is not None and not isinstance(self.groups, Groups):
+            object.__setattr__(self, "groups", Groups(self.groups))
+
+    def labels(self, market: Market) -> pd.Index | None:
+        return None if self.groups is None else self.groups.labels(market)
+
+    def _whole(self, market: Market) -> Piecewise:
+        risky = market.risky
+        origin = market.benchmark_vector if self.active else 0 * risky
+        return Piecewise(origin, risky * (self.side != "short"), risky * (self.side != "long"))
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
         size = {"gross": cp.abs, "long": cp.pos, "short": cp.neg}[self.side]
-        return cp.sum(size(without_cash(w, market)))
+        sizes = size(without_cash(w - market.benchmark_vector if self.active else w, market))
+        if self.groups is None:
+            return cp.sum(sizes)
+        return self.groups.membership(market)[1][:, market.risky > 0] @ sizes
 
-    def fast_form(self, market: Market) -> Piecewise:
-        risky = market.risky
-        return Piecewise(0 * risky, risky * (self.side != "short"), risky * (self.side != "long"))
+    def fast_form(self, market: Market) -> Piecewise | None:
+        return self._whole(market) if self.groups is None else None
+
+    def stepwise(self, market: Market) -> Hinges | None:
+        if self.groups is None:
+            return None
+        form, members = self._whole(market), self.groups.membership(market)[1]
+        return Hinges(form.breakpoints, form.below, form.above, members=members)
+
+    def evaluate(self, w: Array, market: Market) -> Any:
+        return (self.stepwise(market) or self._whole(market)).value(w)
 
     @property
     def latex(self) -> str:
-        sides = {"long": r"\sum_i \max(w_i, 0)", "short": r"\sum_i \max(-w_i, 0)"}
-        return sides.get(self.side, r"\|w\|_1")
+        each, over = (
+            typeset.weights(self.active, "i"),
+            r"{i \in \text{group}}" if self.groups else "i",
+        )
+        sides = {"long": rf"\max({each}, 0)", "short": rf"\max(-{each}, 0)", "gross": f"|{each}|"}
+        plain = self.side == "gross" and self.groups is None
+        return (
+            rf"\|{typeset.weights(self.active)}\|_1"
+            if plain
+            else rf"\sum_{over} {sides[self.side]}"
+        )
 
     @property
     def phrase(self) -> str:
-        return f"{self.side} exposure"
+        return f"{self.side} exposure" + " in each group" * (self.groups is not None)
 
 
 @dataclass(frozen=True)
@@ -70,7 +109,7 @@ class Trades(ByAsset):
     """w − previous, one element an asset: above zero for a purchase, below for a sale.
 
     Args:
-        assets: Only these assets. The default is all.
+        assets: Only these: names, or a `Column` of true and false. The default is all.
         cash: False leaves out the market's cash asset.
 
     Examples:

@@ -42,6 +42,8 @@ def formula(term: Any) -> str:
     body: str | None = term.latex
     if body is None:
         return text(repr(term))
+    if getattr(term, "active", False) and "returns" in (term.reads or ()):
+        body = rf"\left[{body}\right]_{{\text{{active}}}}"
     annualized = getattr(term, "annualized", False)
     return rf"\left[{body}\right]_{{\text{{annual}}}}" if annualized else body
 
@@ -104,10 +106,12 @@ def variance(active: bool, matrix: str = r"\Sigma") -> str:
     return rf"{weights(active)}^\top {matrix} {weights(active)}"
 
 
-def picked(vector: str, assets: tuple[object, ...] | None) -> str:
+def picked(vector: str, assets: tuple[object, ...] | Column | None) -> str:
     """The elements of a vector at these assets, or all of it."""
     if assets is None:
         return vector
+    if isinstance(assets, Column):
+        return f"{vector}_{{{text(assets.name)}}}"
     shown = ", ".join(map(str, assets)) if len(assets) <= MOST_LISTED else f"{len(assets)} assets"
     return f"{vector}_{{{text(shown)}}}"
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import linalg
 
 from riskopt.data.covariance import LowRankCovariance
 from riskopt.data.market import Market
@@ -43,6 +42,8 @@ class _Risk(Term):
         if self.covariance is not None:
             scoped = market.cached((self.covariance, "risk"), lambda: self._second(market))
         risk = scoped.risk if self.part is None else scoped.factor_risk(self).parts[self.part]
+        if active and market.is_active_from_index and self.is_covariance_risk:
+            return Quadratic(risk, market.year(self.annualized), *market.index_regression)
         centre = market.benchmark_vector if active else 0.0
         return Quadratic(risk, market.year(self.annualized), centre)
 
@@ -63,7 +64,7 @@ class _Risk(Term):
 
 @dataclass(frozen=True, kw_only=True)
 class Variance(_Risk):
-    """Variance of the portfolio's return, w'Σw; with `active`, of w less the benchmark.
+    """Variance of the portfolio's return, w'Σw; with `active`, beyond the benchmark or index.
 
     Args:
         part: "factor" or "specific", for that part alone of a `FactorModel`'s risk.
@@ -107,7 +108,7 @@ class _RootTerm(_Risk):
 
 @dataclass(frozen=True, kw_only=True)
 class Volatility(_RootTerm):
-    """Standard deviation of the return, √(w'Σw); with `active`, of w less the benchmark.
+    """Standard deviation of the return, √(w'Σw); with `active`, beyond the benchmark or index.
 
     `part` and `covariance` are as in `Variance`.
 
@@ -137,7 +138,8 @@ class TrackingError(_RootTerm):
     """Volatility of the return beyond the benchmark's, √((w−b)'Σ(w−b)).
 
     Where the market has an `index`, it is the standard deviation of the portfolio's return less
-    the index's over the rows of the data, whatever the model's covariance. With `part` or
+    the index's over the rows of the data, whatever the model's covariance; but a mix of series
+    that `cov` covers is measured by it. With `part` or
     `covariance`, which are as in `Variance`, it always measures from the benchmark's weights.
 
     Examples:
@@ -152,8 +154,9 @@ class TrackingError(_RootTerm):
     def fast_form(self, market: Market) -> Root:
         if not market.has_index or not self.is_covariance_risk:
             return Root(self._square(market, active=True))
-        tracker, missed = market.cached("tracker", lambda: _best_tracker(market))
-        return Root(Quadratic(market.sample_risk, market.year(self.annualized), tracker, missed))
+        given = market.mix is not None and market.mix.regression is not None
+        risk = market.risk if given else market.sample_risk
+        return Root(Quadratic(risk, market.year(self.annualized), *market.index_regression))
 
     @property
     def latex(self) -> str:
@@ -162,17 +165,6 @@ class TrackingError(_RootTerm):
     @property
     def phrase(self) -> str:
         return self._named("tracking error")
-
-
-def _best_tracker(market: Market) -> tuple[Array, float]:
-    """The index's regression on the assets, and the variance that no portfolio can follow."""
-    scenarios = market.scenarios
-    index = np.asarray(market.index)[scenarios.rows]
-    root = np.sqrt(scenarios.shares(1))
-    assets, target = root[:, None] * scenarios.centred, root * (index - scenarios.average(index))
-    betas = linalg.lstsq(assets, target, cond=1e-10, lapack_driver="gelsy")[0]
-    missed = float(np.square(target - assets @ betas).sum())
-    return betas, missed if missed > 1e-24 * (target @ target) else 0.0
 
 
 @dataclass(frozen=True)

@@ -137,6 +137,42 @@ def cvar(s: Sample, rng: Random) -> Formula:
 
 
 @formula("polyhedral", "low")
+def active_cvar(s: Sample, rng: Random) -> Formula:
+    alpha = _alpha(rng)
+    term = ro.CVaR(alpha, active=True)
+    return Formula(term, _gain(s), lambda x: _tail(-s.rows @ (x - s.benchmark), alpha))
+
+
+@formula("polyhedral", "low", lambda s: len(s.rows) <= 60)
+def gini(s: Sample, rng: Random) -> Formula:
+    first, second = np.triu_indices(len(s.rows), 1)
+    apart, active = s.rows[first] - s.rows[second], bool(rng.random() < 0.3)
+    origin = active * s.benchmark
+    return Formula(
+        ro.Gini(active=active), _gain(s), lambda x: cp.mean(cp.abs(apart @ (x - origin)))
+    )
+
+
+@formula("polyhedral", "low")
+def sizes(s: Sample, rng: Random) -> Formula:
+    rates, moved = rng.uniform(0, 2, s.size), lambda x: x - s.benchmark
+    if rng.random() < 0.5:
+        return Formula(
+            abs(rates @ ro.Weights(active=True)), s.wealth, lambda x: cp.abs(rates @ moved(x))
+        )
+    return Formula(
+        rates @ abs(ro.Weights(active=True)), s.wealth, lambda x: rates @ cp.abs(moved(x))
+    )
+
+
+@formula("polyhedral", "low")
+def active_leverage(s: Sample, rng: Random) -> Formula:
+    group = s.groups[0]
+    members, term = s.risky * (s.groups == group), ro.Leverage(active=True, groups=ro.Groups())
+    return Formula(term[str(group)], s.wealth, lambda x: members @ cp.abs(x - s.benchmark))
+
+
+@formula("polyhedral", "low")
 def worst_case_cvar(s: Sample, rng: Random) -> Formula:
     alpha = _alpha(rng)
     term = ro.WorstCaseCVaR(alpha, 0.1 * alpha * s.unit)
@@ -418,6 +454,24 @@ def _moves(s: Sample, moved: Array) -> Array:
 @formula("integer", "low")
 def cardinality(s: Sample, rng: Random) -> Formula:
     return _stepwise(ro.Cardinality(), 1, np.zeros(s.size), lambda x: len(_moves(s, x)))
+
+
+@formula("integer", "low")
+def one_side(s: Sample, rng: Random) -> Formula:
+    side, sign = (("long", 1), ("short", -1))[rng.integers(2)]
+    term = ro.Cardinality(side=side)
+    return _stepwise(term, 1, np.zeros(s.size), lambda x: len(_moves(s, (sign * x).clip(0))))
+
+
+@formula("integer", "low", lambda s: len(s.rows) <= 60)
+def value_at_risk(s: Sample, rng: Random) -> Formula:
+    """Its rival keeps the witness's own tail."""
+    beyond = int(rng.integers(1, min(len(s.rows), 4)))
+    kept = s.rows[np.argsort(s.rows @ s.witness)[beyond:]]
+    term = ro.VaR((beyond + 0.5) / len(s.rows))
+    return Formula(
+        term, _gain(s), lambda x: cp.max(-kept @ x), lambda x: -np.sort(s.rows @ x)[beyond]
+    )
 
 
 @formula("integer", "low")

@@ -3,6 +3,7 @@ import pytest
 
 import riskopt as ro
 from riskopt import models
+from riskopt.data.simulation import resample
 
 
 def test_minimum_variance_on_normal_samples_is_unbiased_with_a_known_variance(pension7):
@@ -29,7 +30,7 @@ def test_shrinking_by_half_leaves_a_quarter_of_the_variance(returns):
 
 def test_samples_follow_the_probabilities_and_keep_the_benchmark(returns):
     market = ro.Market(returns[:3], probabilities=[3, 0, 1], benchmark=[1, 0, 0, 0, 0, 0])
-    drawn = market.sample(4000, np.random.default_rng(0)).returns.iloc[:, 0]
+    drawn = resample(market, 4000, np.random.default_rng(0)).returns.iloc[:, 0]
     assert (drawn == returns.iloc[0, 0]).mean() == pytest.approx(0.75, abs=0.021)
     assert set(drawn) == set(returns.iloc[[0, 2], 0])
     table = ro.estimation_error(

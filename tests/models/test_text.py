@@ -24,7 +24,7 @@ from riskopt.models.language.text import MOST_CHARACTERS, vocabulary
         "x for x in (1, 2)",
         "f'{Variance()}'",
         "(x := 1)",
-        "Weights()[0]",
+        "[Weights()][0]",
         "gmv(*[1])",
         "gmv(**{'long_only': True})",
         "Exposure({**{'A': 1}})",

@@ -37,7 +37,9 @@ def test_no_model_of_the_catalogue_or_the_files_reads_as_code(root):
         "enc_constrained": (2,),
         "mean_variance": (0.1,),
         "shrink": (ro.models.gmv(), ro.models.erc(risk=ro.CVaR())),
-        **dict.fromkeys(["quantile_ensemble", "ridge", "subset_resampling"], (ro.models.gmv(),)),
+        **dict.fromkeys(
+            ["quantile_ensemble", "resampled", "ridge", "subset_resampling"], (ro.models.gmv(),)
+        ),
     }
     names = sorted(set(ro.models.__all__) - {"parity_portfolios"})
     models = [getattr(ro.models, name)(*needs.get(name, ())) for name in names]

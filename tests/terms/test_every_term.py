@@ -67,6 +67,17 @@ TERMS = [
     2 * (ro.Column("c") * (ro.Weights() - 0.1)),
     ro.Total(ro.Column("c") * ro.Weights(active=True)),
     ro.Mean() - 2.5 * ro.Variance() + 0.1, -ro.Weights() / 2 + ro.Mean(),
+    ro.Gini(), ro.VaR(0.04), ro.Gini(active=True), ro.VaR(0.03, active=True),
+    ro.CVaR(0.1, active=True), ro.EVaR(0.2, active=True), ro.Semivariance(active=True),
+    ro.MeanAbsoluteDeviation(active=True), ro.CDaR(0.2, active=True), ro.Ulcer(active=True),
+    ro.DownsideDeviation(1e-3, active=True), ro.Sharpe(-1e-3, active=True),
+    ro.Leverage(active=True), ro.Leverage("long", active=True, groups=GROUPS),
+    ro.Cardinality(side="long"), ro.Cardinality(GROUPS, side="short"),
+    abs(ro.Weights(active=True)), abs(ro.Mean() - 0.01), ro.Total(abs(ro.Groups(active=True))),
+    ro.Column("c") @ abs(ro.Weights() - 4 * ro.Column("c")), ro.Weights(ro.Column("c") > 0.025),
+    ro.Exposure(1 / ro.Column("c") - abs(ro.Column("c") - 0.03) ** 2),
+    ro.Weights()[1], ro.Groups()[["z", "x"]], ro.Weights()[:-2], ro.Weights(active=True) @ BETAS,
+    np.arange(6.0).reshape(2, 3) @ ro.Groups(),
 ]  # fmt: skip
 every_term = pytest.mark.parametrize("term", TERMS, ids=lambda term: repr(term)[:40])
 

@@ -127,8 +127,7 @@ def test_what_does_not_fit_the_data_is_refused(rule, data, message):
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: Column("a") + 1, "a column of its own"),
-        (lambda: Column("a") * Column("b"), "a column of its own"),
+        (lambda: 0 < Column("a") < 1, "chain of comparisons"),
         (lambda: Column(TABLE.cap), "takes a name"),
         (lambda: ro.Volatility() ** 3, "Custom"),
         (lambda: ro.parse("9 ** 9 ** 9"), "power of a number"),

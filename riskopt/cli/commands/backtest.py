@@ -139,6 +139,7 @@ def run_study(
         "start": reading.start,
         "end": reading.end,
         "periods_per_year": reading.periods_per_year,
+        "annualized": reading.annualized or None,
         "on_error": "keep" if running.keep_going else None,
         "n_jobs": running.jobs,
         "cluster": running.cluster,

@@ -105,7 +105,7 @@ def command(
             table.iloc[:, 4] = (table.iloc[:, 4] + f" {_ENDLESS}").str.strip()
     if table.iloc[:, 0].isna().all():
         raise InfeasibleError(f"No bound has a portfolio. {table.iloc[0, 4]} Give others in --at.")
-    curve = Curve(table, Lens(strategy, market), swept)
+    curve = Curve(table, Lens(strategy, market, swept=swept), swept)
     if output is not None and output.suffix.lower() == ".json":
         write_atomic(output, _as_json(curve) + "\n")
     elif output is not None:

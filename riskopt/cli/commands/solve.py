@@ -101,7 +101,7 @@ def show(solution: Solution, lens: Lens) -> None:
     from riskopt.solvers.html import constraint_figures
 
     if lens.strategy is not None:
-        print_lines([f"{words.described(lens.strategy)}.", ""])
+        print_lines([lens.worded(f"{words.described(lens.strategy)}."), ""])
     print_facts(lens.headlines(solution.weights).items(), outline.verdict(solution, lens))
     table = shown = outline.holdings(solution.weights, lens.data)
     if len(table) > _MOST_ROWS:

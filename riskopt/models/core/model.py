@@ -21,7 +21,9 @@ from riskopt.solvers.options import Options
 from riskopt.solvers.program import BUDGET, Program, bind
 from riskopt.terms.base import Term
 from riskopt.terms.constraint import Constraint
+from riskopt.terms.inputs import within
 from riskopt.terms.linear import Weights
+from riskopt.terms.ratios import Sharpe
 from riskopt.terms.variables import variables_in
 from riskopt.values import Array, number
 
@@ -91,7 +93,14 @@ class Model(Strategy):
         """The market with this model's estimates in place."""
         if self.covariance is not None:
             market = as_estimator(self.covariance).apply(market)
-        return market if self.mean is None else self.mean.apply(market)
+        if self.mean is None:
+            return market
+        stated = within((self.objective, self.constraints))
+        ratio = next(
+            (term for term in stated if isinstance(term, Sharpe) and not term.active), None
+        )
+        rate = 0 if ratio is None else ratio.risk_free / market.year(ratio.annualized)
+        return (self.mean.over(rate, market) if rate else self.mean).apply(market)
 
     def bind(self, market: Market, options: Options) -> Program:
         market, rules = self.estimated(market), tuple(self.constraints)

@@ -9,21 +9,22 @@ from typing import Any
 
 import pandas as pd
 
-from riskopt.data.columns import Column
-from riskopt.errors import ModelError, listing
+from riskopt.data.columns import Column, flags
+from riskopt.errors import DataError, ModelError, listing
 from riskopt.estimators.means import BlackLitterman
 from riskopt.factors.observed import Observed
 from riskopt.models.core.rewriting import DROP, rebuilt
 from riskopt.models.core.strategy import Strategy
+from riskopt.terms.algebra import Absolute, Elements, Product, Shifted
 from riskopt.terms.base import Term, combine
 from riskopt.terms.budgets import BudgetGap, GeometricMean, RiskShare
 from riskopt.terms.constraint import Constraint
 from riskopt.terms.derived import Scaled, Squared, Total
 from riskopt.terms.linear import ByAsset, Exposure, Groups
 from riskopt.terms.positions import Cardinality, SmallestTrade, TradeCount
-from riskopt.terms.trading import Trades, TradingCost, Turnover
+from riskopt.terms.trading import Leverage, Trades, TradingCost, Turnover
 from riskopt.terms.variance import TrackingError
-from riskopt.values import Labelled, Listed, Value
+from riskopt.values import Labelled, Listed, Value, freeze
 
 # Fields that may hold an unlabelled value for each asset.
 _BY_POSITION = (
@@ -76,8 +77,12 @@ class Restriction:
             names, gone = found
             if names and gone.issuperset(names):
                 return Exposure({})
-        if isinstance(value, ByAsset) and value.assets is not None:
+        if isinstance(value, ByAsset) and isinstance(value.assets, tuple):
             return replace(value, assets=self._present(value.assets))  # type: ignore[type-var]
+        if isinstance(value, Elements) and (found := self._elements(value.term)):
+            return self._kept(value, *found)
+        if isinstance(value, Product) and (found := self._elements(value.term)):
+            return self._product(value, *found)
         if isinstance(value, Groups):
             return self._groups(value)
         if isinstance(value, BudgetGap | GeometricMean) and value.groups is not None:
@@ -91,6 +96,24 @@ class Restriction:
                 "without it. Estimate the means on all assets and give them in Market(mean=)."
             )
         return rebuilt(self._labelled(value), self._visit)
+
+    def _kept(self, term: Elements, names: list[Hashable], gone: set[Hashable]) -> Term:
+        """Elements by name, since their positions change. One that has vanished is zero."""
+        picks = term.picked(pd.Index(names))
+        if not gone.intersection(picks):
+            key = tuple(picks) if isinstance(term.key, slice | tuple) else picks[0]
+            return replace(term, term=self._visit(term.term), key=key)
+        kept = tuple(name for name in picks if name not in gone)
+        return replace(term, term=self._visit(term.term), key=kept) if kept else Exposure({})
+
+    def _product(self, term: Product, names: list[Hashable], gone: set[Hashable]) -> Product:
+        by = term.by
+        if isinstance(by, tuple) and isinstance(by[0], tuple):
+            table = pd.DataFrame(by)
+            by = freeze(table.set_axis(names, axis=1) if term.left else table.set_axis(names))
+        by = self._by_name(by, names)
+        by = self._without(by, gone) if isinstance(by, Labelled) else by
+        return replace(term, term=self._visit(term.term), by=by)
 
     def _labelled(self, value: Any) -> Any:
         """The value with names on its vectors, so that assets can be taken out of them."""
@@ -141,7 +164,16 @@ class Restriction:
 
     def _entries(self, column: Column) -> pd.Series:
         """What the column holds. If it is absent, the solve that follows says so."""
-        return self.columns.get(column.name, pd.Series()).dropna()
+        try:
+            return column.read(self.columns).dropna()
+        except DataError:
+            return pd.Series()
+
+    def _picked(self, term: ByAsset) -> list[Hashable]:
+        if not isinstance(term.assets, Column):
+            return list(term.assets or self.universe)
+        entries = self._entries(term.assets)
+        return list(entries.index[flags(entries, term.assets)].intersection(self.universe))
 
     def _members(self, term: Groups) -> dict[Hashable, list[Hashable]]:
         given: Any = self.groups if term.members is None else term.members
@@ -167,7 +199,7 @@ class Restriction:
         """The names of a term's elements and those that vanish, where its arguments tell."""
         first = _first(term)
         if isinstance(first, ByAsset):
-            return list(first.assets or self.universe), self.absent
+            return self._picked(first), self.absent
         if isinstance(first, Groups):
             return list(first.only or self._members(first)), self._vanished(first)
         return None
@@ -206,7 +238,7 @@ class Restriction:
 
         def lone(part: Term) -> bool:
             names = part.assets if isinstance(part, ByAsset) else None
-            return names is not None and len(names) == 1 and names[0] in self.absent
+            return isinstance(names, tuple) and len(names) == 1 and names[0] in self.absent
 
         parts, constant = term.split()
         return combine(tuple((c, Exposure({}) if lone(p) else p) for c, p in parts), constant)
@@ -235,9 +267,9 @@ class Restriction:
 def _first(term: Term) -> Term:
     """The part that names the term's elements."""
     first = term.split()[0][0][1]
-    if isinstance(first, Scaled | Squared):
+    if isinstance(first, Scaled | Squared | Absolute | Shifted):
         return _first(first.term)
-    grouped = isinstance(first, Cardinality | RiskShare)
+    grouped = isinstance(first, Cardinality | Leverage | RiskShare)
     return getattr(first, "groups", None) or first if grouped else first
 
 

@@ -11,6 +11,7 @@ import inspect
 import math
 import operator
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -37,6 +38,10 @@ _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
     ast.Pow: operator.pow,
+    ast.MatMult: operator.matmul,
+    ast.BitAnd: operator.and_,
+    ast.BitOr: operator.or_,
+    ast.Invert: operator.invert,
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
@@ -44,6 +49,14 @@ _COMPARISONS: dict[type, tuple[str, str]] = {
     ast.LtE: ("<=", ">="),
     ast.GtE: (">=", "<="),
     ast.Eq: ("==", "=="),
+}
+_CONDITIONS: dict[type, Callable[..., Any]] = {
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
 }
 _CONSTRAINT_METHODS: dict[str, Callable[..., Constraint]] = {
     "named": Constraint.named,
@@ -54,7 +67,7 @@ _CONSTRAINT_METHODS: dict[str, Callable[..., Constraint]] = {
 @cache
 def vocabulary() -> dict[str, Callable[..., Any]]:
     """Every name that model text may call."""
-    names = {"Model": Model, **CATALOGUE}
+    names: dict[str, Callable[..., Any]] = {"Model": Model, "abs": _absolute, **CATALOGUE}
     for package in (terms, factors, estimators):
         for name in package.__all__:
             item = getattr(package, name)
@@ -134,10 +147,14 @@ def _build(node: ast.expr, depth: int, known: Mapping[str, Callable[..., Any]]) 
             return _chain(node, inner)
         case ast.UnaryOp(op=op) if type(op) in _ARITHMETIC:
             return _calculate(op, inner(node.operand))
-        case ast.Compare(ops=[op], comparators=[right]) if type(op) in _COMPARISONS:
+        case ast.Compare(ops=[op], comparators=[right]) if type(op) in _CONDITIONS:
             return _compare(op, inner(node.left), inner(right))
         case ast.Compare():
-            raise ModelError("A constraint has one of <=, >= and ==. Write a range as two of them.")
+            raise _one_comparison()
+        case ast.Subscript(value=owner, slice=key) if isinstance(term := inner(owner), Term):
+            if not isinstance(key, ast.Slice):
+                return term[inner(key)]
+            return term[slice(*(end and inner(end) for end in (key.lower, key.upper, key.step)))]
         case ast.Call(func=ast.Name(id=name)):
             return _call(name, _lookup(name, known), [], node, inner)
         case ast.Call(func=ast.Attribute(attr="subject_to")):
@@ -152,7 +169,7 @@ def _build(node: ast.expr, depth: int, known: Mapping[str, Callable[..., Any]]) 
     raise ModelError(
         f"{type(node).__name__} on line {node.lineno} is not allowed in model text. Use "
         "riskopt's own names with no prefix, numbers, text, lists, mappings, and the signs "
-        "+ - * / ** <= >= ==."
+        "+ - * / ** @ <= >= ==."
     )
 
 
@@ -195,10 +212,13 @@ def _chain(node: ast.expr, inner: Callable[[ast.expr], Any]) -> Any:
 def _calculate(op: ast.AST, *operands: Any) -> Any:
     has_term = any(isinstance(operand, Term) for operand in operands)
     kinds = (Term, Column, int, float, *([dict] if has_term else []))
+    kinds += (tuple,) * (has_term and isinstance(op, ast.MatMult))
     if not all(isinstance(operand, kinds) for operand in operands):
         raise ModelError("Arithmetic in model text works on terms, columns and numbers only.")
     if isinstance(op, ast.Pow) and isinstance(operands[0], int | float):
         raise ModelError("A power of a number is not allowed in model text. Write its value.")
+    if isinstance(op, ast.BitAnd | ast.BitOr | ast.Invert) and not isinstance(operands[0], Column):
+        raise ModelError("& | and ~ work on columns of true and false. Bracket each comparison.")
     try:
         result = _ARITHMETIC[type(op)](*operands)
         if isinstance(result, int):
@@ -208,7 +228,26 @@ def _calculate(op: ast.AST, *operands: Any) -> Any:
     return result
 
 
-def _compare(op: ast.AST, left: Any, right: Any) -> Constraint:
+def _absolute(value: Any) -> Any:
+    return abs(value)
+
+
+def _one_comparison() -> ModelError:
+    return ModelError(
+        "A constraint has one of <=, >= and ==. Write a range as two of them, and put each "
+        "comparison of columns in brackets."
+    )
+
+
+def _compare(op: ast.AST, left: Any, right: Any) -> Constraint | Column:
+    sides = (left, right)
+    if any(isinstance(x, Column) for x in sides) and not any(isinstance(x, Term) for x in sides):
+        with suppress(TypeError):
+            if isinstance(found := _CONDITIONS[type(op)](left, right), Column):
+                return found
+        raise ModelError("A column is compared with a column or a number, or by == with text.")
+    if type(op) not in _COMPARISONS:
+        raise _one_comparison()
     forward, backward = _COMPARISONS[type(op)]
     if isinstance(left, Term):
         return Constraint(left, forward, right)

@@ -18,9 +18,11 @@ from riskopt.solvers.solution import Solution
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.solvers.verdict.judge import judge_blend
 from riskopt.solvers.verdict.report import report
+from riskopt.terms.inputs import inputs_of
 from riskopt.values import Array
 
 _MOST_NOTES = 8
+_ESTIMATES = frozenset({"returns", "mean", "cov"})
 
 
 def must_hold(row: Row) -> bool:
@@ -37,11 +39,13 @@ def blended(
     *,
     notes: Iterable[str] = (),
     facts: Mapping[str, Any] | None = None,
+    resampled: bool = False,
 ) -> Solution:
     """The solution for `weights`, an average of `parts`.
 
     A broken convex constraint is an error. A broken non-convex one is reported in the notes, in
-    `facts["broken"]` and by its negative slack.
+    `facts["broken"]` and by its negative slack. So is one on an estimate, where the parts were
+    solved on `resampled` data.
     """
     if not np.isfinite(weights).all():
         raise SolverError("A portfolio in the blend has weights that are not numbers.")
@@ -57,7 +61,8 @@ def blended(
         found = (
             f"{row.name!r}: it has {values[worst]:.6g}, not {row.sense} {checked.bound[worst]:g}"
         )
-        if must_hold(row):
+        estimated = resampled and not _ESTIMATES.isdisjoint(inputs_of(row.term))
+        if must_hold(row) and not estimated:
             raise InfeasibleError(
                 f"The blend breaks {found}. Its parts were not all held to that constraint on the "
                 "same assets and data. Add it with subject_to on the whole strategy, or make it "
@@ -65,10 +70,9 @@ def blended(
                 [row.name],
             )
         broken.append(row.name)
-        remarks.append(
-            f"The blend breaks the constraint {found}. It is not convex, so an average of "
-            "portfolios that meet it need not."
-        )
+        why = "It is not convex, so an average of portfolios that meet it need not."
+        why = "Each portfolio met it on its own sample." if estimated else why
+        remarks.append(f"The blend breaks the constraint {found}. {why}")
     blend = Candidate(
         weights, "direct", "blend", variables=named, notes=(*remarks, *_common_notes(parts))
     )

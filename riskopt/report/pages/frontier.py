@@ -20,6 +20,6 @@ def render(subject: str, curve: Curve) -> str:
     weights = curve.weights.set_axis(curve.shown.index).dropna() / curve.lens.book
     page.table(weights.T, "Asset, by point", ".1%")
     if curve.lens.strategy is not None:
-        parts.model_section(page, curve.lens.strategy)
+        parts.model_section(page, curve.lens.strategy, curve.lens.worded)
     parts.data_section(page, curve.lens.data)
     return page.render()

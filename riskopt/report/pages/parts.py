@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from typing import cast
 
+import numpy as np
 import pandas as pd
 
 from riskopt.analysis import Analysis
+from riskopt.data.covariance import standardize
 from riskopt.data.market import Market
 from riskopt.data.summary import describe
 from riskopt.models.core.model import Model
@@ -20,11 +23,12 @@ from riskopt.solvers.solution import Solution
 from riskopt.values import Value, same
 
 _LONGEST_RULE = 600
+_MOST_ASSUMED = 20  # assets whose moments a page lists
 
 
-def model_section(page: Page, strategy: Strategy) -> None:
+def model_section(page: Page, strategy: Strategy, worded: Callable[[str], str] = str) -> None:
     page.section("Model")
-    page.text(f"{words.described(strategy)}.")
+    page.text(worded(f"{words.described(strategy)}."))
     rows = _statement(strategy) if isinstance(strategy, Model) else [("Strategy", stated(strategy))]
     page.facts(rows, code=True, folded="As code")
 
@@ -74,6 +78,27 @@ def data_section(page: Page, market: Market) -> None:
     page.section("Data")
     page.text(describe(market).splitlines()[0])
     page.notes(market.notes)
+    if all(market.own_moments) and not market.has_returns and len(market.assets) <= _MOST_ASSUMED:
+        _assumptions(page, market)
+
+
+def _assumptions(page: Page, market: Market) -> None:
+    year = market.periods_per_year or 1
+    spread, correlation = standardize(market.cov_matrix)
+    mean, volatility, names = year * market.mean_vector, year**0.5 * spread, list(market.assets)
+    if market.mix is not None:
+        betas, residual = market.index_regression
+        own = (year * (betas @ market.risk.times(betas) + residual)) ** 0.5
+        mean, volatility = np.append(mean, year * market.index_mean), np.append(volatility, own)
+        with np.errstate(invalid="ignore"):  # an asset with no risk has no correlation
+            correlation = np.vstack(
+                [correlation, year * market.risk.times(betas) / own / volatility[:-1]]
+            )
+        names.append(market.mix.name)
+    span = "a year" if market.periods_per_year else "a period"
+    figures = {f"Expected return, {span}": mean, f"Volatility, {span}": volatility}
+    page.table(pd.DataFrame(figures, names), "Assumptions", ".2%")
+    page.table(pd.DataFrame(correlation, names, market.assets), "Correlations", ".2f")
 
 
 def constraints_section(page: Page, solution: Solution) -> None:

@@ -37,7 +37,7 @@ def render(
 
     page.section("Result")
     if strategy is not None:
-        page.text(f"{words.described(strategy)}.")
+        page.text(lens.worded(f"{words.described(strategy)}."))
     figures = lens.headlines(solution.weights)
     if analysis is not None and counted is not None:
         figures["Effective bets"] = f"{analysis.measures['ENB1']:.2f}"
@@ -73,7 +73,7 @@ def render(
         caption = "The problem is not convex, so it was solved from many starting points."
         page.plot(caption, optima.search, solution)
     if strategy is not None:
-        parts.model_section(page, strategy)
+        parts.model_section(page, strategy, lens.worded)
     parts.data_section(page, market)
     return page.render()
 

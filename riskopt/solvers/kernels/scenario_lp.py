@@ -2,6 +2,7 @@
 
 A tail is the least z + Σ rateₛ·max(lossₛ − z, 0) (Rockafellar and Uryasev 2000). Each scenario that
 enters adds the row lossₛ − z ≤ uₛ. In the objective that row is simply soft, and needs no uₛ.
+A mean difference gains tangent planes in the same way.
 """
 
 from __future__ import annotations
@@ -12,12 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from riskopt.solvers import matrices
+from riskopt.solvers.kernels.cutting_planes import Planes
 from riskopt.solvers.kernels.scenarios import ScenarioSet, calm_guess
 from riskopt.solvers.kernels.simplex import LinearProgram
 from riskopt.solvers.options import Options
 from riskopt.solvers.standard import Result, Standard
 from riskopt.solvers.tolerances import SOLVER_FINE
-from riskopt.terms.forms import Tail
+from riskopt.terms.scenario_forms import MeanDifference, Tail
 from riskopt.values import Array
 
 _AT_LEAST = 30  # scenarios that may enter in a round
@@ -60,7 +62,12 @@ def solve(standard: Standard, options: Options, hints: Sequence[Array] = ()) -> 
     for measure in measures:  # twice each tail, so that its threshold is bounded below
         guess = hints[0] if hints else calm_guess(measure.scenarios.form)
         _add(lp, measure, *measure.scenarios.enter_worst(guess, 2, 9))
-    if not _generate(lp, measures, assets, options):
+    planes = []
+    for j, c, spread in standard.of_kind(MeanDifference):
+        unit = float(spread.returns.std()) or 1.0
+        level = _auxiliaries(lp, np.array([c * unit]), int(functions[j - 1]) if j else None)
+        planes.append(Planes(spread, int(level[0]), unit))
+    if not _generate(lp, measures, planes, assets, options):
         return None
     evidence = lp.conditions(standard.constant[0], slice(0, assets))
     x, binding = lp.x[:size].copy(), lp.y[bounds] != 0
@@ -102,10 +109,10 @@ def _add(lp: LinearProgram, measure: _Measure, rows: Array, since: Array) -> Non
     losses = form.exposures(rows, since) / scenarios.unit
     columns = np.column_stack([np.broadcast_to(np.arange(losses.shape[1]), losses.shape), *others])
     matrix = np.hstack([losses, -np.ones((len(rows), len(others)))])
-    lp.constraints(matrix, np.zeros(len(rows)), penalty, columns=columns)
+    lp.constraints(matrix, -form.offsets(rows, since) / scenarios.unit, penalty, columns=columns)
 
 
-def _grow(lp: LinearProgram, measures: list[_Measure], assets: int) -> bool:
+def _grow(lp: LinearProgram, measures: list[_Measure], planes: list[Planes], assets: int) -> bool:
     """Add the scenarios whose losses the last solve left out; False if there are none."""
     x, grown = lp.x, False
     for measure in measures:
@@ -115,10 +122,14 @@ def _grow(lp: LinearProgram, measures: list[_Measure], assets: int) -> bool:
         if len(rows):
             grown = True
             _add(lp, measure, rows, since)
+    for each in planes:
+        grown |= each.grow(lp, x[:assets])
     return grown
 
 
-def _generate(lp: LinearProgram, measures: list[_Measure], assets: int, options: Options) -> bool:
+def _generate(
+    lp: LinearProgram, measures: list[_Measure], planes: list[Planes], assets: int, options: Options
+) -> bool:
     box = None
     while (solved := lp.solve(options)) is not None and not options.expired:
         if not solved and box is None:
@@ -126,6 +137,6 @@ def _generate(lp: LinearProgram, measures: list[_Measure], assets: int, options:
             box = lp.constraints(
                 signs[:, None], np.full(2 * assets, _FAR), columns=columns[:, None]
             )
-        elif not (solved and _grow(lp, measures, assets)):
+        elif not (solved and _grow(lp, measures, planes, assets)):
             return solved and (box is None or not lp.y[box].any())
     return False

@@ -79,9 +79,11 @@ class ScenarioSet:
         """For a measure that is not on a path."""
         form, rows = self.form, np.array(sorted(self._entered)) // len(self.certain)
         z = cp.Variable(value=0.0) if form.threshold else 0.0
-        total = z + form.rates[rows] @ cp.pos(form.returns[rows] / -self.unit @ w - z)
+        levels = form.targets_at(rows) / self.unit
+        total = z + form.rates[rows] @ cp.pos(form.returns[rows] / -self.unit @ w + levels - z)
         if (sure := form.rates * self.certain).any():
             total += sure @ form.returns / -self.unit @ w - sure.sum() * z
+            total += 0.0 if form.targets is None else sure @ form.targets / self.unit
         return self.unit * total
 
     def _fresh(self, rows: Array, since: Array) -> Array:

@@ -98,6 +98,11 @@ class LinearProgram:
         self.y = np.array(solution.col_value).clip(self._least, self._most)
         return True
 
+    @property
+    def value(self) -> float:
+        """The objective at the last optimum, with its penalties."""
+        return float(-self._levels[: len(self.y)] @ self.y)
+
     def conditions(self, constant: float, weights: slice) -> Multipliers:
         """A soft constraint costs at least y times its excess, so it counts as any other."""
         rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))

@@ -11,6 +11,7 @@ from riskopt.solvers.backends.smooth.local import LOCAL_SOLVERS
 from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.methods.outside import through_pyomo
 from riskopt.solvers.methods.positions import POSITION_DUALS, with_integers_fixed
+from riskopt.solvers.methods.quantiles import TAIL_DUALS, quantiles, suits_a_tree
 from riskopt.solvers.methods.tree.on_positions import hands_over, is_linear
 from riskopt.solvers.program.shapes import has_integers, tree_of
 from riskopt.solvers.verdict.candidate import Candidate, Find, UnsupportedError
@@ -20,7 +21,9 @@ class OuterTree(Method):
     """HiGHS where the problem is linear, else SCIP, unless the user names another."""
 
     def accepts(self, task: Task) -> bool:
-        return task.structure.integer and (task.known is None or hands_over(task))
+        return task.structure.integer and (
+            task.known is None or (hands_over(task) and suits_a_tree(task))
+        )
 
     def route(self, task: Task) -> Route:
         options, structure, linear = task.options, task.structure, is_linear(task)
@@ -83,5 +86,5 @@ def polished(task: Task, found: Candidate, find: Find) -> Candidate:
         weights=answer.weights,
         variables={**found.variables, **answer.variables, **whole},
         duals={name: dual for name, dual in answer.duals.items() if name in names},
-        notes=(*found.notes, POSITION_DUALS),
+        notes=(*found.notes, TAIL_DUALS if quantiles(program) else POSITION_DUALS),
     )

@@ -18,6 +18,7 @@ from riskopt.solvers.tolerances import OUTSIDE_ZERO
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.terms.base import Term, combine
 from riskopt.terms.forms import Affine, Rows
+from riskopt.terms.scenario_forms import Quantile
 from riskopt.terms.stepwise import LeastMove
 from riskopt.terms.variables import substituted
 from riskopt.values import Array, freeze
@@ -103,6 +104,8 @@ class _Sides:
         return combine(tuple((c, new) for c, part in parts for new in self._fixed(part)), constant)
 
     def _fixed(self, part: Term) -> list[Term]:
+        if part.is_integer and isinstance(tail := part.fast_form(self._market), Quantile):
+            return [Given(tail.with_left(self._w, 0))]
         form = part.stepwise(self._market) if part.is_integer else None
         if form is None:
             return [part]

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from riskopt.errors import UnboundedError
 from riskopt.solvers.kernels import scenario_lp
 from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.presolve import ratio
 from riskopt.solvers.presolve.bridges import breakpoints_as_rows
 from riskopt.solvers.verdict.candidate import Candidate, Find
-from riskopt.terms.forms import Tail
+from riskopt.terms.scenario_forms import MeanDifference, Tail
+
+_MOST_SHORT = 100  # assets; cutting planes slow down with each weight that no bound holds at zero
 
 
 class ScenarioGeneration(Method):
@@ -19,11 +23,16 @@ class ScenarioGeneration(Method):
             return False
         transformed = ratio.homogenised(task.structure)
         standard = task.standard if transformed is None else transformed.standard
+        shorts = np.count_nonzero(task.standard.lower[: standard.assets] < 0)
+        if shorts > _MOST_SHORT and any(standard.of_kind(MeanDifference)):
+            return False
         is_plain_lp = task.standard.is_polyhedral and not task.standard.parts
-        return standard.consists_of(Tail) and not is_plain_lp
+        return standard.consists_of(Tail, MeanDifference) and not is_plain_lp
 
     def route(self, task: Task) -> Route:
         text = "the simplex method, with scenarios added as they matter"
+        if next(task.standard.of_kind(MeanDifference), None):
+            text = "the simplex method, with cutting planes"
         first = "the ratio transform, then " * task.structure.is_ratio
         return Route("direct", "highs", first + text)
 

@@ -14,6 +14,7 @@ from riskopt.solvers.methods.newton import Newton
 from riskopt.solvers.methods.outer_tree import OuterTree
 from riskopt.solvers.methods.outside import NamedSolver
 from riskopt.solvers.methods.quadratic import ActiveSet, ActiveSetOnRatio
+from riskopt.solvers.methods.quantiles import Discarding
 from riskopt.solvers.methods.relaxation import RelaxationBound
 from riskopt.solvers.methods.scenarios import ScenarioGeneration
 from riskopt.solvers.methods.search.run import MultistartSearch
@@ -45,6 +46,7 @@ METHODS: tuple[Method, ...] = (
     Conic("scs"),
     OneLocalSolve(last_resort=True),
     # Many optima.
+    Discarding(),
     PositionTree(),
     OuterTree(),
     BetsTree(leads=True),

@@ -11,7 +11,11 @@ from riskopt.solvers.presolve.counts import with_counts_from_below
 from riskopt.solvers.presolve.dependent import without_dependent_rows
 from riskopt.solvers.presolve.exact_bets import on_parity_ray
 from riskopt.solvers.presolve.penalties import with_capped_prices, with_capped_slopes
-from riskopt.solvers.presolve.restate import with_convex_floors, with_convex_objective
+from riskopt.solvers.presolve.restate import (
+    with_convex_floors,
+    with_convex_objective,
+    with_linear_sizes,
+)
 from riskopt.solvers.presolve.scaling import with_scaled_columns
 from riskopt.solvers.presolve.step import Point, Step
 from riskopt.solvers.program import Program
@@ -41,7 +45,7 @@ def presolve(program: Program, options: Options, held: bool = False) -> Presolve
     """A native problem that the user `held` keeps its units and every row as stated."""
     rewritings: list[Rewriting] = [with_convex_floors, with_convex_objective]
     rewritings += [] if options.automatic else [on_parity_ray]
-    rewritings += [] if held else [with_scaled_columns, with_capped_slopes]
+    rewritings += [] if held else [with_linear_sizes, with_scaled_columns, with_capped_slopes]
     rewritings += [with_counts_from_below]
     rewritings += [] if held else [with_capped_prices, with_tight_switches, without_dependent_rows]
     steps = {}

@@ -20,7 +20,8 @@ from riskopt.solvers.standard import Lowered, Result, lower
 from riskopt.solvers.tolerances import MOST_LEVERAGE, NO_RISK
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.solvers.verdict.evidence import Evidence, Mapped
-from riskopt.terms.forms import Affine, Root, Tail
+from riskopt.terms.forms import Affine, Root
+from riskopt.terms.scenario_forms import MeanDifference, OfReturns, Tail
 from riskopt.values import Array
 
 _REWARD = "\0reward"
@@ -89,10 +90,11 @@ def homogenised(structure: Structure) -> Homogenised | None:
             program, objective=risk, maximize=False, rows=(*program.rows, row), objective_size=None
         )
         lowered = lower(sides)
-        fits = lowered.standard.consists_of(Root, Tail) and not any(
+        fits = lowered.standard.consists_of(Root, Tail, MeanDifference) and not any(
             np.any(form.square.centre) or form.square.constant
             for _, _, form in lowered.standard.of_kind(Root)
         )
+        fits &= all(form.targets is None for _, _, form in lowered.standard.of_kind(OfReturns))
         kept["homogenised"] = Homogenised(sides, lowered) if fits else None
     found: Homogenised | None = kept["homogenised"]
     return found

@@ -9,9 +9,12 @@ import numpy as np
 
 from riskopt.solvers.presolve.step import Step
 from riskopt.solvers.program import Program, Row
+from riskopt.solvers.program.affine import gather
 from riskopt.solvers.program.shapes import bends
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.solvers.verdict.evidence import Mapped
+from riskopt.terms.algebra import Absolute
+from riskopt.terms.base import combine
 from riskopt.terms.bets import OfCore
 from riskopt.terms.ratios import RatioTerm
 from riskopt.terms.variables import with_variables
@@ -51,6 +54,42 @@ def _restated(row: Row) -> tuple[Row, Slope] | None:
             new = replace(row, term=surplus, bound=np.zeros(1))
             return new, lambda at: risk.evaluate(at.weights, with_variables(market, at.variables))
     return None
+
+
+def with_linear_sizes(program: Program) -> Step | None:
+    """A hard rest + c·|x| ≤ b, for an affine x and c > 0, is the two rows rest ± c·x ≤ b."""
+    pairs = {row.name: found for row in program.hard if (found := _both_signs(row))}
+    if not pairs:
+        return None
+
+    def undo(found: Candidate) -> Candidate:
+        duals = dict(found.duals)
+        for name, (_, mirror) in pairs.items():
+            if name in duals and mirror.name in duals:
+                duals[name] = duals[name] - duals.pop(mirror.name)
+        return replace(found, duals=duals)
+
+    return Step(
+        program.keeping(new for row in program.rows for new in pairs.get(row.name, [row])), undo
+    )
+
+
+def _both_signs(row: Row) -> tuple[Row, Row] | None:
+    """The second row is negated, so that a size of single weights gives plain bounds."""
+    parts, constant = row.term.split()
+    sizes = [(c, part) for c, part in parts if isinstance(part, Absolute)]
+    if len(sizes) != 1 or row.sense == "==" or sizes[0][0] * row.sign <= 0:
+        return None
+    c, size = sizes[0]
+    rest = tuple((d, part) for d, part in parts if part is not size)
+    if gather(size.term, row.market).rest:
+        return None
+    inner, level = (c * size.term).split()
+    term = combine((*inner, *rest), level + constant)
+    mirror = combine((*inner, *((-d, part) for d, part in rest)), level - constant)
+    sense = ">=" if row.sense == "<=" else "<="
+    other = replace(row, name=f"{row.name}\0", term=mirror, sense=sense, bound=-row.bound)
+    return replace(row, term=term), other
 
 
 def with_convex_objective(program: Program) -> Step | None:

@@ -49,7 +49,9 @@ class _Stretched(Term):
         return replace(form, origin=form.origin / unit, below=below, above=above, rest=rest)
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
-        if (form := self.stepwise(market)) is not None:  # big-M rows are built after scaling
+        if self.is_integer and (
+            form := self.stepwise(market)
+        ):  # big-M rows are built after scaling
             return stepwise_expression(form, w, market)
         return self.term.expression(self.unit * w, market)
 

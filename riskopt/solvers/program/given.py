@@ -14,7 +14,7 @@ from riskopt.solvers import matrices
 from riskopt.solvers.matrices import Matrix
 from riskopt.solvers.program.affine import WEIGHTS, Sum
 from riskopt.terms.base import Term, combine
-from riskopt.terms.forms import Affine, Piecewise, Quadratic, Root, Rows, as_rows
+from riskopt.terms.forms import Affine, Piecewise, Quadratic, Root, Rows, Tail, as_rows
 from riskopt.terms.variables import Variable
 from riskopt.values import Array
 
@@ -23,7 +23,7 @@ from riskopt.values import Array
 class Given(Term):
     """A form as a term."""
 
-    form: Affine | Rows | Quadratic | Root | Piecewise
+    form: Affine | Rows | Quadratic | Root | Piecewise | Tail
     __hash__ = object.__hash__  # so that no two are compared, array by array
 
     def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
@@ -32,7 +32,7 @@ class Given(Term):
     def labels(self, market: Market) -> pd.Index | None:
         return pd.RangeIndex(len(self.form.offset)) if isinstance(self.form, Rows) else None
 
-    def fast_form(self, market: Market) -> Affine | Rows | Quadratic | Root | Piecewise:
+    def fast_form(self, market: Market) -> Affine | Rows | Quadratic | Root | Piecewise | Tail:
         return self.form
 
 

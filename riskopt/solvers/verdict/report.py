@@ -12,6 +12,7 @@ from riskopt.solvers.program import Program, Row
 from riskopt.solvers.program.path import PathMarket
 from riskopt.solvers.solution import CUT_SHORT, Outcome, Solution, path_table
 from riskopt.solvers.verdict.candidate import Answer
+from riskopt.solvers.verdict.expectation import expected
 from riskopt.terms.variables import with_variables
 from riskopt.values import Array
 
@@ -54,6 +55,7 @@ def report(program: Program, answer: Answer) -> Solution:
         iterations=answer.iterations,
         solver_seconds=answer.solver_seconds,
         _outcomes=outcomes,
+        _expected=expected(program, w),
         variables={
             name: float(named[name])
             if variable.size is None
