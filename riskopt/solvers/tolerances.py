@@ -104,8 +104,11 @@ PARALLEL = 1e-13
 """The angle between two rows' random projections, below which the rows are taken as parallel."""
 ROOT_VANISHED = 1e-5
 """Of its first level. A volatility that falls below it is heading for the tip of its cone."""
+"""Of the largest gradient: what reduced costs are measured against at an optimum where it is zero."""
 FARKAS = 1e-13
 """Of the multipliers: the rounding error that a proof of infeasibility must pass."""
+NEWTON_GAP = 1e-9
+"""Where the SQP may stop on a convex problem, well inside GAP."""
 RATIO_MARGIN = 1e-8
 """How far above the incumbent Dinkelbach's parameter is set, so that it can be proved a bound."""
 ROOT_OF_GAP = 1e-18

@@ -11,6 +11,7 @@ from riskopt.solvers.kernels.sqp import SQP, Pieces, Relaxed, smooth_function
 from riskopt.solvers.kernels.sqp.objectives import Fraction, Objective, on_columns
 from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.presolve.bridges import least_as_epigraph
+from riskopt.solvers.tolerances import NEWTON_GAP
 from riskopt.solvers.verdict.candidate import Candidate, Find
 from riskopt.terms.forms import Least, Quotient, Smooth, leaves
 
@@ -51,8 +52,12 @@ class Newton(Method):
             objective = Fraction(-c, reward, risk, standard.constant[0], 0.0, standard.size)
         sqp, box = SQP.of(standard, objective, task.options), Pieces.box_of(standard)
         x = np.append(np.full(assets, 1 / assets), np.zeros(standard.size - assets))
+        if standard.size > task.standard.size:  # the epigraph starts on its highest function
+            x[-1] = max(
+                smooth_function(standard, j).value(x) for j in range(1, len(standard.linear))
+            )
         y = np.ones(len(standard.linear) - 1) / max(len(standard.linear) - 1, 1)
-        found = sqp.solve(box, Relaxed(-np.inf, x, y=y))
+        found = sqp.solve(box, Relaxed(-np.inf, x, y=y), gap=NEWTON_GAP)
         if found.w is None or any(ratio.top.value(found.w[:assets]) <= 0 for *_, ratio in ratios):
             return None
         return task.lowered.candidate(smooth.undo(sqp.result(found, box, standard)), "newton")

@@ -47,7 +47,7 @@ class ActiveSet(Method):
     """A convex quadratic, or its root, under linear rows."""
 
     def accepts(self, task: Task) -> bool:
-        if not _may_use_daqp(task) or task.structure.integer:
+        if not _may_use_daqp(task) or task.structure.integer or task.structure.ratio is not None:
             return False
         if task.is_long_plan and task.options.solver is None:
             return False

@@ -22,13 +22,14 @@ from riskopt.solvers.standard.bounds import implied_bounds
 from riskopt.solvers.tolerances import FEASIBILITY, OUTLIER, PROHIBITIVE
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.terms.base import Parts
-from riskopt.terms.forms import Piecewise
+from riskopt.terms.forms import Piecewise, Quadratic, Quotient, Root
 from riskopt.values import Array
 
 
 def with_capped_prices(program: Program) -> Step | None:
     """Of soft constraints."""
-    soft = [row for row in program.rows if row.price is not None]
+    if not (soft := [row for row in program.rows if row.price is not None]):
+        return None
     units = {row.name: program.scale / float(row.scale.max()) for row in soft}
     huge = {row.name for row in soft if (row.price or 0) > PROHIBITIVE * units[row.name]}
     rows = (
@@ -42,7 +43,8 @@ def with_capped_slopes(program: Program) -> Step | None:
 
     In each column they sum to a convex function. Its slopes are capped around its lowest point.
     """
-    if program.objective_size is None and program.sizes.limit == np.inf:
+    alone = isinstance(program.form, Quadratic | Root | Quotient)
+    if alone or (program.objective_size is None and program.sizes.limit == np.inf):
         return None
     cap, lowered, sign = OUTLIER * program.scale, lower(program), program.direction
     most, blocks = (

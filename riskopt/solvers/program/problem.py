@@ -74,7 +74,7 @@ class Program:
 
     @cached_property
     def sizes(self) -> Sizes:
-        return sizes_of(self.objective, self.market, self.points, self.units, self.total)
+        return sizes_of(self.objective, self.market, self.points[-1:], self.units, self.total)
 
     @cached_property
     def scale(self) -> float:

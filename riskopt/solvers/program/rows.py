@@ -104,6 +104,8 @@ class Row:
     @cached_property
     def _coefficients(self) -> Matrix:
         """Of a linear row, per unit of each continuous column. The M of a big-M row is left out."""
+        if self.affine is not None:
+            return self.units.weights * self.total.blocks[WEIGHTS]
         blocks = self.total.blocks
         names = [name for name in blocks if name not in self._integers] or list(blocks)
         return matrices.beside(

@@ -53,8 +53,8 @@ def probes_in(market: Market) -> Array:
 
 def outlier_limit(sizes: Array) -> float:
     """The most that is ordinary among some magnitudes, as measured from their lowest decile."""
-    sizes = np.sort(sizes[sizes > 0])
-    if len(sizes) and sizes[-1] > OUTLIER * sizes[0]:
+    if sizes.max() > OUTLIER * matrices.smallest(sizes):
+        sizes = np.sort(sizes[sizes > 0])
         # A few may be what rounding left of zeros. More are the ordinary ones, among outliers.
         noise = int(np.searchsorted(sizes, NEGLIGIBLE_COEFFICIENT * sizes[len(sizes) // 2]))
         sizes = sizes[noise if noise <= max(len(sizes) // 4, 1) else 0 :]
@@ -79,10 +79,12 @@ def sizes_of(term: Term, market: Market, points: Array, units: Units, total: Sum
             separable.append((abs(c), form))
             continue
         with np.errstate(all="ignore"):
-            values = np.abs([part.evaluate(w, scoped) for w in points])
+            values = np.abs([form.value(w) if form else part.evaluate(w, scoped) for w in points])
         # A term with a ceiling matters near it, however far below the probes may fall.
         ceiling = abs(part.limits(market)[1]) or np.inf
         curved += abs(c) * min(float(values[np.isfinite(values)].max(initial=0)), ceiling)
+    if not (total.blocks or separable):
+        return Sizes(curved or 1.0, np.inf)
     slopes = {WEIGHTS: np.zeros(len(market.assets))}
     slopes |= {name: units.of(name) * matrices.largest(m, 0) for name, m in total.blocks.items()}
     # The M of a big-M row says nothing of the row's size.

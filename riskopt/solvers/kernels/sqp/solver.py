@@ -23,7 +23,6 @@ from riskopt.solvers.kernels.sqp.objectives import Objective, smooth_function
 from riskopt.solvers.kernels.sqp.pieces import Minorant, Pieces
 from riskopt.solvers.kernels.sqp.step import Model, Step
 from riskopt.solvers.options import Options
-from riskopt.solvers.program.units import probes
 from riskopt.solvers.standard import Result, Standard
 from riskopt.solvers.tolerances import SHORT
 from riskopt.solvers.verdict.evidence import Stated, largest_weight
@@ -79,9 +78,7 @@ class SQP:
         self._count, size = len(limits), objective.size
         self._plain = objective.quadratic and not curved
         self._definite = self._plain and _is_definite(objective.hessian(np.zeros(size)))
-        usual = probes(size)[-1]
-        gradient = np.nan_to_num(objective.near(usual).tangent(usual)[1])
-        self._faint = tolerances.FAINT_GRADIENT * np.abs(gradient).max()
+        self._faint = 0.0
         self._lower = np.append(np.full(self._count + len(curved), -np.inf), linear.lower)
         self._upper = np.concatenate([limits, np.zeros(len(curved)), linear.upper])
 
@@ -101,8 +98,12 @@ class SQP:
         start: Relaxed | None = None,
         cutoff: float = np.inf,
         cuts: Array | None = None,
+        gap: float | None = None,
     ) -> Relaxed:
-        """`cuts` @ x is at least zero. The solve ends early at a dual bound of `cutoff`."""
+        """`cuts` @ x is at least zero. It ends early at a dual bound of `cutoff`.
+
+        With no separable sums, it may also end at a feasible point within a relative `gap`.
+        """
         cuts = np.zeros((0, self.objective.size)) if cuts is None else cuts
         lower = np.concatenate([self._lower, np.zeros(len(cuts))])
         upper = np.concatenate([self._upper, np.full(len(cuts), np.inf)])
@@ -117,6 +118,8 @@ class SQP:
         restoring = settled = False
         for steps in range(_MOST_STEPS):
             model = self._model(x, fixed)
+            steepest = np.abs(model.gradient).max()
+            self._faint = max(self._faint, tolerances.FAINT_GRADIENT * steepest)
             if steps or known is None:
                 known = self._minorant(model, x, y, lower, upper, restoring)
             if steps and not restoring:
@@ -125,11 +128,13 @@ class SQP:
                 y
             ).sum() * largest_weight(x):
                 return Relaxed(np.inf, minorant=known, steps=steps)
+            if gap and bound > -np.inf and _is_within(model, lower, upper, bound, gap):
+                return Relaxed(bound, x, known, model.objective.back, y, steps=steps)
             if bound >= cutoff or (steps > 3 and self._options.expired):
                 break
             gain, best = _gains(pieces, x, known)
-            sizes = np.abs(y) if restoring else np.abs(model.gradient) + self._faint
-            noise = tolerances.KKT_RESIDUAL * sizes.max()
+            size = np.abs(y).max() if restoring else steepest + self._faint
+            noise = tolerances.KKT_RESIDUAL * size
             waiting = (gain > noise) & ~(free & (best == piece))
             if settled and not restoring and not waiting.any():
                 return Relaxed(bound, x, known, model.objective.back, y, steps=steps)
@@ -210,7 +215,7 @@ class SQP:
         smooth = y[self._count :]
         gradient = weight * model.gradient + smooth @ model.matrix
         value = weight * model.value + smooth @ model.levels - y @ np.where(y == 0, 0.0, limits)
-        terms = weight * (np.abs(model.gradient).max() + self._faint) + np.abs(y).max(initial=0)
+        terms = max(weight * self._faint / tolerances.FAINT_GRADIENT, np.abs(y).max(initial=0))
         multipliers = np.concatenate([[weight], y[: self._count]])
         return Minorant(x, value - gradient @ x, gradient, multipliers, tolerances.BALANCED * terms)
 
@@ -269,6 +274,16 @@ class SQP:
                     break
                 new = (x + new) / 2
         return new, y, False
+
+
+def _is_within(model: Model, lower: Array, upper: Array, bound: float, gap: float) -> bool:
+    value, excess = (
+        model.objective.back(model.value),
+        np.maximum(lower - model.levels, model.levels - upper),
+    )
+    return bool(
+        value - bound <= gap * abs(value) and excess.max(initial=0) <= tolerances.KKT_RESIDUAL
+    )
 
 
 def _is_definite(matrix: Array) -> bool:
