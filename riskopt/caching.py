@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
@@ -62,14 +61,17 @@ def remembered(cache: dict[Hashable, Any], key: Hashable, build: Callable[[], An
     return found
 
 
+_PLAIN = (type(None), str, bytes, int, float)
+
+
 def is_immutable(value: object) -> bool:
     """Whether it is made of nothing but plain values and riskopt's own."""
-    if value is None or isinstance(value, str | bytes | int | float):
+    if isinstance(value, _PLAIN):
         return True
     if isinstance(value, tuple):
-        return all(map(is_immutable, value))
+        return all(isinstance(each, _PLAIN) or is_immutable(each) for each in value)
     if not type(value).__module__.startswith("riskopt."):
         return False
     if isinstance(value, Mapping):  # frozen data by name, which may be long
         return True
-    return dataclasses.is_dataclass(value) and all(map(is_immutable, vars(value).values()))
+    return hasattr(value, "__dataclass_fields__") and is_immutable(tuple(vars(value).values()))

@@ -91,7 +91,7 @@ SHORTEST_STEP, DIVERGED = 1e-6, 1e9
 SQP_RIDGE, SQP_LINEAR_RIDGE = 1e-7, 1e-5
 """Added to a singular Hessian: of its diagonal, and of the gradient."""
 FAINT_GRADIENT = 1e-4
-"""Of the usual gradient: what reduced costs are measured against at an optimum where it is zero."""
+"""Of the largest gradient: what reduced costs are measured against where the gradient is zero."""
 DUAL_RESIDUAL, DUAL_ACCEPTABLE = 1e-11, 1e-9
 """Of a constraint's size: where dual Newton steps end; and where they may, if they gain no more."""
 DUAL_NOISE = 1e-14
@@ -104,7 +104,6 @@ PARALLEL = 1e-13
 """The angle between two rows' random projections, below which the rows are taken as parallel."""
 ROOT_VANISHED = 1e-5
 """Of its first level. A volatility that falls below it is heading for the tip of its cone."""
-"""Of the largest gradient: what reduced costs are measured against at an optimum where it is zero."""
 FARKAS = 1e-13
 """Of the multipliers: the rounding error that a proof of infeasibility must pass."""
 NEWTON_GAP = 1e-9

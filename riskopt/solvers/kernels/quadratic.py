@@ -31,8 +31,9 @@ def is_quadratic(standard: Standard) -> bool:
 
 
 def has_only_equalities(standard: Standard) -> bool:
-    free = np.isinf(standard.lower).all() and np.isinf(standard.upper).all()
-    return bool(free and (standard.row_lower == standard.row_upper).all())
+    if standard.lower.max() > -np.inf or standard.upper.min() < np.inf:
+        return False
+    return bool((standard.row_lower == standard.row_upper).all())
 
 
 class _Point(NamedTuple):
@@ -52,7 +53,7 @@ class _Problem:
         self.squares = [(c, form) for _, c, form in standard.of_kind(Quadratic)]
         diagonal = sum(2 * c * form.factor * form.risk.diagonal for c, form in self.squares)
         self._equalities: tuple[Array, Array] | None = None
-        if standard.size > standard.assets or not np.all(diagonal):
+        if standard.size > standard.assets or not np.asarray(diagonal).all():
             equal = standard.row_lower == standard.row_upper
             size = (np.mean(diagonal) / standard.size) ** 0.5
             self._equalities = size * self.matrix[equal], size * standard.row_lower[equal]

@@ -25,9 +25,8 @@ def roots_squared(standard: Standard, objective: bool = True) -> Reformulation:
     alone = (
         (counts == 1) & ~standard.linear.any(axis=1) & ~standard.separable.rises.any(axis=(1, 2))
     )
-    alone &= np.isinf(standard.penalty) & np.append(
-        objective and not standard.is_soft, constant[1:] < 0
-    )
+    alone[1:] &= np.isinf(standard.penalty[1:]) & (constant[1:] < 0)
+    alone[0] &= objective and not standard.is_soft
     root = None
     for part in standard.parts:
         j, c, form, *_ = part

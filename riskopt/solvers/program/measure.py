@@ -20,7 +20,15 @@ from riskopt.solvers.program.path import gross_size
 from riskopt.solvers.program.problem import Program
 from riskopt.solvers.program.rows import Row
 from riskopt.solvers.program.units import Units, magnitude, probes
-from riskopt.solvers.tolerances import AS_SHARES, GAP, MACHINE, MISJUDGED, NEAR_ONE, NOISE
+from riskopt.solvers.tolerances import (
+    AS_SHARES,
+    GAP,
+    MACHINE,
+    MISJUDGED,
+    NEAR_ONE,
+    NOISE,
+    RESOLUTION,
+)
 from riskopt.terms.base import Term, combine
 from riskopt.terms.forms import Piecewise, Quadratic, Root
 from riskopt.terms.variables import Named, Variable, variables_in, with_variables
@@ -36,6 +44,8 @@ def measured(program: Program) -> Program:
     else:
         with np.errstate(all="ignore"):
             weights = _unless_near_one(_weights_unit(program))
+    if weights == 1 and not program.variables:
+        return program
     known: dict[str, float] = {}
     real = [each for each in program.variables.values() if each.kind == "real"]
     # A variable may be tied to the weights only through one that comes later.
@@ -184,10 +194,12 @@ def _peak(function: Callable[[float], float]) -> float | None:
 
     def reached(size: float) -> bool:
         down, half_down, zero, half_up, up = (function(size * k / 2) for k in range(-2, 3))
-        return not abs(up + down - 2 * (half_up + half_down - zero)) < abs(up - down) / 2
+        if up == down == zero:  # at tiny sizes, a large constant leaves nothing of the slope
+            return False
+        odd, even = abs(up - down) / 2, abs(up + down - 2 * (half_up + half_down - zero))
+        return not max(even, RESOLUTION * abs(up - zero)) < odd
 
-    # At tiny sizes a large constant leaves nothing of the slope, so equal values count as short.
-    return _crossing(lambda size: function(size) != function(0.0) and reached(size))
+    return _crossing(reached)
 
 
 def _variable_unit(program: Program, variable: Variable, units: Units) -> float:

@@ -99,7 +99,8 @@ class Program:
     def variables(self) -> dict[str, Variable]:
         """The user's variables, by name."""
         found: dict[str, Variable] = {}
-        for variable in variables_in(tuple(self.parts)):
+        terms = [row.term for row in self.rows if row.affine is None]  # forms read no variables
+        for variable in variables_in((*[self.objective] * (self.form is None), *terms)):
             if not same(found.setdefault(variable.name, variable), variable):
                 raise ModelError(
                     f"Two variables are named {variable.name!r}, and they differ: "

@@ -117,7 +117,7 @@ class Row:
         """The least that each element is measured against, at a portfolio of the usual size."""
         if self.is_linear:
             return matrices.row_medians(self._coefficients)
-        points = self.units.weights * probes_in(self.market)
+        points = self.units.weights * probes_in(self.market)[-1:]
         size = sizes_of(self.term, self.market, points, self.units, self.total).ordinary
         return np.where(self.bound == 0, size, SMALLEST_BOUND * size)
 

@@ -73,7 +73,7 @@ class Structure:
     @property
     def one_optimum(self) -> bool:
         """Whether every local optimum is global."""
-        return not self.integer and (self.convex or self.is_ratio)
+        return not self.integer and (self.is_ratio or self.convex)
 
     @cached_property
     def ratio(self) -> tuple[float, Term, Term] | None:

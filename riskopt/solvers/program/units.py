@@ -71,11 +71,13 @@ class Sizes(NamedTuple):
 
 def sizes_of(term: Term, market: Market, points: Array, units: Units, total: Sum) -> Sizes:
     """At these portfolios, with each variable at its unit. `total` is the term, gathered."""
-    variables = {each.name: each for each in variables_in(term)}
+    forms = [part.fast_form(market) for _, part in total.rest]
+    plain = all(forms) and set(total.blocks) <= {WEIGHTS}
+    variables = {} if plain else {each.name: each for each in variables_in(term)}
     typical = {name: np.clip(units.of(name), *v.ends(market)) for name, v in variables.items()}
     scoped, curved, separable = with_variables(market, typical), 0.0, []
-    for c, part in total.rest:
-        if isinstance(form := part.fast_form(market), Piecewise):
+    for (c, part), form in zip(total.rest, forms, strict=True):
+        if isinstance(form, Piecewise):
             separable.append((abs(c), form))
             continue
         with np.errstate(all="ignore"):

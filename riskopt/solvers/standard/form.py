@@ -116,18 +116,19 @@ class Standard:
         return replace(
             self,
             blocks={**self.blocks, f"{name} {self.size}\0": slice(self.size, self.size + count)},
-            lower=np.append(self.lower, lower),
-            upper=np.append(self.upper, np.full(count, np.inf)),
+            lower=np.concatenate([self.lower, lower]),
+            upper=np.concatenate([self.upper, [np.inf] * count]),
             integer=padded(self.integer),
             matrix=matrices.beside([self.matrix, of_rows]),
-            linear=np.hstack([self.linear, linear]),
+            linear=np.concatenate([self.linear, linear], axis=1),
             separable=Separable(
                 padded(breakpoints), padded(rises), None if jumps is None else padded(jumps)
             ),
         )
 
     def with_rows(self, matrix: Matrix, lower: Any, upper: Any, penalty: Any = np.inf) -> Standard:
-        count = matrix.shape[0]
+        if not (count := matrix.shape[0]):
+            return self
         return replace(
             self,
             matrix=matrices.stacked([self.matrix, matrix]),
@@ -141,17 +142,23 @@ class Standard:
 
         y has the multipliers of the functions after the objective, and then of the rows.
         """
-        curved = len(values) - 1
+        rows, jacobian, lower, upper = self.matrix @ x, self.matrix, self.row_lower, self.row_upper
+        if curved := len(values) - 1:
+            rows, jacobian = (
+                np.append(values[1:], rows),
+                matrices.stacked([gradients[1:], jacobian]),
+            )
+            lower, upper = np.append([-np.inf] * curved, lower), np.append([0.0] * curved, upper)
         return Multipliers(
             x=x,
             x_lower=self.lower,
             x_upper=self.upper,
             objective=float(values[0]),
             gradient=gradients[0],
-            rows=np.append(values[1:], self.matrix @ x),
-            jacobian=matrices.stacked([gradients[1:], self.matrix]) if curved else self.matrix,
-            lower=np.append(np.full(curved, -np.inf), self.row_lower),
-            upper=np.append(np.zeros(curved), self.row_upper),
+            rows=rows,
+            jacobian=jacobian,
+            lower=lower,
+            upper=upper,
             y=y,
             weights=self.blocks[WEIGHTS],
         )
