@@ -30,6 +30,7 @@ nav:
       - reports.md
   - Solving:
       - solvers.md
+      - algorithms.md
       - trees.md
       - outside-solvers.md
       - bench.md

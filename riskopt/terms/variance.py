@@ -14,7 +14,7 @@ from riskopt.estimators.covariance import as_estimator
 from riskopt.terms import typeset
 from riskopt.terms.base import Term
 from riskopt.terms.forms import Quadratic, RobustRoot, Root
-from riskopt.values import Array, Labelled, as_frame
+from riskopt.values import Labelled, as_frame
 
 
 @dataclass(frozen=True, kw_only=True)
