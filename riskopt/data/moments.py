@@ -9,6 +9,7 @@ import numpy as np
 
 from riskopt.data.covariance import Covariance, LowRankCovariance
 from riskopt.data.factor_risk import FactorCovariance
+from riskopt.values import Array
 
 _HIGH_SHARPE = 2.0  # a year; a middling asset's mean gives more only if it covers a longer span
 _TIMES_THE_SAMPLE = 3.0  # means or variances that are nearer than this to the rows' own fit them
@@ -42,41 +43,59 @@ def doubts(market: Any) -> tuple[str, ...]:
     own_mean, own_risk = market.own_moments
     if not (own_mean or own_risk):
         return ()
-    mean, risk = market.mean_vector if own_mean else None, market.risk if own_risk else None
-    rows, periods = market.scenarios if market.has_returns else None, market.periods_per_year
-    if risk is not None and _is_correlation(risk):
+    if own_risk and _is_correlation(market.risk):
         return (
             "The covariance has ones on its diagonal, as a correlation matrix does, so every asset "
             "is taken to have a volatility of 100%. Multiply each entry by its two volatilities, "
             "or read them together with read_assumptions.",
         )
-    if periods is None or periods <= 1 or (risk is None and rows is None):
+    if not market.has_risk:
         return ()
-    variances = risk.diagonal if rows is None and risk is not None else None
-    if rows is not None:
-        variances = np.einsum("t,ti,ti->i", rows.probabilities, rows.centred, rows.centred)
-    assert variances is not None
-    risky, notes = variances > 0, []
-    if not risky.any():
+    variances = (market.sample_risk if market.has_returns else market.risk).diagonal
+    if not (risky := variances > 0).any():
         return ()
-    data = f"the data has {periods:g} periods a year"
-    if mean is not None:
-        size = np.abs(mean[risky])
-        usual = 0.0 if rows is None else np.median(np.abs(rows.mean[risky]))
-        sharpe = np.median(size / np.sqrt(variances[risky] / periods))
-        if sharpe > _HIGH_SHARPE and np.median(size) > _TIMES_THE_SAMPLE * usual:
-            notes.append(f"The expected returns look annual, and {data}. {_REMEDY}")
-    if risk is not None and rows is not None:
-        ratio = np.median(risk.diagonal[risky] / variances[risky])
-        far = max(_TIMES_THE_SAMPLE, periods**0.5)  # half way to a year, on a logarithmic scale
-        if ratio > far:
-            notes.append(f"The variances in the covariance look annual, and {data}. {_REMEDY}")
-        elif ratio < 1 / max(far, periods**0.75):  # a calm forecast may follow a wild sample
-            notes.append(
-                f"The covariance is far below that of the rows, and {data}. Give it for one "
-                "period in the rows' units, or for a year with annualized=True (--annualized)."
-            )
+    notes = _on_means(market, risky, variances[risky]) if own_mean else []
+    if own_risk and market.has_returns:
+        notes += _on_variances(market, _median(market.risk.diagonal[risky] / variances[risky]))
     return tuple(notes)
+
+
+def _on_means(market: Any, risky: Array, variances: Array) -> list[str]:
+    sizes = np.abs(market.mean_vector[risky])
+    usual = _median(np.abs(market.scenarios.mean[risky])) if market.has_returns else 0.0
+    if (
+        _median(sizes) <= _TIMES_THE_SAMPLE * usual
+        or (periods := market.periods_per_year or 1) <= 1
+    ):
+        return []
+    if _median(sizes / np.sqrt(variances / periods)) <= _HIGH_SHARPE:
+        return []
+    return [f"The expected returns look annual, and {_frequency(periods)}. {_REMEDY}"]
+
+
+def _on_variances(market: Any, ratio: float) -> list[str]:
+    near = 1 / _TIMES_THE_SAMPLE <= ratio <= _TIMES_THE_SAMPLE
+    if near or (periods := market.periods_per_year or 1) <= 1:
+        return []
+    if ratio > periods**0.5:  # half way to a year, on a logarithmic scale
+        return [
+            f"The variances in the covariance look annual, and {_frequency(periods)}. {_REMEDY}"
+        ]
+    if ratio < periods**-0.75:  # further, since a calm forecast may follow a wild sample
+        return [
+            f"The covariance is far below that of the rows, and {_frequency(periods)}. Give it for "
+            "one period in the rows' units, or for a year with annualized=True (--annualized)."
+        ]
+    return []
+
+
+def _frequency(periods: float) -> str:
+    return f"the data has {periods:g} periods a year"
+
+
+def _median(values: Array) -> float:
+    """The upper one, which takes a tenth of np.median's time on a short vector."""
+    return float(np.sort(values)[len(values) // 2])
 
 
 def _is_correlation(risk: Covariance) -> bool:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import wraps
 from itertools import compress
 from numbers import Real
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NoReturn, Self
 
 import cvxpy as cp
 import numpy as np
@@ -179,6 +180,17 @@ class Term(Value):
 
     def __rmatmul__(self, by: Any) -> Term:
         return OPERATORS["@"](self, by, left=True)
+
+    @property
+    def __array_interface__(self) -> NoReturn:
+        """pandas' `@` never defers: it takes a term for an array, and would fail obscurely."""
+        caller = sys._getframe(1)
+        if caller.f_code.co_name == "dot" and caller.f_globals["__name__"].startswith("pandas."):
+            raise ModelError(
+                "pandas cannot take a term on the right of @. Put the term first: term @ series, "
+                "or term @ table.T."
+            )
+        raise AttributeError("__array_interface__")
 
     def __neg__(self) -> Term:
         return self * -1

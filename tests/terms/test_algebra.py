@@ -177,3 +177,10 @@ def test_a_gap_is_not_false():
     market = ro.Market(RETURNS, columns={"a": TABLE["a"].iloc[1:]})
     with pytest.raises(ro.DataError, match="no value for 'Sim01'"):
         Weights(Column("a") > 3).value(W, market)
+
+
+def test_pandas_on_the_left_of_a_product_is_told_the_remedy():
+    for given in (TABLE["a"], TABLE[["a", "b"]].T):
+        with pytest.raises(ro.ModelError, match="Put the term first"):
+            given @ Weights()
+    assert pd.Series([Weights(), ro.Mean()]).iloc[1] == ro.Mean()

@@ -76,9 +76,11 @@ class Discarding(Method):
         if best is None:
             return None
         bound = _bound(program, best.weights, options, find)
-        notes = [TAIL_DUALS]
-        if not (suits_a_tree(task) or is_pressed(task.options)):
-            notes.append("VaR is not convex. For branch and bound too, give certify=True.")
+        notes, value = [TAIL_DUALS], program.direction * program.value(best.weights, best.variables)
+        if bound < value - GAP * abs(value) and not (
+            suits_a_tree(task) or is_pressed(task.options)
+        ):
+            notes.append("VaR is not convex. For a proof, bound the weights and give certify=True.")
         return Candidate(
             best.weights, "direct", self.route(task).solver, (Stated(bound),), best.variables,
             best.duals, tuple(notes), cut_short=options.expired,

@@ -75,8 +75,8 @@ class _SmoothOnBlock(Smooth):
         return self.inner.cone_a_row
 
     @property
-    def wavy(self) -> bool:  # type: ignore[override]
-        return self.inner.wavy
+    def nonconvex(self) -> bool:  # type: ignore[override]
+        return self.inner.nonconvex
 
     def value(self, w: Array) -> float:
         return self.inner.value(w[self.columns])
