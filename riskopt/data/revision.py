@@ -10,7 +10,7 @@ import pandas as pd
 
 from riskopt.data.assets import checked_value
 from riskopt.data.columns import checked_columns
-from riskopt.data.labels import aligned, aligned_square, as_floats
+from riskopt.data.labels import aligned, as_floats
 from riskopt.data.market import Market
 from riskopt.data.references import checked_holdings
 from riskopt.errors import DataError
@@ -19,7 +19,7 @@ _HOLDINGS = {"previous": "the previous holdings", "benchmark": "the benchmark"}
 _FIXED = {"self", "periods_per_year", "gaps", "notes", "cash", "unfunded", "annualized"}
 REPLACEABLE = frozenset(inspect.signature(Market.__init__).parameters) - _FIXED
 """The arguments of Market that are data. The others say what the data means."""
-_SEPARATE = frozenset({"mean", "cov", "value", "groups", "columns", *_HOLDINGS})
+SEPARATE = frozenset({"mean", "cov", "value", "groups", "columns", *_HOLDINGS})
 """Those that nothing else in a Market is worked out from."""
 
 
@@ -32,7 +32,7 @@ def with_inputs(market: Market, inputs: Mapping[str, Any]) -> Market:
         inputs = {**inputs, "columns": _merged_columns(market, inputs["columns"])}
     if market.given_periods != 1:
         inputs = {**inputs, **_for_one_period(market, inputs)}
-    if not inputs.keys() <= _SEPARATE:
+    if not inputs.keys() <= SEPARATE:
         rebuilt = _rebuilt(market, inputs)
         rebuilt.given_periods = market.given_periods
         rebuilt.mix = rebuilt.mix if "index" in inputs else market.mix
@@ -43,7 +43,7 @@ def with_inputs(market: Market, inputs: Mapping[str, Any]) -> Market:
         if name == "mean":
             new._mean = aligned(market.mean_with_cash(given), market.assets, "the mean")
         elif name == "cov":
-            new._risk = market.with_covariance(_as_table(given)).risk
+            new = new.with_covariance(_as_table(given))
         elif name == "value":
             new.value = checked_value(given)
         elif name == "groups":
@@ -85,6 +85,9 @@ def _merged_columns(market: Market, given: Any) -> pd.DataFrame:
 
 def _rebuilt(market: Market, inputs: Mapping[str, Any]) -> Market:
     """Through the constructor, since the means, the covariance or the holdings may follow."""
+    if "cov" in inputs:  # by itself, or it could set another order for the assets
+        market = market.with_covariance(_as_table(inputs["cov"]))
+        inputs = {name: given for name, given in inputs.items() if name != "cov"}
     arguments, notes = {**market.given, **inputs}, market.notes
     if "returns" in inputs:
         arguments["returns"] = _in_order(inputs["returns"], market.assets)
@@ -92,11 +95,6 @@ def _rebuilt(market: Market, inputs: Mapping[str, Any]) -> Market:
         notes = tuple(note for note in notes if note not in dropped)
     else:
         arguments["returns"] = market.returns
-    if arguments["returns"] is None and "cov" in inputs:  # it would set the assets' order
-        cov = aligned_square(
-            market._padded(_as_table(inputs["cov"])), market.assets, "the covariance"
-        )
-        arguments["cov"] = pd.DataFrame(cov, market.assets, market.assets)
     if market._probabilities is not None:
         arguments.setdefault("probabilities", pd.Series(market._probabilities, market.dates))
     for name in _HOLDINGS.keys() & inputs.keys():

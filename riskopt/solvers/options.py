@@ -63,8 +63,8 @@ class Options:
     """Passed to the named solver, over riskopt's own settings."""
     hints: tuple[Array, ...] = ()
     """Portfolios that are likely near the answer."""
-    reuse: dict[str, Any] | None = None
-    """Where a sweep keeps what it has compiled."""
+    memory: dict[str, Any] | None = None
+    """Where methods keep, by module, what may speed the next solve. They check that it fits."""
     seen: list[Any] | None = None
     """Where a benchmark collects each method's candidate, before the check."""
     started: float = field(default_factory=time.monotonic)
@@ -125,6 +125,12 @@ class Options:
     def restarted(self, **changes: Any) -> Options:
         """The same options, with the clock started again."""
         return replace(self, started=time.monotonic(), **changes)
+
+    def warm(self, hints: tuple[Array, ...], memory: dict[str, Any]) -> Options:
+        """With what an earlier solve has left. Nothing else changes, so nothing is checked."""
+        warmed = object.__new__(Options)
+        vars(warmed).update(vars(self), hints=hints, memory=memory)
+        return warmed
 
     def for_outside_tree(self) -> Options:
         """Branch and bound may never end, so it always gets a limit; and leaves time to polish."""

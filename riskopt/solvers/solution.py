@@ -115,6 +115,11 @@ class Solution:
         """The column `dual` of `constraints`, without the cost of a table."""
         return {outcome.name: float(outcome.dual.sum()) + 0.0 for outcome in self._outcomes}
 
+    @property
+    def outcomes(self) -> dict[str, Outcome]:
+        """Each constraint's arrays, for riskopt's own layers."""
+        return {outcome.name: outcome for outcome in self._outcomes}
+
     @cached_property
     def constraints(self) -> pd.DataFrame:
         """A row a constraint: `value`, `bound`, `slack`, `dual`, `sense` and `binding`.

@@ -19,7 +19,7 @@ from riskopt.solvers.program import Program
 from riskopt.solvers.program.measure import measured_at
 from riskopt.solvers.program.structure import Structure
 from riskopt.solvers.solution import Solution
-from riskopt.solvers.verdict.candidate import GLOBAL, Answer, Candidate, NoRewardError
+from riskopt.solvers.verdict.candidate import GLOBAL, Answer, Candidate, Find, NoRewardError
 from riskopt.solvers.verdict.diagnosis import Doctor, of_failure
 from riskopt.solvers.verdict.history import Failure, History
 from riskopt.solvers.verdict.judge import judge, judge_stand_in
@@ -68,8 +68,6 @@ def prepare(program: Program, options: Options, held: bool = False) -> tuple[Pre
 def presolved(program: Program, options: Options, held: bool = False) -> Prepared:
     """A program whose bounds are all numbers, made ready for the methods."""
     reduced = presolve(program, options, held)
-    if reduced.steps and options.reuse:  # the rows may differ from one point of a sweep to the next
-        options = replace(options, reuse=None)
     structure = Structure(reduced.program)
     unit = program.units.weights / reduced.program.units.weights
     task = Task(structure, options, Native(structure, options, held), unit=unit)
@@ -89,14 +87,20 @@ def finish(prepared: Prepared, settled: Settled, restricted: bool = False) -> So
         answer = judge_stand_in(answer, is_relaxation=not restricted)
     if not prepared.task.structure.edits.made:
         answer = with_stated_size(prepared.stated, answer)
-    program, w = prepared.stated, answer.weights
-    warnings = posedness_notes(program, w, answer.variables) + leverage_notes(program, w)
-    if warnings or settled.notes:  # a first step always leaves one
-        notes, cut_short = (*settled.notes, *answer.notes, *warnings), settled.cut_short
-        answer = replace(answer, notes=notes, cut_short=answer.cut_short or cut_short)
-    solution = report(program, answer)
+    if settled.notes:  # a first step always leaves one
+        notes, cut_short = (*settled.notes, *answer.notes), answer.cut_short or settled.cut_short
+        answer = replace(answer, notes=notes, cut_short=cut_short)
+    solution = reported(prepared.stated, answer)
     solution.facts.update(settled.facts)
     return solution
+
+
+def reported(program: Program, answer: Answer) -> Solution:
+    """The solution of a judged answer, with any warnings on it."""
+    w = answer.weights
+    if warnings := posedness_notes(program, w, answer.variables) + leverage_notes(program, w):
+        answer = replace(answer, notes=(*answer.notes, *warnings))
+    return report(program, answer)
 
 
 def _answer(prepared: Prepared, overruled: Failure | None = None) -> Answer:
@@ -107,7 +111,7 @@ def _answer(prepared: Prepared, overruled: Failure | None = None) -> Answer:
         if better is None:
             break
         history.miss("the problem was then scaled to the size of that point")
-        prepared = presolved(better, replace(prepared.task.options, reuse=None))
+        prepared = presolved(better, prepared.task.options)
     return history.result()
 
 
@@ -137,8 +141,7 @@ def _try(method: Method, route: Route, prepared: Prepared, history: History) -> 
     task, name, found = prepared.task, f"{route.text} ({route.solver})", None
     try:
         with progress.stage(name), np.errstate(all="ignore"):
-            began = time.perf_counter()
-            found = _postsolved(prepared, method.run(task, find), began)
+            found = _postsolved(prepared, timed(method, task, find))
         if found is not None:
             if task.options.seen is not None:
                 task.options.seen.append(found)
@@ -157,11 +160,18 @@ def _try(method: Method, route: Route, prepared: Prepared, history: History) -> 
     return found
 
 
-def _postsolved(prepared: Prepared, found: Candidate | None, began: float) -> Candidate | None:
+def timed(method: Method, task: Task, find: Find) -> Candidate | None:
+    """The method's point. A direct method is its own solver, so all its time counts."""
+    began = time.perf_counter()
+    found = method.run(task, find)
+    if found is None or found.solver_seconds is not None or found.backend != "direct":
+        return found
+    return replace(found, solver_seconds=time.perf_counter() - began)
+
+
+def _postsolved(prepared: Prepared, found: Candidate | None) -> Candidate | None:
     if found is None:
         return None
-    if found.solver_seconds is None and found.backend == "direct":
-        found = replace(found, solver_seconds=time.perf_counter() - began)
     if prepared.task.structure.edits.new_objective:
         found = replace(found, edited_value=prepared.task.native.edited_value(found.backend))
     return prepared.presolved.undo(found)

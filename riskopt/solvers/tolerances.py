@@ -82,8 +82,8 @@ SHORT = 1e-10
 """A shorter interval is a point."""
 LEAST_CURVATURE, RIDGES = 1e-8, (1e-13, 1e-10, 1e-7)
 """They keep a singular Newton system solvable. They slow the steps, and do not move their limit."""
-SEGMENT_RIDGE = 1e-7
-"""Tells the segments of one weight apart in a first guess. Newton's steps remove its effect."""
+ELASTIC = 1e-9
+"""One over the penalty on the squared violation of rows that a working set cannot meet."""
 PATH_NEAR, PATH_ACCEPTABLE, PATH_END = 1e-3, 1e-7, 1e-11
 """Interior-point gaps: worth a guess at the active set, good enough to return, and final."""
 SHORTEST_STEP, DIVERGED = 1e-6, 1e9
@@ -112,6 +112,11 @@ RATIO_MARGIN = 1e-8
 """How far above the incumbent Dinkelbach's parameter is set, so that it can be proved a bound."""
 ROOT_OF_GAP = 1e-18
 """What rounding leaves of a sum of squared misses, at a root of the risk budgets."""
+
+WEAK = 1e-6
+"""At an interior-point method's answer, a smaller slack or multiplier counts as none."""
+SAME_DERIVATIVE = 1e-5
+"""One-sided derivatives that differ by less than this share are one derivative."""
 
 # Branch and bound.
 

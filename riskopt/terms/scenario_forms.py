@@ -76,12 +76,22 @@ class Tail(OfReturns, Nonsmooth):
         return np.asarray(sums[rows + 1] - sums[since[rows]])
 
     def value(self, w: Array) -> float:
-        losses = self.losses(w)[0]
+        return self.of_losses(self.losses(w)[0])
+
+    def of_losses(self, losses: Array) -> float:
         if not self.threshold:
             return float(self.rates @ np.maximum(losses, 0))
-        order = np.argsort(-losses)
+        order = self.worst(losses)
         mass = self.rates[order]
         return float((1 - np.cumsum(mass) + mass).clip(0, mass) @ losses[order])
+
+    def worst(self, losses: Array) -> Array:
+        """The rows by falling loss, at least as far as the threshold. The rest are not sorted."""
+        least = float(self.rates.min())
+        if least * (len(losses) - 3) <= 1:
+            return np.argsort(-losses)
+        some = np.argpartition(-losses, count := int(1 / least) + 2)[:count]
+        return some[np.argsort(-losses[some])]
 
     def expression(self, w: cp.Expression) -> cp.Expression:
         """For a measure that is not on a path."""

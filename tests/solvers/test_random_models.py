@@ -7,6 +7,7 @@ import pytest
 
 import riskopt as ro
 from solvers.random_models import judge
+from solvers.random_models.again import disagreements
 from solvers.random_models.cases import ROUTES, draw_case
 from solvers.random_models.clock import expiring
 from solvers.random_models.draws import DRAWS
@@ -118,3 +119,8 @@ def test_the_judge_sees_a_wrong_error(error, outcome, monkeypatch):
 
     monkeypatch.setattr(judge, "solve", fail)
     assert judge.judge(draw_case(0)).outcome == outcome
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_prepared_random_model_agrees_with_fresh_solves(seed):
+    assert not disagreements(draw_case(seed, hard_share=0))

@@ -20,11 +20,12 @@ from riskopt.solvers.options import Options
 from riskopt.solvers.program import Program, Row, bind_row
 from riskopt.solvers.program.path import PathMarket
 from riskopt.solvers.program.shapes import bends
+from riskopt.solvers.resolve import Resolver
 from riskopt.solvers.solve import solve
 from riskopt.terms.base import Term
 from riskopt.terms.constraint import Constraint
 from riskopt.terms.linear import Mean, Weights
-from riskopt.values import Array, number
+from riskopt.values import number
 
 _COLUMNS = ["objective", "value", "dual", "optimality", "notes"]
 
@@ -87,25 +88,24 @@ def _swept(
     if isinstance(bounds, int):
         bounds = _spread(program, row, bounds, settings)
     levels = [float(number(bound, "Each bound")) for bound in bounds]
-    hints: tuple[Array, ...] = ()
-    records = []
-    # A bound that a first step settles moves with the swept one, so nothing compiled can be kept.
-    reuse = None if any(other.pending for other in program.rows) else {"row": row.name}
+    records, weights, resolver = [], np.full((len(levels), program.size), np.nan), Resolver()
     for count, level in enumerate(levels):
-        point = replace(settings.restarted(), reuse=reuse, hints=hints, diagnose=False)
+        point, moved = settings.restarted(diagnose=False), row.at(level)
         try:
             with progress.stage(f"point {count + 1} of {len(levels)}", count / len(levels)):
-                solution = solve(program.swapping(row, row.at(level)), point)
+                solution = resolver.refill(program.market, {row.name: moved}, point)
+                solution = solution or resolver.solve(program.swapping(row, moved), point)
         except InfeasibleError as error:
             status = "infeasible" if error.proved else "none_found"
-            records.append([*[np.nan] * 3, status, str(error), *[np.nan] * program.size])
+            records.append([*[np.nan] * 3, status, str(error)])
             continue
-        hints = (solution.weights.to_numpy(),)
-        swept = solution.constraints.loc[row.name]
-        facts = [solution.objective, swept["value"], swept["dual"], solution.optimality]
-        records.append([*facts, " ".join(solution.notes), *solution.weights])
-    columns = [*_COLUMNS, *program.market.assets]
-    table = pd.DataFrame(records, pd.Index(levels, name="bound"), columns)
+        swept, weights[count] = solution.outcomes[row.name], solution.weights.to_numpy()
+        value = swept.value[np.argmin(swept.slack / swept.scale)]
+        facts = [solution.objective, value, swept.dual.sum() + 0.0, solution.optimality]
+        records.append([*facts, " ".join(solution.notes)])
+    index = pd.Index(levels, name="bound")
+    parts = [pd.DataFrame(records, index, _COLUMNS), pd.DataFrame(weights, index)]
+    table = pd.concat(parts, axis=1).set_axis([*_COLUMNS, *program.market.assets], axis=1)
     table.attrs["sweep"] = sweep if isinstance(sweep, str) else repr(row.term)
     return table
 

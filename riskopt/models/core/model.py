@@ -15,6 +15,7 @@ from riskopt.errors import ModelError, listing
 from riskopt.estimators.covariance import as_estimator
 from riskopt.estimators.means import MeanEstimator
 from riskopt.limits import require_within
+from riskopt.models.core.reruns import Refill, Rerun
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.core.typeset import latex
 from riskopt.solvers.options import Options
@@ -103,7 +104,15 @@ class Model(Strategy):
         return (self.mean.over(rate, market) if rate else self.mean).apply(market)
 
     def bind(self, market: Market, options: Options) -> Program:
-        market, rules = self.estimated(market), tuple(self.constraints)
+        return self.bind_estimated(self.estimated(market))
+
+    def rerun(self, market: Market) -> Rerun:
+        is_plain = type(self).bind is Model.bind and type(self).run is Model.run
+        return Refill(self, market) if is_plain else super().rerun(market)
+
+    def bind_estimated(self, market: Market) -> Program:
+        """`bind`, on a market that has the model's estimates."""
+        rules = tuple(self.constraints)
         if not is_immutable((self.objective, rules)):  # it has a user's formula
             market = market.view().revised()  # with its covariance, and a cache of its own
             market.weight_bounds = _weight_bounds(rules, market)

@@ -6,12 +6,15 @@ import threading
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import pandas as pd
+
 from riskopt.caching import one_call
 from riskopt.data.market import Market
 from riskopt.errors import ModelError, RiskoptError
 from riskopt.limits import limited
-from riskopt.models.core.changes import Readable, with_bounds
-from riskopt.models.core.forecasts import with_inputs_by_period
+from riskopt.models.core.changes import Readable
+from riskopt.models.core.jacobian import jacobian
+from riskopt.models.core.reruns import Rerun
 from riskopt.solvers import progress
 from riskopt.solvers.options import Options
 from riskopt.solvers.solution import Solution
@@ -36,6 +39,7 @@ class Prepared:
     def __init__(self, strategy: Any, market: Market, options: Options) -> None:
         self._strategy, self._market, self._options = strategy, market, options
         self._readable, self._lock = Readable(strategy, market), threading.RLock()
+        self._rerun: Rerun = strategy.rerun(market)
 
     def __repr__(self) -> str:
         return f"<Prepared: {self._strategy!r}, on {len(self._market.assets)} assets>"
@@ -53,11 +57,32 @@ class Prepared:
                 of the assets. `columns` replaces only those that it names.
         """
         self._readable.require(inputs)
-        market = with_inputs_by_period(self._market, inputs)
-        strategy = self._strategy if bounds is None else with_bounds(self._strategy, bounds)
         with self._lock, one_call(), progress.shown(self._options.verbose):
-            solution: Solution = strategy.run(market, self._options.restarted())
-        return solution
+            timed = self._options.time_limit is not None
+            options = self._options.restarted() if timed else self._options
+            return self._rerun.solve(inputs, bounds, options)
+
+    def jacobian(self, of: str = "mean") -> pd.DataFrame:
+        """The derivative of the last solution's weights, for a convex model.
+
+        A SolverError says where there is none, as when a constraint is just beginning to bind.
+
+        Args:
+            of: "mean", or the name of a column that the model reads.
+
+        Returns:
+            A row for each weight, and a column for each asset's entry in the input.
+            `.attrs["method"]` is "KKT system", or "central differences" of further solves for a
+            model with a scenario measure or a formula, which has no Hessian.
+        """
+        if not isinstance(of, str):
+            raise ModelError(f'jacobian takes "mean" or the name of a column; got {of!r}.')
+        self._readable.require({"mean": None} if of == "mean" else {"columns": {of: None}})
+        with self._lock, one_call(), progress.shown(self._options.verbose):
+            if self._rerun.last is None:
+                raise ModelError("jacobian is taken at the last solution. Call solve first.")
+            strategy, market, solution = self._rerun.last
+            return jacobian(strategy.rerun(market), solution, of, self._options.restarted())
 
     def map(
         self, inputs: Iterable[Mapping[str, Any]], *, n_jobs: int = 1, cluster: str | None = None

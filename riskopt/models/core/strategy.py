@@ -9,6 +9,7 @@ from riskopt.caching import one_call
 from riskopt.data.market import Data, Market, as_market
 from riskopt.errors import ModelError
 from riskopt.models.core.prepared import Prepared
+from riskopt.models.core.reruns import Rerun
 from riskopt.solvers import progress
 from riskopt.solvers.compiled import Compiled
 from riskopt.solvers.explain import Explanation, explain
@@ -91,6 +92,10 @@ class Strategy(Value):
     def bind(self, market: Market, options: Options) -> Program:
         """The one optimisation problem that the strategy is, on this data."""
         raise ModelError(f"{self!r} is not one optimisation problem. Use the models inside it.")
+
+    def rerun(self, market: Market) -> Rerun:
+        """What `prepare` solves it with."""
+        return Rerun(self, market, is_one_problem=type(self).run is Strategy.run)
 
     def run(self, market: Market, options: Options) -> Solution:
         """`solve`, with its arguments already checked."""

@@ -7,6 +7,7 @@ dense rows, so factor exposures and the portfolio's returns are computed once, a
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -19,7 +20,7 @@ from riskopt.solvers.kernels.scenarios import ScenarioSet
 from riskopt.solvers.matrices import Matrix
 from riskopt.solvers.plans.forms import BlockCovariance
 from riskopt.solvers.program import Program, Row
-from riskopt.solvers.standard import Result, Standard
+from riskopt.solvers.standard import Part, Result, Standard
 from riskopt.solvers.tolerances import NEGLIGIBLE_COEFFICIENT, ROUNDING
 from riskopt.solvers.verdict.evidence import Evidence
 from riskopt.terms.forms import Quadratic, Root, Tail
@@ -32,7 +33,8 @@ class ConeProgram(Formulation):
     """For a standard form of `program` that has hard constraints and no breakpoints.
 
     A tail that has a set among the `scenarios` is stated on those alone. With `dense`, quadratics
-    in the objective are left in `hessian`, for a solver that takes them as they stand.
+    in the objective are left in `hessian`, for a solver that takes them as they stand. The numbers
+    of a `refillable` one are cvxpy's parameters.
     """
 
     def __init__(
@@ -41,10 +43,33 @@ class ConeProgram(Formulation):
         standard: Standard,
         scenarios: Mapping[Tail, ScenarioSet],
         dense: bool = True,
+        refillable: bool = False,
     ) -> None:
+        self._parameters: dict[Any, cp.Parameter] | None = {} if refillable else None
         self._standard, self._scenarios, self._dense = standard, scenarios, dense
         self._exposures: dict[Covariance, tuple[cp.Variable, Array]] = {}
         super().__init__(program)
+
+    def refill(self, program: Program, standard: Standard) -> None:
+        """Take the numbers of a standard form that has the same structure."""
+        assert self._parameters is not None
+        self.program, self._standard, self.hessian = program, standard, None
+        for j in range(len(standard.linear)):
+            linear, constant = self._affine(j)
+            self._parameters["linear", j].save_value(linear)
+            self._parameters["constant", j].save_value(np.array(constant))
+        for place, (_, which, sign) in enumerate(self._stacks):
+            self._parameters["limits", place].save_value(self._limits(which, sign))
+
+    def _number(self, key: Any, value: Any) -> Any:
+        if self._parameters is None:
+            return value
+        return self._parameters.setdefault(key, cp.Parameter(np.shape(value), value=value))
+
+    def _limits(self, which: Array, sign: Array) -> Array:
+        standard = self._standard
+        lower = np.append(standard.lower, standard.row_lower)[which]
+        return np.where(sign > 0, np.append(standard.upper, standard.row_upper)[which], -lower)
 
     def result(self, evidence: tuple[Evidence, ...]) -> Result:
         """After a solve."""
@@ -74,7 +99,7 @@ class ConeProgram(Formulation):
 
     def _linear(self, own: int) -> list[tuple[cp.Constraint, Array, Array]]:
         """The equalities and the inequalities, each with its places among the bounds and rows."""
-        standard, stacks = self._standard, []
+        standard, stacks = self._standard, list[tuple[cp.Constraint, Array, Array]]()
         lower, upper = (
             np.append(standard.lower, standard.row_lower),
             np.append(standard.upper, standard.row_upper),
@@ -91,7 +116,7 @@ class ConeProgram(Formulation):
         for which, sign in ((equal, np.ones(len(equal))), (np.append(floors, caps), signs)):
             if len(which):
                 left = matrices.rows_times(matrix[which], sign) @ x
-                right = np.where(sign > 0, upper[which], -lower[which])
+                right = self._number(("limits", len(stacks)), self._limits(which, sign))
                 stacks.append((left == right if which is equal else left <= right, which, sign))
         return stacks
 
@@ -128,16 +153,26 @@ class ConeProgram(Formulation):
     def _is_partial(self, form: object) -> bool:
         return isinstance(form, Tail) and form in self._scenarios
 
-    def _function(self, j: int) -> cp.Expression:
-        standard, pieces, origin = self._standard, [], np.zeros(self.w.size)
+    def _affine(self, j: int) -> tuple[Array, float]:
+        """A function's linear part and constant, once its dense quadratics are in `hessian`."""
+        standard, origin = self._standard, np.zeros(self.w.size)
         linear, constant = standard.linear[j].copy(), standard.constant[j]
-        for _, c, form, term, _ in (part for part in standard.parts if part.function == j):
-            if isinstance(form, Quadratic) and not j and self._dense and _is_dense(form.risk):
-                square = c * form.hessian(origin)
-                self.hessian = square if self.hessian is None else self.hessian + square
-                linear[: self.w.size] += c * form.gradient(origin)
-                constant += c * form.value(origin)
-            elif isinstance(form, Quadratic):
+        for _, c, form, *_ in filter(
+            is_in_hessian, standard.parts if self._dense and not j else ()
+        ):
+            square = c * form.hessian(origin)
+            self.hessian = square if self.hessian is None else self.hessian + square
+            linear[: self.w.size] += c * form.gradient(origin)
+            constant += c * form.value(origin)
+        return linear, constant
+
+    def _function(self, j: int) -> cp.Expression:
+        (linear, constant), pieces = self._affine(j), []
+        for part in self._standard.parts:
+            function, c, form, term, *_ = part
+            if function != j or (self._dense and is_in_hessian(part)):
+                continue
+            if isinstance(form, Quadratic):
                 deviations, size = self._deviations(form)
                 pieces.append(c * size**2 * cp.sum_squares(deviations))
             elif isinstance(form, Root):
@@ -148,9 +183,11 @@ class ConeProgram(Formulation):
             else:
                 assert term is not None
                 pieces.append(self.of(term) if c == 1 else c * self.of(term))
-        pieces += [linear @ self._x] if linear.any() or not j or not pieces else []
+        may_change = self._parameters is not None
+        if may_change or linear.any() or not j or not pieces:
+            pieces.append(self._number(("linear", j), linear) @ self._x)
         total = sum(pieces[1:], pieces[0])
-        return total + constant if constant else total
+        return total + self._number(("constant", j), constant) if may_change or constant else total
 
     def _deviations(self, form: Quadratic) -> tuple[cp.Expression, float]:
         """A vector of about unit length, and what turns its length into the quadratic's root."""
@@ -171,7 +208,11 @@ def _dual(constraint: cp.Constraint) -> Array:
     return np.asarray(np.nan if constraint.dual_value is None else constraint.dual_value)
 
 
-def _is_dense(risk: Covariance) -> bool:
+def is_in_hessian(part: Part) -> bool:
+    """Whether it is a dense quadratic in the objective, which a solver may take as it stands."""
+    if part.function or not isinstance(part.form, Quadratic):
+        return False
+    risk = part.form.risk
     return not isinstance(risk, LowRankCovariance | BlockCovariance) and not risk.singular
 
 

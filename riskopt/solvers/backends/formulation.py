@@ -65,17 +65,14 @@ class Trees:
 
 
 class Formulation(Trees):
-    """The whole program. The bound of the row named `swept` is a parameter."""
+    """The whole program."""
 
     hessian: Array | None = None
     """Of a part ½w'Hw of the minimised objective, which `problem` leaves out."""
 
-    def __init__(
-        self, program: Program, box: tuple[Array, Array] | None = None, swept: str | None = None
-    ) -> None:
+    def __init__(self, program: Program, box: tuple[Array, Array] | None = None) -> None:
         super().__init__(program, box)
         self.rows: dict[str, cp.Constraint] = {}
-        self._swept = swept
         stated = self._state(program.rows)
         self.constraints = [*stated, *self.auxiliary]
         """Without those that only the objective needs."""
@@ -92,20 +89,11 @@ class Formulation(Trees):
             if row.price is not None:
                 left = left - self.slack(row)
             right = np.reshape(row.sign * row.bound / row.scale, left.shape)
-            if row.name == self._swept:
-                right = self._level = cp.Parameter(left.shape, value=right)
             self.rows[row.name] = left == right if row.sense == "==" else left <= right
         return list(self.rows.values())
 
     def _goal(self) -> cp.Expression:
         return (1 / self.program.scale) * self.of(self.program.objective)
-
-    def move_swept(self, program: Program) -> None:
-        """Take the swept row's bound from a program that differs in nothing else."""
-        mine, theirs = (
-            next(row for row in p.rows if row.name == self._swept) for p in (self.program, program)
-        )
-        self._level.value = np.reshape(mine.sign * theirs.bound / mine.scale, self._level.shape)
 
     @property
     def added(self) -> list[cp.Constraint]:

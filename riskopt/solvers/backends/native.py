@@ -33,17 +33,11 @@ class Native:
 
     @cached_property
     def formulation(self) -> Formulation:
-        program, reuse = self._structure.program, self._options.reuse
+        program = self._structure.program
         self._structure.require_sound()
         if any(part.is_integer for part in program.parts):
             return Formulation(program, weight_box(program, self._options))
-        if reuse is None:
-            return Formulation(program)
-        if "formulation" not in reuse:
-            reuse["formulation"] = Formulation(program, swept=reuse["row"])
-        formulation: Formulation = reuse["formulation"]
-        formulation.move_swept(program)
-        return formulation
+        return Formulation(program)
 
     @cached_property
     def pyomo(self) -> NativeModel:

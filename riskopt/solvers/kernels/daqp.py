@@ -8,11 +8,11 @@ import daqp
 import numpy as np
 
 from riskopt.solvers.options import Options
-from riskopt.solvers.tolerances import DAQP
+from riskopt.solvers.tolerances import DAQP, ELASTIC
 from riskopt.values import Array
 
 _FAR = 1e30
-_EQUALITY = 5  # DAQP's flag
+_EQUALITY, _SOFT = 5, 8  # DAQP's flags
 
 
 class Optimum(NamedTuple):
@@ -37,6 +37,22 @@ def solve(
     problem = hessian, linear, np.ascontiguousarray(matrix), *_limits(lower, upper)
     x, _, flag, info = daqp.solve(*problem, **settings | options.extras("daqp"))
     return Optimum(x, info["lam"], int(info["iterations"])) if flag == 1 else None
+
+
+def solve_elastic(
+    hessian: Array, linear: Array, matrix: Array, lower: Array, upper: Array
+) -> tuple[Optimum | None, bool]:
+    """As `solve`, and whether the rows hold. If they cannot, they are broken as little as may be.
+
+    Their multipliers are then large, and point to the variables that could restore them.
+    """
+    upper, lower, sense = _limits(lower, upper)
+    problem = *map(np.ascontiguousarray, (hessian, linear, matrix)), upper, lower
+    x, _, flag, info = daqp.solve(*problem, sense.copy(), primal_tol=DAQP)
+    if not (holds := flag == 1):
+        sense[len(linear) :] = _SOFT
+        x, _, flag, info = daqp.solve(*problem, sense, primal_tol=DAQP, rho_soft=ELASTIC)
+    return Optimum(x, info["lam"], int(info["iterations"])) if flag > 0 else None, holds
 
 
 class Projector:

@@ -3,19 +3,21 @@
 Under equalities alone the optimum solves one linear system, by the range-space method (Nocedal and
 Wright 2006, 16.2). Otherwise DAQP solves it on a working set of columns, and those with negative
 reduced costs join that set until there are none. Long-only optima hold few assets, so most of the
-covariance is never touched.
+covariance is never touched. Where only the limits have moved since the last solve, as along a
+frontier, the optimum is followed along the critical line.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
+from riskopt.caching import cached_property
 from riskopt.solvers import matrices
-from riskopt.solvers.kernels import daqp
+from riskopt.solvers.kernels import critical_line, daqp
 from riskopt.solvers.options import Options
 from riskopt.solvers.standard import Result, Standard
 from riskopt.solvers.tolerances import ENTERING, KKT_RESIDUAL, SINGULAR
@@ -58,6 +60,28 @@ class _Problem:
             size = (np.mean(diagonal) / standard.size) ** 0.5
             self._equalities = size * self.matrix[equal], size * standard.row_lower[equal]
 
+    @cached_property
+    def limits(self) -> tuple[Array, Array]:
+        """Of the columns, and then of the rows."""
+        each = self.standard
+        return np.append(each.lower, each.row_lower), np.append(each.upper, each.row_upper)
+
+    def differs_only_in_limits(self, other: _Problem) -> bool:
+        def numbers(problem: _Problem) -> list[Any]:
+            squares = [n for c, q in problem.squares for n in (id(q.risk), c * q.factor, q.centre)]
+            return [problem.standard.linear, problem.matrix, *squares]
+
+        mine, theirs = numbers(self), numbers(other)
+        alike = self.standard.size == self.standard.assets and len(mine) == len(theirs)
+        return alike and all(
+            a is b or np.array_equal(a, b) for a, b in zip(mine, theirs, strict=True)
+        )
+
+    def hessian_rows(self, columns: Array) -> Array:
+        (c, first), *others = self.squares
+        rows = 2 * c * first.factor * first.risk.matrix[columns]
+        return np.asarray(sum((2 * c * q.factor * q.risk.matrix[columns] for c, q in others), rows))
+
     def tangent(self, x: Array) -> tuple[float, Array]:
         """The objective and its gradient."""
         w, linear = x[: self.standard.assets], self.standard.linear[0]
@@ -91,7 +115,10 @@ def solve(standard: Standard, options: Options, hints: Sequence[Array] = ()) -> 
         return None
     problem = _Problem(standard)
     in_closed_form = options.solver is None and has_only_equalities(standard)
-    point = _solve_equalities(problem) if in_closed_form else _grow(problem, options, hints)
+    memory = None if options.solver or in_closed_form else options.memory
+    point = _along_the_line(problem, *memory[__name__]) if memory and __name__ in memory else None
+    if point is None:
+        point = _solve_equalities(problem) if in_closed_form else _grow(problem, options, hints)
     if point is None:
         return None
     x, y, iterations = point
@@ -99,7 +126,21 @@ def solve(standard: Standard, options: Options, hints: Sequence[Array] = ()) -> 
     evidence = standard.conditions(x, np.array([value]), gradient[None], y)
     reduced = evidence.reduced_costs
     held = np.where(reduced > 0, x == standard.lower, x == standard.upper)
+    if memory is not None:
+        state = np.append(x, evidence.rows), np.append(-reduced * held, y)
+        memory[__name__] = problem, critical_line.Optimum(*problem.limits, *state)
     return Result(x, -reduced * held, y, np.ones(1), (evidence,), iterations)
+
+
+def _along_the_line(problem: _Problem, last: _Problem, at: critical_line.Optimum) -> _Point | None:
+    """From the last optimum, if only the limits have moved since."""
+    if not problem.differs_only_in_limits(last):
+        return None
+    found = critical_line.follow(at, *problem.limits, problem.matrix, problem.hessian_rows)
+    if found is None:
+        return None
+    size, (optimum, corners) = problem.standard.size, found
+    return _Point(optimum.values[:size], optimum.multipliers[size:], corners)
 
 
 def _cholesky(hessian: Array) -> Array | None:

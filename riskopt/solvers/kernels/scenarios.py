@@ -11,7 +11,8 @@ from collections.abc import Sequence
 import cvxpy as cp
 import numpy as np
 
-from riskopt.terms.forms import Tail
+from riskopt.solvers.tolerances import SOLVER_FINE
+from riskopt.terms.scenario_forms import Tail
 from riskopt.values import Array
 
 _MOST_SAMPLED = 2000  # rows, for the size of a return
@@ -55,25 +56,28 @@ class ScenarioSet:
         )
 
     def enter_violated(self, w: Array, covered: Array, least: int) -> tuple[Array, Array]:
-        """The worst of those whose losses pass what is `covered`. The set may double."""
+        """The worst of those whose losses pass what is `covered`. The set may double.
+
+        One that was `certain` is broken if its loss falls short.
+        """
         losses, since = self.form.losses(w)
-        beyond = losses / self.unit - covered
-        broken = self._fresh(np.flatnonzero(beyond > 0), since)
+        beyond = (losses / self.unit - covered) * np.where(self.certain, -1, 1)
+        broken = self._fresh(np.flatnonzero(beyond > SOLVER_FINE), since)
         worst = broken[np.argsort(-beyond[broken])]
         if self.form.path and self.form.is_worst:  # the deepest of each fall
             worst = worst[np.sort(np.unique(since[worst], return_index=True)[1])]
         return self._enter(worst[: max(least, len(self))], since)
 
-    def enter_around(self, points: Sequence[Array], width: int) -> None:
+    def enter_around(self, points: Sequence[Array], width: int) -> tuple[Array, Array]:
         """Those within `width` places of the threshold at any of the points."""
-        places = []
-        for w in points:
+        places = np.empty((len(points), len(self.certain)), int)
+        for place, w in zip(places, points, strict=True):
             losses, since = self.form.losses(w)
             order = np.argsort(-losses)
             inside = np.cumsum(self.form.rates[order]) < 1 if self.form.threshold else losses > 0
-            places.append(np.argsort(order) - inside.sum())
-        self.certain = np.max(places, axis=0) < -width
-        self._enter(np.flatnonzero(~self.certain & (np.min(places, axis=0) <= width)), since)
+            place[order] = np.arange(len(order)) - inside.sum()
+        self.certain = places.max(axis=0) < -width
+        return self._enter(np.flatnonzero(~self.certain & (places.min(axis=0) <= width)), since)
 
     def expression(self, w: cp.Expression) -> cp.Expression:
         """For a measure that is not on a path."""

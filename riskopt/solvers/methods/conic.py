@@ -12,6 +12,7 @@ from riskopt.errors import InfeasibleError, SolverError, UnboundedError
 from riskopt.solvers.backends import cvxpy_backend
 from riskopt.solvers.backends.cone_program import ConeProgram
 from riskopt.solvers.backends.cvxpy_backend import CONIC_SOLVERS
+from riskopt.solvers.backends.kept import kept_cone_program
 from riskopt.solvers.backends.series import FEW_SCENARIOS
 from riskopt.solvers.kernels.scenarios import ScenarioSet, calm_guess
 from riskopt.solvers.methods.base import Method, Route, Task
@@ -61,7 +62,7 @@ class Conic(Method):
         if task.structure.convex:
             # Our own first try is on the standard form. A retry gains from the terms as written.
             first = self.solver == "clarabel" and self.step is None
-            if first and not task.native.held and options.reuse is None:
+            if first and not task.native.held:
                 return _with_scenario_generation(task, solver, options)
             return cvxpy_backend.solve_convex(task.native.formulation, solver, options)
         if solver in CONIC_SOLVERS:
@@ -92,7 +93,8 @@ def _solve(program: ConeProgram, solver: str, options: Options) -> Result:
 
 def _with_scenario_generation(task: Task, solver: str, options: Options) -> Candidate:
     """A long tail measure begins with the few scenarios that a guess puts in or near its tail."""
-    hard = breakpoints_as_rows(task.standard).then(soft_rows_as_slacks)
+    memory = options.memory
+    hard = breakpoints_as_rows(task.standard, memory is not None).then(soft_rows_as_slacks)
     scenarios = {
         form: ScenarioSet(form)
         for _, _, form in hard.standard.of_kind(Tail)
@@ -102,7 +104,10 @@ def _with_scenario_generation(task: Task, solver: str, options: Options) -> Cand
     for form, chosen in scenarios.items():
         chosen.enter_worst((*options.hints, calm_guess(form))[0], _TAILS, task.program.size)
     while True:
-        program = ConeProgram(task.program, hard.standard, scenarios)
+        if scenarios or memory is None:
+            program = ConeProgram(task.program, hard.standard, scenarios)
+        else:
+            program = kept_cone_program(task.program, hard.standard, memory)
         try:
             result = _solve(program, solver, options)
         except UnboundedError:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from riskopt.solvers.kernels import piecewise
+from riskopt.solvers.kernels import piecewise, working_set
 from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.methods.quadratic import is_dense_qp
 from riskopt.solvers.presolve.bridges import soft_bounds_as_breakpoints, soft_rows_as_slacks
@@ -30,5 +30,8 @@ class Segments(Method):
     def run(self, task: Task, find: Find) -> Candidate | None:
         hard = task.squared.then(soft_bounds_as_breakpoints).then(soft_rows_as_slacks)
         even = np.full(task.program.size, 1 / task.program.size)
-        found = piecewise.solve(hard.standard, (*task.hints, even)[0], task.options)
+        standard, starts, found = hard.standard, task.hints or (even,), None
+        if working_set.suits(standard):  # it starts from the holdings, which are the last hint
+            found = working_set.solve(standard, starts[-1], task.options)
+        found = found or piecewise.solve(standard, starts[0], task.options)
         return found and task.lowered.candidate(hard.undo(found), "segments")

@@ -50,11 +50,12 @@ def roots_squared(standard: Standard, objective: bool = True) -> Reformulation:
     return Reformulation(replace(standard, constant=constant, parts=tuple(parts)), undo)
 
 
-def breakpoints_as_rows(standard: Standard) -> Reformulation:
+def breakpoints_as_rows(standard: Standard, every: bool = False) -> Reformulation:
     """Each convex rise·max(x − b, 0) becomes linear.
 
     In the objective alone it is the soft row x ≤ b. Where a constraint has it too, it is rise·u for
-    an auxiliary variable with u ≥ x − b and u ≥ 0.
+    an auxiliary variable with u ≥ x − b and u ≥ 0. With `every`, one outside its bounds has a row
+    too, so that the structure stays as the breakpoints move.
     """
     breakpoints, rises, _ = standard.separable
     if not len(breakpoints):
@@ -63,6 +64,7 @@ def breakpoints_as_rows(standard: Standard) -> Reformulation:
     points, rates = breakpoints[layers, columns], rises[:, layers, columns]
     # A breakpoint at or outside a bound leaves the function linear.
     passed, inside = points <= standard.lower[columns], points < standard.upper[columns]
+    passed, inside = passed & (not every), inside | every
     linear, constant = standard.linear.copy(), standard.constant - rates[:, passed] @ points[passed]
     np.add.at(linear.T, columns[passed], rates[:, passed].T)
     columns, points, rates = (each[..., inside & ~passed] for each in (columns, points, rates))

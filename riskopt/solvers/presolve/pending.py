@@ -61,7 +61,7 @@ def _maximise(settled: Settled, row: Row, options: Options, find: Find) -> float
     first = first.keeping(other for other in first.rows if other.pending is None)
     if options.time_limit is not None:  # a tree would take it all, and leave none for the rest
         options = options.restarted(time_limit=options.seconds_left / 2)
-    answer = find(first, replace(options, hints=settled.hints, reuse=None))
+    answer = find(first, replace(options, hints=settled.hints, memory=None))
     highest = first.value(answer.weights, answer.variables)
     bound = highest - row.pending.within
     peaks = [answer.weights]

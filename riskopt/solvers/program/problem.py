@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from riskopt.solvers.program.shapes import has_integers
 from riskopt.solvers.program.units import Sizes, Units, probes_in, sizes_of
 from riskopt.solvers.tolerances import NEGLIGIBLE_COEFFICIENT, OUTLIER, ZERO
 from riskopt.terms.base import Term
-from riskopt.terms.forms import Form
+from riskopt.terms.forms import Form, at_last_point
 from riskopt.terms.variables import Named, Variable, variables_in, with_variables
 from riskopt.values import Array, same
 
@@ -66,6 +67,13 @@ class Program:
     @cached_property
     def form(self) -> Form | None:
         return self.objective.fast_form(self.market)
+
+    @cached_property
+    def summands(self) -> tuple[tuple[float, Term, Form | None], ...]:
+        """The objective's plain terms, each with its coefficient and its form."""
+        return tuple(
+            (c, part, part.fast_form(self.market)) for c, part in self.objective.split()[0]
+        )
 
     @cached_property
     def total(self) -> Sum:
@@ -133,16 +141,29 @@ class Program:
 
     def value(self, w: Array, named: Named | None = None) -> float:
         """The objective, with the penalties of broken soft constraints."""
-        form, market = self.form, with_variables(self.market, named)
-        plain = self.objective.evaluate(w, market) if form is None else form.value(w)
-        penalties = sum(row.penalty(w, named) for row in self.rows if row.price is not None)
-        return float(plain + self.direction * penalties)
+        values, penalties = self._values(w, named)
+        return float(sum(values, self.objective.split()[1]) + self.direction * penalties)
 
     def size_at(self, w: Array, named: Named | None = None) -> float:
         """The sizes of the objective's parts and penalties at a point, added up."""
+        values, penalties = self._values(w, named)
+        return float(sum(map(abs, values)) + penalties)
+
+    def _values(self, w: Array, named: Named | None) -> tuple[list[float], float]:
+        """Of each summand, and the penalties. The verdict asks for them at one point in turn."""
+        return self._evaluated(w, named) if named else self._at_weights(w)
+
+    @at_last_point
+    def _at_weights(self, w: Array) -> tuple[list[float], float]:
+        return self._evaluated(w, None)
+
+    def _evaluated(self, w: Array, named: Named | None) -> tuple[list[float], float]:
         market = with_variables(self.market, named)
-        sizes = [abs(c * float(part.evaluate(w, market))) for c, part in self.objective.split()[0]]
-        return sum(sizes) + sum(row.penalty(w, named) for row in self.rows if row.price is not None)
+        values: list[Any] = [
+            c * (part.evaluate(w, market) if form is None else form.value(w))
+            for c, part, form in self.summands
+        ]
+        return values, sum(row.penalty(w, named) for row in self.rows if row.price is not None)
 
     def is_zero(self, w: Array, named: Named, *values: float) -> bool:
         """Whether minimised values are nothing, beside the objective's usual size.

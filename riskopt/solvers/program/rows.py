@@ -26,7 +26,7 @@ from riskopt.solvers.tolerances import (
 )
 from riskopt.terms.base import Term
 from riskopt.terms.constraint import Constraint, Highest
-from riskopt.terms.forms import Form, Rows, as_rows
+from riskopt.terms.forms import Form, Rows, as_rows, at_last_point
 from riskopt.terms.variables import Named, variables_in, with_variables
 from riskopt.values import Array, brief
 
@@ -136,6 +136,14 @@ class Row:
     def value(self, w: Array, named: Named | None = None) -> Array:
         if self.form is not None:
             return np.atleast_1d(self.form.value(w))
+        return self._evaluated(w, named) if named else self._at_weights(w).copy()
+
+    @at_last_point
+    def _at_weights(self, w: Array) -> Array:
+        """A formula is slow to evaluate, and the check and the report both ask."""
+        return self._evaluated(w, None)
+
+    def _evaluated(self, w: Array, named: Named | None) -> Array:
         found = np.atleast_1d(self.term.evaluate(w, with_variables(self.market, named)))
         return found if self.keep is None else found[self.keep]
 
@@ -177,6 +185,18 @@ class Row:
         if (worst := float(excess.max())) > 0:
             worst = float(self.violations(excess, w, named).max())
         return np.inf if np.isnan(worst) else max(worst, 0.0)
+
+    def holds(self, w: Array, named: Named | None = None) -> bool:
+        """Whether `violation` is within FEASIBILITY. Rounding error needs no closer measure."""
+        if self.form is not None and (self.excess(self.value(w)) <= self._rounding).all():
+            return True
+        return self.violation(w, named) <= FEASIBILITY
+
+    @cached_property
+    def _rounding(self) -> Array:
+        """Each violation is measured against at least the element's own level."""
+        offset = 0.0 if self.picks is not None else self.total.offset
+        return ROUNDING * np.abs(self.bound - offset)
 
     def penalty(self, w: Array, named: Named | None = None) -> float:
         """What a soft row costs. A solver's last digits cost nothing, however high the price."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +17,7 @@ from riskopt.solvers.standard.form import Part, Result, Separable, Standard
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.solvers.verdict.evidence import Mapped
 from riskopt.terms.base import Term
-from riskopt.terms.forms import Affine, Piecewise, Quadratic, Root, Weighted, leaves
+from riskopt.terms.forms import Affine, Piecewise, Quadratic, Root, Smooth, Weighted, leaves
 from riskopt.terms.stepwise import Hinges
 from riskopt.values import Array
 
@@ -35,6 +37,20 @@ def lower(program: Program) -> Lowered:
         kept["lowered"] = Lowered(program)
     lowered: Lowered = kept["lowered"]
     return lowered
+
+
+def lower_like(program: Program, template: Program, changed: Collection[str]) -> None:
+    """Lower a refilled program. Unless a linear row has `changed`, only its functions are new."""
+    known = lower(template)
+    curved = {place.row.name for place in known.functions}
+    rows = {row.name: row for row in program.rows if row.name in curved}
+    if all(name in curved and _fits(rows[name], known.functions) for name in changed):
+        vars(program)["lowered"] = known.with_functions_of(program, rows)
+
+
+def _fits(row: Row, places: list[Place]) -> bool:
+    old = next(place.row for place in places if place.row.name == row.name)
+    return row.scale is old.scale and row.keep is old.keep and not row.is_linear
 
 
 class Lowered:
@@ -72,6 +88,17 @@ class Lowered:
             self._blocks, lower, upper, integer, matrix, row_lower, row_upper, row_penalty,
             *self._functions(program), tuple(formulas),
         )  # fmt: skip
+
+    def with_functions_of(self, program: Program, rows: dict[str, Row]) -> Lowered:
+        """A copy with the same columns and linear rows."""
+        new = object.__new__(Lowered)
+        vars(new).update(vars(self), _market=program.market)
+        new.functions = [Place(rows[row.name], *rest) for row, *rest in self.functions]
+        linear, constant, _, separable, parts = new._functions(program)
+        new.standard = replace(
+            self.standard, linear=linear, constant=constant, separable=separable, parts=parts
+        )
+        return new
 
     def candidate(self, result: Result, solver: str, backend: str = "direct") -> Candidate:
         """A solution of the standard form in the program's terms."""
@@ -150,8 +177,13 @@ class Lowered:
         penalty = np.concatenate([[np.inf], *self._penalties(self.functions)])
         self._linear, self._constant = np.zeros((len(penalty), self._size)), np.zeros(len(penalty))
         self._layers, self._parts = list[tuple[Array, Array]](), list[Part]()
-        first = np.zeros(1, int)
-        self._add(program.total, first, first, np.array([self.direction / self.scale]))
+        first, rate = np.zeros(1, int), self.direction / self.scale
+        if all(isinstance(form, Smooth | Piecewise) for _, _, form in program.summands):
+            self._constant[0] = rate * program.objective.split()[1]
+            for c, term, form in program.summands:
+                self._add_form(0, rate * c, form, term)
+        else:
+            self._add(program.total, first, first, np.array([rate]))
         for row, indices, factors in self.functions:
             self._constant[indices] = -factors * row.bound
             self._add(row.total, row.elements, indices, factors)
@@ -187,10 +219,9 @@ class Lowered:
         if isinstance(form, Affine):
             self._linear[function, self._blocks[WEIGHTS]] += c * form.coefficients
             self._constant[function] += c * form.offset
-        elif isinstance(form, Piecewise):
+        elif isinstance(form, Piecewise) and c:
             for layer in form.layers():
-                hinges = Hinges(layer.breakpoints, layer.below, layer.above)
-                self._add_hinges(hinges, np.array([function]), np.array([[c]]))
+                self._add_slopes(function, layer.breakpoints, c * layer.below, c * layer.above)
                 if layer.impact is not None:  # the only `Piecewise` that is ever a part
                     none = np.zeros(len(layer.impact))
                     impact = Piecewise(layer.breakpoints, none, none, layer.impact)
@@ -205,18 +236,22 @@ class Lowered:
             self._parts.append(Part(function, c, form, term or Given(form)))
 
     def _add_hinges(self, form: Hinges, indices: Array, factors: Array) -> None:
-        """The slope below the breakpoint is linear. Equal breakpoints share a layer."""
-        table = next((t for points, t in self._layers if (points == form.origin).all()), None)
-        if table is None:
-            table = np.zeros((3, len(self._constant), len(form.origin)))
-            self._layers.append((form.origin, table))
         below = factors * form.below + 0 * form.origin
-        self._linear[indices, self._blocks[WEIGHTS]] -= below
-        self._constant[indices] += below @ form.origin
-        table[0, indices] += below + factors * form.above
+        table = self._add_slopes(indices, form.origin, below, factors * form.above)
         if form.jumps:
             table[1, indices] += factors * form.jump_below
             table[2, indices] += factors * form.jump_above
+
+    def _add_slopes(self, functions: Array | int, origin: Array, below: Array, above: Any) -> Array:
+        """The slope below the breakpoint is linear. Equal breakpoints share a layer's table."""
+        table = next((t for at, t in self._layers if at is origin or (at == origin).all()), None)
+        if table is None:
+            table = np.zeros((3, len(self._constant), len(origin)))
+            self._layers.append((origin, table))
+        self._linear[functions, self._blocks[WEIGHTS]] -= below
+        self._constant[functions] += below @ origin
+        table[0, functions] += below + above
+        return table
 
 
 def _level(row: Row) -> Array:

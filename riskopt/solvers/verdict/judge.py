@@ -28,7 +28,10 @@ def verified(program: Program, found: Candidate) -> Candidate:
         allowed = np.clip(named[name], *variable.ends(program.market))
         size = np.maximum(np.abs(allowed), program.units.of(name))
         excesses.append((name, (np.abs(named[name] - allowed) / size).max()))
-    for name, excess in [*((row.name, row.violation(w, named)) for row in program.hard), *excesses]:
+    broken = (
+        (row.name, row.violation(w, named)) for row in program.hard if not row.holds(w, named)
+    )
+    for name, excess in [*broken, *excesses]:
         if not excess <= FEASIBILITY:
             raise SolverError(
                 f"{found.solver} broke {name!r} by {excess:.1e} of its scale, and at most "

@@ -12,7 +12,6 @@ from riskopt.solvers.kernels.piecewise.active_set import Guess, guess_at, settle
 from riskopt.solvers.kernels.piecewise.interior import Path
 from riskopt.solvers.kernels.piecewise.linking import solve_linked
 from riskopt.solvers.kernels.piecewise.problem import Point, Problem
-from riskopt.solvers.kernels.piecewise.split import split_guess
 from riskopt.solvers.options import Options
 from riskopt.solvers.standard import Result, Standard
 from riskopt.solvers.tolerances import KKT_RESIDUAL, PATH_ACCEPTABLE, PATH_END, PATH_NEAR
@@ -58,10 +57,8 @@ def solve(standard: Standard, start: Array, options: Options) -> Result | None:
 
 def _solve(problem: Problem, start: Array | Guess, options: Options) -> tuple[Point | None, int]:
     """Where many portfolios tie, the active set may never settle, and the path ends the work."""
-    if not isinstance(start, Guess):
-        small = None if options.hints else split_guess(problem, options)
-        start = small or guess_at(problem, start)
-    point, steps = settle(problem, start, _FROM_A_GUESS, options)
+    guess = start if isinstance(start, Guess) else guess_at(problem, start)
+    point, steps = settle(problem, guess, _FROM_A_GUESS, options)
     if point is not None:
         return point, steps
     path, near = Path(problem), PATH_NEAR
