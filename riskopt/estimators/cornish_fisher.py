@@ -55,6 +55,11 @@ class VaRExpansion:
         self._b = (z**3 - 3 * z) / 24
         self._c = (2 * z**3 - 5 * z) / 36
 
+    @property
+    def polynomial(self) -> tuple[float, float, float, float]:
+        """q, a, b and c, where minus the quantile is q − as + bκ − cs² at a raw kurtosis of κ."""
+        return 3 * self._b - self.z, self._a, -self._b, -self._c
+
     def quantile(self, s: Any, k: Any) -> Any:
         """The Cornish-Fisher quantile of the standardised return."""
         return self.z + self._a * s + self._b * k - self._c * s**2

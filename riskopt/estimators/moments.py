@@ -1,6 +1,6 @@
 """A portfolio's second, third and fourth central moments, with their derivatives.
 
-No co-kurtosis tensor is formed. Everything accepts complex weights, for complex-step derivatives.
+They form no co-kurtosis tensor, and accept complex weights, for complex-step derivatives.
 """
 
 from __future__ import annotations
@@ -26,6 +26,9 @@ class Moments(Protocol):
 
     def hessian(self, w: Array, mix: Array) -> Array:
         """The Hessian of mix · (m2, m3, m4)."""
+
+    def comoments(self) -> tuple[Array, Array, Array]:
+        """For a few weights: the gradients are 2 M₂w, 3 M₃(w ⊗ w) and 4 M₄(w ⊗ w ⊗ w)."""
 
 
 class SeriesMoments:
@@ -58,6 +61,18 @@ class SeriesMoments:
         weights = 2 * a * self.shares[0] + (6 * b + 12 * c * series) * series * self.shares[1]
         return np.asarray((self.centred.T * weights).dot(self.centred))
 
+    def comoments(self) -> tuple[Array, Array, Array]:
+        powers = [self.centred]
+        for _ in range(2):
+            powers.append(
+                (powers[-1][:, :, None] * self.centred[:, None]).reshape(len(powers[0]), -1)
+            )
+        second, third, fourth = (
+            self.centred.T * shares @ power
+            for shares, power in zip(self.shares, powers, strict=True)
+        )
+        return second, third, fourth
+
 
 class IndependentMoments:
     """Moments of a sum of independent factors (Lassance et al. 2022, Proposition 5)."""
@@ -87,3 +102,10 @@ class IndependentMoments:
         level = a + 3 * c * second.dot(w)
         found.flat[:: len(w) + 1] += level * by_2 + w * (2 * b * by_3 + 3 * c * by_4 * w)
         return found
+
+    def comoments(self) -> tuple[Array, Array, Array]:
+        second, units = np.diag(self.variance), np.eye(len(self.variance))
+        third = np.einsum("i,ij,ik->ijk", self.third, units, units)
+        fourth = np.einsum("i,ij,ik,il->ijkl", self.fourth_cumulant, units, units, units)
+        fourth += 3 * np.multiply.outer(second, second)
+        return second, third.reshape(len(units), -1), fourth.reshape(len(units), -1)

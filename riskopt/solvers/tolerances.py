@@ -128,6 +128,29 @@ KKT_REGULARISATION = 1e-7
 """Binding rows yield by this much, so that the cost of a move can always be solved for."""
 USEFUL_LEAST_RISK = 1e-4
 """Of the usual risk. A ratio's dual bounds divide by the least risk, so less gives none."""
+INSIDE_GAP = 0.99
+"""The share of the allowed gap at which a cutoff is set, so that rounding leaves it within."""
+NARROWEST_RATIO = 1e-9
+"""A narrower range of a ratio of exposures is not split."""
+ALL_BUT_MET, RESIDUAL_GAP = 1e-4, 1e-3
+"""A shortfall of ENB that branching need not remove; and a gap blamed on a relaxed residual."""
+BETTER_OPTIMUM, NEARER_MISS = 1e-6, 1e-3
+"""The gain in the objective, or else in the violation, that makes a start the search's leader."""
+
+# Certificates for non-convex problems.
+
+PROOF_MARGIN = 1e-6
+"""A sum of squares proves a level this share below the incumbent, which pays for all rounding."""
+WHITENABLE = 1e-7
+"""Of the largest volatility. A portfolio with less makes the covariance singular."""
+ON_FACET, SPHERE_DESCENT = 1e-8, 1e-14
+"""On the unit sphere: a distance or a multiplier that is none; and the gain that ends a descent."""
+DEFINITE_AIM, DEFINITE_ENOUGH = 2e-3, 1e-5
+"""The least eigenvalue that the search for a Gram matrix aims at, and the one that ends it."""
+WELL_CONDITIONED = 1e-9
+"""Of the largest eigenvalue: the least of a quadratic that a bound's errors are measured by."""
+FACET = 2e-5
+"""Of a parity region's width: how far outside it a touching facet may lie."""
 
 # Local search.
 

@@ -22,7 +22,8 @@ from riskopt.terms.scenarios import unit_of
 from riskopt.terms.shares import sign_patterns
 from riskopt.values import Array
 
-_STEP = 1e-40
+_STEP = 1e-40  # of a complex-step derivative, which has no cancellation to fear
+_NEAR_PARITY = 1e-4  # of a contribution: near enough for a starting point
 
 
 class _Derivatives(NamedTuple):
@@ -220,7 +221,7 @@ class MVaRBets(Term):
         return cp.square(cp.sum(contributions)) / cp.sum_squares(contributions)
 
     def fast_form(self, market: Market) -> Smooth:
-        return _InverseHerfindahl(self.factors.fit(market).matrix, self.reduced_risk(market))
+        return InverseHerfindahl(self.factors.fit(market).matrix, self.reduced_risk(market))
 
     def limits(self, market: Market) -> tuple[float, float]:
         return 0, len(self.factors.fit(market).names)
@@ -260,7 +261,7 @@ def _parity_ray(risk: ModifiedRisk, signs: Array) -> Array:
         e /= abs(risk.value(e)) / len(e)
         for _ in range(15):
             contributions = e * risk.gradient(e)
-            if np.abs(contributions - 1).max() < 1e-4:
+            if np.abs(contributions - 1).max() < _NEAR_PARITY:
                 return np.asarray(e)
             jacobian = np.diag(contributions) + e[:, None] * risk.hessian(e) * e
             step = np.linalg.lstsq(jacobian, 1 - contributions, rcond=None)[0]
@@ -274,13 +275,13 @@ class _Contributions(NamedTuple):
     marginal: Array
     sensitivities: Array
     """Of the index, in the contributions."""
-    nudged: Array
+    perturbed: Array
     """The exposures e, a complex step along e × sensitivities away. There the imaginary parts of
     the risk's gradient and Hessian are the next derivatives, in the one direction needed."""
 
 
 @dataclass(frozen=True)
-class _InverseHerfindahl(Smooth):
+class InverseHerfindahl(Smooth):
     """(Σc)² / Σc² for the Euler contributions c of a risk of the exposures."""
 
     matrix: Array
@@ -303,14 +304,16 @@ class _InverseHerfindahl(Smooth):
         found = self._at(w)
         return float(found.total**2 / found.squares)
 
+    def exposure_gradient(self, w: Array) -> Array:
+        _, _, marginal, sensitivities, perturbed = self._at(w)
+        return np.asarray(sensitivities * marginal + self.risk.gradient(perturbed).imag / _STEP)
+
     def gradient(self, w: Array) -> Array:
-        _, _, marginal, sensitivities, nudged = self._at(w)
-        gradient = sensitivities * marginal + self.risk.gradient(nudged).imag / _STEP
-        return np.asarray(gradient.dot(self.matrix))
+        return np.asarray(self.exposure_gradient(w).dot(self.matrix))
 
     def hessian(self, w: Array) -> Array:
-        total, squares, marginal, sensitivities, nudged = self._at(w)
-        e, ratio, both = nudged.real, total / squares, self.risk.hessian(nudged)
+        total, squares, marginal, sensitivities, perturbed = self._at(w)
+        e, ratio, both = perturbed.real, total / squares, self.risk.hessian(perturbed)
         jacobian = e[:, None] * both.real + np.diag(marginal)
         tilt = (1 - 2 * ratio * e * marginal).dot(jacobian)
         inner = both.real * (sensitivities + sensitivities[:, None]) + both.imag / _STEP

@@ -75,6 +75,12 @@ class Objective:
         zero = np.zeros(self.size)
         return self.form.value(zero), self.form.gradient(zero), self.form.hessian(zero)
 
+    @cached_property
+    def gram(self) -> Array:
+        """Of a quadratic: the symmetric C whose (1, x)'C(1, x) it is."""
+        value, linear, hessian = self._expansion
+        return np.asarray(np.block([[2 * value, linear], [linear[:, None], hessian]]) / 2)
+
     def value(self, x: Array) -> float:
         return self.tangent(x)[0] if self.quadratic else self.form.value(x)
 
