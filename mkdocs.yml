@@ -32,6 +32,7 @@ nav:
       - solvers.md
       - algorithms.md
       - trees.md
+      - proofs.md
       - outside-solvers.md
       - bench.md
   - Evidence:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+from typing import Any
 
 __all__ = [
     "DataError",
@@ -50,7 +51,13 @@ class InfeasibleError(RiskoptError):
 
 
 class UnboundedError(RiskoptError):
-    """The objective improves without limit, or its best value is never reached."""
+    """The objective improves without limit, or its best value is never reached.
+
+    Attributes:
+        ray: Where one was checked, a Series by asset: weights that may be added without limit.
+    """
+
+    ray: Any = None
 
 
 class SolverError(RiskoptError):

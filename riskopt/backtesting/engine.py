@@ -77,6 +77,7 @@ def backtest(
     max_age: int | str | Mapping[str, int | str] | None = None,
     unfunded: Any = None,
     annualized: bool = False,
+    certify: bool = False,
 ) -> Backtest:
     """Fit each strategy on the rows before a rebalance, hold it until the next, and repeat.
 
@@ -134,6 +135,7 @@ def backtest(
             span, for all inputs or by name. By default a stale entry is used, with a note.
         unfunded: The names of futures and forwards, which use no budget and earn no interest.
         annualized: `risk_free`, `mean` and `cov` are for a year, and are divided by its rows.
+        certify: As in `solve`. Without it, no window seeks a certificate of modified VaR.
 
     Examples:
         >>> import riskopt as ro
@@ -149,6 +151,7 @@ def backtest(
     choose(on_error, "on_error", ("raise", "keep"))
     choose(annualized, "annualized", (True, False))
     choose(expanding, "expanding", (True, False))
+    choose(certify, "certify", (True, False))
     worker_count(n_jobs)
     number(max_missing, "max_missing", lambda share: 0 <= share < 1, "a share from 0 to below 1")
     for what, count in (("top", top), ("draw", draw)):
@@ -228,7 +231,7 @@ def backtest(
         halts=halts,
     )
     interest = interest_on(risk_free, table.index[periods[0].start : periods[-1].stop])
-    options = Options(seed=seed, search=search)
+    options = Options(seed=seed, certify=certify, search=search, in_study=True)
     ledgers = {
         name: Ledger(Costs(costs, inputs, assets), hold == "drift", held, assets.value)
         for name in named

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from riskopt.errors import listing
 from riskopt.solvers.methods.base import Task
+from riskopt.solvers.methods.modified_var import ModifiedVaRProof
 from riskopt.solvers.methods.table import first_method
 from riskopt.solvers.methods.tree.on_bets import BetsTree
 from riskopt.solvers.options import Options
@@ -58,8 +59,9 @@ def explain(program: Program) -> Explanation:
     # As if held, so that rows which contradict each other are described too.
     task = presolved(program, Options(), held=True).task
     route, culprits = first_method(task).route(task), task.structure.culprits
-    if (tree := BetsTree(leads=False)).accepts(task):
-        then = tree.route(task)
+    tree, proof = BetsTree(leads=False), ModifiedVaRProof()
+    if follows := tree if tree.accepts(task) else proof if proof.applies(task) else None:
+        then = follows.route(task)
         route = route._replace(text=f"{route.text}, then {then.text}", outlook=then.outlook)
     kind = _problem_class(task)
     through = "" if route.backend in ("auto", "direct") else f" through {route.backend}"

@@ -59,6 +59,8 @@ class Options:
     diagnose: bool = True
     side: bool = False
     """Whether this is a side problem, which may not use up the time limit."""
+    in_study: bool = False
+    """Whether it is a fold or a backtest's window, which seeks no certificate unless asked."""
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     """Passed to the named solver, over riskopt's own settings."""
     hints: tuple[Array, ...] = ()
@@ -101,12 +103,17 @@ class Options:
     def settings(self) -> tuple[object, ...]:
         """All that a finished answer depends on, as a key for caches."""
         chosen = self.backend, self.solver, self.seed, self.certify, self.search, self.gap
-        return (*chosen, self.time_limit, repr(sorted(self.solver_options.items())))
+        return (*chosen, self.time_limit, self.in_study, repr(sorted(self.solver_options.items())))
 
     @property
     def automatic(self) -> bool:
         """Whether the user has left the route to us."""
         return self.backend == "auto" and self.solver is None
+
+    @property
+    def wants_bound(self) -> bool:
+        """Whether the user has asked for a proof or a gap, and so for the slower bounds."""
+        return (self.certify or self.gap is not None) and not self.side
 
     @property
     def expired(self) -> bool:
@@ -136,6 +143,10 @@ class Options:
         """Branch and bound may never end, so it always gets a limit; and leaves time to polish."""
         seconds = TREE_SECONDS if self.time_limit is None else 0.9 * self.seconds_left
         return self.restarted(time_limit=seconds)
+
+    def for_fold(self) -> Options:
+        """The same options, for one of the many solves that choose a parameter."""
+        return replace(self, in_study=True)
 
     def with_grace(self) -> Options:
         """For the short last step that gives a point its digits, even as the time runs out."""

@@ -140,7 +140,8 @@ def test_the_trades_are_listed_apart(report, folder):
 
 
 def test_an_answer_without_a_proof_says_so(report):
-    text = words(report("solve", "min_mvar(long_only=True)", "returns.csv"))
+    model = "Model(minimize=ModifiedES(), constraints=[Weights() >= 0])"
+    text = words(report("solve", model, "returns.csv"))
     assert "Optimality Best found" in text
     assert "It is not proved" in text
 

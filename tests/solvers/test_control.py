@@ -152,7 +152,8 @@ def test_threads_get_the_same_answers_and_leave_the_process_as_it_was(returns):
 
 
 def test_a_gap_that_no_tree_worked_towards_is_not_dropped_in_silence(returns):
-    assert "gap of 0.01 that was asked for" in models.min_mvar().solve(returns, gap=0.01).notes[0]
+    searched = ro.Model(minimize=ro.ModifiedES())
+    assert "gap of 0.01 that was asked for" in searched.solve(returns, gap=0.01).notes[0]
     assert models.gmv().solve(returns, gap=0.01).notes == []
 
 

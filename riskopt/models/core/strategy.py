@@ -45,7 +45,7 @@ class Strategy(Value):
             backend: "auto", "cvxpy" or "pyomo".
             solver: A solver's name, in any letter case. The default suits the problem.
             seed: Seeds the global search.
-            certify: Ask SCIP to prove a searched answer. It gets a minute if no limit is set.
+            certify: Go on to prove a searched answer. Each method gets a minute if no limit is set.
             time_limit: In seconds, for the whole call. The best portfolio by then is returned.
             search: Settings for the global search.
             options: Settings for the named `solver`, under its own names.

@@ -57,7 +57,7 @@ def fitted(
     strategies: Sequence[Strategy], market: Market, count: int, options: Options
 ) -> tuple[list[Trial], list[str]]:
     """Every strategy on every fold, and notes. A minority of folds may fail and be left out."""
-    trials, errors = [], []
+    trials, errors, options = [], [], options.for_fold()
     for number, fold in enumerate(folds_of(market, count), start=1):
         try:
             found = [solved(each, fold.train, options).weights.to_numpy() for each in strategies]

@@ -14,6 +14,7 @@ from riskopt.solvers.presolve.step import Reformulation
 from riskopt.solvers.program import Program
 from riskopt.solvers.program.path import PathMarket
 from riskopt.solvers.program.structure import Structure
+from riskopt.solvers.solution import relative_gap
 from riskopt.solvers.standard import Lowered, Standard, lower
 from riskopt.solvers.verdict.candidate import GLOBAL, Answer, Candidate, Find
 from riskopt.values import Array
@@ -58,6 +59,14 @@ class Task:
     def hints(self) -> tuple[Array, ...]:
         """Weights to start from: those given, and then the holdings, in the program's units."""
         return (*self.options.hints, *(w / self.unit for w in self.program.market.hints))
+
+    @property
+    def has_reached_gap(self) -> bool:
+        """Whether the known answer is within the gap that the user would settle for."""
+        known, gap = self.known, self.options.gap
+        if known is None or known.bound is None or gap is None:
+            return False
+        return relative_gap(self.program.value(known.weights, known.variables), known.bound) <= gap
 
     @property
     def direct(self) -> bool:

@@ -11,7 +11,7 @@ from riskopt.solvers.methods.search.run import from_one_start
 from riskopt.solvers.methods.tree.incumbent import TREE
 from riskopt.solvers.methods.tree.on_bets import shape_of
 from riskopt.solvers.program.structure import Structure
-from riskopt.solvers.tolerances import GAP
+from riskopt.solvers.tolerances import GAP, INSIDE_GAP
 from riskopt.solvers.verdict.candidate import Candidate, Find, UnsupportedError
 from riskopt.solvers.verdict.evidence import Stated
 
@@ -24,6 +24,8 @@ class Certify(Method):
 
     def accepts(self, task: Task) -> bool:
         if not task.options.certify or task.structure.one_optimum or task.structure.integer:
+            return False
+        if task.has_reached_gap:
             return False
         shape = shape_of(task)  # our own tree has had its time, unless a residual can stop it
         return not (task.known and (not shape.residual if shape else task.known.solver == TREE))
@@ -53,7 +55,7 @@ class Certify(Method):
                 )
             value = program.direction * program.value(known.weights, known.variables)
             size = min(abs(value), abs(value - program.direction * program.objective.split()[1]))
-            cutoff = value - 0.99 * max(GAP, task.options.gap or 0) * size
+            cutoff = value - INSIDE_GAP * max(GAP, task.options.gap or 0) * size
             scaled = program.direction * cutoff / native.pyomo.scale
         options = task.options.for_outside_tree()
         result = external.solve(native.pyomo, "scip", options, scaled)

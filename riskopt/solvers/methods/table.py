@@ -10,6 +10,7 @@ from riskopt.solvers.methods.conic import Conic
 from riskopt.solvers.methods.exact_form import ExactForm
 from riskopt.solvers.methods.factored import DualNewton, SegmentsOnRoots
 from riskopt.solvers.methods.local import OneLocalSolve
+from riskopt.solvers.methods.modified_var import ModifiedVaRProof, ModifiedVaRRay
 from riskopt.solvers.methods.newton import Newton
 from riskopt.solvers.methods.outer_tree import OuterTree
 from riskopt.solvers.methods.outside import NamedSolver
@@ -19,6 +20,7 @@ from riskopt.solvers.methods.relaxation import RelaxationBound
 from riskopt.solvers.methods.scenarios import ScenarioGeneration
 from riskopt.solvers.methods.search.run import MultistartSearch
 from riskopt.solvers.methods.segments import Segments
+from riskopt.solvers.methods.tree.bets_bound import BetsBound, SecondSearch
 from riskopt.solvers.methods.tree.on_bets import BetsTree
 from riskopt.solvers.methods.tree.on_positions import PositionTree
 
@@ -51,7 +53,12 @@ METHODS: tuple[Method, ...] = (
     OuterTree(),
     BetsTree(leads=True),
     MultistartSearch(),
+    BetsBound(lifted=False),
+    SecondSearch(),
+    BetsBound(lifted=True),
     BetsTree(leads=False),
+    ModifiedVaRRay(),
+    ModifiedVaRProof(),
     RelaxationBound(),
     Certify(),
 )

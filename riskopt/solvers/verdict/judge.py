@@ -69,7 +69,9 @@ def judge(program: Program, candidates: Sequence[Candidate]) -> Answer:
         "notes": tuple(notes),
         "cut_short": any(found.cut_short for found in candidates),
     }
-    if searched := next((found for found in candidates if found.search is not None), None):
+    if searched := next(
+        (found for found in (chosen, *candidates) if found.search is not None), None
+    ):
         merged |= {"search": searched.search, "optima": searched.optima}
     known = bound > -np.inf and best.edited_value is None
     return Answer(

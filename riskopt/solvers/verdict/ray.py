@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from riskopt.errors import UnboundedError, listing
 from riskopt.solvers.program import Program
 from riskopt.solvers.tolerances import RAY, RAY_GAIN
 from riskopt.solvers.verdict.candidate import Candidate
+from riskopt.terms.modified import ModifiedES, ModifiedVaR
 from riskopt.values import Array, brief
 
 # Distances along the ray, in portfolios. The rounding error of a curved term limits the first two.
@@ -74,7 +76,12 @@ def _error(program: Program, along: Array, variables: list[str]) -> UnboundedErr
         for side, sign in (("long", 1), ("short", -1))
         if (large & (sign * along > 0)).any()
     ]
-    return UnboundedError(
+    # Far along the ray the portfolio is the ray, which may lie outside an expansion's domain.
+    parts = (p for _, p in program.objective.split()[0] if isinstance(p, ModifiedVaR | ModifiedES))
+    notes = "".join(f" Along it, {note}" for p in parts for note in p.notes(along, program.market))
+    error = UnboundedError(
         f"{start}, because nothing limits going {' and '.join(sides)}. Bound Weights() or "
-        "Leverage(), or add a limit on risk."
+        f"Leverage(), or add a limit on risk.{notes}"
     )
+    error.ray = pd.Series(along, program.market.assets, name="ray")
+    return error

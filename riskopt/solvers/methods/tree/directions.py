@@ -1,4 +1,4 @@
-"""Branching on the direction of K exposures, which is all that is not convex in a floor on ENB.
+"""Branching on the direction of K exposures, which is all that is not convex in a minimum on ENB.
 
 A node names the largest exposure and its sign, and bounds each ratio r of another to it, which is
 linear in the weights. The shares that meet the minimum form a convex set, so a supporting plane
@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riskopt.solvers import tolerances
 from riskopt.solvers.kernels.branch_and_bound import Visit
 from riskopt.solvers.kernels.sqp import Pieces, Relaxed
 from riskopt.solvers.methods.tree.incumbent import Incumbent
@@ -22,8 +23,12 @@ from riskopt.terms.bets import Bets
 from riskopt.values import Array
 
 _ROUNDS = 4  # of cuts at one node
-_NARROWEST = 1e-9
-_HOPELESS = 1e-3  # a relative gap that is left when a node's point all but meets the minimum
+_PROMISING, _CLOSE = (
+    0.03,
+    1e-3,
+)  # shortfalls of ENB that earn a local solve: by signs, and by ratios
+_SECANT_STEPS, _BISECTIONS = 8, 4  # toward the point where a plane supports the feasible shares
+_SHORT_OF = 0.02  # of the way there: each step stops so far short, and the search ends so near
 
 
 class Cone(NamedTuple):
@@ -38,7 +43,7 @@ class Cone(NamedTuple):
 
 
 class Directions:
-    """With no `target`, the objective is −rate × ENB + constant, and the bound is its cutoff.
+    """With no `target`, the objective is −rate × ENB + constant, and the cutoff sets the target.
 
     `improve` is given the relaxed points that are worth a local solve.
     """
@@ -110,15 +115,15 @@ class Directions:
                 return Visit(bound, _halves(cone, int((high - low).argmax()), (low + high) / 2))
             exposures = self._matrix @ relaxed.w
             size = abs(exposures[cone.largest])
-            if size < 1e-7 * largest_weight(relaxed.w):
+            if size < tolerances.NOISE * largest_weight(relaxed.w):
                 return Visit(bound)  # every cone holds a portfolio with no exposure
             ratios, cone = np.clip(exposures / size, low, high), cone._replace(start=relaxed)
             bets = self._bets(ratios**2)
             self._try(relaxed, ratios, bets)
             if self.target > len(low):
                 return Visit(self._incumbent.cutoff)
-            if bets > (1 - 1e-4) * self.target and self._is_loose(relaxed):
-                self._stuck = bound - _HOPELESS * abs(bound)
+            if bets > (1 - tolerances.ALL_BUT_MET) * self.target and self._is_loose(relaxed):
+                self._stuck = bound - tolerances.RESIDUAL_GAP * abs(bound)
                 return Visit(bound)
             if bound >= self._incumbent.cutoff or bets >= self.target:
                 return Visit(bound)
@@ -136,10 +141,12 @@ class Directions:
         """A local solve once for each pattern of signs, and again from points that all but hold."""
         assert relaxed.w is not None
         short = 1 - bets / self.target
-        if short < 1e-7:
+        if short < tolerances.FEASIBILITY:
             self._incumbent.offer(relaxed.w[: self._size], relaxed.variables)
-        key = (np.round(2 * ratios) if short < 1e-3 else 9 * np.sign(ratios)).astype(int).tobytes()
-        if (short < 0.03 or self._incumbent.weights is None) and key not in self._tried:
+        key = (
+            (np.round(2 * ratios) if short < _CLOSE else 9 * np.sign(ratios)).astype(int).tobytes()
+        )
+        if (short < _PROMISING or self._incumbent.weights is None) and key not in self._tried:
             self._tried.add(key)
             self._improve(self._portfolio(relaxed))
 
@@ -148,7 +155,12 @@ class Directions:
         assert relaxed.w is not None
         if not (isinstance(self._relaxer, Lifted) and self._relaxer.overstates(relaxed.w)):
             return False
-        return 0 < _HOPELESS * abs(relaxed.bound) < self._incumbent.value - relaxed.bound < np.inf
+        return (
+            0
+            < tolerances.RESIDUAL_GAP * abs(relaxed.bound)
+            < self._incumbent.value - relaxed.bound
+            < np.inf
+        )
 
     def _portfolio(self, relaxed: Relaxed) -> Relaxed:
         """Without the residual's own coordinate."""
@@ -164,16 +176,17 @@ class Directions:
         squares, target = squares / squares.mean(), self.target
         near, far = 0.0, 1.0
         below, above = self._bets(squares) - target, len(squares) - target
-        for step in range(12 if below < 0 else 0):
+        for step in range(_SECANT_STEPS + _BISECTIONS if below < 0 else 0):
             # ENB is flat at parity, so the root of the distance from it is the nearer to a line.
             ends = np.sqrt(np.maximum(len(squares) - target - np.array([below, above, 0]), 0))
-            share = 0.98 * (ends[0] - ends[2]) / (ends[0] - ends[1]) if step < 8 else 0.5
+            secant = (1 - _SHORT_OF) * (ends[0] - ends[2]) / (ends[0] - ends[1])
+            share = secant if step < _SECANT_STEPS else 0.5
             middle = near + share * (far - near)
             surplus = self._bets(squares + middle * (1 - squares)) - target
             if surplus >= 0:
                 far, above = middle, surplus
                 continue
-            near, enough = middle, surplus > 0.02 * (self._bets(squares) - target)
+            near, enough = middle, surplus > _SHORT_OF * (self._bets(squares) - target)
             below = surplus
             if enough:
                 break
@@ -191,13 +204,15 @@ class Directions:
         slopes[:, largest] += low[largest] * np.concatenate([-low, high, levels])
         slopes[largest, largest] = low[largest]
         cuts = slopes[slopes.any(axis=1)] @ self._matrix
-        return np.asarray(cuts / np.maximum(np.abs(cuts).max(axis=1, keepdims=True), 1e-300))
+        return np.asarray(
+            cuts / np.maximum(np.abs(cuts).max(axis=1, keepdims=True), tolerances.TINY)
+        )
 
 
 def _halves(cone: Cone, chosen: int, ratios: Array) -> tuple[Cone, ...]:
     """At zero first, and then between the point and the middle."""
     low, high = cone.low[chosen], cone.high[chosen]
-    if high - low < _NARROWEST:
+    if high - low < tolerances.NARROWEST_RATIO:
         return ()
     cut = 0.0 if low < 0 < high else (ratios[chosen] + (low + high) / 2) / 2
     below, above = cone.high.copy(), cone.low.copy()

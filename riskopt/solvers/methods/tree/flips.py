@@ -16,10 +16,11 @@ from riskopt.solvers.methods.search.record import Attempt
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import TOLERANCE
 from riskopt.solvers.standard import Standard
+from riskopt.solvers.tolerances import BETTER_OPTIMUM, NEARER_MISS
 from riskopt.terms.bets import Bets
 from riskopt.values import Array
 
-_PULL = 1e-4  # toward the portfolio that was flipped, beside the exposures' fit
+_PROXIMITY = 1e-4  # the weight on staying near the flipped portfolio, beside the exposures' fit
 
 
 def flip_search(
@@ -41,7 +42,7 @@ def flip_search(
     count, size = matrix.shape
     limits = np.append(rows.lower, rows.row_lower), np.append(rows.upper, rows.row_upper)
     projector = Projector(
-        matrix.T @ matrix + _PULL * np.eye(size), matrices.dense(rows.matrix), *limits
+        matrix.T @ matrix + _PROXIMITY * np.eye(size), matrices.dense(rows.matrix), *limits
     )
     rng, tried, leader, fruitless = np.random.default_rng(options.seed), set(), first, 0.0
     targets = _targets(matrix @ leader.weights, rng)
@@ -50,7 +51,7 @@ def flip_search(
         if fruitless >= (count / 2 + 8) * (4 if rugged else 1):
             return
         interrupts.check()
-        start = projector.solve(-(next(targets) @ matrix + _PULL * leader.weights))
+        start = projector.solve(-(next(targets) @ matrix + _PROXIMITY * leader.weights))
         if start is None:
             return
         signs = (matrix @ start > 0).tobytes()
@@ -59,14 +60,14 @@ def flip_search(
             continue
         tried.add(signs)
         progress.update(f"{len(tried)} patterns of signs")
-        if _standing(found := descend(start), 1e-6) < _standing(leader):
+        if _standing(found := descend(start), True) < _standing(leader):
             leader, fruitless, targets = found, 0, _targets(matrix @ found.weights, rng)
 
 
-def _standing(attempt: Attempt, margin: float = 0.0) -> tuple[float, float]:
+def _standing(attempt: Attempt, handicapped: bool = False) -> tuple[float, float]:
     if attempt.feasible:
-        return 0.0, attempt.merit + margin * abs(attempt.merit)
-    return max(attempt.violation, TOLERANCE) * (1 + 1e3 * margin), np.inf
+        return 0.0, attempt.merit + handicapped * BETTER_OPTIMUM * abs(attempt.merit)
+    return max(attempt.violation, TOLERANCE) * (1 + handicapped * NEARER_MISS), np.inf
 
 
 def _targets(exposures: Array, rng: np.random.Generator) -> Iterator[Array]:

@@ -1,4 +1,4 @@
-"""A floor on ENB, or the highest ENB, beside anything convex: by a tree on the exposures."""
+"""A minimum on ENB, or the highest ENB, beside anything convex: by branching on the exposures."""
 
 from __future__ import annotations
 
@@ -39,7 +39,8 @@ from riskopt.terms.forms import Smooth, Weighted, leaves
 from riskopt.terms.linear import Exposure
 from riskopt.values import Array
 
-_SURE, _WORTH_A_TRY = 5, 8  # factors
+FEW_FACTORS, _WORTH_A_TRY = 5, 8  # on which the tree always closes, and often does
+_FIRST_STARTS = 9  # the hints and the relaxation, which the root would try again
 _STEPS = 4000  # of the local solves in one search, on up to 40 assets
 
 
@@ -92,19 +93,22 @@ def _shape(program: Program) -> Shape | None:
 
 @dataclass(frozen=True)
 class BetsTree(Method):
-    """It `leads` where the rest is smooth and no bet is a residual. Else the search does."""
+    """It `leads` where the rest is smooth and no bet is a residual. Else the search does.
+
+    On many factors only its search over signs leads. It branches after the cheaper bounds.
+    """
 
     leads: bool
 
     def accepts(self, task: Task) -> bool:
         shape, options = shape_of(task), task.options
-        if shape is None:
+        if shape is None or task.has_reached_gap:
             return False
         quick = is_smooth(shape.parts) and not shape.residual
+        worth = shape.count <= (_WORTH_A_TRY if quick else FEW_FACTORS)
         if quick and (options.search is None or options.side):
-            return self.leads
-        worth = shape.count <= (_WORTH_A_TRY if quick else _SURE) and not options.side
-        return not self.leads and (worth or options.certify or options.gap is not None)
+            return self.leads or (shape.count > FEW_FACTORS and (worth or options.wants_bound))
+        return not self.leads and ((worth and not options.side) or options.wants_bound)
 
     def route(self, task: Task) -> Route:
         shape = shape_of(task)
@@ -112,11 +116,10 @@ class BetsTree(Method):
         text = f"branch and bound on the direction of {shape.count} exposures"
         if shape.residual:
             return Route("direct", TREE, f"{text} and a residual", IF_IT_CLOSES)
-        if shape.count <= _SURE:
+        if shape.count <= FEW_FACTORS:
             return Route("direct", TREE, text, "global, when the tree has closed")
-        if shape.count <= _WORTH_A_TRY or task.options.certify or task.options.gap is not None:
-            first = "a search over signs, then " if self.leads else ""
-            return Route("direct", TREE, first + text, IF_IT_CLOSES)
+        if not self.leads:
+            return Route("direct", TREE, text, IF_IT_CLOSES)
         text, outlook = "a search over the signs of the exposures", "best_found, with a bound"
         return Route("direct", TREE, text, f"{outlook}, unless certify=True gives a proof")
 
@@ -124,7 +127,7 @@ class BetsTree(Method):
         shape = shape_of(task)
         assert shape is not None
         with one_thread():
-            return _Run(task, shape, find).result()
+            return _Run(task, shape, find).result(last=not self.leads or shape.count <= FEW_FACTORS)
 
 
 class _Run:
@@ -146,21 +149,26 @@ class _Run:
             objective = Objective(Weighted([(program.direction, program.form)]), program.size)
             self._local = SmoothNodes(parts, base, objective, options)
 
-    def result(self) -> Candidate | None:
+    def result(self, last: bool) -> Candidate | None:
         task, incumbent, began = self._task, self._incumbent, time.perf_counter()
         if task.known is not None:
             incumbent.offer(task.known.weights, task.known.variables)
         for hint in task.options.hints if task.known is None else ():
             self._improve(Relaxed(-np.inf, hint), "hint")
-        if self._shape.count > _SURE and task.known is None:
+        if self._shape.count > FEW_FACTORS and task.known is None:
             self._search()
         tree = self._tree()
         budget, clock = self._budget(), task.options
-        if self._shape.count <= _WORTH_A_TRY or clock.certify or clock.gap is not None:
-            # Where a residual leaves a gap, SCIP may need the rest of the time.
+        if last:  # Where a residual leaves a gap, SCIP may need the rest of the time.
             budget, clock = allowance(clock, budget, 0.5 if self._shape.residual else 0.95)
+        elif incumbent.weights is not None:
+            budget = Budget(1)
         outcome = explore(None, tree.visit, incumbent, budget, clock)
-        if self._shape.count <= _SURE and outcome.bound < incumbent.cutoff and task.known is None:
+        if (
+            self._shape.count <= FEW_FACTORS
+            and outcome.bound < incumbent.cutoff
+            and task.known is None
+        ):
             self._search()
         if incumbent.duals is dict and incumbent.weights is not None and task.known is None:
             self._improve(Relaxed(-np.inf, incumbent.weights))
@@ -183,7 +191,7 @@ class _Run:
         count, scale = self._shape.count, min(1.0, 100 / self._task.program.size)
         if self._shape.residual:
             return Budget(int(1000 * scale), int(200 * scale))
-        if count <= _SURE:
+        if count <= FEW_FACTORS:
             return Budget(20_000 if self._local else 2000)
         return Budget(int(1500 * scale), int(200 * scale)) if count <= _WORTH_A_TRY else Budget(1)
 
@@ -232,7 +240,7 @@ class _Run:
             return
         if any(
             np.allclose(start.w, tried.start, 0, SETTLED_STEP)
-            for tried in self._record.attempts[:9]
+            for tried in self._record.attempts[:_FIRST_STARTS]
         ):
             return
         end = self._local.solve(self._pieces, replace(start, y=None))

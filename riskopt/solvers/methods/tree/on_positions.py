@@ -13,6 +13,7 @@ from riskopt.solvers.kernels.branch_and_bound import Budget, Outcome, explore
 from riskopt.solvers.kernels.sqp import Relaxed
 from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.methods.positions import POSITION_DUALS, box_rows
+from riskopt.solvers.methods.tree.cardinality import SparseQuadratic
 from riskopt.solvers.methods.tree.choices import Choices, Node
 from riskopt.solvers.methods.tree.disjuncts import Disjuncts, implied_box
 from riskopt.solvers.methods.tree.heuristic import Heuristic
@@ -109,6 +110,26 @@ def _budget(parts: Split, quick: bool, bound: float, incumbent: Incumbent) -> Bu
     return Budget(nodes, nodes // 8 if size > 12 else np.inf)
 
 
+def _branch(
+    task: Task, choices: Choices, root: Node, budget: Budget, sparse: SparseQuadratic
+) -> Outcome:
+    """The tabu search and the semidefinite bound come before a tree goes on past its budget."""
+    options, incumbent = task.options, choices.incumbent
+    goes_on = is_pressed(options) and not hands_over(task)
+    whole, clock = allowance(options, budget) if goes_on else (budget, options)
+    outcome = explore(root, choices.visit, incumbent, budget if sparse.applies else whole, clock)
+    if not outcome.stopped:
+        return outcome
+    assert root.start is not None
+    sparse.improve()
+    bound = float(np.fmax(outcome.bound, choices.root_bound(root.start)))
+    if goes_on and sparse.applies and bound < incumbent.cutoff:
+        bound = max(bound, sparse.dual_bound(clock))
+        if bound < incumbent.cutoff:
+            outcome = explore(root, choices.visit, incumbent, whole, clock)
+    return outcome._replace(bound=max(outcome.bound, bound))
+
+
 def _solve(task: Task, find: Find) -> Candidate | None:
     program, options, began = task.program, task.options, time.perf_counter()
     parts = split(program)
@@ -134,21 +155,17 @@ def _solve(task: Task, find: Find) -> Candidate | None:
     for hint in options.hints:
         heuristic.settle(disjuncts.locate(hint, allowed)[0], Relaxed(-np.inf, hint))
     heuristic.run(allowed, root, kicks=min(size // 5, 12) if quick else 0)
-    budget, clock = _budget(parts, quick, root.bound, incumbent), options
-    if not hands_over(task):
-        budget, clock = allowance(options, budget)
-    elif is_linear(task):
+    budget, before = _budget(parts, quick, root.bound, incumbent), incumbent.value
+    if hands_over(task) and is_linear(task):
         budget = Budget(1)
-    before = incumbent.value
-    outcome = explore(Node(allowed, root), choices.visit, incumbent, budget, clock)
+    sparse = SparseQuadratic(choices, heuristic, allowed, options)
+    outcome = _branch(task, choices, Node(allowed, root), budget, sparse)
     if incumbent.weights is not None and incumbent.value < before:
         on = 0 if parts.switch is None else incumbent.variables[parts.switch.name]
         held = allowed & (disjuncts.on == on)
         heuristic.settle(
             disjuncts.locate(incumbent.weights, held)[0], Relaxed(-np.inf, incumbent.weights)
         )
-    if outcome.stopped:
-        outcome = outcome._replace(bound=float(np.fmax(outcome.bound, choices.root_bound(root))))
     found = candidate(incumbent, outcome, time.perf_counter() - began)
     if found is None or not program.is_integer:
         return found

@@ -20,12 +20,14 @@ from riskopt.solvers.methods.tree.smooth import SmoothNodes
 from riskopt.solvers.methods.tree.split import Split
 from riskopt.solvers.options import Options
 from riskopt.solvers.program.structure import Structure
-from riskopt.solvers.tolerances import NEGLIGIBLE_COEFFICIENT
+from riskopt.solvers.tolerances import NEGLIGIBLE_COEFFICIENT, RESIDUAL_GAP
 from riskopt.terms.bets import Bets
 from riskopt.terms.forms import Affine, Quadratic, Root, Weighted
 from riskopt.values import Array
 
 _DAMPING = 1e-3  # the share of the residual's curvature that the steps keep
+_FAR_OUTSIDE = 0.05  # of the largest weight: a start that breaks a cut by more needs tangents first
+_NEAR_THE_CONE = 1.02  # ‖Rw‖ / t, at which the SQP takes over from them
 _TANGENTS = 20  # at one node
 _FAILURES = 10  # of nodes, after which no more are split
 
@@ -100,7 +102,7 @@ class Lifted:
             found = self._inner.solve(pieces, Relaxed(-np.inf, point))
             return found if found.w is not None else Relaxed(self._first.bound, point)
         bound = -np.inf
-        if (cuts @ start.w).min() < -0.05 * np.abs(start.w).max():
+        if (cuts @ start.w).min() < -_FAR_OUTSIDE * np.abs(start.w).max():
             near = self._approach(start.w, cutoff, cuts)
             if (bound := near.bound) >= cutoff:
                 return Relaxed(bound)
@@ -116,13 +118,13 @@ class Lifted:
             cuts = np.vstack([cuts, last - self._norm.gradient(point)])
             found = self._outer.solve(self.pieces, Relaxed(-np.inf, point), cutoff, cuts)
             bound = max(bound, found.bound)
-            if found.w is None or self._norm.value(point := found.w) <= 1.02 * point[-1]:
+            if found.w is None or self._norm.value(point := found.w) <= _NEAR_THE_CONE * point[-1]:
                 break
         return Relaxed(bound, found.w)
 
     def overstates(self, point: Array) -> bool:
         """Whether t is well above the residual of these weights."""
-        return bool(point[-1] > 1.001 * self._norm.value(point))
+        return bool(point[-1] > (1 + RESIDUAL_GAP) * self._norm.value(point))
 
 
 def _linear_rows(
