@@ -6,6 +6,7 @@ from riskopt.solvers.methods.barrier import Barrier
 from riskopt.solvers.methods.base import Method, Task
 from riskopt.solvers.methods.budgets import LongOnlyParity, ParitySigns
 from riskopt.solvers.methods.certify import Certify
+from riskopt.solvers.methods.chains import Chains
 from riskopt.solvers.methods.conic import Conic
 from riskopt.solvers.methods.exact_form import ExactForm
 from riskopt.solvers.methods.factored import DualNewton, SegmentsOnRoots
@@ -26,6 +27,7 @@ from riskopt.solvers.methods.tree.on_positions import PositionTree
 
 METHODS: tuple[Method, ...] = (
     # Chosen by form, with no modelling layer.
+    Chains(),
     LongOnlyParity(),
     ActiveSet(),
     ActiveSetOnRatio(),

@@ -22,6 +22,7 @@ from riskopt.terms.forms import (
     Rows,
     Smooth,
     Weighted,
+    at_last_point,
 )
 from riskopt.terms.stepwise import Hinges, LeastMove
 from riskopt.values import Array
@@ -61,6 +62,7 @@ class BlockCovariance(Covariance):
         roots = (_widened(c**0.5 * risk.root, at, self._size) for c, risk, at in self.blocks)
         return sparse.vstack([sparse.csr_array(root) for root in roots], "csr")
 
+    @at_last_point
     def times(self, w: Array) -> Array:
         return _filled(self._size, [(at, c * risk.times(w[at])) for c, risk, at in self.blocks])
 

@@ -67,12 +67,14 @@ def without_dependent_rows(program: Program) -> Step | None:
     low, high = standard.lower[:size], standard.upper[:size]
     if (low > high + FEASIBILITY).any():
         raise InfeasibleError("A weight's lower bound is above its upper bound.", proved=True)
-    rows = [i for row, indices, _ in lowered.rows if row in equalities for i in indices]
-    needed = iter(_needed(standard.matrix[rows][:, :size], standard.row_lower[rows], low, high))
+    places = {row: indices for row, indices, _ in lowered.rows}
+    at = np.concatenate([np.zeros(0, int), *(places[r] for r in equalities if r in places)])
+    needed = np.zeros(len(standard.row_lower), dtype=bool)
+    needed[at] = _needed(standard.matrix[at][:, :size], standard.row_lower[at], low, high)
     unpinned, kept = np.ones(size, dtype=bool), {}
     for row in equalities:
         if (picks := row.picks) is None:
-            kept[row.name] = np.fromiter(needed, bool, len(row.bound))
+            kept[row.name] = needed[places[row]]
         else:
             kept[row.name], unpinned[picks] = unpinned[picks], False
     cut = {name: mask for name, mask in kept.items() if not mask.all()}

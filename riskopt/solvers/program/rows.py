@@ -55,7 +55,7 @@ class Row:
     units: Units = Units()
     """Those of its program."""
     defines: bool = False
-    """Whether it only says what some columns are, and so is in no report and no conflict."""
+    """Whether it only equates some columns to sums of others. It is in no report or conflict."""
 
     @property
     def sign(self) -> float:
@@ -124,7 +124,7 @@ class Row:
     @cached_property
     def scale(self) -> Array:
         """What each element is divided by, so that a solver sees numbers near 1."""
-        if self.picks is not None:
+        if self.picks is not None or self.defines:
             return np.full(len(self.bound), self.units.weights)
         if not self.is_linear:
             return np.asarray(np.maximum(np.abs(self.bound), self._typical))

@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
+from typing import Protocol
+
 import numpy as np
 from scipy.linalg import lapack
 
 from riskopt.solvers.kernels import daqp
-from riskopt.solvers.kernels.dual_newton.problem import Problem
 from riskopt.values import Array
 
 _PIVOTS = 10  # rounds of block pivoting, after which it is taken to cycle
 
 
-def newton_step(problem: Problem, v: Array, values: Array, hessian: Array) -> Array | None:
+class Limits(Protocol):
+    """Of the constraints that have multipliers."""
+
+    lower: Array
+    upper: Array
+    penalty: Array
+
+
+def newton_step(problem: Limits, v: Array, values: Array, hessian: Array) -> Array | None:
     """The p that maximises values'p − ½p'Hp − limit'(v + p), with |v + p| at most the penalties.
 
     A constraint's limit is its upper one where its multiplier is positive, and else its lower one.
@@ -28,7 +37,8 @@ def newton_step(problem: Problem, v: Array, values: Array, hessian: Array) -> Ar
         p = np.where(capped, np.copysign(penalty, side), 0) - v
         p[free] = 0
         if len(free):
-            block, left = hessian[free][:, free], (values - hessian @ p - limit)[free]
+            block = hessian.copy() if len(free) == len(v) else hessian[free][:, free]
+            left = (values - hessian @ p - limit)[free]
             _, p[free], failed = lapack.dposv(block.T, left, lower=True, overwrite_a=True)
             if failed:
                 break
@@ -45,7 +55,7 @@ def newton_step(problem: Problem, v: Array, values: Array, hessian: Array) -> Ar
 
 
 def _within_signs(
-    problem: Problem, v: Array, values: Array, hessian: Array, side: Array
+    problem: Limits, v: Array, values: Array, hessian: Array, side: Array
 ) -> Array | None:
     """The step on which no inequality's multiplier changes sign: a QP with bounds alone."""
     equal, scale = problem.lower == problem.upper, hessian.diagonal() ** -0.5
