@@ -9,41 +9,56 @@ theme:
   font: false # web fonts would be outside requests
   features: [content.code.copy, navigation.sections]
 
+exclude_docs: |
+  examples.py
+  __pycache__
+
 nav:
-  - Start: index.md
-  - install.md
-  - Models:
-      - modelling.md
-      - recipes.md
-      - allocation.md
-      - catalogue.md
-      - diversification.md
-      - estimation-risk.md
-      - hierarchical.md
-      - views.md
-      - plans.md
-  - Data and results:
-      - data.md
-      - backtests.md
-      - explaining.md
-      - attribution.md
-      - reports.md
-  - Solving:
-      - solvers.md
+  - Start:
+      - Overview: index.md
+      - start.md
+      - install.md
+  - Guides:
+      - guides/mandate.md
+      - guides/plan.md
+      - guides/diversification.md
+      - guides/backtest.md
+      - guides/race.md
+  - Reference:
+      - Models:
+          - modelling.md
+          - recipes.md
+          - catalogue.md
+          - plans.md
+          - allocation.md
+          - diversification.md
+          - estimation-risk.md
+          - hierarchical.md
+          - views.md
+      - Data and results:
+          - data.md
+          - backtests.md
+          - explaining.md
+          - attribution.md
+          - reports.md
+      - Solving:
+          - solvers.md
+          - outside-solvers.md
+          - bench.md
+      - command-line.md
+      - limits.md
+      - api.md
+  - Algorithms:
       - algorithms.md
       - trees.md
       - proofs.md
-      - outside-solvers.md
-      - bench.md
+      - architecture.md
   - Evidence:
       - benchmarks.md
       - papers.md
       - lassance.md
-  - Reference:
-      - command-line.md
-      - limits.md
-      - api.md
-      - architecture.md
+      - bouamara.md
+      - flint.md
 
 validation:
   omitted_files: warn

@@ -2,32 +2,31 @@
 
 import inspect
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
 import sys
 import textwrap
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from matplotlib.figure import Figure
 
 import riskopt as ro
 from riskopt.cli.app import build_app
 
 ROOT = Path(__file__).parent.parent
-PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in ROOT.glob("docs/*.md"))]
+examples = SimpleNamespace(**runpy.run_path(str(ROOT / "docs/examples.py")))
+PAGES = [page.relative_to(ROOT).as_posix() for page in examples.PAGES]
 COMMANDS = [command.name for command in build_app().registered_commands]
 FENCE = re.compile(r"^( *)```(\w*)[^\n]*\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
 
 
 def blocks(page, language):
-    """Each block, with the number of lines above it."""
     text = (ROOT / page).read_text("utf-8")
-    return [
-        (text.count("\n", 0, found.start(3)), textwrap.dedent(found[3]))
-        for found in FENCE.finditer(text)
-        if found[2] == language
-    ]
+    return [textwrap.dedent(found[3]) for found in FENCE.finditer(text) if found[2] == language]
 
 
 def public_names():
@@ -39,18 +38,21 @@ def public_names():
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
-def test_python_blocks_run(page, new_user):
-    names = {"__name__": "__main__"}
-    for above, code in blocks(page, "python"):
-        # The padding makes a traceback point at the page's own line.
-        exec(compile("\n" * above + code, str(ROOT / page), "exec", dont_inherit=True), names)
+def test_python_blocks_run_and_give_what_the_page_shows(page, new_user):
+    ran = list(examples.run(ROOT / page))
+    assert len(ran) == len(blocks(page, "python"))
+    for place, printed, value in ran:
+        if place["shown"] is not None:
+            assert printed == place["shown"], f"Renew it with: python docs/examples.py {page}"
+        if place["picture"]:
+            assert isinstance(value, Figure), place["picture"]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")])
 def test_console_blocks_run(page, new_user, cli):
     for folder in ("models", "solvers"):  # a stand-in for the root, which must stay clean
         shutil.copytree(ROOT / folder, new_user / folder)
-    for _, text in blocks(page, "console"):
+    for text in blocks(page, "console"):
         typed = re.findall(r"^\$ (.*)", text.replace("\\\n", " "), re.MULTILINE)
         assert typed, f"A console block has no command:\n{text}"
         for line in typed:
@@ -58,11 +60,6 @@ def test_console_blocks_run(page, new_user, cli):
             assert program == "riskopt", f"Put other commands in an sh block: {line}"
             ran = cli(*arguments)
             assert ran.status == 0, f"{line}\n{ran.err}"
-
-
-def test_the_readme_shows_what_its_example_prints(new_user, capsys):
-    exec(blocks("README.md", "python")[0][1], {})
-    assert capsys.readouterr().out == blocks("README.md", "text")[0][1]
 
 
 def test_every_public_name_has_its_own_docstring():
@@ -91,5 +88,5 @@ def test_the_site_builds_with_every_name_and_no_outside_request(tmp_path):
     assert [name for name in names if name.rpartition(".")[2] not in anchors] == []
 
     outside = re.compile(r'(?:\bsrc|<link[^>]*\bhref)="(?:https?:)?//[^"]*')
-    for page in tmp_path.glob("*.html"):
+    for page in tmp_path.rglob("*.html"):
         assert outside.findall(page.read_text("utf-8")) == [], page.name
