@@ -71,14 +71,25 @@ def fit_all(window: Window, strategies: Mapping[str, Rule], options: Options) ->
         return {name: _fit(each, market, window, options) for name, each in strategies.items()}
 
 
-def fit_held(window: Window, strategy: Rule, options: Options, held: Holdings) -> Outcome:
-    """A strategy that may read its holdings or its wealth."""
+def market_to_prepare(window: Window, value: float | None) -> Market | None:
+    """The first window's, with even holdings, so that it is the same after a resume."""
+    try:
+        market = _market(window, value)
+    except RiskoptError:  # the fit on that window reports it
+        return None
+    return market.revised(previous=np.full(len(market.assets), 1 / len(market.assets)))
+
+
+def fit_held(
+    window: Window, strategy: Rule, options: Options, held: Holdings, like: Market | None
+) -> Outcome:
+    """A strategy that may read its holdings or its wealth. It is prepared on the market `like`."""
     with one_thread():
         try:
             market = _market(window, held.value)
         except RiskoptError as error:
             return error
-        return _fit(strategy, market, window, options, held)
+        return _fit(strategy, market, window, options, held, like)
 
 
 def _market(window: Window, value: float | None = None) -> Market:
@@ -118,9 +129,14 @@ def _market(window: Window, value: float | None = None) -> Market:
 
 
 def _fit(
-    strategy: Rule, market: Market, window: Window, options: Options, held: Holdings | None = None
+    strategy: Rule,
+    market: Market,
+    window: Window,
+    options: Options,
+    held: Holdings | None = None,
+    like: Market | None = None,
 ) -> Outcome:
-    unheld, waived = market, list[str]()
+    stated, unheld, waived = strategy, market, list[str]()
     if held is not None:
         weights = np.zeros(len(window.universe)) if held.weights is None else held.weights
         market = market.revised(previous=weights[window.columns])
@@ -131,7 +147,8 @@ def _fit(
                 frozen = pd.Series(held.weights, window.universe)[held.frozen]
                 strategy, loosened = around_frozen(strategy, market, frozen, window.unfunded)
                 waived += loosened
-            answer = solved(strategy, market, replace(options, started=time.monotonic()))
+            like = like if strategy is stated else None
+            answer = solved(strategy, market, replace(options, started=time.monotonic()), like)
         else:
             answer = strategy(market)
         w = _weights(answer.weights if isinstance(answer, Solution) else answer, market)

@@ -21,12 +21,15 @@ from riskopt.backtesting.fitting import (
     concentration,
     fit_all,
     fit_held,
+    market_to_prepare,
 )
 from riskopt.backtesting.halts import with_room
 from riskopt.backtesting.ledger import Earnings, Ledger, carried
 from riskopt.backtesting.result import Backtest
 from riskopt.backtesting.schedule import Period, label
 from riskopt.backtesting.universe import Universe, Window
+from riskopt.caching import cached_property
+from riskopt.data.market import Market
 from riskopt.errors import DataError, ModelError, RiskoptError, listing
 from riskopt.models.core.model import Model
 from riskopt.models.wrappers.plan import Plan
@@ -67,6 +70,7 @@ class Walk:
         self.remarks: dict[str, list[tuple[Any, str, str]]] = {name: [] for name in self.ledgers}
         self.fits: dict[str, list[Fit]] = {name: [] for name in self.ledgers}
         self.failures: list[tuple[Any, str, RiskoptError]] = []
+        self._first_value = next(iter(self.ledgers.values())).value
 
     def run(
         self, strict: bool, n_jobs: int, cluster: str | None, progress: Callable[[int, int], None]
@@ -146,10 +150,14 @@ class Walk:
         path = self.cache.paths(window, held).get(name)
         if (saved := self.cache.read(path)) is not None:
             return saved
-        outcome = fit_held(window, self.rules[name], self.options, held)
+        outcome = fit_held(window, self.rules[name], self.options, held, self._first_market)
         if isinstance(outcome, Fit):
             self.cache.write(path, outcome)
         return outcome
+
+    @cached_property
+    def _first_market(self) -> Market | None:
+        return market_to_prepare(self.universe.window(self.periods[0]), self._first_value)
 
     def _advance(self, name: str, period: Period, outcome: Outcome) -> None:
         ledger, universe = self.ledgers[name], self.universe

@@ -147,7 +147,7 @@ class Assets:
 
 def checked_unfunded(given: Any, assets: pd.Index, cash: Any) -> tuple[Any, ...]:
     """The names of the futures and forwards, from one name or several."""
-    if given is None:
+    if given is None or (isinstance(given, list | tuple) and not given):
         return ()
     if isinstance(given, Mapping | pd.Series | pd.DataFrame):
         raise DataError('unfunded takes the names of assets, as in unfunded=["ES", "TY"].')

@@ -15,6 +15,7 @@ from riskopt.values import Array
 
 # A correlation eigenvalue this far below the largest is rounding error.
 RANK_TOLERANCE = 1e-12
+_WORTH_KEEPING = 200  # assets; a smaller product costs less than to look it up
 
 
 class Covariance:
@@ -52,8 +53,13 @@ class Covariance:
         return (vectors[:, kept] * np.sqrt(eigenvalues[kept])).T * spread
 
     def times(self, w: Array) -> Array:
-        """Σw."""
-        return np.asarray(self.matrix @ w)
+        """Σw. The kernel, the check and the report each ask for it at the same weights."""
+        if np.ndim(w) != 1 or len(w) < _WORTH_KEEPING:
+            return np.asarray(self.matrix @ w)
+        key, last = np.asarray(w, float).tobytes(), vars(self).get("_last")
+        if last is None or last[0] != key:
+            last = vars(self)["_last"] = key, self.matrix @ w
+        return np.array(last[1])
 
     def block(self, assets: Array) -> Array:
         """The covariance of some assets, by position."""
@@ -153,9 +159,7 @@ def standardize(matrix: Array) -> tuple[Array, Array]:
     return spread, matrix / np.outer(divisor, divisor)
 
 
-def checked_covariance(given: Any, names: pd.Index, what: str = "the covariance") -> Covariance:
-    """A user's matrix, aligned by name, once it is known to be a covariance."""
-    matrix = aligned_square(given, names, what)
+def _require_nearly_symmetric(matrix: Array, names: pd.Index, what: str) -> None:
     _, correlation = standardize(matrix)
     skew = np.abs(correlation - correlation.T)
     if skew.max() > 1e-8:
@@ -165,9 +169,17 @@ def checked_covariance(given: Any, names: pd.Index, what: str = "the covariance"
             f"({matrix[i, j]:.6g} and {matrix[j, i]:.6g}), so it is not symmetric. Correct the "
             "entry, or pass (cov + cov.T) / 2."
         )
-    covariance = Covariance((matrix + matrix.T) / 2)
+
+
+def checked_covariance(given: Any, names: pd.Index, what: str = "the covariance") -> Covariance:
+    """A user's matrix, aligned by name, once it is known to be a covariance."""
+    matrix = aligned_square(given, names, what)
+    if not np.array_equal(matrix, matrix.T):
+        _require_nearly_symmetric(matrix, names, what)
+        matrix = (matrix + matrix.T) / 2
+    covariance = Covariance(matrix)
     if covariance.singular:
-        eigenvalues = np.linalg.eigvalsh(correlation)
+        eigenvalues = np.linalg.eigvalsh(standardize(matrix)[1])
         if eigenvalues[0] < -1e-9 * abs(eigenvalues[-1]):
             raise DataError(
                 f"Some portfolios would have negative variance: {what} is not positive "

@@ -157,3 +157,51 @@ def test_map_keeps_order_and_errors_on_any_number_of_workers():
     assert all(a.weights.equals(b.weights) for a, b in zip(alone, shared, strict=True))
     assert_same(shared[-1], DAILY.solve(market(**cases[-1])))
     assert prepared.map([]) == []
+
+
+def counted(monkeypatch, owner, name):
+    calls, honest = [], getattr(owner, name)
+    monkeypatch.setattr(
+        owner, name, lambda *given, **more: calls.append(1) or honest(*given, **more)
+    )
+    return calls
+
+
+def test_the_model_is_bound_once_and_a_formula_is_not_canonicalised_again(monkeypatch):
+    from riskopt.solvers.backends.cone_program import ConeProgram
+
+    prepared = DAILY.subject_to(TOP_THREE <= 0.4).prepare(market())
+    bound = counted(monkeypatch, ro.Model, "bind_estimated")
+    built = counted(monkeypatch, ConeProgram, "__init__")
+    for seed in range(6):
+        prepared.solve(**inputs(seed), cov=(1 + seed) * RETURNS.cov())
+    assert (len(bound), len(built)) == (1, 2)
+
+
+def test_a_formula_that_reads_changed_data_is_built_again():
+    level = [0.4]
+    rule = ro.Custom(lambda w, m: cp.sum_largest(w, 3) + cp.norm(w - m.previous_vector) - level[0])
+    model = DAILY.subject_to(rule <= 0)
+    prepared = model.prepare(market())
+    for seed, level[0] in (0, 0.45), (0, 0.45), (0, 0.45), (0, 0.5), (0, 0.5), (1, 0.5):
+        assert_same(prepared.solve(**inputs(seed)), model.solve(market(**inputs(seed))))
+
+
+@pytest.mark.parametrize("unit", [1e-8, 1e8])
+def test_inputs_in_other_units_than_the_first_give_the_same_weights(unit):
+    model = ro.Model(maximize=ro.Mean() - 5 * ro.Variance(), constraints=RULES)
+    prepared = model.prepare(market())
+    first = prepared.solve()
+    found = prepared.solve(mean=unit * inputs(0)["mean"], cov=unit * RETURNS.cov())
+    assert found.optimality == "global"
+    np.testing.assert_allclose(found.weights, first.weights, atol=1e-7)
+
+
+def test_a_backtest_binds_its_model_once_and_agrees_with_fresh_solves(monkeypatch):
+    model, even = ro.Model(maximize=UTILITY, constraints=RULES[:2]), np.full(SIZE, 1 / SIZE)
+    bound = counted(monkeypatch, ro.Model, "bind_estimated")
+    rules = {"prepared": model}
+    run = ro.backtest(rules, RETURNS, window=190, rebalance=1, previous=even)
+    assert len(bound) == 1
+    fresh = ro.backtest({"fresh": model.solve}, RETURNS, window=190, rebalance=1, previous=even)
+    np.testing.assert_allclose(run.weights["prepared"], fresh.weights["fresh"], atol=1e-9)

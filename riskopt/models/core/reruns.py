@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from riskopt.caching import is_immutable
 from riskopt.data.market import Market
 from riskopt.data.revision import SEPARATE, with_inputs
+from riskopt.errors import RiskoptError
 from riskopt.estimators.covariance import as_estimator
 from riskopt.models.core.changes import with_bounds
 from riskopt.models.core.forecasts import with_inputs_by_period
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import BUDGET, Program, Row, bind_row
-from riskopt.solvers.resolve import Resolver
+from riskopt.solvers.resolve import Resolver, Template
 from riskopt.solvers.solution import Solution
+from riskopt.solvers.solve import solve
 from riskopt.terms.inputs import INPUTS, inputs_of
 from riskopt.terms.linear import Weights
 
@@ -37,6 +40,11 @@ class Rerun:
         market = with_inputs_by_period(self.market, inputs)
         solution = self._solved(strategy, market, frozenset(inputs), options)
         self.last = strategy, market, solution
+        return solution
+
+    def run(self, market: Market, options: Options) -> Solution:
+        """`Strategy.run` on any market: the faster for one like ours, whatever ran before."""
+        solution: Solution = self.strategy.run(market, options)
         return solution
 
     def program(self, inputs: Mapping[str, Any], options: Options) -> Program:
@@ -66,8 +74,26 @@ class Refill(Rerun):
         ]
         self._has_formula = not is_immutable((model.objective, model.constraints))
         self._estimated: Market | None = None
+        self._first: list[Template | None] | None = None
+        """For `run`: the template on our own market, once it has been tried for."""
         self._given: frozenset[str] = frozenset()
         """The inputs that the resolver's template had in place of the market's."""
+
+    def run(self, market: Market, options: Options) -> Solution:
+        own = self.market
+        alike = (market.cash, market.unfunded) == (own.cash, own.unfunded)
+        if self._has_formula or not (alike and market.assets.equals(own.assets)):
+            return super().run(market, options)
+        if self._first is None:
+            self._first = [None]
+            with suppress(RiskoptError):  # it is raised again if it concerns `market` too
+                self._first = [Template.of(self.program({}, options), options)]
+        if (template := self._first[0]) is None:
+            return super().run(market, options)
+        market = self.strategy.estimated(market)
+        rows = self._changed_rows(template, self.strategy, market, INPUTS)
+        found = None if rows is None else template.solve(market, rows, options)
+        return found or solve(self.strategy.bind_estimated(market), options)
 
     def program(self, inputs: Mapping[str, Any], options: Options) -> Program:
         market = self._with_estimates(with_inputs(self.market, inputs), frozenset(inputs))
@@ -78,7 +104,7 @@ class Refill(Rerun):
         self, strategy: Any, market: Market, given: frozenset[str], options: Options
     ) -> Solution:
         market = self._with_estimates(market, given)
-        rows = self._changed_rows(strategy, market, self._given | given)
+        rows = self._changed_rows(self.resolver.template, strategy, market, self._given | given)
         if rows is not None and (found := self.resolver.refill(market, rows, options)) is not None:
             return found
         solution = self.resolver.solve(strategy.bind_estimated(market), options)
@@ -100,12 +126,12 @@ class Refill(Rerun):
         return market if model.mean is None else model.mean.apply(market)
 
     def _changed_rows(
-        self, model: Any, market: Market, changed: frozenset[str]
+        self, template: Template | None, model: Any, market: Market, changed: frozenset[str]
     ) -> dict[str, Row] | None:
         """By name; None where the template's structure may no longer be the model's."""
-        if (template := self.resolver.template) is None:
+        if template is None:
             return None
-        rows = template.rows
+        rows = template.program.rows
         if model.budget is not None:
             if rows[0].name != BUDGET or rows[0].bound[0] != model.budget:
                 return None
@@ -116,7 +142,9 @@ class Refill(Rerun):
             changed = INPUTS
         elif model.mean is not None or model.covariance is not None:
             changed |= {"mean", "cov"}
-        market.weight_bounds, found = template.market.weight_bounds, {}
+        if self._has_formula:
+            market.weight_bounds = template.program.market.weight_bounds
+        found = {}
         for row, rule, reads in zip(rows, model.constraints, self._reads, strict=True):
             if row.stated is rule and reads is not None and reads.isdisjoint(changed):
                 continue

@@ -58,9 +58,13 @@ def fitted(
 ) -> tuple[list[Trial], list[str]]:
     """Every strategy on every fold, and notes. A minority of folds may fail and be left out."""
     trials, errors, options = [], [], options.for_fold()
-    for number, fold in enumerate(folds_of(market, count), start=1):
+    folds = folds_of(market, count)
+    for number, fold in enumerate(folds, start=1):
         try:
-            found = [solved(each, fold.train, options).weights.to_numpy() for each in strategies]
+            found = [
+                solved(each, fold.train, options, folds[0].train).weights.to_numpy()
+                for each in strategies
+            ]
         except RiskoptError as error:
             errors.append(placed(error, f"In fold {number} of {count}"))
             if 2 * len(errors) >= count:

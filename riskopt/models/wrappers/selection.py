@@ -84,7 +84,7 @@ def best_of(
     for position, candidate in enumerate(candidates):
         for count, fold in enumerate(splits, start=1):
             try:
-                solved(candidate, fold.train, options.for_fold())
+                solved(candidate, fold.train, options.for_fold(), splits[0].train)
             except RiskoptError as error:
                 errors[position] = placed(error, f"With {values[position]!r}, in fold {count}")
                 break

@@ -79,13 +79,21 @@ def solves(value: Any) -> int:
 
 
 @one_call()
-def solved(strategy: Strategy, market: Market, options: Options) -> Solution:
-    """The strategy's solution, found once for this market however many wrappers ask for it."""
+def solved(
+    strategy: Strategy, market: Market, options: Options, like: Market | None = None
+) -> Solution:
+    """The strategy's solution, found once for this market however many wrappers ask for it.
+
+    Of many markets on the same assets, such as folds, the one that all are `like` is prepared.
+    """
     # What a clock has cut short is shared within one call, and is never served to another.
     kept = market.cached(("solution", strategy, options.settings), dict[float | None, Solution])
     found = kept.get(None) or kept.get(options.started)
     if found is None:
-        found = strategy.run(market, options)
+        key, run = ("prepared", strategy, options.settings), strategy.run
+        if like is not None and like is not market:
+            run = like.cached(key, lambda: strategy.rerun(like)).run
+        found = run(market, options)
         finished = CUT_SHORT not in found.facts and not options.expired
         kept[None if finished else options.started] = found
     return found

@@ -42,9 +42,11 @@ def follow(
         return None
     equal = lower == upper
     side = np.where(equal, 1.0, np.sign(y))
+    # The moves that would reach the new limits, if no corner lay between.
+    of_low, of_high = (
+        np.where(new == old, 0.0, new - old) for new, old in ((lower, low), (upper, high))
+    )
     for corners in range(_MOST_CORNERS):
-        # The moves that would reach the new limits, if no corner lay between.
-        of_low, of_high = (np.nan_to_num(new - old) for new, old in ((lower, low), (upper, high)))
         dz = np.where(side != 0, np.where(side > 0, upper, lower) - z, 0.0)
         free, rows = np.flatnonzero(side[:size] == 0), np.flatnonzero(side[size:])
         pushed, count, binding = np.flatnonzero(dz[:size]), len(free), matrix[rows]
@@ -73,5 +75,6 @@ def follow(
             return (Optimum(lower, upper, z, y + dy), corners) if sound else None
         z, y = z + length * dz, y + length * dy
         low, high = low + length * of_low, high + length * of_high
+        of_low, of_high = (1 - length) * of_low, (1 - length) * of_high
         side[which], y[which] = (-1, 1, 0)[event], 0.0
     return None

@@ -117,6 +117,11 @@ class Program:
         return found
 
     @cached_property
+    def has_only_forms(self) -> bool:
+        """Whether no term has to be read from its cvxpy formula."""
+        return all(part.fast_form(self.market) is not None for part in self.parts)
+
+    @cached_property
     def is_integer(self) -> bool:
         formless = [self.objective] if self.form is None else []
         formless += [row.term for row in self.rows if row.form is None]

@@ -15,7 +15,7 @@ from riskopt.solvers.program.rows import Row
 Kept = TypeVar("Kept", Program, Row)
 
 _FIELDS = ("objective", "maximize", "units", "reference", "objective_size")
-_STRUCTURE = ("parts", "variables", "is_integer", "scale")
+_STRUCTURE = ("parts", "variables", "scale")
 
 
 def refilled(program: Program, market: Market, rows: Mapping[str, Row]) -> Program:
@@ -26,6 +26,8 @@ def refilled(program: Program, market: Market, rows: Mapping[str, Row]) -> Progr
         _like(rows[row.name], row) if row.name in rows else _copy(Row, vars(row), market=market)
         for row in program.rows
     )
+    if program.has_only_forms:  # a formula may have integers on some data only
+        kept["is_integer"] = program.is_integer
     if "budget" in known and (program.budget is None or program.budget.name not in rows):
         kept["budget"] = program.budget
     return _copy(Program, kept, market=market, rows=each)

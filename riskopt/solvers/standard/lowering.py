@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from riskopt.caching import cached_property
 from riskopt.solvers import matrices
 from riskopt.solvers.matrices import Matrix
 from riskopt.solvers.program import Program, Row
@@ -40,17 +41,20 @@ def lower(program: Program) -> Lowered:
 
 
 def lower_like(program: Program, template: Program, changed: Collection[str]) -> None:
-    """Lower a refilled program. Unless a linear row has `changed`, only its functions are new."""
-    known = lower(template)
-    curved = {place.row.name for place in known.functions}
-    rows = {row.name: row for row in program.rows if row.name in curved}
-    if all(name in curved and _fits(rows[name], known.functions) for name in changed):
+    """Lower a refilled program, where only its functions or only the limits of rows are new."""
+    known, rows = lower(template), {row.name: row for row in program.rows}
+    if all(_fits(rows[name], known.functions) for name in changed):
         vars(program)["lowered"] = known.with_functions_of(program, rows)
+    elif program.market is template.market and all(_fits(rows[n], known.rows) for n in changed):
+        vars(program)["lowered"] = known.with_limits_of([rows[name] for name in changed])
 
 
 def _fits(row: Row, places: list[Place]) -> bool:
-    old = next(place.row for place in places if place.row.name == row.name)
-    return row.scale is old.scale and row.keep is old.keep and not row.is_linear
+    """Whether it can stand where the row of its name does. Refilling shares what is unchanged."""
+    old = next((place.row for place in places if place.row.name == row.name), None)
+    if old is None or vars(row).get("scale") is not old.scale or row.keep is not old.keep:
+        return False
+    return row.form is old.form if old.is_linear else not row.is_linear
 
 
 class Lowered:
@@ -100,6 +104,15 @@ class Lowered:
         )
         return new
 
+    def with_limits_of(self, rows: list[Row]) -> Lowered:
+        """A copy in which these linear rows have other bounds."""
+        new, moved = object.__new__(Lowered), {row.name: row for row in rows}
+        vars(new).update(vars(self))
+        new.rows = [Place(moved.get(row.name, row), *rest) for row, *rest in self.rows]
+        lower, upper = new._row_limits()
+        new.standard = replace(self.standard, row_lower=lower, row_upper=upper)
+        return new
+
     def candidate(self, result: Result, solver: str, backend: str = "direct") -> Candidate:
         """A solution of the standard form in the program's terms."""
         scale = self.scale
@@ -118,22 +131,29 @@ class Lowered:
 
     def duals(self, result: Result) -> dict[str, Array]:
         """d(objective)/d(bound), by name. Of equal bounds on a weight, the first has the dual."""
-        standard, unclaimed, rate = (
-            self.standard,
-            result.of_bounds.copy(),
-            -self.direction * self.scale,
-        )
-        duals = {}
-        for row in self.bounds:
-            level, left = _level(row), unclaimed[row.picks]
-            below = (left < 0) & (level == standard.lower[row.picks]) & (row.sense != "<=")
-            above = (left > 0) & (level == standard.upper[row.picks]) & (row.sense != ">=")
-            unclaimed[row.picks] = np.where(below | above, 0.0, left)
-            duals[row.name] = rate * np.where(below | above | np.isnan(left), left, 0.0)
+        unclaimed, rate, duals = result.of_bounds.copy(), -self.direction * self.scale, {}
+        for row, is_floor, is_cap in self._tightest:
+            left = unclaimed[row.picks]
+            claimed = np.where(left < 0, is_floor, is_cap)
+            unclaimed[row.picks] = left * ~claimed  # which leaves a NaN as it is
+            duals[row.name] = rate * claimed * left
         for places, y in ((self.rows, result.of_rows), (self.functions, result.of_functions)):
             for row, indices, factors in places:
                 duals[row.name] = duals.get(row.name, 0.0) + rate * factors * y[indices]
         return duals
+
+    @cached_property
+    def _tightest(self) -> list[tuple[Row, Array, Array]]:
+        """Each row of bounds, and where it is what sets a column's lower bound, and its upper."""
+        lower, upper = self.standard.lower, self.standard.upper
+        return [
+            (
+                row,
+                (_level(row) == lower[row.picks]) & (row.sense != "<="),
+                (_level(row) == upper[row.picks]) & (row.sense != ">="),
+            )
+            for row in self.bounds
+        ]
 
     def _columns(self, program: Program) -> tuple[Array, Array, Array]:
         size, self._shapes = program.size, {}
@@ -162,14 +182,17 @@ class Lowered:
         return [(row.price or np.inf) / self.scale * row.scale for row, _, _ in places]
 
     def _linear_rows(self) -> tuple[Matrix, Array, Array, Array]:
-        blocks, lower, upper = [np.zeros((0, self._size))], [np.zeros(0)], [np.zeros(0)]
+        blocks = [matrices.rows_times(self._across(row.total), f) for row, _, f in self.rows]
+        matrix = matrices.stacked([np.zeros((0, self._size)), *blocks])
+        return matrix, *self._row_limits(), np.concatenate([[], *self._penalties(self.rows)])
+
+    def _row_limits(self) -> tuple[Array, Array]:
+        lower, upper = [np.zeros(0)], [np.zeros(0)]
         for row, _, factors in self.rows:
             level = factors * (row.bound - row.total.offset)
-            blocks.append(matrices.rows_times(self._across(row.total), factors))
             lower.append(level - np.inf if row.sense == "<=" else level)
             upper.append(level + np.inf if row.sense == ">=" else level)
-        penalty = np.concatenate([[], *self._penalties(self.rows)])
-        return matrices.stacked(blocks), np.concatenate(lower), np.concatenate(upper), penalty
+        return np.concatenate(lower), np.concatenate(upper)
 
     def _functions(
         self, program: Program
