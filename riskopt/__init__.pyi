@@ -23,6 +23,7 @@ from .errors import (
     UnboundedError,
 )
 from .estimators.factor_model import FactorModel
+from .estimators.vendor import read_risk_model
 from .io.assumptions import read_assumptions
 from .io.holdings import read_prices, read_shares
 from .io.reader import read_returns
@@ -207,6 +208,7 @@ __all__ = [
     "read_means",
     "read_prices",
     "read_returns",
+    "read_risk_model",
     "read_shares",
     "read_weights",
     "report",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterable
 from functools import partial
 from os import PathLike
@@ -12,11 +11,11 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from riskopt.errors import DataError, listing
+from riskopt.io.folders import file_or_folder
 from riskopt.io.tables.grid import Hints
 
 Reader: TypeAlias = Callable[[Any], Any]
 _FLAGS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
-_DATE = re.compile(r"(?<!\d)(\d{4})-?(\d\d)-?(\d\d)(?!\d)")
 
 
 def dated_or(
@@ -48,25 +47,6 @@ def _runs_by_date(table: pd.Series | pd.DataFrame) -> bool:
     from riskopt.data.cells.dates import is_date
 
     return all(is_date(name) and not name.isdecimal() for name in map(str, table.index))
-
-
-def file_or_folder(path: str | PathLike[str], read: Reader) -> Any:
-    """What `read` gives; for a folder, that of each file, by the date in its name."""
-    if not Path(path).is_dir():
-        return read(path)
-    found: dict[pd.Timestamp, Any] = {}
-    for file in sorted(f for f in Path(path).iterdir() if not f.name.startswith((".", "~$"))):
-        parts = _DATE.search(file.name)
-        date = pd.to_datetime("-".join(parts.groups()), errors="coerce") if parts else pd.NaT
-        if pd.isna(date) or date in found:
-            raise DataError(
-                f"Each file in {path} needs a date of its own in its name, as in 2024-01-31.csv. "
-                f"Rename {file.name}, or move it out."
-            )
-        found[date] = read(file)
-    if not found:
-        raise DataError(f"The folder {path} is empty. Put in a file for each date.")
-    return found
 
 
 def read_universe(path: str | PathLike[str], hints: Hints = Hints()) -> Any:

@@ -15,7 +15,6 @@ import pandas as pd
 from riskopt.backtesting.input_files import (
     Reader,
     dated_or,
-    file_or_folder,
     read_all_columns,
     read_universe,
 )
@@ -23,10 +22,13 @@ from riskopt.data.labels import positions
 from riskopt.data.market import Market
 from riskopt.data.named import SIMULATED, BuiltIn, built_in
 from riskopt.errors import DataError, listing
+from riskopt.estimators import vendor
+from riskopt.io.folders import file_or_folder
 from riskopt.io.tables.grid import Hints
 from riskopt.values import Array
 
 FREQUENCIES = {"weekly": "W-FRI", "monthly": "M"}
+RISK_FILES = ("exposures", "factor_cov", "specific")
 _SIMULATED_ROWS = 2610  # ten years: room for a long window, and some years to hold
 
 
@@ -45,6 +47,7 @@ class Source:
     previous: str | None = None
     index: str | None = None
     universe: str | None = None
+    risk_model: dict[str, str] | None = None
 
     def load(self, folders: list[Path], size: int | None) -> tuple[Any, dict[str, Any]]:
         """The returns, and the arguments of `backtest` that come from side files."""
@@ -62,6 +65,11 @@ class Source:
         }
         paths = {name: path for name in readers if (path := getattr(self, name)) is not None}
         extras = {name: readers[name](_find(path, folders)) for name, path in paths.items()}
+        if self.risk_model is not None:
+            units = dict(self.risk_model)
+            found = [_find(units.pop(name), folders) for name in RISK_FILES]
+            hints = Hints(dayfirst=self.reading.get("dayfirst"))
+            extras["cov"] = vendor.for_backtest(found, **units, hints=hints)
         if self.columns is not None:
             stated = {None: self.columns} if isinstance(self.columns, str) else self.columns
             files = [(name, _find(path, folders)) for name, path in stated.items()]

@@ -12,7 +12,7 @@ import pandas as pd
 
 from riskopt.backtesting.grid import expanded
 from riskopt.backtesting.schedule import span_of
-from riskopt.backtesting.sources import FREQUENCIES, Source
+from riskopt.backtesting.sources import FREQUENCIES, RISK_FILES, Source
 from riskopt.backtesting.study import Study
 from riskopt.backtesting.tables import COLUMNS, WHOLE, Layout
 from riskopt.data.columns import Column
@@ -42,6 +42,7 @@ _SOURCE: dict[str, tuple[Any, str]] = {
         ("path", "market_weights", "groups", "mean", "cov", "previous", "index", "universe"), _TEXT
     ),
     "columns": (str | dict, "a path, or a table of paths by name"),
+    "risk_model": (dict, "a table of exposures, factor_cov and specific"),
     "assets": (list, "a list of names"),
     **_READING,
 }
@@ -138,6 +139,13 @@ def _source(name: str, entry: Any) -> Source:
     if isinstance(given.get("columns"), dict):
         for column, path in given["columns"].items():
             _typed(path, str, f"the column {column!r} of the data {name!r}", "a path")
+    if "risk_model" in given:
+        where, files = f"risk_model of the data {name!r}", given["risk_model"]
+        require_known_keys(files, (*RISK_FILES, "cov_units", "specific_units"), where)
+        for key, value in (dict.fromkeys(RISK_FILES) | files).items():
+            _typed(value, str, f"{key} in {where}", "text in quotes")
+        if "cov" in given:
+            raise ModelError(f"The data {name!r} has both cov and risk_model. Keep one.")
     reading = {key: given.pop(key) for key in _READING if key in given}
     return Source(**given, reading=reading)
 

@@ -83,7 +83,7 @@ def load_market(data: list[str], options: DataOptions) -> Market:
     from riskopt.data.summary import with_summary
     from riskopt.io.or_library import is_or_library, or_library
 
-    if isinstance(data, _FromModelFile) and options.cov is not None:
+    if isinstance(data, _FromModelFile) and (options.cov or options.risk_model):
         data = []
     base = _assumptions(data, options)
     if base is not None:  # it has taken what these options give
@@ -216,7 +216,7 @@ def _returns(data: list[str], options: DataOptions) -> tuple[pd.DataFrame, str, 
 def _unused_hints(options: DataOptions) -> tuple[str, ...]:
     """The options on reading that mean nothing when DATA is not a file."""
     files = any(getattr(options, name) not in (None, EQUAL) for name in MARKET_FILES)
-    files = files or bool(options.columns or options.index)
+    files = files or bool(options.columns or options.index or options.risk_model)
     return DATA_HINTS if files else DATA_HINTS + SHARED_HINTS
 
 
@@ -229,7 +229,8 @@ def _announce(returns: pd.DataFrame, source: str, notes: tuple[str, ...]) -> str
 
 def _origin(data: list[str], options: DataOptions) -> str:
     files = {"means": options.mean, "the covariance": options.cov}
-    if options.columns and not (data or options.mean or options.cov):
+    files["the exposures"] = options.risk_model[0] if options.risk_model else None
+    if options.columns and not (data or any(files.values())):
         files = {"columns": options.columns[0]}
     return " and ".join([*data, *(f"{k} in {Path(v).name}" for k, v in files.items() if v)])
 
@@ -240,16 +241,18 @@ def _moments(
     from riskopt.data.market import Market
 
     is_file = os.path.isfile(subject)
-    refuse(
-        options,
-        ("start", "end", "gaps", "cash_rate", *(DATA_HINTS if is_file else _unused_hints(options))),
-        f"the moments in {subject}",
-    )
+    unused = {"start", "end", "gaps", "cash_rate"}
+    unused.update(DATA_HINTS if is_file else _unused_hints(options))
+    unused -= {"end", "dayfirst"} if options.risk_model else set()  # they concern its dates
+    refuse(options, sorted(unused), f"the moments in {subject}")
     periods = options.periods_per_year
     if base is not None:
         given = {"mean": base.given["mean"], "cov": base.cov, "notes": base.notes, **given}
         periods = base.periods_per_year if periods is None else periods
-    assets = next(given[name] for name in ("cov", "mean", "columns") if name in given).index
+    if options.risk_model:  # it may cover more assets than have means
+        assets = given["mean"].index if given.get("mean") is not None else given["cov"].assets
+    else:
+        assets = next(given[name] for name in ("cov", "mean", "columns") if name in given).index
     index = load_index(options)
     index = {index: 1.0} if isinstance(index, str) else index
     assets = assets.difference(list(index), sort=False) if isinstance(index, dict) else assets

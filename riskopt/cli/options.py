@@ -13,7 +13,10 @@ from riskopt.errors import DataError
 
 EQUAL = "equal"
 MARKET_FILES = ("previous", "benchmark", "groups", "mean", "cov")
+RISK_UNITS = ("cov_units", "specific_units")
 OWN_INPUTS = (
+    "risk_model",
+    *RISK_UNITS,
     "columns",
     "index",
     "cash",
@@ -64,6 +67,16 @@ class DataOptions:
     groups: Annotated[str | None, _option("Each asset's group or sector.", "FILE")] = None
     mean: Annotated[str | None, _option("Expected returns by asset.", "FILE")] = None
     cov: Annotated[str | None, _option("A covariance. DATA may then be left out.", "FILE")] = None
+    risk_model: Annotated[
+        tuple[str, str, str] | None,
+        _option("A factor model's three files, in place of --cov.", "EXPOSURES COV SPECIFIC"),
+    ] = None
+    cov_units: Annotated[
+        str | None, _option('Of its factor covariance, such as "annual percent squared".', "WORDS")
+    ] = None
+    specific_units: Annotated[
+        str | None, _option('Of its specific risk, such as "annual percent volatility".', "WORDS")
+    ] = None
     units: Annotated[
         str, typer.Option(help="Of weights, bounds and means: auto, decimal, percent or value.")
     ] = "auto"
@@ -97,7 +110,8 @@ class DataOptions:
     @property
     def files(self) -> list[str | None]:
         """The files that are read beside DATA, which an output must not replace."""
-        return [self.mean, self.cov, self.groups, self.benchmark, self.index, *(self.columns or ())]
+        several = *(self.columns or ()), *(self.risk_model or ())
+        return [self.mean, self.cov, self.groups, self.benchmark, self.index, *several]
 
 
 def refuse(options: DataOptions, names: Iterable[str], subject: str) -> None:

@@ -10,7 +10,7 @@ from inspect import signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from riskopt.cli.options import EQUAL, MARKET_FILES, SHARED_HINTS, DataOptions, refuse
+from riskopt.cli.options import EQUAL, MARKET_FILES, RISK_UNITS, SHARED_HINTS, DataOptions, refuse
 from riskopt.errors import DataError, listing
 
 if TYPE_CHECKING:
@@ -77,6 +77,31 @@ def _mix(text: str) -> dict[str, float] | str:
     return weights
 
 
+def load_risk_models(options: DataOptions) -> Any:
+    """What --risk-model gives: a FactorModel, a dict of them by date, or None."""
+    from riskopt.estimators.vendor import for_backtest
+    from riskopt.io.tables.grid import Hints
+
+    if options.risk_model is None:
+        refuse(options, RISK_UNITS, "a command without --risk-model")
+        return None
+    refuse(options, ["cov"], "a command with --risk-model")
+    read = partial(for_backtest, options.risk_model, options.cov_units, options.specific_units)
+    hints = {name: getattr(options, name) for name in ("dayfirst", *SHARED_HINTS)}
+    return spelt(lambda **given: read(Hints(**given)), hints)
+
+
+def _latest(models: dict[Any, Any], end: str | None) -> Any:
+    import pandas as pd
+
+    from riskopt.data.span import Span
+
+    dates = pd.DatetimeIndex(list(models))
+    date = Span(None, end).of(pd.DataFrame({"date": dates}, dates)).index[-1]
+    print(f"The risk model is that of {date:%Y-%m-%d}.", file=sys.stderr)
+    return models[date]
+
+
 def side_arguments(options: DataOptions) -> dict[str, Any]:
     """The Market's arguments that come from files."""
     import pandas as pd
@@ -98,6 +123,8 @@ def side_arguments(options: DataOptions) -> dict[str, Any]:
         if paths[name] is None:
             refuse(options, [f"{name}_column"], f"a command without --{name}")
     given = {name: read(name, path) for name, path in paths.items() if path is not None}
+    if (models := load_risk_models(options)) is not None:
+        given["cov"] = _latest(models, options.end) if isinstance(models, dict) else models
     if options.columns:
         tables = [read_side(side_files.read_columns, path, options) for path in options.columns]
         given["columns"] = pd.concat(tables, axis=1)
@@ -119,7 +146,7 @@ def without_assets(given: dict[str, Any], dropped: pd.Index) -> dict[str, Any]:
     """The side files without the dropped assets, which must not be held."""
     kept = dict(given)
     for name, values in given.items():
-        if not isinstance(values, str):
+        if hasattr(values, "drop"):  # a risk model may cover more assets, and "equal" has none
             gone = values.index.intersection(dropped)
             if name in ("previous", "benchmark") and values[gone].any():
                 raise DataError(

@@ -240,6 +240,9 @@ def with_gaps(values: Any, table: pd.DataFrame | None, assets: pd.Index) -> Arra
         return values.scale * as_floats(values.read(table).reindex(assets), repr(values))
     if isinstance(values, Real):
         return np.full(len(assets), float(values))
+    if isinstance(values, Labelled) and values.numbers is not None:
+        where = values.numbers.names.get_indexer(assets)
+        return np.asarray(np.append(values.numbers.values, np.nan)[where])
     if isinstance(values, Mapping):
         return as_floats([values.get(name, np.nan) for name in assets], "the values by asset")
     return aligned(values, assets, "the values by asset")

@@ -24,6 +24,10 @@ class RiskModel:
         """The assets that it names, if it holds its own data."""
         raise NotImplementedError
 
+    def as_annual(self) -> RiskModel:
+        """The model with its own figures taken to be for a year."""
+        raise NotImplementedError
+
     def apply(self, market: Any) -> Any:
         """The market with this model as its covariance."""
         raise NotImplementedError

@@ -17,7 +17,7 @@ from riskopt.data.factor_risk import FactorCovariance, RiskModel
 from riskopt.data.indexed import Indexed
 from riskopt.data.labels import aligned, as_floats, cash_position, require_unique
 from riskopt.data.mix import Mix, as_mix, parted
-from riskopt.data.moments import checksum, doubts, per_period
+from riskopt.data.moments import checksum, doubts
 from riskopt.data.references import checked_holdings
 from riskopt.data.returns import History, checked_returns, infer_periods_per_year
 from riskopt.data.scenarios import Scenarios, checked_probabilities, unweighted_reader
@@ -126,8 +126,8 @@ class Market(Indexed):
         self.groups = None if groups is None else self.group_of_each(groups)
         self._cache: dict[Hashable, Any] = {}
         if cov is not None:
-            modelled = self.with_covariance(cov)
-            self._risk, self.notes = per_period(modelled.risk, year), modelled.notes
+            modelled = self.with_covariance(cov, year)
+            self._risk, self.notes = modelled.risk, modelled.notes
         if self.mix is not None:
             self.mix = self.mix.aligned(getattr(cov, "index", None), self.assets, year)
         self.notes += tuple(note for note in doubts(self) if note not in self.notes)
@@ -343,12 +343,13 @@ class Market(Indexed):
         market.notes = (*self.notes, *notes)
         return market
 
-    def with_covariance(self, cov: Any) -> Market:
-        """A copy with a user's matrix or risk model, checked and aligned."""
+    def with_covariance(self, cov: Any, periods: float = 1) -> Market:
+        """A copy with a user's matrix or risk model. Over several `periods`, it is for a year."""
         if isinstance(cov, RiskModel):
-            modelled: Market = cov.apply(self)
+            modelled: Market = (cov if periods == 1 else cov.as_annual()).apply(self)
             return modelled
-        return self.revised(risk=checked_covariance(self._padded(cov), self.assets))
+        risk = checked_covariance(self._padded(cov), self.assets)
+        return self.revised(risk=risk if periods == 1 else Covariance(risk.matrix / periods))
 
     def view(self, kind: type[Market] | None = None) -> Market:
         """A copy, perhaps of a subclass, that shares this market's fits and covariance."""

@@ -8,24 +8,11 @@ from typing import Any
 import numpy as np
 
 from riskopt.data.covariance import Covariance, LowRankCovariance
-from riskopt.data.factor_risk import FactorCovariance
 from riskopt.values import Array
 
 _HIGH_SHARPE = 2.0  # a year; a middling asset's mean gives more only if it covers a longer span
 _TIMES_THE_SAMPLE = 3.0  # means or variances that are nearer than this to the rows' own fit them
 _REMEDY = "Give annualized=True (--annualized) if so; as they stand, they count for one period."
-
-
-def per_period(risk: Covariance, periods: float) -> Covariance:
-    """An annual covariance, for one of so many periods a year."""
-    if periods == 1:
-        return risk
-    if isinstance(risk, FactorCovariance):
-        factor_cov = per_period(risk.factor_cov, periods)
-        return FactorCovariance(risk.names, risk.exposures, factor_cov, risk.specific / periods)
-    if isinstance(risk, LowRankCovariance):
-        return LowRankCovariance(risk.loadings / periods**0.5, risk.specific / periods)
-    return Covariance(risk.matrix / periods)
 
 
 def checksum(market: Any) -> int:

@@ -64,7 +64,7 @@ def _for_one_period(market: Market, inputs: Mapping[str, Any]) -> dict[str, Any]
         mean = aligned(market.mean_with_cash(inputs["mean"], periods), market.assets, "the mean")
         found["mean"] = pd.Series(mean / periods, market.assets)
     if "cov" in inputs:
-        found["cov"] = market.with_covariance(_as_table(inputs["cov"])).cov / periods
+        found["cov"] = market.with_covariance(_as_table(inputs["cov"]), periods).given["cov"]
     return found
 
 

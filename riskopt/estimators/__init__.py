@@ -10,6 +10,7 @@ from riskopt.estimators.covariance import (
     nearest_covariance,
 )
 from riskopt.estimators.factor_model import FactorModel
+from riskopt.estimators.fundamental import fundamental_factors
 from riskopt.estimators.means import BlackLitterman, EqualSharpe, MeanEstimator, ShrunkMean
 from riskopt.estimators.pooling import entropy_pooling
 from riskopt.estimators.quantiles import QuantileFactorModel
@@ -33,5 +34,6 @@ __all__ = [
     "ShrunkMean",
     "TwoSidedEWMA",
     "entropy_pooling",
+    "fundamental_factors",
     "nearest_covariance",
 ]

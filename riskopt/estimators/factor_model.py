@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,8 @@ class FactorModel(CovarianceEstimator, RiskModel):
             own B, a DataFrame with a row an asset and a column a factor, or a list of `Column`s.
         factor_cov: With your own B, its F. The default is the identity.
         specific: With your own B, the specific variances d, by asset.
+        annualized: Your F and d are for a year. A market with `periods_per_year` takes their share
+            for one period, and any other takes them as they stand.
 
     Examples:
         >>> import riskopt as ro
@@ -43,6 +45,7 @@ class FactorModel(CovarianceEstimator, RiskModel):
     _: KW_ONLY
     factor_cov: Any = None
     specific: Any = None
+    annualized: bool = False
 
     def __post_init__(self) -> None:
         self._freeze("factors", "factor_cov", "specific")
@@ -50,7 +53,9 @@ class FactorModel(CovarianceEstimator, RiskModel):
         own = isinstance(self.factors, Labelled)
         if not own and not isinstance(self.factors, Factors):
             self._count("factors")
-        if own != (self.specific is not None) or (self.factor_cov is not None and not own):
+        self._choice("annualized", (True, False))
+        has_figures = self.factor_cov is not None or self.annualized
+        if own != (self.specific is not None) or (has_figures and not own):
             raise ModelError(
                 "FactorModel takes a table of loadings together with specific= and factor_cov=, "
                 "or else a count or factors alone."
@@ -64,6 +69,9 @@ class FactorModel(CovarianceEstimator, RiskModel):
         if first is None:
             return None
         return pd.Index(list(first)) if first.numbers is None else first.numbers.names
+
+    def as_annual(self) -> FactorModel:
+        return replace(self, annualized=isinstance(self.factors, Labelled))
 
     def apply(self, market: Market) -> Market:
         if isinstance(self.factors, Labelled):
@@ -113,6 +121,8 @@ class FactorModel(CovarianceEstimator, RiskModel):
                 f"The specific variances of {listing(market.assets[specific < 0])} are negative. "
                 "Give zero or more for each."
             )
+        if self.annualized and (periods := market.periods_per_year):
+            factor_cov, specific = Covariance(factor_cov.matrix / periods), specific / periods
         return FactorCovariance(names, betas, factor_cov, specific, self)
 
     def _require_coverage(self, market: Market) -> None:

@@ -217,14 +217,8 @@ def read_covariance(
         return cov
     with naming(path):
         records = read_records(file_bytes(path), hints, ())
-        table = _pivoted(records)
-        if table is None:
-            table = _matrix(records)
-        names = table.columns
-        if set(table.index) == set(names):
-            table = table.loc[names]
-            table = table.fillna(table.T)
-        matrix = aligned_square(table, names, "the covariance")
+        table = covariance_in(records, "the covariance")
+    names, matrix = table.columns, table.to_numpy()
     doubts = records.warnings(names)
     for unit, what in ((1, "ones"), (100, "hundreds")):
         if len(names) > 1 and np.allclose(np.diag(matrix), unit, rtol=1e-9):
@@ -233,7 +227,19 @@ def read_covariance(
                 " If so, give a file of volatilities as DATA, or to read_assumptions."
             )
     warn(doubts)
-    return pd.DataFrame(matrix, names, names)
+    return table
+
+
+def covariance_in(records: Records, what: str) -> pd.DataFrame:
+    """The matrix in a square table, in one triangle, or in a row for each pair."""
+    table = _pivoted(records)
+    if table is None:
+        table = _matrix(records)
+    names = table.columns
+    if set(table.index) == set(names):
+        table = table.loc[names]
+        table = table.fillna(table.T)
+    return pd.DataFrame(aligned_square(table, names, what), names, names)
 
 
 def _matrix(records: Records) -> pd.DataFrame:

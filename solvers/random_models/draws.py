@@ -16,7 +16,7 @@ import numpy as np
 
 import riskopt as ro
 from riskopt.values import Array
-from solvers.random_models import formulas, users
+from solvers.random_models import factored, formulas, users
 from solvers.random_models.cases import CONES, CONVEX, ROUTES, Case, Rule, draw_case, draw_slack
 from solvers.random_models.formulas import Formula, Random
 from solvers.random_models.samples import Sample
@@ -95,6 +95,12 @@ def neutral(d: Drawing) -> Case | None:
     if risk not in squared or rng.random() < 0.4:
         parts.append((0.02, formulas.trading_cost(s, rng)))
     return Case(d.seed, case.route, s, parts, -1, "cone", [])
+
+
+@draw()
+def factor_risk(d: Drawing) -> Case:
+    """A mandate on a factor model of over 200 assets, at times in money."""
+    return factored.draw_mandate(d.seed, d.rng, float(d.rng.choice([1, 1, 1, 1e6])))
 
 
 @draw(twinned=True)

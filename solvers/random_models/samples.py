@@ -28,6 +28,8 @@ class Sample:
     benchmark: Array
     groups: Array
     quirks: frozenset[str]
+    factors: tuple[Array, Array, Array] | None = None
+    """B with a row a factor, a root of F, and specific volatilities, in place of the rows' risk."""
 
     @property
     def size(self) -> int:
@@ -35,7 +37,9 @@ class Sample:
 
     @cached_property
     def names(self) -> list[str]:
-        return list("ABCDEFGH"[: self.size])
+        return (
+            list("ABCDEFGH"[: self.size]) if self.size <= 8 else [f"S{i}" for i in range(self.size)]
+        )
 
     @cached_property
     def mean(self) -> Array:
@@ -43,7 +47,10 @@ class Sample:
 
     @cached_property
     def root(self) -> Array:
-        """Its square is the sample covariance."""
+        """Its square is the covariance."""
+        if self.factors is not None:
+            exposures, factor_root, specific = self.factors
+            return np.vstack([factor_root @ exposures, np.diag(specific)])
         return (self.rows - self.mean) / np.sqrt(len(self.rows) - 1)
 
     @cached_property
@@ -73,9 +80,17 @@ class Sample:
     def by_name(self, values: Array) -> dict[str, float]:
         return dict(zip(self.names, values.tolist(), strict=True))
 
+    def _factor_model(self, exposures: Array, root: Array, specific: Array) -> ro.FactorModel:
+        return ro.FactorModel(
+            pd.DataFrame(exposures.T, self.names),
+            factor_cov=self.unit**2 * root.T @ root,
+            specific=self.by_name((self.unit * specific) ** 2),
+        )
+
     def market(self) -> ro.Market:
         return ro.Market(
             pd.DataFrame(self.unit * self.rows, columns=self.names),
+            cov=None if self.factors is None else self._factor_model(*self.factors),
             previous=self.wealth * self.previous,
             benchmark=self.wealth * self.benchmark,
             groups=self.by_name(self.groups),

@@ -37,6 +37,10 @@ def test_a_draw_is_feasible_and_its_twin_is_the_same_problem(draw):
                 assert case.twin.breach(point) == pytest.approx(case.breach(point))
 
 
+def test_factor_risk_reaches_the_dual_newton_method():
+    assert "dual newton" in {judge.solve(DRAWS["factor_risk"](seed)).solver for seed in range(3)}
+
+
 def test_the_judge_sees_units_change_an_outcome(monkeypatch):
     case = replace(DRAWS["money"](0), route="default")
 

@@ -13,9 +13,9 @@ import typer
 
 from riskopt.cli.display import plain, print_lines, print_notes, print_table
 from riskopt.cli.inputs import load_returns
-from riskopt.cli.options import DataOptions
+from riskopt.cli.options import RISK_UNITS, DataOptions
 from riskopt.cli.outputs import PAGE, ReportOption, require_writable
-from riskopt.cli.side_inputs import load_index, read_side
+from riskopt.cli.side_inputs import load_index, load_risk_models, read_side
 from riskopt.data.named import SIMULATED, built_in
 from riskopt.errors import DataError
 
@@ -31,6 +31,7 @@ _HINTS = {
     "weights_column": ("previous", "market_weights"),
     "groups_column": ("groups",),
     "mean_column": ("mean",),
+    **dict.fromkeys(("risk_model", *RISK_UNITS), ("cov",)),
 }
 
 
@@ -195,8 +196,9 @@ def run_study(
 
 def _own_inputs(reading: DataOptions, hints: Hints) -> dict[str, Any]:
     """The arguments of a study that the user's own files give."""
-    from riskopt.backtesting.input_files import dated_or, file_or_folder, read_all_columns
+    from riskopt.backtesting.input_files import dated_or, read_all_columns
     from riskopt.io import side_files
+    from riskopt.io.folders import file_or_folder
 
     def reader(read: Callable[..., Any]) -> Callable[[Any], Any]:
         return partial(read_side, read, options=reading)
@@ -220,6 +222,8 @@ def _own_inputs(reading: DataOptions, hints: Hints) -> dict[str, Any]:
     found = {
         name: read(given) for name, read in readers.items() if (given := getattr(reading, name))
     }
+    if (models := load_risk_models(reading)) is not None:
+        found["cov"] = models
     if reading.units == "percent" and getattr(found.get("mean"), "ndim", 1) > 1:
         raise DataError("A dated --mean is read as it stands. Write decimals, or the sign: 5%.")
     own = {"index": load_index(reading), "cash": reading.cash, "cash_rate": reading.cash_rate}

@@ -188,6 +188,14 @@ AS_OF = _keys("asof reportdate valuationdate stichtag")
 SIDE = _keys("side direction position longshort")
 SALE = _keys("sell sold sale verkauf vente venta venda")
 MEAN = _keys("mean means mu expectedreturn expectedreturns expreturn forecast")
+SPECIFIC = _keys(
+    "specificrisk specrisk srisk specificvariance specvar specificvolatility specvol specific "
+    "idiosyncratic idio residual"
+)
+EXPOSURE = _keys("exposure exposures loading loadings beta")
+# "Risk" is neither: vendors head both with it.
+VOLATILITY_OF_RISK = _keys("volatility volatilities vol vols stdev std sd sigma standarddeviation")
+VARIANCE_OF_RISK = _keys("variance variances var")
 GROUP = _keys(
     "group groups sector gicssector sektor industry assetclass class category country region "
     "setor secteur settore branche gruppe groupe grupo 行业 業種 업종 сектор"

@@ -41,7 +41,7 @@ class DualNewton(Method):
         return Route("direct", "dual newton", "Newton's method on the dual of the factor model")
 
     def run(self, task: Task, find: Find) -> Candidate | None:
-        plain, memory = task.rooted, getattr(task.options, "memory", None)
+        plain, memory = task.rooted, task.options.memory
         solver = ({} if memory is None else memory).setdefault(__name__, dual_newton.Solver())
         found = roots.solve(
             plain.standard,
