@@ -50,6 +50,8 @@ def _objective(task: Task) -> _Objective | None:
     if len(parts) != 1 or program.variables or standard.separable.rises[0].any():
         return None
     _, rate, form, *_ = parts[0]
+    if standard.size != standard.assets or standard.separable.jumps is not None:
+        return None
     if not isinstance(form, ModifiedRisk) or type(form.expansion) is not VaRExpansion or rate <= 0:
         return None
     risk = replace(form, mean=form.mean - standard.linear[0] / rate)
