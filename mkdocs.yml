@@ -20,7 +20,9 @@ nav:
       - install.md
   - Guides:
       - guides/mandate.md
+      - guides/long-short.md
       - guides/plan.md
+      - guides/pension.md
       - guides/diversification.md
       - guides/backtest.md
       - guides/race.md
