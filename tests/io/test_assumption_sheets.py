@@ -22,6 +22,8 @@ Bonds;3,9;4,0;5,0;100;20;10
 Shares;6,3;7,5;16,0;;100;60
 Property;5,3;6,0;12,0;;;100
 """,
+    "with a row of units": BESIDE.replace("%", "").replace("Property\n", "Property\n,%,%,,,\n"),
+    "names last": "\n".join(",".join(line.split(",")[::-1]) for line in BESIDE.splitlines()),
     "abbreviated": BESIDE.replace("Bonds,Shares,Property", "BND,EQ,RE").replace("%", ""),
 }
 
@@ -62,6 +64,7 @@ def test_a_factor_called_volatility_is_no_column_of_them(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("Return,Volatility,A,B\n4%,5%,1,0.2\n7%,16%,0.2,1", "No column names"),
         (FIGURES, "No correlations"),
         (CORRELATIONS, "no column of volatilities"),
         (BESIDE.replace("0.60", ""), "'Shares' with 'Property' is blank"),

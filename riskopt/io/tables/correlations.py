@@ -6,7 +6,6 @@ import os
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ import pandas as pd
 
 from riskopt.data.cells import words
 from riskopt.data.cells.dates import is_date
-from riskopt.data.cells.numbers import is_fraction, is_word
+from riskopt.data.cells.numbers import is_fraction, is_number, is_word
 from riskopt.data.covariance import checked_covariance
 from riskopt.errors import DataError, listing
 from riskopt.io.tables import roles
@@ -81,7 +80,7 @@ def read_moments(
                 "There is no column of volatilities. Give a row an asset, under the headings "
                 "'Return', 'Volatility' and, for the correlations, the assets' names."
             )
-        names = within_header(table).assets()
+        names = _names(within_header(table))
         mean, volatilities = _figures(table, names, units, means)
         if correlations is None:
             matrix = _correlations([table, *tables], names, volatilities)
@@ -102,8 +101,8 @@ def is_assumptions(path: FilePath, hints: Hints) -> bool:
             if any(map(is_fraction, header)):
                 continue
             for column in VOLATILITY.among(header):
-                body = list(takewhile(lambda cells, c=column: at(cells, c), rows[top + 1 :]))  # type: ignore[misc]
-                cells = [cell for row in body for cell in row[:column] if not is_fraction(cell)]
+                body = [row for row in rows[top + 1 :] if is_number(at(row, column))]
+                cells = [cell for row in body for cell in row if not is_fraction(cell)]
                 named = any(is_word(cell) for cell in cells) and not any(map(is_date, cells))
                 # In a plain covariance, a factor may be called Volatility.
                 if named and header[column].casefold() not in map(str.casefold, cells):
@@ -127,6 +126,17 @@ def _tables(raw: bytes, hints: Hints) -> Iterator[Records]:
             for name in [grid.sheet for grid in sheets(raw, None) if grid.sheet != first]:
                 with suppress(DataError):  # a sheet of notes
                     yield from read_tables(raw, replace(hints, sheet=name), [VOLATILITY])
+
+
+def _names(table: Records) -> pd.Index:
+    """From a column of words. The correlations' headings, such as Bonds, may look like its own."""
+    columns = (table.label_column, *table.filled)
+    worded = [c for c in columns if any(map(is_word, table.texts(c))) and not table.has_numbers(c)]
+    if not worded and any(map(is_fraction, table.texts(table.label_column))):
+        raise DataError("No column names the assets. Put their names first.")
+    distinct = (c for c in worded if len(set(table.texts(c))) == len(table.rows))
+    table.label_column = next(distinct, (worded or columns)[0])
+    return table.assets()
 
 
 def _figures(
