@@ -161,9 +161,10 @@ class Quantile(OfReturns):
         """The worst loss among some scenarios."""
         return self._tail(rows, np.ones(len(rows)))
 
-    def mean_beyond(self, alpha: float) -> Tail:
-        """CVaR at another level."""
-        return Tail(self.returns, self.probabilities / min(alpha, 0.99), targets=self.targets)
+    def mean_beyond(self, times: float) -> Tail:
+        """CVaR at so many times `alpha`."""
+        alpha = min(times * self.alpha, (1 + self.alpha) / 2)
+        return Tail(self.returns, self.probabilities / alpha, targets=self.targets)
 
     def with_left(self, w: Array, share: float, freed: int | None = None) -> Tail:
         """The CVaR of so much of the tail, once the rest of it, as it is at w, is set aside.

@@ -14,6 +14,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import betaln
@@ -113,7 +114,7 @@ class _Search:
 
     def run(self, hints: tuple[Array, ...]) -> Answer | None:
         for times in _STARTS:
-            if found := self._solve(lambda form, t=times: form.mean_beyond(t * form.alpha)):  # type: ignore[misc]
+            if found := self._solve(partial(Quantile.mean_beyond, times=times)):
                 self._discard(found.weights)
         for w in hints:
             self._settle(w)
@@ -135,14 +136,14 @@ class _Search:
     def _discard(self, w: Array) -> None:
         share = 0.5
         while share * max(f.room * len(f.returns) for f in quantiles(self.program)) >= 1:
-            found = self._solve(lambda form, at=w, s=share: form.with_left(at, s), w)  # type: ignore[misc]
+            found = self._solve(partial(Quantile.with_left, w=w, share=share), w)
             w, share = w if found is None else found.weights, share / 2
         self._settle(w)
 
     def _settle(self, w: Array) -> bool:
         """Solve with the tail that w has, for as long as that gives a better point."""
         gained = False
-        while found := self._solve(lambda form, at=w: form.with_left(at, 0), w):  # type: ignore[misc]
+        while found := self._solve(partial(Quantile.with_left, w=w, share=0), w):
             w, program = found.weights, self.program
             value = program.direction * program.value(w, found.variables)
             if not value + GAP * abs(value) < self.value:
@@ -159,7 +160,7 @@ class _Search:
             if (freed := next((s for s in binding if s not in tried), None)) is None:
                 return
             tried.add(freed)
-            if found := self._solve(lambda form, at=w, s=freed: form.with_left(at, 0, s), w):  # type: ignore[misc]
+            if found := self._solve(partial(Quantile.with_left, w=w, share=0, freed=freed), w):
                 self._settle(found.weights)
 
     def _least_breaches(self) -> Iterator[Array]:
@@ -196,9 +197,9 @@ def _bound(program: Program, w: Array, options: Options, find: Find) -> float:
     for group in range(count):
         if options.expired:
             return -np.inf
-        worst = form.worst_of(order[groups == group])
+        worst = partial(Quantile.worst_of, rows=order[groups == group])
         try:
-            found = find(_restated(program, lambda _, tail=worst: tail), options)  # type: ignore[misc]
+            found = find(_restated(program, worst), options)
         except InfeasibleError as error:
             if error.proved:
                 continue
