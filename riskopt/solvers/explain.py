@@ -16,7 +16,7 @@ from riskopt.solvers.presolve.pending import bound_without_solving
 from riskopt.solvers.program import Program, Row
 from riskopt.solvers.program.path import PathMarket
 from riskopt.solvers.program.rows import require_reachable
-from riskopt.solvers.solution import period_of
+from riskopt.solvers.solution import in_period, period_of, with_periods
 from riskopt.solvers.solve import presolved
 from riskopt.values import brief
 
@@ -69,7 +69,7 @@ def explain(program: Program) -> Explanation:
     extent, rules = f"{program.size} assets", [_describe(row) for row in program.rows]
     if isinstance(path := program.market, PathMarket):
         extent = f"{len(path.names)} assets, summed over {path.periods} periods"
-        rules = _by_period(program, path.periods)
+        rules = _by_period(program)
     lines = [
         f"{verb} {brief(program.objective)} over {extent}",
         *(f"  subject to {rule}" for rule in rules),
@@ -95,20 +95,15 @@ def _describe(row: Row) -> str:
     return text if row.price is None else f"{text}, soft at a price of {row.price:g}"
 
 
-def _by_period(program: Program, count: int) -> list[str]:
+def _by_period(program: Program) -> list[str]:
     """Each constraint of a plan once, with the periods that it holds in."""
-    periods: dict[str, list[int]] = {}
+    texts = []
     for row in program.rows:
         if row.stated is not None:
             name, period = period_of(row.name)
-            text = _describe(replace(row, name=name, price=row.stated.price))
-            periods.setdefault(text, []).append(period)
-    return [
-        f"{text}, in every period"
-        if len(some) == count
-        else f"{text}, in period{'s' * (len(some) > 1)} {listing(some)}"
-        for text, some in periods.items()
-    ]
+            plain = replace(row, name=name, price=row.stated.price)
+            texts.append(in_period(_describe(plain), period))
+    return [f"{text}, in {periods}" for text, periods in with_periods(texts).items()]
 
 
 def _problem_class(task: Task) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -250,6 +250,19 @@ def period_of(name: str) -> tuple[str, int]:
     """The reverse of `in_period`. A name that has no period is of the first."""
     plain, found, period = name.rpartition(_IN_PERIOD)
     return (plain, int(period)) if found and period.isdecimal() else (name, 1)
+
+
+def with_periods(names: Iterable[str]) -> dict[str, str]:
+    """Each name of a plan without its period, and all its periods, as in "periods 1 to 3, 5"."""
+    periods: dict[str, list[int]] = {}
+    for name, period in map(period_of, names):
+        periods.setdefault(name, []).append(period)
+    texts = {}
+    for name, some in periods.items():
+        runs = np.split(ordered := np.unique(some), np.flatnonzero(np.diff(ordered) > 1) + 1)
+        spans = (f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+        texts[name] = f"period{'s' * (len(ordered) > 1)} {', '.join(spans)}"
+    return texts
 
 
 def path_table(weights: Any, assets: pd.Index) -> pd.DataFrame:

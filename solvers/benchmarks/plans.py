@@ -167,6 +167,9 @@ def rivals(repeats: int) -> None:
 
 def growth(repeats: int) -> None:
     """Market impact sends the plan to the general route."""
+    from riskopt.solvers.backends import interruptible
+
+    interruptible._MOST_NONZEROS = np.inf  # or a helper process would take the CPU time unseen
     calls = {periods: in_riskopt(job(100, periods), impact=0.02) for periods in (5, 10, 20, 40, 80)}
     for periods, (seconds, _) in raced(calls, repeats).items():
         print(f"100 assets, {periods} periods: {1e3 * seconds / periods:.1f} ms a period")

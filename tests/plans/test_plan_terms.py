@@ -16,6 +16,10 @@ READING_BOTH = [
     ro.Custom(lambda w, market, trades: cp.max(trades + w), uses=[ro.Trades()]),
     ro.Trades() - ro.Column("c") * ro.Weights(),
     ro.Column("c") * ro.Trades(),
+    ro.Total(abs(ro.Trades() + ro.Column("c"))),
+    abs(ro.Trades() - ro.Weights())[NAMES[1]],
+    (ro.Turnover() + ro.Leverage()) ** 2,
+    (ro.Trades() - 2 * ro.Weights()) @ ro.Column("c"),
     ro.Column("c") * ro.Turnover(),
     ro.Total(ro.Column("c") * (ro.Trades() + ro.Weights())),
     (ro.Mean() - ro.TradingCost(0.001)) / ro.Volatility(),
@@ -87,8 +91,7 @@ def test_without_costs_each_period_is_the_model_alone(name):
     alone, planned = model.solve(MARKET), ro.Plan(model, 2, discount=0.5).solve(MARKET)
     assert planned.objective == pytest.approx(1.5 * alone.objective, rel=2e-5)
     assert planned.weights.index.tolist() == NAMES
-    assert (planned.bound is None) <= (alone.bound is None or name == "ratio")
-    assert planned.optimality == alone.optimality or name in ("ratio", "bets")
+    assert planned.optimality == alone.optimality == "global"
     assert not any("Fell back" in note for note in planned.notes)
 
 
@@ -131,6 +134,21 @@ def test_a_formula_that_needs_numbers_for_previous_says_so():
     own = ro.Custom(lambda w, market: np.sign(market.previous_vector) @ w)
     with pytest.raises(ro.ModelError, match=r"period 2(.|\n)*cvxpy vector after the first"):
         ro.Plan(ro.Model(minimize=ro.Variance() + own), 2).solve(MARKET)
+
+
+def test_a_sum_of_ratios_is_bounded_by_its_periods_apart():
+    free = ro.Model(maximize=ro.Sharpe(), constraints=BOX)
+    slow = free.subject_to(ro.Turnover() <= 0.1)
+    found = ro.Plan(slow, 2, discount=0.5).solve(MARKET)
+    first, best = (model.solve(MARKET).objective for model in (slow, free))
+    assert (found.bound, found.optimality) == (pytest.approx(first + best / 2), "best_found")
+    assert 1.5 * first < found.objective < found.bound
+
+
+def test_a_terms_notes_say_which_periods_they_are_about():
+    partial = ro.Exposure(MARKET.mean[:3]) <= 1
+    found = ro.Plan(ro.models.gmv(), 3, terminal=partial).solve(MARKET)
+    assert [note[:32] for note in found.notes] == ["In period 3: The Series given to"]
 
 
 def test_each_period_has_its_own_variables():

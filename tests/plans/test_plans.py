@@ -113,7 +113,7 @@ def test_a_soft_constraint_is_discounted_with_its_period():
 def test_an_infeasible_plan_names_the_periods_and_the_conflict():
     target = (ro.Weights(NAMES[0]) >= 0.75).named("target")
     slow = MODEL.subject_to((ro.Turnover() <= 0.3).named("pace"))
-    with pytest.raises(ro.InfeasibleError, match="proved") as raised:
+    with pytest.raises(ro.InfeasibleError, match="proved.*'pace' in periods 1 to 3;") as raised:
         ro.Plan(slow, 3, terminal=[target]).solve(MARKET)
     paces = [f"pace in period {period}" for period in (1, 2, 3)]
     assert set(raised.value.conflict) == {*paces, "budget in period 3", "target in period 3"}
@@ -147,8 +147,8 @@ def test_explain_gives_each_constraint_once_with_its_periods():
     plan = ro.Plan(MODEL, 3, terminal=ro.Weights() <= 0.3)
     assert plan.explain([MARKET] * 3).splitlines()[:4] == [
         f"Maximise {UTILITY!r} over 4 assets, summed over 3 periods",
-        "  subject to budget: Exposure(1) == 1.0, in every period",
-        "  subject to long: Weights() >= 0, in every period",
+        "  subject to budget: Exposure(1) == 1.0, in periods 1 to 3",
+        "  subject to long: Weights() >= 0, in periods 1 to 3",
         "  subject to Weights() <= 0.3, in period 3",
     ]
 
@@ -183,6 +183,7 @@ WIDE = ro.Market(mean=np.ones(300))
         (lambda: ro.Plan(MODEL, 2, decay={"mean": "fast"}), ro.ModelError, "a factor"),
         (lambda: ro.Plan(MODEL, 2, terminal=[1]), ro.ModelError, "not a constraint"),
         (lambda: ro.Plan(MODEL, 3).solve([MARKET] * 2), ro.DataError, "got 2 markets"),
+        (lambda: MODEL.solve([MARKET] * 2), ro.DataError, "Only a Plan"),
         (lambda: ro.Plan(MODEL, 2).solve(RETURNS), ro.DataError, "weights now held"),
         (
             lambda: ro.Plan(MODEL, 2).solve([MARKET, RETURNS.rename(columns={NAMES[0]: "X"})]),

@@ -59,15 +59,17 @@ def _joined(first: Market, later: Iterable[Market]) -> Market:
 
 def by_period(market: Market, periods: int) -> list[Market]:
     """The markets that were listed, or else the same one throughout."""
+    # Later periods are measured, and their terms checked, as if they began from today's holdings.
+    held = (*market.hints, np.zeros(len(market.assets)))[0]
     if not isinstance(market, Forecasts):
-        return [market] * periods
+        after = market if market.hints else market.view().revised(previous=held)
+        return [market, *[after] * (periods - 1)]
     if (count := 1 + len(market.later)) != periods:
         raise DataError(
             f"The plan has {periods} periods, and got {count} markets. Give one for each period, "
             "or one Market for all."
         )
-    # Sizes are measured, and terms checked, from today's holdings.
-    held, value = (*market.hints, None)[0], market.value
+    value = market.value
     later = (each.view().revised(previous=held, value=each.value or value) for each in market.later)
     return [market, *later]
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from riskopt.caching import one_call
 from riskopt.data.market import Data, Market, as_market
-from riskopt.errors import ModelError
+from riskopt.errors import DataError, ModelError
 from riskopt.models.core.prepared import Prepared
 from riskopt.models.core.reruns import Rerun
 from riskopt.solvers import progress
@@ -87,6 +87,8 @@ class Strategy(Value):
 
     def market_of(self, data: Data) -> Market:
         """What `bind` and `run` are given, from what the user passed."""
+        if isinstance(data, list | tuple) and any(isinstance(each, Market) for each in data):
+            raise DataError("Only a Plan by itself takes a list of markets. Give one Market.")
         return as_market(data)
 
     def bind(self, market: Market, options: Options) -> Program:

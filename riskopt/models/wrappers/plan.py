@@ -12,19 +12,16 @@ import numpy as np
 from riskopt.data.columns import Column
 from riskopt.data.market import Data, Market
 from riskopt.errors import (
-    InfeasibleError,
     ModelError,
     RiskoptError,
-    SolverError,
-    UnboundedError,
     suggestion,
 )
 from riskopt.limits import require_within
 from riskopt.models.core.forecasts import MEAN, as_forecasts, by_period, decayed
 from riskopt.models.core.model import Model, flattened
 from riskopt.models.core.strategy import Strategy
+from riskopt.models.wrappers.plan_periods import myopic_path, with_bound
 from riskopt.models.wrappers.wrapper import Wrapper, placed
-from riskopt.solvers import progress
 from riskopt.solvers.options import Options
 from riskopt.solvers.plans import stacked
 from riskopt.solvers.presolve.restate import with_convex_floors
@@ -33,11 +30,10 @@ from riskopt.solvers.program.path import PathMarket
 from riskopt.solvers.program.structure import Structure
 from riskopt.solvers.solution import Solution, path_table
 from riskopt.solvers.solve import solve
+from riskopt.solvers.verdict.candidate import GLOBAL
 from riskopt.terms.constraint import Constraint
 from riskopt.terms.inputs import declared_by, inputs_of, within
 from riskopt.values import Array, Labelled, number
-
-_START_GAP = 0.01  # at which the solve of one period may stop, as it gives only a starting point
 
 
 @dataclass(frozen=True)
@@ -88,7 +84,8 @@ class Plan(Wrapper):
             if not isinstance(model, Model):
                 raise ModelError(
                     f"A Plan takes a Model, which states an objective and constraints; got "
-                    f"{model!r}. Put a technique such as shrink() around the Plan instead."
+                    f"{model!r}. Put a technique such as shrink() around the Plan, and a penalty "
+                    "such as Ridge() in the objective."
                 )
         self._number("discount", lambda factor: 0 < factor <= 1, "above 0 and at most 1")
         object.__setattr__(self, "terminal", flattened([self.terminal]))
@@ -131,9 +128,13 @@ class Plan(Wrapper):
             return replace(solution, path=path_table(solution.weights.to_numpy(), path.assets))
         # Hints from outside are for one portfolio.
         hints = tuple(path.point_of(w) for w in options.hints)
-        if not _is_convex(program):
-            hints = (path.point_of(_one_at_a_time(problems, path.start, options)), *hints)
-        return solve(program, replace(options, hints=hints))
+        if not (is_convex := _is_convex(program)):
+            hints = (path.point_of(myopic_path(problems, path.start, options)), *hints)
+        solution = solve(program, replace(options, hints=hints))
+        # A tree's own bound counts the costs, and so is the better.
+        if is_convex or program.is_integer or solution.optimality == GLOBAL:
+            return solution
+        return with_bound(solution, program, problems, self.discount, options)
 
     def _stages(self) -> list[Model]:
         *earlier, last = self.models
@@ -206,20 +207,3 @@ def _is_convex(program: Program) -> bool:
         return True
     restated = with_convex_floors(program)
     return restated is not None and Structure(restated.program).one_optimum
-
-
-def _one_at_a_time(problems: list[tuple[Model, Market]], held: Array, options: Options) -> Array:
-    """The path that never looks ahead, as a start for the search. It holds where it finds none."""
-    path = []
-    for period, (model, market) in enumerate(problems):
-        # These solves together take at most half of a time limit.
-        seconds = options.time_limit and options.seconds_left / (2 * len(problems))
-        inner = options.inner(gap=_START_GAP).restarted(time_limit=seconds)
-        try:
-            with progress.stage(f"period {period + 1} alone, for a start"):
-                alone = model.run(market.view().revised(previous=held) if period else market, inner)
-            held = alone.weights.to_numpy()
-        except (InfeasibleError, UnboundedError, SolverError) as error:
-            progress.remark(str(error))
-        path.append(held)
-    return np.array(path)

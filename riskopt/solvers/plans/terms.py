@@ -7,7 +7,7 @@ keeps all its forms. Any other formula that reads `previous` gets the block of t
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any
 
 import cvxpy as cp
@@ -24,8 +24,9 @@ from riskopt.solvers.program.path import PathMarket
 from riskopt.solvers.solution import in_period
 from riskopt.terms.base import Combination, Term
 from riskopt.terms.bets import OfCore
-from riskopt.terms.derived import Scaled, Squared, Total
-from riskopt.terms.forms import Affine, Form, Rows, as_rows
+from riskopt.terms.custom import Custom
+from riskopt.terms.derived import OfTerm
+from riskopt.terms.forms import Affine, Form, Rows
 from riskopt.terms.inputs import inputs_of, within
 from riskopt.terms.positions import SmallestTrade, TradeCount, stepwise_expression
 from riskopt.terms.ratios import Ratio, RatioTerm
@@ -40,6 +41,12 @@ _OF_TRADES = Trades, Turnover, TradingCost, TradeCount, SmallestTrade  # not the
 def needs_trades(term: Term) -> bool:
     """Whether some part of the term is a function of w − previous alone."""
     return any(type(part) in _OF_TRADES for part in within(term))
+
+
+def _is_of_trades(term: Term) -> bool:
+    if isinstance(term, Combination):
+        return all(_is_of_trades(part) for _, part in term.parts)
+    return _is_of_trades(term.term) if isinstance(term, OfTerm) else type(term) in _OF_TRADES
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,21 +96,34 @@ class Period:
             return term
         if isinstance(term, RatioTerm):
             return Ratio(*map(self._placed, term.sides()))
-        if type(term) in _OF_TRADES:
+        if _is_of_trades(term):
             return OnBlock(term, self, self._untraded, self.path.block(self.index, of_trades=True))
         kind: type[OnBlock] = _CoreOnBlock if isinstance(term, OfCore) else OnBlock
-        if "previous" in inputs_of(term):
-            if isinstance(term, Scaled):
-                return _ScaledInPeriod(self._placed(term.term), term.by, self.market)
-            if isinstance(term, Squared | Total):
-                return replace(term, term=self._placed(term.term))
-            kind = _AfterBlock if self.index else kind
+        if self.index and "previous" in inputs_of(term):
+            kind, term = _AfterBlock, self._chained(term)
         return kind(term, self, self.market, self.path.block(self.index))
+
+    def _chained(self, value: Any) -> Any:
+        """A term, or what is in its fields, with no form in it that needs `previous` in numbers."""
+        if isinstance(value, tuple):
+            return tuple(map(self._chained, value))
+        if not (isinstance(value, Term) and is_dataclass(value)) or isinstance(value, Variable):
+            return value
+        if type(value) in _OF_TRADES:
+            return _OfTrades(value, self._untraded)
+        is_ours = type(value).__module__.startswith("riskopt.") and not isinstance(value, Custom)
+        if is_ours and "previous" in (value.reads or ()):
+            raise ModelError(
+                f"{value!r} measures from today's holdings alone, so it has no meaning in period "
+                f"{self.index + 1}. Give the Plan a list of models, with it in the first."
+            )
+        inner = {f.name: getattr(value, f.name) for f in fields(value) if f.init}
+        inner = {name: each for name, each in inner.items() if next(within(each), None) is not None}
+        return replace(value, **{n: self._chained(e) for n, e in inner.items()}) if inner else value
 
     @cached_property
     def _untraded(self) -> Market:
-        held = self.path.start if self.index else self.market.previous_vector  # which must be given
-        return self.market.revised(previous=np.zeros(len(held)))
+        return self.market.revised(previous=0 * self.market.previous_vector)
 
 
 @dataclass(frozen=True)
@@ -146,7 +166,8 @@ class OnBlock(Term):
         return self.term.evaluate(w[self.columns], self._at(w, market))
 
     def notes(self, w: Array, market: Market) -> list[str]:
-        return self.term.notes(w[self.columns], self._at(w, market))
+        notes = self.term.notes(w[self.columns], self._at(w, market))
+        return [in_period(note, self.period.index + 1) for note in notes]
 
     def fast_form(self, market: Market) -> Form | None:
         return self.period.form_of(self, is_wide=True)
@@ -186,6 +207,22 @@ class _CoreOnBlock(OnBlock, OfCore):
 
     def of_core(self, core: float) -> float:
         return self.term.of_core(core)
+
+
+@dataclass(frozen=True)
+class _OfTrades(OfTerm):
+    """A term of the trades inside one of the weights, as in `abs(Trades() - Weights())`."""
+
+    untraded: Market
+
+    def __repr__(self) -> str:
+        return repr(self.term)
+
+    def expression(self, w: cp.Expression, market: Market) -> cp.Expression:
+        return self.term.expression(w - market.previous_vector, self.untraded)
+
+    def evaluate(self, w: Array, market: Market) -> Any:
+        return self.term.evaluate(w - market.previous_vector, self.untraded)
 
 
 @dataclass(frozen=True)
@@ -236,25 +273,6 @@ class PlanSum(Combination):
         if self.labels(market) is None:
             return Affine(matrices.dense(total.blocks[WEIGHTS])[0], float(total.offset[0]))
         return Rows(total.offset, total.blocks[WEIGHTS])
-
-
-@dataclass(frozen=True)
-class _ScaledInPeriod(Scaled):
-    home: Market
-    __hash__ = object.__hash__
-
-    def labels(self, market: Market) -> pd.Index:
-        return super().labels(self.home)
-
-    def _factors(self, market: Market) -> Array:
-        return super()._factors(self.home)
-
-    def fast_form(self, market: Market) -> Rows | None:
-        if as_rows(self.term.fast_form(market)) is None:
-            return None
-        by = self._factors(market)
-        total = gather(self.term, market, np.arange(len(by)))
-        return Rows(by * total.offset, matrices.rows_times(total.blocks[WEIGHTS], by))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,7 +21,9 @@ from riskopt.errors import (
 from riskopt.solvers import progress
 from riskopt.solvers.options import Options
 from riskopt.solvers.program import TOLERANCE, Program, Row
+from riskopt.solvers.program.path import PathMarket
 from riskopt.solvers.program.structure import Structure
+from riskopt.solvers.solution import with_periods
 from riskopt.solvers.tolerances import ZERO
 from riskopt.solvers.verdict.candidate import (
     GLOBAL,
@@ -250,10 +252,13 @@ def _of_infeasible(doctor: Doctor, error: InfeasibleError) -> RiskoptError:
     conflict, proved = _minimal_conflict(doctor, error.proved)
     stated = [row for row in conflict if not row.defines]
     names = [row.name for row in stated]
+    listed = listing(names)
+    if isinstance(program.market, PathMarket):
+        listed = "; ".join(f"{name!r} in {when}" for name, when in with_periods(names).items())
     if proved:
-        lines = [f"The model is infeasible (proved). These cannot hold together: {listing(names)}."]
+        lines = [f"The model is infeasible (proved). These cannot hold together: {listed}."]
     else:
-        lines = [f"{error} No portfolio was found that meets these together: {listing(names)}."]
+        lines = [f"{error} No portfolio was found that meets these together: {listed}."]
     nearest = {}
     for row in reversed(stated[-_MOST_ADVISED:]):
         move = doctor.nearest(row, conflict)

@@ -10,7 +10,7 @@ import pandas as pd
 from riskopt.factors.base import Factors
 from riskopt.solvers.program import Program, Row
 from riskopt.solvers.program.path import PathMarket
-from riskopt.solvers.solution import CUT_SHORT, Outcome, Solution, path_table
+from riskopt.solvers.solution import CUT_SHORT, Outcome, Solution, path_table, with_periods
 from riskopt.solvers.verdict.candidate import Answer
 from riskopt.solvers.verdict.expectation import expected
 from riskopt.terms.variables import with_variables
@@ -29,7 +29,9 @@ def report(program: Program, answer: Answer) -> Solution:
         outcomes.append(
             Outcome(row.name, row.sense, row.labels, value, row.bound, slack, dual, row.scale)
         )
-    notes = [*market.notes, *(note for part in program.parts for note in part.notes(w, market))]
+    notes = [note for part in program.parts for note in part.notes(w, market)]
+    if isinstance(market, PathMarket):
+        notes = [f"In {periods}: {note}" for note, periods in with_periods(notes).items()]
     counts = [
         len(factors.fit(market).names)
         for part in program.parts
@@ -48,7 +50,7 @@ def report(program: Program, answer: Answer) -> Solution:
         bound=answer.bound,
         backend=answer.backend,
         solver=answer.solver,
-        notes=list(dict.fromkeys([*notes, *answer.notes])),
+        notes=list(dict.fromkeys([*market.notes, *notes, *answer.notes])),
         search=answer.search,
         optima=answer.optima,
         facts={**facts, CUT_SHORT: 1} if answer.cut_short else facts,
