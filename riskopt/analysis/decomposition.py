@@ -205,12 +205,9 @@ class _Transfer:
         risky = np.flatnonzero(market.risky)
         self.riskless = (alpha @ (1 - market.risky)) * market.funded
         self.excess = alpha - self.riskless
-        cov, excess = market.risk.block(risky), self.excess[risky]
-        if market.risk.singular:
-            ideal = np.linalg.lstsq(cov, excess, rcond=None)[0]
-        else:
-            ideal = np.linalg.solve(cov, excess)
-        if np.abs(cov @ ideal - excess).max() < _IN_RANGE * np.abs(excess).max():
+        cov, excess = market.risk.take(risky), self.excess[risky]
+        ideal = cov.solve(excess)
+        if np.abs(cov.times(ideal) - excess).max() < _IN_RANGE * np.abs(excess).max():
             self.best = np.sqrt(excess @ ideal)
         else:
             self.notes.append(

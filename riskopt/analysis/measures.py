@@ -11,13 +11,15 @@ import pandas as pd
 
 from riskopt.caching import one_call
 from riskopt.data.labels import aligned
-from riskopt.data.market import Data, as_market
+from riskopt.data.market import Data, Market, as_market
 from riskopt.errors import DataError
 from riskopt.estimators.covariance import as_estimator
 from riskopt.factors.base import FactorFit, Factors
 from riskopt.factors.pca import PCA
 from riskopt.terms.bets import ENB, ENC
 from riskopt.values import Array
+
+_HEDGED = 1e-20  # of the variance that uncorrelated assets would have: less is rounding error
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,13 +72,9 @@ def analyze(
         market = as_estimator(covariance).apply(market)
     w = aligned(weights, market.assets, "the weights")
     bets = [ENB(factors, order) for order in orders]
-    fit, pull = factors.fit(market), market.risk.times(w)
-    variance, floor = float(w @ pull), 1e-20 * float(market.risk.diagonal @ (w * w))
-    if variance <= floor or fit.variances(w).sum() <= floor:
-        raise DataError(
-            "The portfolio has no variance, or none on these factors, so there is no risk to "
-            "share out. Check the weights."
-        )
+    fit, covariances = factors.fit(market), market.risk.times(w)
+    variance = float(w @ covariances)
+    _require_risk(min(variance, fit.variances(w).sum()), w, market)
     notes = [*market.notes, *fit.notes]
     measures = {"volatility": variance**0.5}
     for order in orders:
@@ -88,17 +86,32 @@ def analyze(
     measures["GLR"] = variance / average if average > 0 else np.nan
     if average <= 0:
         notes.append("The GLR ratio is not defined: the weighted mean variance is not positive.")
-    marginal = pull / variance**0.5
+    marginal = covariances / variance**0.5
     assets = pd.DataFrame(
         {
             "weight": w,
             "marginal_risk": marginal,
             "risk_contribution": w * marginal,
-            "risk_share": w * pull / variance,
+            "risk_share": risk_shares(w, market),
         },
         market.assets,
     )
     return Analysis(pd.Series(measures), assets, _bets(fit, w, notes), notes)
+
+
+def risk_shares(w: Array, market: Market) -> Array:
+    """Each asset's share of the variance: wᵢ(Σw)ᵢ / w'Σw."""
+    parts = w * market.risk.times(w)
+    _require_risk(parts.sum(), w, market)
+    return np.asarray(parts / parts.sum())
+
+
+def _require_risk(variance: float, w: Array, market: Market) -> None:
+    if variance <= _HEDGED * float(market.risk.diagonal @ (w * w)):
+        raise DataError(
+            "The portfolio has no variance, or none on these factors, so there is no risk to "
+            "share out. Check the weights."
+        )
 
 
 def _bets(fit: FactorFit, w: Array, notes: list[str]) -> pd.DataFrame:

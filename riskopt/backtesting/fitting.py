@@ -18,7 +18,7 @@ from riskopt.data.labels import aligned
 from riskopt.data.market import Market
 from riskopt.errors import DataError, RiskoptError, listing
 from riskopt.estimators.covariance import CovarianceEstimator
-from riskopt.factors.pca import spectrum
+from riskopt.factors.pca import spectrum, spectrum_is_affordable
 from riskopt.models.core.model import Model
 from riskopt.models.core.restriction import Restriction
 from riskopt.models.core.strategy import Strategy
@@ -197,17 +197,24 @@ def _weights(given: Any, market: Market) -> Array:
 
 
 def concentration(w: Array, market: Market | None = None) -> dict[str, float]:
-    """ENC of order 2, ENB of order 1 on all principal components, and the risk-weight index."""
+    """ENC of order 2, ENB of order 1 on all principal components, and the risk-weight index.
+
+    The ENB is NaN for a large factor model, whose eigenvectors would cost far more than a solve.
+    """
     if market is None or not market.has_risk:
         return {"assets": len(w), **({"enc": float(1 / (w @ w))} if w.any() else {})}
-    variances, vectors = market.cached("spectrum", lambda: spectrum(market.cov_matrix))
-    bets, parts = variances * (vectors @ w) ** 2, w * (market.cov_matrix @ w)
-    if not bets.any():
+    parts, enb = w * market.risk.times(w), np.nan
+    if not parts.any():
         return {"assets": len(w)}
-    shares = bets[bets > 0] / bets.sum()
+    if spectrum_is_affordable(market):
+        variances, vectors = market.cached("spectrum", lambda: spectrum(market.cov_matrix))
+        if not (bets := variances * (vectors @ w) ** 2).any():
+            return {"assets": len(w)}
+        shares = bets[bets > 0] / bets.sum()
+        enb = float(np.exp(-shares @ np.log(shares)))
     return {
         "assets": len(w),
         "enc": float(1 / (w @ w)),
-        "enb": float(np.exp(-shares @ np.log(shares))),
+        "enb": enb,
         "risk_weight_index": float(parts.sum() ** 2 / (parts @ parts)),
     }

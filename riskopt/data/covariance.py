@@ -16,6 +16,8 @@ from riskopt.values import Array
 # A correlation eigenvalue this far below the largest is rounding error.
 RANK_TOLERANCE = 1e-12
 _WORTH_KEEPING = 200  # assets; a smaller product costs less than to look it up
+# Dividing by a specific variance below this share of the whole would lose too many digits.
+_LITTLE_SPECIFIC = 1e-6
 
 
 class Covariance:
@@ -60,6 +62,12 @@ class Covariance:
         if last is None or last[0] != key:
             last = vars(self)["_last"] = key, self.matrix @ w
         return np.array(last[1])
+
+    def solve(self, b: Array) -> Array:
+        """An x with Σx = b, if there is one. Where Σ is singular, the caller must check that."""
+        if self.singular:
+            return np.asarray(np.linalg.lstsq(self.matrix, b, rcond=None)[0])
+        return np.asarray(linalg.cho_solve((self.cholesky, False), b))
 
     def block(self, assets: Array) -> Array:
         """The covariance of some assets, by position."""
@@ -135,6 +143,19 @@ class LowRankCovariance(Covariance):
 
     def times(self, w: Array) -> Array:
         return np.asarray(self.loadings.T @ (self.loadings @ w) + self.specific * w)
+
+    def solve(self, b: Array) -> Array:
+        """By Woodbury's identity, with a Schur complement for assets with no specific risk."""
+        bare = self.specific <= _LITTLE_SPECIFIC * self.diagonal
+        inverse = 1 / np.where(bare, np.inf, self.specific)
+        scaled, tied = self.loadings * inverse, self.loadings[:, bare]
+        capacitance = np.eye(len(scaled)) + scaled @ self.loadings.T
+        exposures, through = (np.linalg.solve(capacitance, rhs) for rhs in (scaled @ b, tied))
+        schur = tied.T @ through + np.diag(self.specific[bare])
+        of_bare = np.linalg.lstsq(schur, b[bare] - exposures @ tied, rcond=None)[0]
+        x = inverse * (b - (exposures + through @ of_bare) @ self.loadings)
+        x[bare] = of_bare
+        return np.asarray(x)
 
     def block(self, assets: Array) -> Array:
         return self.take(assets).matrix

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from riskopt.data.covariance import RANK_TOLERANCE, standardize
+from riskopt.data.covariance import RANK_TOLERANCE, LowRankCovariance, standardize
 from riskopt.data.market import Market
 from riskopt.errors import DataError, ModelError
 from riskopt.factors.base import FactorFit, Factors, orientation, portfolio_factors
 from riskopt.values import Array
+
+MOST_DENSE = 1_000  # assets of a factor model whose eigenvectors are found unasked: under a second
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,11 @@ class PCA(Factors):
         spread = np.sqrt(variances[:count])[:, None]
         names = pd.Index([f"PC{k + 1}" for k in range(count)])
         return portfolio_factors(market, names, directions * spread, directions / spread, notes)
+
+
+def spectrum_is_affordable(market: Market) -> bool:
+    """Whether to report on principal components unasked, which makes a factor model dense."""
+    return len(market.assets) <= MOST_DENSE or not isinstance(market.risk, LowRankCovariance)
 
 
 def spectrum(matrix: Array) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from riskopt.analysis import Analysis, RollingAnalysis
 from riskopt.backtesting.result import Backtest
 from riskopt.errors import ModelError
+from riskopt.factors.pca import MOST_DENSE
 from riskopt.report.canvas import by_name, logarithmic_if_wide, panels
 from riskopt.report.shapes import bars, composition, composition_height, lines
 from riskopt.values import choose
@@ -89,8 +90,13 @@ def enb_through_time(
             f"ENB of order {order:g} was not measured. Ask analyze_rolling for it in orders=."
         )
     series = {name: table[column].astype(float) for name, table in tables.items()}
-    figure, axes = lines(series, f"Effective number of bets, of order {order:g}")
     counts = pd.concat(series.values())
+    if counts.isna().all():
+        raise ModelError(
+            f"A backtest counts no bets on a factor model of over {MOST_DENSE:,} assets. "
+            "Call analyze on the dates that you need."
+        )
+    figure, axes = lines(series, f"Effective number of bets, of order {order:g}")
     if not logarithmic_if_wide(axes, counts.min(), counts.max()):
         axes.set_ylim(0, 1.1 * counts.max())
     return figure

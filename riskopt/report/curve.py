@@ -17,6 +17,8 @@ from riskopt.terms import Constraint, Mean, Term, TrackingError, Variance, Volat
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_MARKED = 100  # more assets make a cloud that squeezes the curve into a corner
+
 _STATES = {
     "global": "proved",
     "best_found": "best found",
@@ -118,7 +120,7 @@ class Curve:
                 self.table,
                 self.lens.market,
                 bound=bound,
-                assets=self.lens.book == 1,
+                assets=self.lens.book == 1 and len(self.lens.data.assets) <= _MOST_MARKED,
                 active=self._is_active,
             )
         else:

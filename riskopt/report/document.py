@@ -20,6 +20,7 @@ from riskopt.data.labels import aligned
 from riskopt.data.market import Data, Market, as_market
 from riskopt.errors import DataError, ModelError, RiskoptError
 from riskopt.factors import PCA, MinimumTorsion
+from riskopt.factors.pca import spectrum_is_affordable
 from riskopt.io.writing import write_atomic
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.language.text import parse
@@ -116,6 +117,9 @@ def html(
     if isinstance(result, Solution):
         aligned(result.weights, market.assets, "the solution's weights")
         return Report(solve.render(title, strategy, market, result))
+    if not spectrum_is_affordable(market):
+        held = pd.Series(aligned(result, market.assets, "the weights"), market.assets)
+        return Report(held_page.without_bets(title, market, held))
     whole = {repr(bets): analyze(result, market, bets) for bets in (PCA(), MinimumTorsion())}
     return Report(held_page.render(title, market, whole, {}, None))
 

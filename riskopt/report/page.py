@@ -8,10 +8,11 @@ from base64 import b64encode
 from collections.abc import Callable, Iterable, Mapping
 from importlib import metadata, resources
 from io import BytesIO
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import matplotlib
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -20,6 +21,7 @@ from riskopt.errors import RiskoptError
 from riskopt.report.canvas import printable
 
 _FOLDED_ABOVE = 30
+_LARGEST = 15  # rows of a folded table that stay in view
 _NARROW = 10  # characters in a name that needs no room to wrap
 # Text stays text, detail under half a point is dropped, and the same run gives the same bytes.
 _SVG: dict[Any, Any] = {
@@ -33,16 +35,23 @@ _LIBRARIES = (
 )  # fmt: skip
 
 
+class _Section(NamedTuple):
+    heading: str
+    blocks: list[dict[str, Any]]
+    half: bool = False
+
+
 class Page:
     """Blocks of plain values under headings. Only the template writes markup, and it escapes."""
 
     def __init__(self, title: str, subject: str) -> None:
         self._title, self._subject = title, subject
-        self._sections: list[tuple[str, list[dict[str, Any]]]] = []
+        self._sections: list[_Section] = []
         self._notes: list[str] = []
 
-    def section(self, heading: str) -> None:
-        self._sections.append((heading, []))
+    def section(self, heading: str, half: bool = False) -> None:
+        """On a wide screen, two sections in a row that are each `half` stand side by side."""
+        self._sections.append(_Section(heading, [], half))
 
     def subheading(self, text: str) -> None:
         self._add("subheading", text=text)
@@ -50,6 +59,11 @@ class Page:
     def text(self, *paragraphs: str) -> None:
         for paragraph in paragraphs:
             self._add("text", text=paragraph)
+
+    def glossary(self, *paragraphs: str) -> None:
+        """Definitions, which open on a click."""
+        if paragraphs:
+            self._add("glossary", paragraphs=paragraphs)
 
     def headlines(self, figures: Mapping[str, str]) -> None:
         self._add("headlines", pairs=list(figures.items()))
@@ -61,14 +75,24 @@ class Page:
         self._add("facts", pairs=list(pairs), code=code, folded=folded)
 
     def table(
-        self, table: pd.DataFrame, corner: str, formats: Mapping[Any, str] | str = ".5g"
+        self,
+        table: pd.DataFrame,
+        corner: str,
+        formats: Mapping[Any, str] | str = ".5g",
+        sizes: pd.Series | None = None,
     ) -> None:
-        """A table, folded away if it is long. `formats` is one for all numbers, or one a column."""
+        """A table. `formats` is one for all numbers, or one a column.
+
+        A long one is folded away. Given a size for each row, its largest stay in view.
+        """
         specs = [formats if isinstance(formats, str) else formats.get(c, ".5g") for c in table]
         rows = [(name, [*map(cell, row, specs)]) for name, *row in table.itertuples(name=None)]
         head = [corner, *table.columns]
         narrow = all(len(str(name)) <= _NARROW for name in table.index)
-        self._add("table", head=head, rows=rows, folded=len(rows) > _FOLDED_ABOVE, narrow=narrow)
+        ranked = [] if sizes is None else np.argsort(-sizes.abs().to_numpy(float), kind="stable")
+        largest = [rows[place] for place in ranked[:_LARGEST]]
+        folded = len(rows) > _FOLDED_ABOVE
+        self._add("table", head=head, rows=rows, folded=folded, largest=largest, narrow=narrow)
 
     def plot(self, caption: str, draw: Callable[..., Figure], *given: Any) -> None:
         """A plot. One that does not apply to these results leaves a note that says why."""
@@ -85,7 +109,7 @@ class Page:
         self._add("plot", caption=caption, svg=b64encode(image.getvalue()).decode())
 
     def notes(self, notes: Iterable[str]) -> None:
-        """Remarks, which go under the first section so that nobody misses them."""
+        """Remarks, which go right under the result so that nobody misses them."""
         self._notes += notes
 
     def render(self) -> str:
@@ -98,15 +122,15 @@ class Page:
             lstrip_blocks=True,
         )
         notes = {"kind": "notes", "notes": list(dict.fromkeys(self._notes))}
-        first, *rest = self._sections
-        versions = {"kind": "text", "text": _versions()}
-        sections = [first, ("Notes", [notes]), *rest, ("Versions", [versions])]
+        sections = [*self._sections, _Section("Versions", [{"kind": "text", "text": _versions()}])]
+        below_result = 2 if sections[0].half and sections[1].half else 1
+        sections.insert(below_result if self._notes else -1, _Section("Notes", [notes]))
         return environment.from_string(source).render(
             title=self._title, subject=self._subject, sections=sections
         )
 
     def _add(self, kind: str, **content: Any) -> None:
-        self._sections[-1][1].append({"kind": kind, **content})
+        self._sections[-1].blocks.append({"kind": kind, **content})
 
 
 def cell(value: Any, spec: str) -> str:

@@ -7,7 +7,9 @@ from collections.abc import Mapping
 import pandas as pd
 
 from riskopt.analysis import Analysis, RollingAnalysis
+from riskopt.analysis.measures import risk_shares
 from riskopt.data.market import Market
+from riskopt.factors.pca import MOST_DENSE
 from riskopt.report import bets, glossary
 from riskopt.report.canvas import short
 from riskopt.report.outline import Lens
@@ -39,20 +41,21 @@ def render(
     page.headlines(lens.headlines(weights) | counts)
     measures = pd.DataFrame({name: result.measures for name, result in whole.items()})
     page.table(measures.rename(index=_MEASURES), "Measure", ".4g")
-    page.text(*glossary.MEASURES, lens.basis(weights))
-    parts.data_section(page, market)
-    parts.holdings_section(page, weights, first)
-    page.section("Bets")
+    page.text(lens.basis(weights))
+    page.glossary(*glossary.MEASURES)
+    positions = pd.DataFrame({"Weight": weights, parts.RISK_SHARE: first.assets["risk_share"]})
+    parts.holdings_section(page, positions)
+    parts.weights_section(page, positions)
     for name, result in whole.items():
-        page.subheading(name)
+        page.section(f"Bets: {short(name)}", half=True)
         page.plot(f"How the variance is shared among {name}.", bets.diversification, result)
         formats = dict(zip(_BETS.values(), (".4g", ".2%", ".2%"), strict=True))
-        page.table(result.bets.rename(columns=_BETS), "Bet", formats)
+        page.table(result.bets.rename(columns=_BETS), "Bet", formats, result.bets["share"])
         page.notes(result.notes)
-    page.text(
-        "The implied premium is the Sharpe ratio that a bet needs, relative to the first, for "
-        "this portfolio to be the best."
-    )
+        page.glossary(
+            "The implied premium is the Sharpe ratio that a bet needs, relative to the first, for "
+            "this portfolio to be the best."
+        )
     if rolling:
         page.section("Through time")
         caption = f"The same weights, measured on the {window} rows up to each date."
@@ -60,4 +63,23 @@ def render(
         for name, series in rolling.items():
             page.plot(f"The distribution over {name} in each window.", bets.diversification, series)
             page.notes(series.notes)
+    parts.data_section(page, market)
+    return page.render()
+
+
+def without_bets(subject: str, market: Market, weights: pd.Series) -> str:
+    """The page for a portfolio on a factor model that is too large to make dense."""
+    page, lens = Page("Diversification", subject), Lens(None, market)
+    page.section("Result")
+    page.headlines(lens.headlines(weights))
+    page.text(
+        lens.basis(weights),
+        f"Bets are not counted on a factor model of over {MOST_DENSE:,} assets, since that takes "
+        "its whole covariance. To count them all the same, call analyze.",
+    )
+    shares = risk_shares(weights.to_numpy(), market)
+    positions = pd.DataFrame({"Weight": weights, parts.RISK_SHARE: shares})
+    parts.holdings_section(page, positions)
+    parts.weights_section(page, positions)
+    parts.data_section(page, market)
     return page.render()

@@ -40,7 +40,7 @@ def render(
         }
         columns = ["Risk", _HEADINGS["error"], _HEADINGS["sqrt_time"]]
         page.table(pd.DataFrame(rows, columns).T, "Rule", ".3%")
-        page.text("By √time scales one period's risk as if the opening weights stood still.")
+        page.glossary("By √time scales one period's risk as if the opening weights stood still.")
     if findings.summary is not None:
         page.table(findings.summary, "Rule", SUMMARY_FORMATS)
     page.section("Attribution")
@@ -53,30 +53,37 @@ def render(
         )
         _one(page, findings, name)
     if solved is not None:
+        positions = solved[1].weights.to_frame("Weight")
+        parts.holdings_section(page, positions)
+        parts.weights_section(page, positions)
+        parts.constraints_section(page, solved[1])
         parts.model_section(page, solved[0])
     elif findings.study is not None:
         page.section("Rules")
         rules = findings.study.rules.items()
         page.facts(((n if several else "Rule", parts.stated(r)) for n, r in rules), code=True)
     parts.data_section(page, market)
-    if solved is not None:
-        parts.holdings_section(page, solved[1].weights, None)
-        parts.constraints_section(page, solved[1])
     return page.render()
 
 
 def _one(page: Page, findings: Findings, name: str) -> None:
-    table = findings.tables[name]
+    table = _nonzero(findings.tables[name])
     caption = "What each row adds to the risk through each moment. The cells sum to 100."
     page.plot(caption, attribution_table, table)
-    view = findings.view(name, percent=False)
+    if table["mean"].any() and table["total"].sum() > 0:
+        caption = "Rows above the line earn more than their share of the risk."
+        page.plot(caption, performance_against_risk, table)
+    view = _nonzero(findings.view(name, percent=False))
     view = pd.concat([view, view.drop(columns="error", errors="ignore").sum().to_frame("Total").T])
     view = view.rename(columns=lambda column: _HEADINGS.get(column, column.capitalize()))
     formats = dict.fromkeys(view, ".4%") | {
         _HEADINGS["weight"]: ".2%",
         _HEADINGS["exposure"]: ".2%",
     }
-    page.table(view, str(table.index.name).capitalize(), formats)
-    if table["mean"].any() and table["total"].sum() > 0:
-        caption = "Rows above the line earn more than their share of the risk."
-        page.plot(caption, performance_against_risk, table)
+    sizes = view["Total"].mask(view.index == "Total")
+    page.table(view, str(table.index.name).capitalize(), formats, sizes)
+
+
+def _nonzero(table: pd.DataFrame) -> pd.DataFrame:
+    rows = table.fillna(0).ne(0).any(axis=1)
+    return table[rows] if rows.any() else table

@@ -21,6 +21,7 @@ from riskopt.report.pages import parts
 from riskopt.solvers.program import BUDGET
 
 _MOST_EXPLAINED = 12  # with more strategies, as in a grid, a plot for each would bury the page
+_MOST_BESIDE = 5  # strategies whose summary fits beside the wealth curve
 _DESIGN = {
     "window": "Window",
     "rebalance": "Rebalanced every",
@@ -54,26 +55,9 @@ def render(
     """The page for a study. `sources` says where each data set came from."""
     page = Page("Backtest", subject)
     page.notes(result.notes)
-    page.section("Result")
-    tails = result.summary.index.unique("alpha")
-    for data, backtest in result.backtests.items():
-        span = "a year" if backtest.periods_per_year else "a period"
-        for (period, alpha), table in result.summary.loc[data].groupby(level=[0, 1], sort=False):
-            tail = f", {100 * alpha:g}% tail" * (len(tails) > 1)
-            page.subheading(f"{data}: {_held(backtest) if period == WHOLE else period}{tail}")
-            shown = glossary.summary_figures(table.droplevel([0, 1]), layout.columns, span, alpha)
-            page.table(shown, "Out of sample")
-        if len(result.tests) and data in result.tests.index.get_level_values("data"):
-            _tests(page, result.tests.loc[data].reset_index())
-        if layout.correlations:
-            page.table(backtest.returns.corr(), "Correlation", ".2f")
-        for heading, table, spec, meaning in glossary.detail_figures(result.details.get(data, {})):
-            page.table(table, heading, spec)
-            page.text(*[meaning] * bool(meaning))
-        if "overfitting" in result.details.get(data, {}):
-            caption = "The best strategy on each half of the rows, and how it did on the other."
-            page.plot(caption, explanations.overfitting, backtest.overfitting())
-    page.text(*glossary.explained(result.summary, layout.columns))
+    suffixes = {data: f": {data}" * (len(result.backtests) > 1) for data in result.backtests}
+    for data, suffix in suffixes.items():
+        _result(page, result, layout, data, suffix)
     page.section("Strategies")
     run = {name for backtest in result.backtests.values() for name in backtest.weights}
     shown_as = {
@@ -85,15 +69,53 @@ def render(
     page.facts(
         ((name, parts.sentence(s)) for name, s in shown_as.items()), code=True, folded="As code"
     )
+    for data, suffix in suffixes.items():
+        _evidence(page, result, layout, data, suffix)
+    for data, backtest in result.backtests.items():
+        page.section(f"Through time{suffixes[data]}")
+        _through_time(page, backtest, bets_of(tuple(shown_as.values())) is not None)
+        for name in backtest.weights:
+            _explained(page, backtest, name, result.attributions.get(data, {}).get(name))
+        _failures(page, data, backtest)
     page.section("Data")
     for data, backtest in result.backtests.items():
         _design(page, data, backtest, f" from {sources[data]}" if sources else "")
-    for data, backtest in result.backtests.items():
-        page.section(f"Through time: {data}" if len(result.backtests) > 1 else "Through time")
-        _through_time(page, data, backtest, bets_of(tuple(shown_as.values())) is not None)
-        for name in backtest.weights:
-            _explained(page, backtest, name, result.attributions.get(data, {}).get(name))
     return page.render()
+
+
+def _result(page: Page, result: StudyResult, layout: Layout, data: str, suffix: str) -> None:
+    backtest, tails = result.backtests[data], result.summary.index.unique("alpha")
+    half = len(backtest.weights) <= _MOST_BESIDE
+    page.section(f"Result{suffix}", half)
+    page.plot("Wealth, after costs.", history.wealth, backtest)
+    page.plot("The fall of wealth from its highest value so far.", history.drawdown, backtest)
+    if half:
+        page.section(f"Summary{suffix}", half)
+    span = "a year" if backtest.periods_per_year else "a period"
+    for (period, alpha), table in result.summary.loc[data].groupby(level=[0, 1], sort=False):
+        tail = f", {100 * alpha:g}% tail" * (len(tails) > 1)
+        page.subheading(f"{data}: {_held(backtest) if period == WHOLE else period}{tail}")
+        shown = glossary.summary_figures(table.droplevel([0, 1]), layout.columns, span, alpha)
+        page.table(shown, "Out of sample")
+    page.glossary(*glossary.explained(result.summary, layout.columns))
+
+
+def _evidence(page: Page, result: StudyResult, layout: Layout, data: str, suffix: str) -> None:
+    """The tests and the tables that the study asked for."""
+    backtest, details = result.backtests[data], result.details.get(data, {})
+    tested = len(result.tests) and data in result.tests.index.get_level_values("data")
+    if tested or layout.correlations or details:
+        page.section(f"Details{suffix}")
+    if tested:
+        _tests(page, result.tests.loc[data].reset_index())
+    if layout.correlations:
+        page.table(backtest.returns.corr(), "Correlation", ".2f")
+    for heading, table, spec, meaning in glossary.detail_figures(details):
+        page.table(table, heading, spec, table.abs().max(axis=1))
+        page.glossary(*[meaning] * bool(meaning))
+    if "overfitting" in details:
+        caption = "The best strategy on each half of the periods, and how it did on the other."
+        page.plot(caption, explanations.overfitting, backtest.overfitting())
 
 
 def _held(backtest: Backtest) -> str:
@@ -107,7 +129,7 @@ def _tests(page: Page, tests: pd.DataFrame) -> None:
     tests.index = tests["first"] + " − " + tests["second"]
     formats = {"Tail": ".1%", "Difference": ".4f", "Standard error": ".4f", "p-value": ".3f"}
     page.table(tests[list(_TESTS)].rename(columns=_TESTS), "Test", formats)
-    page.text(
+    page.glossary(
         "The p-values are two-sided, from a block bootstrap. A large one means that the difference "
         "could be chance."
     )
@@ -129,15 +151,16 @@ def _design(page: Page, data: str, backtest: Backtest, source: str) -> None:
     page.facts((key, v) for key, v in settings.items() if v is not None and v is not False)
 
 
-def _through_time(page: Page, data: str, backtest: Backtest, with_bets: bool) -> None:
-    page.plot("Wealth, after costs.", history.wealth, backtest)
-    page.plot("The fall of wealth from its highest value so far.", history.drawdown, backtest)
+def _through_time(page: Page, backtest: Backtest, with_bets: bool) -> None:
     if with_bets:
         caption = "Effective bets on principal components, at each rebalance."
         page.plot(caption, bets.enb_through_time, backtest)
     for name in backtest.weights:
         caption = f"The weights that {name} set at each rebalance."
         page.plot(caption, history.weights_through_time, backtest, name)
+
+
+def _failures(page: Page, data: str, backtest: Backtest) -> None:
     if len(backtest.failures):
         page.notes([f"{data}: {len(backtest.failures)} fits failed, and kept their holdings."])
         page.subheading("Failed windows")

@@ -42,7 +42,7 @@ def render(subject: str, results: Results, rank_by: str, baseline: Results | Non
         caption = f"Time in the solver against the number of {results.varies}."
         page.plot(caption, results.plot_scaling, "solve_seconds", results.varies)
     page.section("Problems")
-    page.text(
+    page.glossary(
         "The route is the backend that built the problem and the solver that answered. The spread "
         "is the range of the solver's repeats over their median. The gap is to the run's best "
         "objective, and the duality gap to the bound that the solver's own evidence gives."

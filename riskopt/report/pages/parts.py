@@ -9,19 +9,22 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from riskopt.analysis import Analysis
+from riskopt.analysis.expected import VISIBLE
 from riskopt.data.covariance import standardize
 from riskopt.data.market import Market
 from riskopt.data.summary import describe
 from riskopt.models.core.model import Model
 from riskopt.models.core.strategy import Strategy
-from riskopt.report import holdings, words
+from riskopt.report import words
 from riskopt.report.canvas import short
 from riskopt.report.page import Page
+from riskopt.report.shapes import bars
 from riskopt.solvers.html import constraint_figures
 from riskopt.solvers.solution import Solution
 from riskopt.values import Value, same
 
+RISK_SHARE = "Share of risk"
+_SMALL_SHARE = 0.002
 _LONGEST_RULE = 600
 _MOST_ASSUMED = 20  # assets whose moments a page lists
 
@@ -119,24 +122,48 @@ def constraints_section(page: Page, solution: Solution) -> None:
     page.subheading(f"{len(rows)} of {len(table)} bind")
     page.facts(rows)
     page.table(constraint_figures(table).rename(columns=str.capitalize), "Constraint")
-    page.text(
+    page.glossary(
         "The dual is the change in the objective for each unit that the bound rises. A constraint "
         "on many assets or groups shows its tightest, and the dual of moving all its bounds."
     )
 
 
-def holdings_section(
-    page: Page, weights: pd.Series, analysis: Analysis | None, beside: pd.DataFrame | None = None
-) -> None:
-    page.section("Holdings")
-    if analysis is None:
-        page.plot("The weight of each asset.", holdings.weights, weights)
-        table = weights.to_frame("Weight")
-    else:
-        caption = "Each asset's weight, and its share of the portfolio's variance."
-        page.plot(caption, holdings.risk_contributions, analysis)
-        columns = {"weight": "Weight", "risk_share": "Share of risk"}
-        table = analysis.assets[list(columns)].rename(columns=columns)
-    if beside is not None:
-        table = table.join(beside.rename(columns=str.capitalize))
-    page.table(table.sort_values("Weight", ascending=False, kind="stable"), "Asset", ".2%")
+def holdings_section(page: Page, table: pd.DataFrame) -> None:
+    """`table` has a column "Weight", and any others that are shares."""
+    page.section("Holdings", half=True)
+    shown = held(table)
+    if len(shown):
+        page.table(shown, "Asset", share_format(shown["Weight"]), shown["Weight"])
+    rest = table.drop(shown.index)
+    if len(rest):
+        text = f"Not held: {len(rest):,} of the {len(table):,} assets."
+        if (gross := rest["Weight"].abs().sum()) >= VISIBLE:
+            text += f" That counts weights under {VISIBLE:.3%}, which are {gross:.2%} in all."
+        page.text(text)
+    if "Benchmark" in rest and len(missed := held(rest[["Benchmark"]])):
+        page.table(missed, "In the benchmark alone", share_format(missed["Benchmark"]))
+
+
+def weights_section(page: Page, table: pd.DataFrame) -> None:
+    """The picture of the same table."""
+    shown = held(table.filter(["Weight", RISK_SHARE]))
+    if shown.empty:
+        return
+    heading, caption = "Weights", "The weight of each asset that is held."
+    if RISK_SHARE in shown:
+        heading = "Weight and risk"
+        caption = "Each holding's weight, and its share of the portfolio's variance."
+    page.section(heading, half=True)
+    page.plot(caption, bars, shown, heading, "holdings")
+
+
+def held(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows whose first column is not zero, from its highest to its lowest."""
+    rows = table[table.iloc[:, 0].abs() >= VISIBLE]
+    return rows.iloc[np.argsort(-rows.iloc[:, 0].to_numpy(), kind="stable")]
+
+
+def share_format(shares: pd.Series) -> str:
+    """Among thousands of names a typical share needs a third decimal."""
+    sizes = shares.abs()
+    return ".3%" if sizes[sizes >= VISIBLE].median() < _SMALL_SHARE else ".2%"

@@ -6,9 +6,10 @@ import pandas as pd
 
 from riskopt.analysis import Analysis, analyze
 from riskopt.analysis.expected import VISIBLE
+from riskopt.analysis.measures import risk_shares
 from riskopt.data.market import Market
 from riskopt.errors import RiskoptError
-from riskopt.factors.pca import PCA
+from riskopt.factors.pca import PCA, spectrum_is_affordable
 from riskopt.models.core.strategy import Strategy
 from riskopt.report import bets, glossary, holdings, optima, outline, words
 from riskopt.report.page import Page
@@ -29,9 +30,12 @@ def render(
     counted = outline.bets_of(strategy)
     weights = solution.weights / lens.book
     page.notes(solution.notes)
+    positions = weights.to_frame("Weight")
     analysis: Analysis | None = None
     try:
-        analysis = analyze(weights, lens.market, counted or PCA())
+        if counted is not None or spectrum_is_affordable(lens.market):
+            analysis = analyze(weights, lens.market, counted or PCA())
+        positions[parts.RISK_SHARE] = risk_shares(weights.to_numpy(), lens.market)
     except RiskoptError as error:
         page.notes([f"The split of risk was left out. {error}"])
 
@@ -49,27 +53,29 @@ def render(
     doubt = "" if proved else " It is not proved that no better portfolio exists."
     page.text(lens.basis(solution.weights) + doubt)
     table = outline.holdings(solution.weights, market) / lens.book
-    parts.holdings_section(page, weights, analysis, table.filter(["benchmark", "active"]))
+    positions = positions.join(table.filter(["benchmark", "active"]).rename(columns=str.capitalize))
+    parts.holdings_section(page, positions)
     if analysis is not None:
         page.text(_spread(analysis, counted is None))
     if any(isinstance(term, ENC) for term in lens.terms):
-        page.text(glossary.MEANINGS["ENC"])
+        page.glossary(glossary.MEANINGS["ENC"])
     if orders is not None:
         _orders(page, orders, market)
     elif "trade" in table:
         _trades(page, table)
+    parts.weights_section(page, positions)
     if solution.path is not None:
-        page.section("Path")
+        page.section("Path", half=True)
         caption = "Only the first period is traded now. The later ones are what the plan expects."
         page.plot(caption, holdings.path, solution, market.previous)
     parts.constraints_section(page, solution)
     if analysis is not None and counted is not None:
-        page.section("Bets")
+        page.section("Bets", half=True)
         caption = f"How the variance is shared among {phrases.factors_named(counted)}."
         page.plot(caption, bets.diversification, analysis)
-        page.text(f"{glossary.MEANINGS['ENB']} The count under Result is by entropy (order 1).")
+        page.glossary(glossary.MEANINGS["ENB"], "The count under Result is by entropy (order 1).")
     if solution.optima is not None:
-        page.section("Search")
+        page.section("Search", half=True)
         caption = "The problem is not convex, so it was solved from many starting points."
         page.plot(caption, optima.search, solution)
     if strategy is not None:
@@ -79,17 +85,17 @@ def render(
 
 
 def _trades(page: Page, table: pd.DataFrame) -> None:
-    page.section("Trades")
+    page.section("Trades", half=True)
     traded = table[table["trade"].abs() >= VISIBLE].sort_values("trade", ascending=False)
     if traded.empty:
         page.text("There are none.")
         return
     shown = traded[["previous", "trade", "weight"]].rename(columns=str.capitalize)
-    page.table(shown, "Asset", ".2%")
+    page.table(shown, "Asset", parts.share_format(shown["Trade"]), shown["Trade"])
 
 
 def _orders(page: Page, orders: pd.DataFrame, market: Market) -> None:
-    page.section("Orders")
+    page.section("Orders", half=True)
     traded = orders[orders["trade"] != 0]
     amounts = traded["trade"] * traded["price"]
     money = {
@@ -105,8 +111,9 @@ def _orders(page: Page, orders: pd.DataFrame, market: Market) -> None:
     else:
         shown = traded.assign(amount=amounts).sort_values("amount", ascending=False)
         formats = {"Trade": ",.12g", "Price": ",.6g", "Amount": ",.2f", "Shares": ",.12g"}
-        shown = shown.rename(columns=str.capitalize)[[*formats, "Weight"]]
-        page.table(shown, "Asset", formats | {"Weight": ".2%"})
+        shown = shown.rename(columns=str.capitalize)[[*formats, "Weight"]].astype(float)
+        formats["Weight"] = parts.share_format(shown["Weight"])
+        page.table(shown, "Asset", formats, shown["Amount"])
     if len(forced := traded.index.difference(market.assets)):
         page.text(
             f"Closed because the data has no returns for them: {', '.join(map(str, forced))}."
