@@ -89,8 +89,10 @@ class Page:
         rows = [(name, [*map(cell, row, specs)]) for name, *row in table.itertuples(name=None)]
         head = [corner, *table.columns]
         narrow = all(len(str(name)) <= _NARROW for name in table.index)
-        ranked = [] if sizes is None else np.argsort(-sizes.abs().to_numpy(float), kind="stable")
-        largest = [rows[place] for place in ranked[:_LARGEST]]
+        largest = []
+        if sizes is not None:
+            ranked = np.argsort(-sizes.abs().to_numpy(float), kind="stable")
+            largest = [rows[place] for place in ranked[:_LARGEST]]
         folded = len(rows) > _FOLDED_ABOVE
         self._add("table", head=head, rows=rows, folded=folded, largest=largest, narrow=narrow)
 

@@ -136,7 +136,7 @@ def test_the_trades_are_listed_apart(report, folder):
     (folder / "held.csv").write_text("asset,weight\nE,0.8\nF,0.2\n")
     model = "Model(minimize=Turnover(), constraints=[Weights(['E']) <= 0.7, Weights(['F']) >= 0.3])"
     text = words(report("solve", model, "returns.csv", "--previous", "held.csv"))
-    assert "Trade Weight F 20.00% 10.00% 30.00% E 80.00% -10.00% 70.00% Constraints" in text
+    assert "Trade Weight F 20.00% 10.00% 30.00% E 80.00% -10.00% 70.00% Weight and risk" in text
 
 
 def test_an_answer_without_a_proof_says_so(report):

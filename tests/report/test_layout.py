@@ -44,7 +44,7 @@ def test_holdings_are_sorted_without_zeros_and_the_trades_stand_beside_them():
     )
     model = ro.Model(minimize=ro.Variance(), constraints=[ro.Weights() == target])
     report = ro.report.html(model.solve(market), market)
-    held, rest = section(report, "Holdings").split("Not held: 1 of the 4 assets.")
+    held, rest = section(report, "Holdings").split("Not held: 1 of the 4 assets (B).")
     assert (row_names(held), row_names(rest)) == (["C", "A", "D"], ["B"])
     assert f"{0.81 / (0.09 + 0.81 + 0.04):.2%}" in held
     assert re.findall('class="half">\n<h2>(.*)</h2>', report.text)[:2] == ["Holdings", "Trades"]

@@ -26,8 +26,9 @@ def render(subject: str, curve: Curve) -> str:
     sizes = weights.abs().max().sort_values(ascending=False, kind="stable")
     held = sizes[sizes >= VISIBLE]
     page.table(weights.T.loc[held.index], "Asset, by point", parts.share_format(held), held)
-    if rest := len(sizes) - len(held):
-        page.text(f"Under {VISIBLE:.3%} at every point: {rest:,} of the {len(sizes):,} assets.")
+    if len(rest := sizes.index.drop(held.index)):
+        count = f"{len(rest):,} of the {len(sizes):,} assets"
+        page.text(f"Under {VISIBLE:.3%} at every point: {count} ({parts.first_few(rest)}).")
     if curve.lens.strategy is not None:
         parts.model_section(page, curve.lens.strategy, curve.lens.worded)
     parts.data_section(page, curve.lens.data)

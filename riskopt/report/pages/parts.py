@@ -25,6 +25,7 @@ from riskopt.values import Value, same
 
 RISK_SHARE = "Share of risk"
 _SMALL_SHARE = 0.002
+_MOST_NAMED = 8
 _LONGEST_RULE = 600
 _MOST_ASSUMED = 20  # assets whose moments a page lists
 
@@ -114,10 +115,9 @@ def constraints_section(page: Page, solution: Solution) -> None:
     rows = []
     for name in table.index[table["binding"]]:
         members, count = binding.loc[name].index, len(elements.loc[name])
-        named = ", ".join(map(str, members[:8])) + ", …" * (len(members) > 8)
         broken = table.loc[name, "slack"] < -1e-6 * (abs(table.loc[name, "bound"]) or 1)
         state = "Broken, or at its bound," if count > 1 else "Broken"
-        where = f" on {len(members)} of {count}: {named}" if count > 1 else ""
+        where = f" on {len(members)} of {count}: {first_few(members)}" if count > 1 else ""
         rows.append((name, (state if broken else "Binds") + where))
     page.subheading(f"{len(rows)} of {len(table)} bind")
     page.facts(rows)
@@ -136,7 +136,7 @@ def holdings_section(page: Page, table: pd.DataFrame) -> None:
         page.table(shown, "Asset", share_format(shown["Weight"]), shown["Weight"])
     rest = table.drop(shown.index)
     if len(rest):
-        text = f"Not held: {len(rest):,} of the {len(table):,} assets."
+        text = f"Not held: {len(rest):,} of the {len(table):,} assets ({first_few(rest.index)})."
         if (gross := rest["Weight"].abs().sum()) >= VISIBLE:
             text += f" That counts weights under {VISIBLE:.3%}, which are {gross:.2%} in all."
         page.text(text)
@@ -161,6 +161,10 @@ def held(table: pd.DataFrame) -> pd.DataFrame:
     """The rows whose first column is not zero, from its highest to its lowest."""
     rows = table[table.iloc[:, 0].abs() >= VISIBLE]
     return rows.iloc[np.argsort(-rows.iloc[:, 0].to_numpy(), kind="stable")]
+
+
+def first_few(names: pd.Index) -> str:
+    return ", ".join(map(str, names[:_MOST_NAMED])) + ", …" * (len(names) > _MOST_NAMED)
 
 
 def share_format(shares: pd.Series) -> str:
