@@ -81,7 +81,8 @@ def sizes_of(term: Term, market: Market, points: Array, units: Units, total: Sum
             separable.append((abs(c), form))
             continue
         with np.errstate(all="ignore"):
-            values = np.abs([form.value(w) if form else part.evaluate(w, scoped) for w in points])
+            found = [form.value(w) if form else part.evaluate(w, scoped) for w in points]
+            values = np.abs(np.array(found))
         # A term with a ceiling matters near it, however far below the probes may fall.
         ceiling = abs(part.limits(market)[1]) or np.inf
         curved += abs(c) * min(float(values[np.isfinite(values)].max(initial=0)), ceiling)
