@@ -32,6 +32,7 @@ nav:
           - recipes.md
           - catalogue.md
           - plans.md
+          - taxes.md
           - allocation.md
           - diversification.md
           - estimation-risk.md

@@ -12,6 +12,7 @@ from . import (
 from .analysis import analyze, analyze_rolling, decompose, estimation_error, orders, performance
 from .attribution import attribute, attribute_returns
 from .backtesting import backtest
+from .data.account import Account
 from .data.market import Market
 from .data.simulation import simulate
 from .errors import (
@@ -35,6 +36,7 @@ from .io.side_files import (
     read_means,
     read_weights,
 )
+from .io.tax_lots import read_lots
 from .models.core.estimator import PortfolioEstimator
 from .models.core.frontier import frontier
 from .models.core.model import Model
@@ -75,10 +77,12 @@ from .terms import (
     ModifiedVaR,
     MomentGain,
     MVaRBets,
+    NoWashSale,
     OffSpan,
     Parity,
     PowerMean,
     Ratio,
+    RealizedGain,
     Ridge,
     RiskShare,
     RobustVolatility,
@@ -87,6 +91,7 @@ from .terms import (
     SmallestPosition,
     SmallestTrade,
     Sortino,
+    Tax,
     Term,
     Total,
     TrackingError,
@@ -110,6 +115,7 @@ __version__: str
 __all__ = [
     "ENB",
     "ENC",
+    "Account",
     "BorrowingCost",
     "BudgetGap",
     "CDaR",
@@ -146,12 +152,14 @@ __all__ = [
     "ModifiedES",
     "ModifiedVaR",
     "MomentGain",
+    "NoWashSale",
     "OffSpan",
     "Parity",
     "Plan",
     "PortfolioEstimator",
     "PowerMean",
     "Ratio",
+    "RealizedGain",
     "Ridge",
     "RiskShare",
     "RiskoptError",
@@ -163,6 +171,7 @@ __all__ = [
     "Solution",
     "SolverError",
     "Sortino",
+    "Tax",
     "Term",
     "Total",
     "TrackingError",
@@ -205,6 +214,7 @@ __all__ = [
     "read_columns",
     "read_covariance",
     "read_groups",
+    "read_lots",
     "read_means",
     "read_prices",
     "read_returns",

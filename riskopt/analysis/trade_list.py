@@ -10,15 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riskopt.analysis.account_trades import whole_trades
 from riskopt.analysis.breaches import breaches
 from riskopt.analysis.charges import Charges
 from riskopt.analysis.lots import nearest_lots
+from riskopt.data.account import CASH_ASSET, Account, TaxRules
 from riskopt.data.labels import aligned, as_floats, require_unique
 from riskopt.data.market import Data, as_market
 from riskopt.errors import DataError, ModelError, listing
 from riskopt.models.core.strategy import Strategy
 from riskopt.solvers.solution import Solution
 from riskopt.terms.base import Term
+from riskopt.terms.taxes import Tax, rules_of
 from riskopt.values import Array, number
 
 _DUST = 1e-8  # a smaller share of the value is a solver's rounding, not a position or a trade
@@ -29,12 +32,13 @@ def orders(
     weights: Any,
     prices: Any,
     *,
-    value: float,
+    value: float | None = None,
     held: Any = None,
     lot: Any = 1,
     model: Strategy | None = None,
     market: Data | None = None,
     costs: Term | float | None = None,
+    tax: Tax | None = None,
 ) -> pd.DataFrame:
     """The whole lots nearest to the weights that `value` can pay for.
 
@@ -43,7 +47,8 @@ def orders(
 
     Args:
         weights: By asset, or a Solution.
-        prices: By asset, or a table by date, of which the last row is taken.
+        prices: By asset, or a table by date, of which the last row is taken. Or a taxable
+            `Account`, which supplies `value` and `held` too.
         value: What the whole portfolio is worth, with its cash, in the prices' currency.
         held: The shares now held. One that the weights leave out is sold.
         lot: Shares in a lot: one number, or by asset.
@@ -51,11 +56,15 @@ def orders(
         market: Its cash asset, if it has one, is held as money and needs no price.
         costs: What trading costs, as a share of `value`: a term such as `TradingCost(0.001)`, or a
             rate on each trade. It is set aside from the cash, and purchases shrink to pay for it.
+        tax: With an account, the rates by which its lots are sold, least tax first. The default is
+            those of the Solution or the model; with none, the least gain goes first.
 
     Returns:
         A row an asset, with `shares`, `trade` and `weight`. `attrs["cash"]` is the money left,
         after `attrs["costs"]`. `attrs["notes"]` names any trade whose cost is not known.
         With a model, `attrs["broken"]` has a sentence for each constraint that the rounding breaks.
+        With an account, `attrs["lots"]` are the lots to sell, with each one's `gain`, `days` held,
+        `term` and `tax`; and `attrs["account"]` is the account afterwards.
 
     Examples:
         >>> import riskopt as ro
@@ -66,7 +75,14 @@ def orders(
         >>> table["trade"].tolist(), round(table.attrs["costs"], 2), round(table.attrs["cash"], 2)
         ([98], 19.6, 0.4)
     """
-    number(value, "value", lambda money: 0 < money < math.inf, "a positive amount of money")
+    account = prices if isinstance(prices, Account) else None
+    if account is not None:
+        if value is not None or held is not None:
+            raise DataError("The account supplies value and held. Leave them out.")
+        prices, value, held = account.prices, account.value, account.shares
+    elif tax is not None:
+        raise ModelError("tax is charged on an account's lots. Give an Account for the prices.")
+    value = number(value, "value", lambda money: 0 < money < math.inf, "a positive amount of money")
     if model is not None and market is None:
         raise ModelError("A model's constraints are checked on its data. Give market too.")
     data = None if market is None else as_market(market)
@@ -76,6 +92,8 @@ def orders(
     names = pd.Index(list(dict.fromkeys([*wanted.index, *owned.index[owned != 0]])), name="asset")
     if data is not None and data.cash is not None:
         names = names.drop(data.cash, errors="ignore")
+    elif account is not None and solution is not None:
+        names = names.drop(solution.facts.get(CASH_ASSET), errors="ignore")
     w, before = (given.reindex(names, fill_value=0.0).to_numpy() for given in (wanted, owned))
     w = np.where(np.abs(w) > _DUST, w, 0.0)
     price = _positive(_last(prices), names, w != 0, "price")
@@ -83,8 +101,15 @@ def orders(
     if costs is not None:  # a sale that has no price has no known cost either
         _positive(_last(prices), names, before != 0, "price")
     charges = Charges(costs, pd.Series(before * price / value, names), data, value)
-    shares, cost = _affordable(w * value, price, lots, before, value, charges.of)
-    table = pd.DataFrame({"shares": shares, "trade": shares - before}, names)
+    if account is None:
+        shares, cost = _affordable(w * value, price, lots, before, value, charges.of)
+        trades = shares - before
+    else:
+        rules = _rules(solution, model, tax)
+        trades, cost = whole_trades(account, pd.Series(w, names), rules, price, lots, charges.of)
+        after, sold = account.after(pd.Series(trades, names), rules, cost)
+        shares = after.shares.reindex(names, fill_value=0.0).to_numpy()
+    table = pd.DataFrame({"shares": shares, "trade": trades}, names)
     if (table == table.round()).all(axis=None):
         table = table.astype("int64")
     table["weight"] = shares * price / value
@@ -95,7 +120,18 @@ def orders(
     if model is not None and data is not None:
         rounded = table["weight"].reindex(data.assets, fill_value=0.0).to_numpy()
         table.attrs["broken"] = breaches(model, data, rounded, left / value, solution)
+    if account is not None:
+        table.attrs.update(account=after, lots=sold)
     return table
+
+
+def _rules(solution: Solution | None, model: Strategy | None, tax: Tax | None) -> TaxRules:
+    """The order of selling that the weights were chosen under, or else that of `tax`."""
+    rules = TaxRules.from_facts({} if solution is None else solution.facts)
+    rules = rules if rules != TaxRules() else rules_of(model) or rules
+    if tax is not None and not isinstance(tax, Tax):
+        raise ModelError(f"tax takes the rates, as in Tax(0.408, 0.238); got {tax!r}.")
+    return rules if tax is None else tax.ruling(TaxRules(window=rules.window))
 
 
 def _affordable(

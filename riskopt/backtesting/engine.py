@@ -21,8 +21,10 @@ from riskopt.backtesting.measures import interest_on
 from riskopt.backtesting.result import Backtest
 from riskopt.backtesting.schedule import Period, label, lists_dates, schedule
 from riskopt.backtesting.strategies import by_name, is_weights, text_of, weight_entries
+from riskopt.backtesting.taxed import first_row_after, opened, require_untaxed, rules_by_strategy
 from riskopt.backtesting.universe import Universe, checked_table
 from riskopt.backtesting.walk import Walk
+from riskopt.data.account import Account
 from riskopt.data.columns import Column
 from riskopt.data.market import Market
 from riskopt.data.mix import as_mix, parted
@@ -32,6 +34,7 @@ from riskopt.errors import DataError, ModelError, listing
 from riskopt.solvers.options import Multistart, Options
 from riskopt.terms.base import Term
 from riskopt.terms.inputs import INPUTS, inputs_of
+from riskopt.terms.taxes import Tax
 from riskopt.values import choose, number, worker_count
 
 _FREE_START = (
@@ -78,6 +81,8 @@ def backtest(
     unfunded: Any = None,
     annualized: bool = False,
     certify: bool = False,
+    account: Account | None = None,
+    tax: Tax | None = None,
 ) -> Backtest:
     """Fit each strategy on the rows before a rebalance, hold it until the next, and repeat.
 
@@ -136,6 +141,9 @@ def backtest(
         unfunded: The names of futures and forwards, which use no budget and earn no interest.
         annualized: `risk_free`, `mean` and `cov` are for a year, and are divided by its rows.
         certify: As in `solve`. Without it, no window seeks a certificate of modified VaR.
+        account: A taxable Account to start from, on the first row after its date, in place of
+            `previous` and `value`. The result then has `taxes`, `after_tax` and `accounts`.
+        tax: The rates that the account pays. The default is those of the strategies' own Tax.
 
     Examples:
         >>> import riskopt as ro
@@ -177,9 +185,12 @@ def backtest(
         index=index,
         value=value,
         unfunded=unfunded,
+        account=account,
     )
     if (mix := as_mix(own["index"], returns)) is not None:
         returns, _, _, own["index"], _ = parted(mix, returns, None, None)
+    account = own["account"]
+    require_untaxed(tax, costs, account is not None)
     table, tidied = checked_table(returns)
     held, unheld = checked_holdings(own["previous"], table.columns, "the previous holdings")
     periods_per_year = own["periods_per_year"]
@@ -193,8 +204,13 @@ def backtest(
         own |= {k: per_row(v, periods_per_year) for k, v in annual.items() if v is not None}
     assets = Market(
         columns=pd.DataFrame(index=table.columns),
-        **{k: own[k] for k in ("cash", "value", "unfunded")},
+        **{k: own[k] for k in ("cash", "value", "unfunded", "account")},
     )
+    earliest = 0
+    if account is not None:
+        if held is not None or assets.unfunded or hold != "drift":
+            raise ModelError("An account supplies previous, and takes no unfunded or hold.")
+        held, earliest = assets.previous_vector, first_row_after(account, table.index)
     inputs = Inputs(
         table, mean=own["mean"], cov=own["cov"], columns=own["columns"], universe=universe
     )
@@ -212,7 +228,7 @@ def backtest(
         rebalance = list(rebalance)  # a table's own dates mean a trade after each of its entries
         own_dates = (w.index for w in named.values() if isinstance(w, pd.DataFrame))
         rebalance = None if any(list(dates) == rebalance for dates in own_dates) else rebalance
-    periods, skipped = _periods(inputs, list(tables.values()), window, rebalance, start, end)
+    periods, skipped = _periods(inputs, [*tables.values()], window, rebalance, start, end, earliest)
     chooser = Universe(
         table,
         assets,
@@ -236,6 +252,9 @@ def backtest(
         name: Ledger(Costs(costs, inputs, assets), hold == "drift", held, assets.value)
         for name in named
     }
+    if account is not None:
+        paying = rules_by_strategy(named, tax)
+        ledgers = opened(ledgers, account, paying, chooser, periods[0].start, risk_free)
     cached = Cache(cache, rules, options)
     walk = Walk(rules, tables, ledgers, chooser, periods, options, cached, interest)
     walk.run(on_error == "raise", n_jobs, cluster, progress or (lambda done, total: None))
@@ -259,11 +278,18 @@ def backtest(
     }
     rarer = {"draw": draw, "value": assets.value, "max_age": max_age, "cash": assets.cash}
     rarer |= {"halts": None if halts == "sell" else halts, "unfunded": [*assets.unfunded] or None}
+    rarer |= {"tax": tax and repr(tax)}
     return walk.result(notes, settings | {k: v for k, v in rarer.items() if v is not None})
 
 
 def _periods(
-    inputs: Inputs, tables: list[Entries], window: Any, rebalance: Any, start: Any, end: Any
+    inputs: Inputs,
+    tables: list[Entries],
+    window: Any,
+    rebalance: Any,
+    start: Any,
+    end: Any,
+    earliest: int,
 ) -> tuple[list[Period], list[str]]:
     """The holding periods, each with an entry of every input; and a note on unused dates."""
     rows = inputs.clock.rows
@@ -273,9 +299,8 @@ def _periods(
         raise ModelError(
             'Say when to trade: rebalance takes a count of rows, a span such as "3M", or dates.'
         )
-    earliest = 0
     if window is None or rebalance is None:  # the inputs then say when a backtest can start
-        earliest = min(max((each.first_row for each in needed), default=0), len(rows) - 1)
+        earliest = min(max([earliest, *(each.first_row for each in needed)]), len(rows) - 1)
     arrivals = [row for each in dated for row in each.arrivals]
     periods = schedule(rows, window, rebalance, start, end, earliest, arrivals)
     for each in needed:

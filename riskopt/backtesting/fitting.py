@@ -14,6 +14,7 @@ from riskopt.backtesting.first_trade import out_of_cash
 from riskopt.backtesting.halts import around_frozen
 from riskopt.backtesting.universe import Window
 from riskopt.caching import one_call
+from riskopt.data.account import Account
 from riskopt.data.labels import aligned
 from riskopt.data.market import Market
 from riskopt.errors import DataError, RiskoptError, listing
@@ -50,11 +51,13 @@ class Holdings(NamedTuple):
         weights: For every asset of the backtest; None before the first trade, out of cash.
         value: The wealth, in money, if it is known.
         frozen: True for the holdings that a Model must keep as they are; None for none.
+        account: The lots, where the weights are those of a taxable account.
     """
 
     weights: Array | None
     value: float | None
     frozen: Array | None = None
+    account: Account | None = None
 
 
 Outcome: TypeAlias = Fit | RiskoptError
@@ -140,6 +143,7 @@ def _fit(
     if held is not None:
         weights = np.zeros(len(window.universe)) if held.weights is None else held.weights
         market = market.revised(previous=weights[window.columns])
+        market.account = held.account
     try:
         if isinstance(strategy, Strategy):
             strategy, waived = _restated(strategy, unheld, window, held)

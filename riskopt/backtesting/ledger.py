@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from riskopt.backtesting.costs import Costs
+from riskopt.data.account import Account
+from riskopt.errors import RiskoptError
 from riskopt.values import Array
 
 
@@ -74,6 +76,8 @@ class Ledger:
         value: The wealth to start from, in money, if it matters.
     """
 
+    account: Account | None = None
+
     def __init__(self, costs: Costs, drift: bool, held: Array | None, value: float | None) -> None:
         self.charges, self.drift, self.opened = costs, drift, held is not None
         self.held = np.zeros(len(costs.risky)) if held is None else held
@@ -82,6 +86,12 @@ class Ledger:
         self.turnover: list[Array] = []
         self.costs: list[Array] = []
         """For each period, a row a row and a column a kind of cost."""
+        self.taxes: list[Array] = []
+        """For each period, the share of wealth that is due at the start of each row, if any is."""
+
+    def refusal(self, target: Array) -> RiskoptError | None:
+        """Why these weights cannot be held, if they cannot."""
+        return None
 
     @property
     def previous(self) -> Array | None:

@@ -13,6 +13,7 @@ from riskopt.backtesting.measures import against, compound_return, interest_on, 
 from riskopt.backtesting.overfitting import Overfitting, deflated_sharpe, overfitting
 from riskopt.backtesting.schedule import label, rows_between
 from riskopt.backtesting.significance import sharpe_test
+from riskopt.data.account import Account
 from riskopt.errors import DataError, ModelError, listing, suggestion
 from riskopt.values import Array, number
 
@@ -41,6 +42,9 @@ class Backtest:
         cost_parts: By strategy: `costs`, with a column for each kind.
         duals: By strategy: a row a rebalance and a column a constraint, as in
             `Solution.constraints`. It is NaN where the solve gave none.
+        taxes: With an account, like `returns`: the tax on the trade at the start of each row, as a
+            share of wealth. It is negative for a loss. `returns` are before it.
+        accounts: With an account, by strategy: the account after the last row.
     """
 
     returns: pd.DataFrame
@@ -57,9 +61,17 @@ class Backtest:
     benchmark: pd.Series | None = None
     cost_parts: dict[str, pd.DataFrame] = field(default_factory=dict)
     duals: dict[str, pd.DataFrame] = field(default_factory=dict)
+    taxes: pd.DataFrame | None = None
+    accounts: dict[str, Account] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"cost_parts": {}, "duals": {}, **state})  # an older pickle has none
+        # An older pickle has none of these.
+        vars(self).update({"cost_parts": {}, "duals": {}, "accounts": {}, **state})
+
+    @property
+    def after_tax(self) -> pd.DataFrame:
+        """The returns, with each tax paid, or received for a loss, on the day of its trade."""
+        return self.returns if self.taxes is None else (1 - self.taxes) * (1 + self.returns) - 1
 
     def __repr__(self) -> str:
         dates = self.returns.index
@@ -85,7 +97,8 @@ class Backtest:
         period. Each turnover column names its convention. `enc`, `enb`, `risk_weight_index`,
         `factors` (K) and `intensity` are averages over the portfolios held.
         `compound_return`, `tracking_error` and `information_ratio` are annual too. The last two
-        are against the benchmark, or with none, against `reference`.
+        are against the benchmark, or with none, against `reference`. With an account,
+        `after_tax_return` is the compound return after `total_tax`.
 
         Args:
             alpha: The tail probability of VaR and modified VaR.
@@ -118,6 +131,10 @@ class Backtest:
         rival = np.full(len(earned), np.nan) if other is None else other.to_numpy()[rows]
         table["tracking_error"], table["information_ratio"] = against(earned, rival, year or 1)
         table["total_cost"] = np.nan if self.costs is None else self.costs.iloc[rows].sum()
+        if self.taxes is not None:
+            kept = self.after_tax.to_numpy()[rows]
+            table["after_tax_return"] = compound_return(kept, year or 1)
+            table["total_tax"] = self.taxes.iloc[rows].sum()
         table.attrs["annualized"] = year is not None
         return table
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from riskopt.data.account import Account
 from riskopt.errors import DataError
 from riskopt.solvers.solution import jsonable
 
@@ -42,8 +43,11 @@ def dumps(fields: Mapping[str, Any]) -> str:
             k: _columns(fields[k].assign(date=index.get_indexer(fields[k]["date"]))) for k in _LISTS
         },
     }
-    if fields.get("costs") is not None:
-        document["costs"] = _columns(fields["costs"])
+    for key in ("costs", "taxes"):
+        if fields.get(key) is not None:
+            document[key] = _columns(fields[key])
+    if fields.get("accounts"):
+        document["accounts"] = {name: _account(each) for name, each in fields["accounts"].items()}
     if fields.get("benchmark") is not None:
         document["benchmark"] = jsonable(fields["benchmark"].tolist())
     for key in ("cost_parts", "duals"):
@@ -67,11 +71,15 @@ def loads(text: str | bytes) -> dict[str, Any]:
             **{key: saved[key] for key in _PLAIN},
             **{
                 key: pd.DataFrame(saved[key], index, dtype=float)
-                for key in ("returns", "turnover", *saved.keys() & {"costs"})
+                for key in ("returns", "turnover", *saved.keys() & {"costs", "taxes"})
             },
             **{
                 key: pd.Series(saved[key], index, float, key)
                 for key in saved.keys() & {"benchmark"}
+            },
+            "accounts": {
+                name: Account(**each | {"prices": dict(each["prices"])})
+                for name, each in saved.get("accounts", {}).items()
             },
             "risk_free": pd.Series(saved["risk_free"], index, name="risk_free"),
             "weights": {
@@ -89,6 +97,17 @@ def loads(text: str | bytes) -> dict[str, Any]:
             f"This is not a saved backtest ({type(error).__name__}: {error}). Give the whole text "
             "that Backtest.to_json() wrote."
         ) from error
+
+
+def _account(account: Account) -> dict[str, Any]:
+    tables = {"lots": account.lots, "sales": account.sales}
+    dates = {"lots": "acquired", "sales": "date"}
+    return {
+        **{k: _columns(t.assign(**{dates[k]: t[dates[k]].astype(str)})) for k, t in tables.items()},
+        "prices": jsonable(list(account.prices.items())),
+        "cash": account.cash,
+        "date": str(account.date.date()),
+    }
 
 
 def _plain(value: Any) -> Any:

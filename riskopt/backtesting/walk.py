@@ -146,7 +146,7 @@ class Walk:
         self, name: str, period: Period, frozen: Array | None = None, shown: Array | None = None
     ) -> Outcome:
         ledger, window = self.ledgers[name], self.universe.window(period, shown)
-        held = Holdings(ledger.previous, ledger.value, frozen)
+        held = Holdings(ledger.previous, ledger.value, frozen, ledger.account)
         path = self.cache.paths(window, held).get(name)
         if (saved := self.cache.read(path)) is not None:
             return saved
@@ -162,6 +162,8 @@ class Walk:
     def _advance(self, name: str, period: Period, outcome: Outcome) -> None:
         ledger, universe = self.ledgers[name], self.universe
         date, notes = universe.dates[period.start], []
+        if isinstance(outcome, Fit):
+            outcome = ledger.refusal(outcome.weights) or outcome
         if isinstance(outcome, RiskoptError):
             self.failures.append((date, name, outcome))
             outcome = Fit(ledger.held, {"optimality": "failed"}, [], [], {})
@@ -217,6 +219,7 @@ class Walk:
             name: pd.DataFrame(np.concatenate(ledger.costs), rows, ledger.charges.kinds)
             for name, ledger in ledgers
         }
+        taxes = {name: np.concatenate(each.taxes) for name, each in ledgers if each.taxes}
         return Backtest(
             returns=pd.DataFrame({name: np.concatenate(b.returns) for name, b in ledgers}, rows),
             weights={
@@ -234,5 +237,7 @@ class Walk:
             costs=pd.DataFrame({name: paid.sum(axis=1) for name, paid in parts.items()}),
             benchmark=self._benchmark(),
             cost_parts=parts,
+            taxes=pd.DataFrame(taxes, rows) if taxes else None,
+            accounts={name: each.account for name, each in ledgers if each.account},
             duals={name: pd.DataFrame([f.duals for f in fits], dates) for name, fits in fitted},
         )

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from riskopt.cli.display import plain, print_table
+from riskopt.cli.display import plain, print_facts, print_table
 from riskopt.cli.options import DataOptions
 from riskopt.cli.side_inputs import read_side
 from riskopt.errors import DataError, listing
@@ -80,13 +80,13 @@ class Account:
         from riskopt.analysis import orders
 
         settings: dict[str, Any] = {"value": self.value, "held": self.held, "lot": self.lot}
-        costs = _own_costs(model)
+        costs = own_costs(model)
         table = orders(solution, self.prices, **settings, model=model, market=market, costs=costs)
         table["price"] = self.prices.reindex(table.index)
         return table[(table["shares"] != 0) | (table["trade"] != 0)]
 
 
-def _own_costs(model: Strategy) -> Term | None:
+def own_costs(model: Strategy) -> Term | None:
     """The model's trading costs, from its objective if it has any there.
 
     Their coefficients are left out: those say how much it minds a cost, not what is paid.
@@ -186,6 +186,12 @@ def show_orders(table: pd.DataFrame, value: float) -> None:
     """Print the orders for a person to read."""
     print()
     print_table(table, "Order", {"shares": ".12g", "trade": ".12g", "weight": ".2%"})
+    if len(sold := table.attrs.get("lots", ())):
+        from riskopt.report import outline
+
+        shown = outline.lots_sold(sold)
+        print_table(shown, "Lot to sell", dict.fromkeys(shown, ",.2f") | {"shares": ".12g"})
+        print_facts(outline.realized(sold))
     if "costs" in table.attrs:
         print(f"Costs:      {table.attrs['costs']:,.2f} set aside")
     print(f"Cash left:  {table.attrs['cash']:,.2f} of {value:,.2f}")

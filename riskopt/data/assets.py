@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from riskopt.caching import cached_property
+from riskopt.data.account import Account, TaxRules
 from riskopt.data.columns import Column
 from riskopt.data.labels import aligned, group_of_each, located, positions, require_unique
 from riskopt.errors import DataError
@@ -23,6 +24,9 @@ class Assets:
     cash: Any = None
     unfunded: tuple[Any, ...] = ()
     value: float | None = None
+    account: Account | None = None
+    tax_rules: TaxRules | None = None
+    """In a solve, the model's: they give all its terms one order of selling lots."""
     _columns: pd.DataFrame | None = None
     _previous: Array | None
     _benchmark: Array | None
@@ -119,6 +123,16 @@ class Assets:
         if isinstance(groups, Column):
             groups = groups.entries(self._columns, self.assets, self.cash)
         return group_of_each(self._with_cash(groups, self.cash), self.assets)
+
+    def _hold(self, account: Any, **supplied: Any) -> None:
+        """Take the holdings and the value from an account. They may not be `supplied` too."""
+        if not isinstance(account, Account):
+            raise DataError(f"account takes an Account; got {type(account).__name__}.")
+        for name in (name for name, given in supplied.items() if given is not None):
+            raise DataError(f"The account supplies {name}. Give one or the other.")
+        account.require_within(self.assets, self.cash)
+        self.account, self.value = account, account.value
+        self._previous = account.weights_in(self.assets, self.cash)
 
     def _series(self, vector: Array | None) -> pd.Series | None:
         return None if vector is None else pd.Series(vector, self.assets, copy=True)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from riskopt.caching import cached_property, remembered
+from riskopt.data.account import Account
 from riskopt.data.assets import checked_unfunded, checked_value
 from riskopt.data.columns import checked_columns, named_in
 from riskopt.data.covariance import Covariance, SampleCovariance, checked_covariance
@@ -53,6 +54,8 @@ class Market(Indexed):
         unfunded: The names of futures and forwards. Their weights are notional, and lie outside
             the budget; their returns are those of the contract, with no interest.
         annualized: `mean` and `cov` are for a year, whatever the rows' frequency.
+        account: A taxable `Account`, for `Tax` and `NoWashSale`. It supplies `previous` and
+            `value`.
 
     Examples:
         >>> import riskopt as ro
@@ -90,6 +93,7 @@ class Market(Indexed):
         value: float | None = None,
         unfunded: Any = None,
         annualized: bool = False,
+        account: Account | None = None,
     ) -> None:
         self._history: History | None = None
         if (weights := as_mix(index, returns)) is not None:
@@ -121,6 +125,8 @@ class Market(Indexed):
         mean = self.mean_with_cash(mean, year)
         self._mean = None if mean is None else aligned(mean, self.assets, "the mean") / year
         self._previous, unheld = checked_holdings(previous, self.assets, "the previous holdings")
+        if account is not None:
+            self._hold(account, previous=previous, value=value)
         self._benchmark, outside = checked_holdings(benchmark, self.assets, "the benchmark")
         self.notes += (*unheld, *outside)
         self.groups = None if groups is None else self.group_of_each(groups)
@@ -245,13 +251,14 @@ class Market(Indexed):
         return {
             "mean": self._series(self._mean),
             "cov": None if self._risk is None else model or self.cov,
-            "previous": self.previous,
+            "previous": None if self.account else self.previous,
             "benchmark": self.benchmark,
             "groups": self.groups,
             "columns": self._columns,
             "cash": self.cash,
             "index": self.index,
-            "value": self.value,
+            "value": None if self.account else self.value,
+            "account": self.account,
             "unfunded": self.unfunded or None,
         }
 
@@ -392,6 +399,7 @@ class Market(Indexed):
         )
         market._risk = None if self._risk is None else self._risk.take(columns)
         market.mix = self.mix and self.mix.within(self._risk, columns)
+        market.account = self.account
         return market
 
     def of_rows(self, values: Array, index: Array | None, notes: tuple[str, ...] = ()) -> Market:
@@ -410,6 +418,7 @@ class Market(Indexed):
             unfunded=self.unfunded,
         )
         market.mix = self.mix and Mix(self.mix.name)
+        market.account = self.account
         return market
 
     def with_index_as_asset(self) -> Market:

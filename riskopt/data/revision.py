@@ -19,7 +19,7 @@ _HOLDINGS = {"previous": "the previous holdings", "benchmark": "the benchmark"}
 _FIXED = {"self", "periods_per_year", "gaps", "notes", "cash", "unfunded", "annualized"}
 REPLACEABLE = frozenset(inspect.signature(Market.__init__).parameters) - _FIXED
 """The arguments of Market that are data. The others say what the data means."""
-SEPARATE = frozenset({"mean", "cov", "value", "groups", "columns", *_HOLDINGS})
+SEPARATE = frozenset({"mean", "cov", "value", "groups", "columns", "account", *_HOLDINGS})
 """Those that nothing else in a Market is worked out from."""
 
 
@@ -28,6 +28,9 @@ def with_inputs(market: Market, inputs: Mapping[str, Any]) -> Market:
     for name, given in inputs.items():
         if given is None:
             raise DataError(f"{name} is None. Give its values, or leave it out.")
+    if market.account or "account" in inputs:
+        for name in inputs.keys() & {"previous", "value"}:
+            raise DataError(f"The account supplies {name}. Give another account in its place.")
     if "columns" in inputs:
         inputs = {**inputs, "columns": _merged_columns(market, inputs["columns"])}
     if market.given_periods != 1:
@@ -46,6 +49,9 @@ def with_inputs(market: Market, inputs: Mapping[str, Any]) -> Market:
             new = new.with_covariance(_as_table(given))
         elif name == "value":
             new.value = checked_value(given)
+        elif name == "account":
+            new._hold(given)
+            new.notes = _without_notes_on(new.notes, "previous")
         elif name == "groups":
             new.groups = market.group_of_each(given)
         elif name == "columns":
@@ -89,6 +95,9 @@ def _rebuilt(market: Market, inputs: Mapping[str, Any]) -> Market:
         market = market.with_covariance(_as_table(inputs["cov"]))
         inputs = {name: given for name, given in inputs.items() if name != "cov"}
     arguments, notes = {**market.given, **inputs}, market.notes
+    if "account" in inputs:
+        arguments |= {"previous": None, "value": None}
+        notes = _without_notes_on(notes, "previous")
     if "returns" in inputs:
         arguments["returns"] = _in_order(inputs["returns"], market.assets)
         dropped = market._history.notes if market._history else ()

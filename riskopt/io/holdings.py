@@ -188,9 +188,13 @@ def _is_money(rows: pd.DataFrame) -> Array:
 
 
 def _cash(table: Statement, cash: Array) -> Array:
-    """The money in each row of cash, which may stand under any of these headings."""
     amounts = pd.DataFrame({role: table.numbers(role, cash) for role in (VALUES, SHARES, PRICES)})
-    return np.asarray(amounts.bfill(axis=1)[VALUES].where(cash).fillna(0.0))
+    return np.where(cash, np.nan_to_num(money_in(amounts)), 0.0)
+
+
+def money_in(rows: pd.DataFrame) -> Array:
+    """The amount in each row, if it is one of cash: that may stand under any of these headings."""
+    return np.asarray(rows[[VALUES, SHARES, PRICES]].bfill(axis=1)[VALUES])
 
 
 def _by_asset(table: Statement, values: Array, apart: Array, what: str, *, add: bool) -> pd.Series:

@@ -75,6 +75,11 @@ _FACTS = {
     "distance": ("Distance", "from the weights that the rule gives with no constraints"),
     "clusters": ("Clusters", "the number that the tree was cut into"),
     "broken": ("Broken", "constraints that the blend does not meet"),
+    "short_rate": ("Short rate", "the tax on a short-term gain"),
+    "long_rate": ("Long rate", "the tax on a long-term gain"),
+    "holding_days": ("Holding days", "a lot that is older is long-term"),
+    "wash_sale_days": ("Wash-sale days", "the window in which a loss and a purchase may not meet"),
+    "cash_asset": ("Cash asset", "it stands for the account's money"),
     "cut_short": ("Cut short", "a time limit ended the solve, so another run may differ"),
 }
 # For each of a study's details: its heading, the format of its figures, and what they mean.

@@ -240,3 +240,20 @@ def _terms_in(value: object) -> Iterator[Term]:
     elif isinstance(value, Strategy | Constraint | tuple):
         for inner in value if isinstance(value, tuple) else vars(value).values():
             yield from _terms_in(inner)
+
+
+def lots_sold(sold: pd.DataFrame) -> pd.DataFrame:
+    """The lots that orders sell, as they are shown."""
+    shown = ["lot", "acquired", "shares", "basis", "days", "term", "gain", "tax"]
+    dated = sold.assign(acquired=sold["acquired"].dt.strftime("%Y-%m-%d"))
+    return dated.set_index("asset").filter(shown)
+
+
+def realized(sold: pd.DataFrame) -> list[tuple[str, str]]:
+    """Their gains and tax, in money."""
+    sums = {
+        f"{term.capitalize()}-term gain": sold["gain"][sold["term"] == term].sum()
+        for term in ("short", "long")
+    }
+    sums |= {"Tax": sold["tax"].sum()} if "tax" in sold else {}
+    return [(name, f"{amount:z,.2f}") for name, amount in sums.items()]

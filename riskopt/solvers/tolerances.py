@@ -136,6 +136,28 @@ ALL_BUT_MET, RESIDUAL_GAP = 1e-4, 1e-3
 """A shortfall of ENB that branching need not remove; and a gap blamed on a relaxed residual."""
 BETTER_OPTIMUM, NEARER_MISS = 1e-6, 1e-3
 """The gain in the objective, or else in the violation, that makes a start the search's leader."""
+SUM_EXCESS = 1e-8
+"""A separable sum that passes its scaled limit by less is within it."""
+LEAST_GAIN = 1e-9
+"""Of the objective: a swap that gains less is rounding error, and could cycle."""
+LEAST_STIFFNESS, LEAST_MOVE_SQUARED = 1e-6, 1e-8
+"""They let a riskless asset, and a weight on the edge of its interval, be branched on."""
+DIAGONAL_SHARE = 0.99
+"""Of the largest diagonal that can leave a Hessian, so that the rest has a Cholesky factor."""
+LEAST_RESIDUAL_VARIANCE, LEAST_DIAGONAL = 1e-8, 1e-4
+"""Of each variance, and of the residual ones: a smaller diagonal would lift no bound."""
+ROOT_TEMPERATURES, NODE_TEMPERATURES = (1e-1, 1e-4), (1e-1, 1e-3)
+"""The soft minimum's first and last: of a usual holding's own risk; and of the node's gap."""
+STAGE_SETTLED, IDLE_DAMPING = 0.5, 1e-9
+"""Of the temperature, the ascent that ends a stage; and what keeps an idle row's step finite."""
+PROXIMAL_CURVATURE = 1e-2
+"""Of the mean diagonal: the least that an asset has in a dual ascent. No bound rests on it."""
+ROWS_PRICED = 1e-5
+"""Of the objective's usual size: what a bound may lose to the multipliers of curved rows."""
+UNDECIDED = 1e-2
+"""A relaxation that gives a smaller share to an asset's other choices has made its choice."""
+WORTH_SWAPS = 1e-2
+"""Of the objective's parts: a rounded portfolio further from its bound is improved by swaps."""
 
 # Certificates for non-convex problems.
 

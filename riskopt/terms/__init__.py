@@ -34,6 +34,7 @@ from riskopt.terms.scenarios import (
     Semivariance,
     WorstLoss,
 )
+from riskopt.terms.taxes import NoWashSale, RealizedGain, Tax
 from riskopt.terms.trading import BorrowingCost, Leverage, Trades, TradingCost, Turnover
 from riskopt.terms.variables import Variable
 from riskopt.terms.variance import Ridge, RobustVolatility, TrackingError, Variance, Volatility
@@ -72,10 +73,12 @@ __all__ = [
     "ModifiedES",
     "ModifiedVaR",
     "MomentGain",
+    "NoWashSale",
     "OffSpan",
     "Parity",
     "PowerMean",
     "Ratio",
+    "RealizedGain",
     "Ridge",
     "RiskShare",
     "RobustVolatility",
@@ -84,6 +87,7 @@ __all__ = [
     "SmallestPosition",
     "SmallestTrade",
     "Sortino",
+    "Tax",
     "Term",
     "Total",
     "TrackingError",

@@ -126,9 +126,12 @@ class Constraint(Value):
 
     def __repr__(self) -> str:
         text = f"{self.term!r} {self.sense} {self.bound!r}"
-        calls = "" if self.name is None else f".named({self.name!r})"
-        calls += "" if self.price is None else f".soft({self.price!r})"
-        return f"({text}){calls}" if calls else text
+        return f"({text}){self._calls}" if self._calls else text
+
+    @property
+    def _calls(self) -> str:
+        named = "" if self.name is None else f".named({self.name!r})"
+        return named + ("" if self.price is None else f".soft({self.price!r})")
 
     def _repr_latex_(self) -> str:
         comparison, remark = constraint_parts(self)

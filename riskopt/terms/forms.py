@@ -203,7 +203,8 @@ class Rows:
 class Piecewise(Nonsmooth):
     """Σ above·max(Δ, 0) + below·max(−Δ, 0) + impact·|Δ|^(3/2), for Δ = w − breakpoints.
 
-    The rates are zero or more. Each array has an entry an asset, or several rows of them.
+    Each array has an entry an asset, or several rows of them. A breakpoint is concave where its
+    two rates sum to less than zero, as a tax's may.
     """
 
     breakpoints: Array
@@ -219,10 +220,14 @@ class Piecewise(Nonsmooth):
         rows = zip(self.breakpoints, self.above, self.below, impacts, strict=True)
         return [Piecewise(*row) for row in rows]
 
+    def bends(self, side: float) -> bool:
+        fits = side > 0 or (side < 0 and self.impact is None)
+        return fits and bool((side * (self.above + self.below) >= 0).all())
+
     @property
     def steepest(self) -> Array:
         """By asset, the most that the linear rates add up to."""
-        return np.asarray(np.atleast_2d(np.maximum(self.above, self.below)).sum(axis=0))
+        return np.asarray(np.atleast_2d(np.maximum(abs(self.above), abs(self.below))).sum(axis=0))
 
     def expression(self, w: cp.Expression) -> cp.Expression:
         total: cp.Expression = cp.Constant(0.0)

@@ -14,7 +14,11 @@ _ROUNDED = 1e-9  # so that 5% of 100 rows is 5 of them, whatever the last digit 
 
 
 class Nonsmooth:
-    """A convex scalar function that has no derivative at some weights."""
+    """A scalar function that has no derivative at some weights."""
+
+    def bends(self, side: float) -> bool:
+        """Whether it is convex, for a `side` of 1; or concave, for −1."""
+        return side > 0
 
     def value(self, w: Array) -> float:
         raise NotImplementedError

@@ -23,7 +23,8 @@ ZERO = 1e-7  # of the objective's usual size
 def changes(case: Case, model: ro.Model) -> Iterator[dict[str, Any]]:
     """Some of the inputs that the model reads, moved a little; another choice each time."""
     s, rng, reads = case.sample, np.random.default_rng(case.seed), inputs_of(model)
-    market, even = s.market(), s.wealth * s.witness
+    market, even = s.market(model), s.wealth * s.witness
+    reads -= {"previous"} if market.account else set()
     yield {}
     for _ in range(3):
         tilt, share = 1 + 0.05 * rng.standard_normal(s.size), rng.uniform(0, 0.3)
@@ -46,7 +47,8 @@ def _outcome(solve: Callable[..., ro.Solution], *data: Any, **arguments: Any) ->
 
 def disagreements(case: Case) -> list[str]:
     """Where a fresh solve ends in a proof, the prepared one must end in the same."""
-    model, market, settings = case.model(), case.sample.market(), ROUTES[case.route].arguments
+    model, settings = case.model(), ROUTES[case.route].arguments
+    market = case.sample.market(model)
     prepared, found = model.prepare(market, **settings), []
     stated = {**market.given, "returns": market.returns, "periods_per_year": 252}
     for inputs in changes(case, model):

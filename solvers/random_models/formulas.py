@@ -443,6 +443,19 @@ def reversed_convex(s: Sample, rng: Random) -> Formula:
     return Formula(convex.term, convex.scale, numeric=convex)
 
 
+@formula("searched", "low", lambda s: s.lots is not None)
+def tax(s: Sample, rng: Random) -> Formula:
+    sizes, basis = (s.lots[column].to_numpy().reshape(2, -1) for column in ("shares", "basis"))
+    rates = [[0.4], [0.2]] * (1 - basis)
+
+    def paid(x: Array) -> float:
+        sold = np.clip(s.previous - x, 0, sizes.sum(axis=0))
+        young = np.where(rates[0] < rates[1], np.minimum(sold, sizes[0]), (sold - sizes[1]).clip(0))
+        return 10 * (rates[0] @ young + rates[1] @ (sold - young))
+
+    return Formula(ro.Tax(0.4, 0.2), 0.1, numeric=paid)
+
+
 def _stepwise(term: ro.Term, scale: float, origin: Array, numeric: Any) -> Formula:
     return Formula(term, scale, lambda x: 0 * cp.sum(x), numeric, origin=origin)
 

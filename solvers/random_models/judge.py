@@ -51,7 +51,8 @@ def judge(case: Case) -> Finding:
 
 def solve(case: Case) -> ro.Solution:
     arguments = ROUTES[case.route].arguments
-    return case.model().solve(case.sample.market(), time_limit=SECONDS, **arguments)
+    model = case.model()
+    return model.solve(case.sample.market(model), time_limit=SECONDS, **arguments)
 
 
 def _beside_twin(case: Case) -> Finding:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import riskopt as ro
+from riskopt.terms.taxes import rules_of
 from riskopt.values import Array
 
 # The usual size of a return: daily, monthly, of a money market, and in percent.
@@ -87,11 +88,29 @@ class Sample:
             specific=self.by_name((self.unit * specific) ** 2),
         )
 
-    def market(self) -> ro.Market:
+    @cached_property
+    def lots(self) -> pd.DataFrame | None:
+        """Two for each holding, at a price of 1, where the holdings can be an account's."""
+        if not self.is_plain or self.wealth != 1 or self.previous.min() < 0:
+            return None
+        lots = {
+            "asset": 2 * self.names,
+            "shares": np.outer([0.25, 0.75], self.previous * self.risky).ravel(),
+            "basis": np.exp(0.3 * np.tanh(self.rows[:2].ravel())),
+            "acquired": np.repeat(["2026-01-05", "2020-01-06"], self.size),
+        }
+        return pd.DataFrame(lots)
+
+    def market(self, model: ro.Model | None = None) -> ro.Market:
+        """With an account for its holdings, if the model is taxed."""
+        held = {"previous": self.wealth * self.previous}
+        if rules_of(model):
+            prices, cash = self.by_name(np.ones(self.size)), self.previous @ (1 - self.risky)
+            held = {"account": ro.Account(self.lots, prices, cash=cash, date="2026-06-30")}
         return ro.Market(
             pd.DataFrame(self.unit * self.rows, columns=self.names),
             cov=None if self.factors is None else self._factor_model(*self.factors),
-            previous=self.wealth * self.previous,
+            **held,
             benchmark=self.wealth * self.benchmark,
             groups=self.by_name(self.groups),
             periods_per_year=252,

@@ -73,9 +73,9 @@ def test_a_formula_is_its_terms_value(entry):
         if formula.rows:  # a user's variable has a value only in a solution, so pin the weights
             rules = [*formula.rows, ro.Weights() == s.wealth * s.witness]
             model = ro.Model(minimize=formula.term, constraints=rules, budget=None)
-            value = model.solve(s.market()).objective
+            value = model.solve(s.market(formula.term)).objective
         else:
-            value = formula.term.value(s.wealth * s.witness, s.market())
+            value = formula.term.value(s.wealth * s.witness, s.market(formula.term))
         assert value / formula.scale == pytest.approx(formula(s.witness), rel=1e-7, abs=1e-12)
 
 

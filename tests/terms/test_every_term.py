@@ -17,13 +17,18 @@ from riskopt.terms.scenarios import KinkedTerm
 RETURNS = ro.datasets.simulated(5, 80, seed=2).returns
 NAMES = list(RETURNS)
 GROUPS = dict(zip(NAMES, "xyxzy", strict=True))
+LOTS = {
+    "asset": [NAMES[i] for i in (0, 0, 2, 3, 3, 4)],
+    "shares": [5, 35, 20, 10, 10, 20],
+    "basis": [24e3, 14e3, 10e3, 22e3, 28e3, 26e3],
+    "acquired": ["2026-01-05", "2020-01-06"] * 3,
+}
 MARKET = ro.Market(
     RETURNS,
-    previous=[0.4, 0, 0.2, 0.2, 0.2],
+    account=ro.Account(LOTS, dict.fromkeys(NAMES, 2e4), date="2026-06-30"),
     benchmark=[0.1, 0.2, 0.3, 0.2, 0.2],
     groups=GROUPS,
     columns={"c": [0.01, 0.03, 0.02, 0.05, 0.04]},
-    value=2e6,
 )
 W = np.array([0.31, 0.07, 0.22, 0.27, 0.13])
 BETAS = pd.DataFrame(np.arange(10.0).reshape(5, 2) / 10, NAMES, ["f", "g"])
@@ -60,6 +65,7 @@ TERMS = [
     ro.MomentGain(dict.fromkeys(NAMES, 0.2)),
     ro.TradingCost(quadratic=ro.Column("c")), ro.TradingCost(0.001, quadratic=0.1),
     ro.TradingCost(impact=0.01, volume=1e8 * ro.Column("c")),
+    ro.Tax(0.4, 0.2), ro.RealizedGain(),
     ro.Trades(), ro.TradingCost(buy=ro.Column("c"), sell=0.02),
     ro.BorrowingCost(ro.Column("c")), ro.Variance(active=True), ro.Volatility(active=True),
     ro.RobustVolatility(0.1), ro.RiskShare({"x": NAMES[:2]}), ro.Exposure(-2 * ro.Column("c")),

@@ -28,8 +28,11 @@ CHANGED = {
 def test_no_input_that_a_term_leaves_undeclared_moves_it(term):
     reads = inputs_of(term)
     assert reads < INPUTS
-    others = ro.Market(**GIVEN | {name: CHANGED[name] for name in INPUTS - reads})
-    np.testing.assert_array_equal(term.value(W, others), term.value(W, ro.Market(**GIVEN)))
+    given, kept = GIVEN, reads | {"value"}  # an account is both the holdings and the value
+    if not isinstance(term, ro.Tax | ro.RealizedGain):
+        given, kept = GIVEN | {"account": None, "previous": MARKET.previous, "value": 2e6}, reads
+    others = ro.Market(**given | {name: CHANGED[name] for name in INPUTS - kept})
+    np.testing.assert_array_equal(term.value(W, others), term.value(W, ro.Market(**given)))
 
 
 def test_a_users_code_may_read_anything_until_it_says_otherwise():

@@ -78,9 +78,12 @@ def first_of_dates(cells: Sequence[str]) -> int | None:
 
 
 def parse_dates(
-    cells: Sequence[str], dayfirst: bool | None, place: Callable[[int], str]
+    cells: Sequence[str], dayfirst: bool | None, place: Callable[[int], str], evenly: bool = True
 ) -> tuple[pd.DatetimeIndex, pd.TimedeltaIndex]:
-    """The local time in each cell, and its offset from UTC."""
+    """The local time in each cell, and its offset from UTC.
+
+    Dates that run `evenly`, as those of a series do, may show by their steps if the day is first.
+    """
     if all(map(_ISO.fullmatch, cells)):
         with suppress(ValueError):  # the slow way below names the cell
             days = pd.to_datetime(cells, format="%Y-%m-%d")
@@ -90,7 +93,7 @@ def parse_dates(
     loose = [(i, part) for i, part in enumerate(parts) if part and part.either_order]
     if loose:
         _refuse_short_year_first(loose, cells, dayfirst)
-        dayfirst = _day_comes_first(loose, cells) if dayfirst is None else dayfirst
+        dayfirst = _day_comes_first(loose, cells, evenly) if dayfirst is None else dayfirst
     stamps = []
     for i, (part, (_, time, _)) in enumerate(zip(parts, split, strict=True)):
         try:
@@ -173,7 +176,7 @@ def _year(text: str) -> int:
     return 2000 + int(text) - 100 * (2000 + int(text) > date.today().year + 5)
 
 
-def _day_comes_first(loose: list[tuple[int, _Parts]], cells: Sequence[str]) -> bool:
+def _day_comes_first(loose: list[tuple[int, _Parts]], cells: Sequence[str], evenly: bool) -> bool:
     day_first = next((cells[i] for i, part in loose if part.month > 12), None)
     month_first = next((cells[i] for i, part in loose if (part.day or 0) > 12), None)
     if day_first and month_first and day_first != month_first:
@@ -186,7 +189,7 @@ def _day_comes_first(loose: list[tuple[int, _Parts]], cells: Sequence[str]) -> b
         return day_first is not None
     triples = {(part.year, part.month, part.day or 0) for _, part in loose}
     even = _is_even(triples), _is_even({(year, day, month) for year, month, day in triples})
-    if even[0] == even[1]:
+    if even[0] == even[1] or not evenly:
         raise DataError(
             f"The date {differing!r} is ambiguous: the day or the month could come first, and no "
             "other date shows which. Give dayfirst=True or False (--dayfirst or --monthfirst)."

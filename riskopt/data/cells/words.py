@@ -175,6 +175,28 @@ CASH = _keys(
 # These are cash in a row that has no count of shares.
 NEAR_CASH = _keys("sweep moneymarket fcash pending unsettled deposit guthaben verrechnungskonto")
 LOT = _keys("lot lots taxlot")
+LOT_NAME = _keys("lotid lotnumber lotno taxlotid lot taxlot")
+ACQUIRED = _keys(
+    "acquired dateacquired acquisitiondate acqdate purchasedate datepurchased purchased opendate "
+    "dateopened opened opendatetime buydate datebought lotdate kaufdatum anschaffungsdatum "
+    "datedachat fechadecompra datadecompra aankoopdatum"
+)
+SOLD = _keys("datesold solddate saledate selldate sold closedate closeddate dateclosed disposed")
+OF_A_SALE = SOLD[:4] + _keys("proceeds closeddate dateclosed")
+COST = _keys(
+    "costbasis basis cost costs bookvalue bookcost purchaseprice pricepaid buyprice openprice "
+    "acquisitionprice entryprice averageprice avgprice purchasevalue amountinvested invested "
+    "einstand einstandskurs einstandspreis einstandswert kaufkurs kaufpreis kaufwert "
+    "anschaffungskosten prixderevient prixdachat pru coste custo"
+)
+# Words that say whether a cost is that of one share, or of a whole lot.
+OF_A_SHARE = _keys(
+    "share sh unit each price average avg einstandskurs einstandspreis kaufkurs prix pru"
+)
+OF_A_LOT = TOTAL + _keys(
+    "value amount money book invested lot einstandswert kaufwert anschaffungskosten"
+)
+GAIN = _keys("gain gainloss gains pl pnl gl profit profitloss gewinn plusvalue")
 # The titles of a statement's tables, and the headings that only a table of trades has.
 POSITIONS = _keys("positions holdings")
 HISTORY = _keys(

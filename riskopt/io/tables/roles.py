@@ -63,6 +63,12 @@ class Role:
         return [i for i in found if not self.is_all_of(headings[i])]
 
 
+class _NoPercent(Role):
+    def rank(self, heading: str) -> tuple[int, int, int] | None:
+        """A column of percentages never has this role."""
+        return None if says_percent(heading) else super().rank(heading)
+
+
 class _Weight(Role):
     def rank(self, heading: str) -> tuple[int, int, int] | None:
         """A percentage of the portfolio is a weight too, however that is put."""
@@ -107,6 +113,19 @@ GROUP = Role("group", words.GROUP)
 LOWER = Role("lower bound", words.LOWER, ("low", "lo"))
 UPPER = Role("upper bound", words.UPPER, ("high", "hi", "cap"))
 MARKET_WEIGHT = replace(WEIGHT, keys=words.WEIGHT + words.MARKET_VALUE, alone=("w", "cap", "mcap"))
+ACCOUNT = _NoPercent(
+    "account",
+    ("accountnumber", "accountno", "accountid", *words.ACCOUNT),
+    ("portfolio", "client"),
+    ("type", "of", *words.VALUE, *words.TOTAL),
+)
+LOT_NAME = Role("lot", (), words.LOT_NAME)
+ACQUIRED = Role(
+    "purchase date", words.ACQUIRED, ("tradedate", "open", "date", "datum"), words.SHARES
+)
+SOLD = Role("sale date", words.SOLD, ("tradedate", "date", "datum"), words.SHARES)
+COST = _NoPercent("cost", words.COST, (), (*words.GAIN, "method", "date", "wash", "yield"))
+GAIN = _NoPercent("gain", words.GAIN, (), ("day", "days", "today", "todays"), words.FILLER)
 OF_FIGURES = (WEIGHT, SHARES, PRICE, VALUE, MAYBE_VALUE)
 OF_STATEMENTS = (TICKER, NAME, DATE, *OF_FIGURES)
 

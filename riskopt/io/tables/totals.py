@@ -22,7 +22,7 @@ AGREES = 1e-3
 NEAR = 0.05
 _EXACT = 1e-9
 # Fractions of a share are given to a few decimals.
-_SAME_COUNT = 1e-4
+SAME_COUNT = 1e-4
 _OF_A_TOTAL = frozenset((*words.TOTAL, *words.WHOLE, *words.FILLER, *words.POSITIONS, "grand"))
 
 
@@ -146,7 +146,7 @@ def find_lots(rows: pd.DataFrame) -> Array:
             ):
                 break
             total += counts[i]
-            if Total(own, counts[own], total).is_within(_SAME_COUNT):
+            if Total(own, counts[own], total).is_within(SAME_COUNT):
                 lots[np.arange(own + step, i + step, step)] = True
                 counted[own] = False
                 break

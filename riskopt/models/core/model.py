@@ -25,6 +25,7 @@ from riskopt.terms.constraint import Constraint
 from riskopt.terms.inputs import within
 from riskopt.terms.linear import Weights
 from riskopt.terms.ratios import Sharpe
+from riskopt.terms.taxes import rules_of
 from riskopt.terms.variables import variables_in
 from riskopt.values import Array, number
 
@@ -116,6 +117,9 @@ class Model(Strategy):
         if not is_immutable((self.objective, rules)):  # it has a user's formula
             market = market.view().revised()  # with its covariance, and a cache of its own
             market.weight_bounds = _weight_bounds(rules, market)
+        if market.account and (taxes := rules_of((self.objective, rules))):
+            market = market.view()
+            market.tax_rules = taxes
         return bind(market, self.objective, self.minimize is None, rules, self.budget)
 
 

@@ -53,8 +53,8 @@ class Prepared:
         Args:
             bounds: Other bounds for some constraints, by their names.
             **inputs: Any of Market's `returns`, `mean`, `cov`, `previous`, `benchmark`, `columns`,
-                `groups`, `index`, `probabilities` and `value`: labelled, or as arrays in the order
-                of the assets. `columns` replaces only those that it names.
+                `groups`, `index`, `probabilities`, `value` and `account`: labelled, or as arrays
+                in the order of the assets. `columns` replaces only those that it names.
         """
         self._readable.require(inputs)
         with self._lock, one_call(), progress.shown(self._options.verbose):

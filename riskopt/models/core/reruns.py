@@ -131,6 +131,8 @@ class Refill(Rerun):
         """By name; None where the template's structure may no longer be the model's."""
         if template is None:
             return None
+        if "account" in changed or template.program.market.tax_rules:  # lots give a term its layers
+            return None
         rows = template.program.rows
         if model.budget is not None:
             if rows[0].name != BUDGET or rows[0].bound[0] != model.budget:

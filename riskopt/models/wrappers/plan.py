@@ -33,6 +33,7 @@ from riskopt.solvers.solve import solve
 from riskopt.solvers.verdict.candidate import GLOBAL
 from riskopt.terms.constraint import Constraint
 from riskopt.terms.inputs import declared_by, inputs_of, within
+from riskopt.terms.taxes import rules_of
 from riskopt.values import Array, Labelled, number
 
 
@@ -69,6 +70,11 @@ class Plan(Wrapper):
     function = "Plan"
 
     def __post_init__(self) -> None:
+        if rules_of(self) is not None:
+            raise ModelError(
+                "A plan cannot weigh tax or wash sales, since each period's lots would depend on "
+                "the trades before it. Solve the model alone, one period at a time."
+            )
         if isinstance(self.model, list | tuple):
             object.__setattr__(self, "model", tuple(self.model))
             if self.periods is None:

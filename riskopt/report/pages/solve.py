@@ -61,6 +61,8 @@ def render(
         page.glossary(glossary.MEANINGS["ENC"])
     if orders is not None:
         _orders(page, orders, market)
+        if "lots" in orders.attrs:
+            _lots(page, orders.attrs["lots"])
     elif "trade" in table:
         _trades(page, table)
     parts.weights_section(page, positions)
@@ -120,6 +122,16 @@ def _orders(page: Page, orders: pd.DataFrame, market: Market) -> None:
         )
     broken = [f"Rounding breaks {sentence}" for sentence in orders.attrs["broken"]]
     page.text(*orders.attrs.get("notes", ()), *(broken or ["Rounding breaks no constraint."]))
+
+
+def _lots(page: Page, sold: pd.DataFrame) -> None:
+    page.section("Lots to sell")
+    if sold.empty:
+        page.text("There are none.")
+        return
+    page.facts(outline.realized(sold))
+    shown = outline.lots_sold(sold).rename(columns=str.capitalize)
+    page.table(shown, "Asset", dict.fromkeys(shown, ",.2f") | {"Shares": ",.12g"})
 
 
 def _spread(analysis: Analysis, with_bets: bool) -> str:

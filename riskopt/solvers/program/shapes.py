@@ -8,7 +8,17 @@ import numpy as np
 from riskopt.data.market import Market
 from riskopt.errors import ModelError
 from riskopt.terms.base import Term
-from riskopt.terms.forms import Affine, Form, Least, Nonsmooth, Quadratic, Root, Rows, Smooth
+from riskopt.terms.forms import (
+    Affine,
+    Form,
+    Least,
+    Nonsmooth,
+    Piecewise,
+    Quadratic,
+    Root,
+    Rows,
+    Smooth,
+)
 from riskopt.terms.ratios import RatioTerm
 from riskopt.terms.variables import variables_in
 
@@ -29,8 +39,10 @@ def bends(term: Term, market: Market, push: float) -> bool:
         side, form = np.sign(coefficient * push), part.fast_form(market)
         if isinstance(form, Affine | Rows) or coefficient == 0:
             continue
-        if isinstance(form, Quadratic | Root | Nonsmooth):
+        if isinstance(form, Quadratic | Root):
             fits = side > 0
+        elif isinstance(form, Nonsmooth):
+            fits = form.bends(side)
         elif isinstance(form, Least):
             fits = side < 0
         elif _is_nonconvex(form):
@@ -88,7 +100,9 @@ def require_sound(term: Term, market: Market, push: float, where: str) -> None:
                 raise ModelError(f"In {where!r}: {part!r} can only be maximised or bounded below.")
             continue
         form = part.fast_form(market)
-        if not (isinstance(form, Affine | Rows | Quadratic | Root) or _is_nonconvex(form)):
+        if not (
+            isinstance(form, Affine | Rows | Quadratic | Root | Piecewise) or _is_nonconvex(form)
+        ):
             _require_side(part, market, side, where)
 
 

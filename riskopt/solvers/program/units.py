@@ -102,7 +102,7 @@ def sizes_of(term: Term, market: Market, points: Array, units: Units, total: Sum
         if limit < np.inf:
             kept = c * units.weights * form.steepest <= limit
             form = replace(form, above=form.above * kept, below=form.below * kept)
-        size += c * max(form.value(w) for w in points)
+        size += c * max(abs(form.value(w)) for w in points)
     return Sizes(float(size or max((each.max() for each in whole), default=0.0) or 1.0), limit)
 
 

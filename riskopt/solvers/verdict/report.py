@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from riskopt.data.account import CASH_ASSET
 from riskopt.factors.base import Factors
 from riskopt.solvers.program import Program, Row
 from riskopt.solvers.program.path import PathMarket
@@ -37,11 +39,14 @@ def report(program: Program, answer: Answer) -> Solution:
         for part in program.parts
         if isinstance(factors := getattr(part, "factors", None), Factors)
     ]
-    facts = {"factors": counts[0]} if counts else {}
     first, assets, path = w, market.assets, None
     if isinstance(market, PathMarket):
         first, assets = w[market.block(0)], market.names
         path = path_table(market.path_of(w), assets)
+    facts: dict[str, Any] = {"factors": counts[0]} if counts else {}
+    facts |= market.tax_rules.facts if market.tax_rules else {}
+    if market.account and market.cash is not None:
+        facts[CASH_ASSET] = market.cash
     return Solution(
         weights=pd.Series(first + 0.0, assets, name="weight", copy=False),
         path=path,

@@ -62,6 +62,11 @@ class Objective:
         self.form, self.back, self.size = form, back, size
         self.quadratic = all(isinstance(leaf, Affine | Quadratic) for _, leaf in leaves(form))
 
+    @property
+    def is_restated(self) -> bool:
+        """Whether it only stands for the stated objective, as a root's square does."""
+        return type(self) is not Objective
+
     def near(self, x: Array) -> Objective:
         """What to minimise in a step from x."""
         return self

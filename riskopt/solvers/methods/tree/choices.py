@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,18 @@ from riskopt.solvers.methods.tree.disjuncts import Disjuncts
 from riskopt.solvers.methods.tree.incumbent import Incumbent
 from riskopt.solvers.methods.tree.perspective import (
     perspective_bound,
-    separable_curvature,
     sharpened,
+    split_curvature,
 )
 from riskopt.solvers.methods.tree.relaxer import Relaxer
+from riskopt.solvers.tolerances import (
+    KKT_RESIDUAL,
+    LEAST_MOVE_SQUARED,
+    LEAST_STIFFNESS,
+    SUM_EXCESS,
+    TIE,
+    TINY,
+)
 from riskopt.values import Array
 
 
@@ -46,7 +55,7 @@ class Choices:
         self.disjuncts, self.relaxer, self.incumbent = disjuncts, relaxer, incumbent
         market = disjuncts.parts.program.market
         spread = market.risk.diagonal if market.has_risk else np.ones(len(market.assets))
-        self._stiffness = spread + 1e-6 * spread.mean()
+        self._stiffness = spread + LEAST_STIFFNESS * spread.mean()
 
     @cached_property
     def curve(self) -> Array | None:
@@ -54,25 +63,26 @@ class Choices:
         smooth = self.relaxer.smooth
         if smooth is None or not smooth.sqp.objective.quadratic:
             return None
-        return separable_curvature(smooth.sqp.objective.hessian(self._stiffness))
+        curvature = split_curvature(smooth.sqp.objective.form)
+        return None if curvature is None else np.maximum(curvature[1], TINY)
 
     def root_bound(self, root: Relaxed) -> float:
         """The perspective bound, which is worth its time only where the tree has not closed."""
-        smooth, w, curve = self.relaxer.smooth, self.incumbent.weights, self.curve
-        if smooth is None or curve is None or w is None or root.w is None or (w == root.w).all():
+        smooth, w = self.relaxer.smooth, self.incumbent.weights
+        if smooth is None or w is None:
             return -np.inf
-        return perspective_bound(smooth, self.disjuncts.all, curve, root.w, w - root.w)
+        return perspective_bound(smooth, self.disjuncts.all, replace(root, w=w))
 
     def read(self, w: Array, allowed: Array, hull: Pieces) -> Reading:
         disjuncts, parts = self.disjuncts, self.disjuncts.parts
         disjunct, distance = disjuncts.locate(w, allowed)
         true = disjuncts.all.values(w, disjunct)
         excess = np.where(parts.pure, true.sum(axis=1) - parts.limits, 0.0)
-        excess[excess < 1e-8] = 0
+        excess[excess < SUM_EXCESS] = 0
         under = (true - hull.values(w))[(excess > 0) | ~parts.pure]
         largest = np.abs(true).max(axis=1, keepdims=True)[(excess > 0) | ~parts.pure]
-        under[under <= 1e-9 * largest] = 0
-        shares = under / np.maximum(under.max(axis=1, keepdims=True), 1e-300)
+        under[under <= KKT_RESIDUAL * largest] = 0
+        shares = under / np.maximum(under.max(axis=1, keepdims=True), TINY)
         return Reading(disjunct, distance, excess, shares.sum(axis=0))
 
     def offer(self, relaxed: Relaxed, disjunct: Array, exact: bool = False) -> float:
@@ -80,7 +90,7 @@ class Choices:
         assert relaxed.w is not None
         w, switches = self.disjuncts.point(relaxed.w, disjunct)
         named = {**relaxed.variables, **switches}
-        return self.incumbent.offer(w, named, *((relaxed.duals, 1e-7) if exact else ()))
+        return self.incumbent.offer(w, named, *((relaxed.duals, TIE) if exact else ()))
 
     def visit(self, node: Node) -> Visit:
         disjuncts, incumbent = self.disjuncts, self.incumbent
@@ -117,7 +127,9 @@ class Choices:
         own = disjuncts.choosing(reading.disjunct)
         other = disjuncts.all.only(allowed & ~own).distance(w).min(axis=0)
         outside, split = reading.distance > 0, np.isfinite(other)
-        score = np.where(outside, reading.distance**2, (other**2 + 1e-8) * reading.shortfall)
+        score = np.where(
+            outside, reading.distance**2, (other**2 + LEAST_MOVE_SQUARED) * reading.shortfall
+        )
         score = np.where(split, score * self._stiffness, 0.0)
         asset = int(score.argmax())
         if not score[asset] > 0:
@@ -126,7 +138,7 @@ class Choices:
         if outside[asset]:
             below = disjuncts.all.high[:, asset] < w[asset]
             first = below == below[reading.disjunct[asset]]
-        return _parted(allowed, asset, first)
+        return parted(allowed, asset, first)
 
     def _blindly(self, allowed: Array, start: Relaxed | None) -> tuple[Node, ...]:
         """A node that could not be solved may have parts that can."""
@@ -135,10 +147,11 @@ class Choices:
         if not len(undecided):
             return ()
         asset = int(undecided[0])
-        return tuple(Node(half, start) for half in _parted(allowed, asset, own[:, asset]))
+        return tuple(Node(half, start) for half in parted(allowed, asset, own[:, asset]))
 
 
-def _parted(allowed: Array, asset: int, first: Array) -> tuple[Array, Array]:
+def parted(allowed: Array, asset: int, first: Array) -> tuple[Array, Array]:
+    """Two nodes: with one asset in these disjuncts, and in its others."""
     halves = allowed.copy(), allowed.copy()
     halves[0][:, asset] &= first
     halves[1][:, asset] &= ~first

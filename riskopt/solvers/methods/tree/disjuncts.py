@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from riskopt.caching import cached_property
 from riskopt.solvers.kernels.sqp import Pieces
-from riskopt.solvers.methods.tree.split import Split, is_nonconvex
+from riskopt.solvers.methods.tree.split import Split, has_jump, is_concave
 from riskopt.solvers.standard import lower
 from riskopt.solvers.standard.bounds import implied_bounds
 from riskopt.solvers.tolerances import IN_DISJUNCT, KKT_RESIDUAL, SHORT
+from riskopt.terms.stepwise import Hinges
 from riskopt.values import Array
 
 
@@ -48,9 +51,8 @@ class Disjuncts:
         valid[: len(breakpoints)] &= np.isfinite(breakpoints)
         inside = np.where(np.isfinite(starts), starts, np.minimum(ends, 0) - 1)
         inside = (inside + np.where(np.isfinite(ends), ends, inside + 1)) / 2
-        choice = np.zeros(starts.shape, int)
-        for side in self._sides(inside):
-            choice = np.unique(3 * choice + side, return_inverse=True)[1].reshape(choice.shape)
+        joined = self._numbered(inside, has_jump, np.zeros(starts.shape, int))
+        choice = self._numbered(inside, is_concave, joined)
         for gap, size in parts.gaps:
             move = np.abs(inside - gap.origin)
             valid &= (move == 0) | (move >= size - SHORT) | (gap.counted == 0)
@@ -63,9 +65,7 @@ class Disjuncts:
             valid = np.vstack(list(valid & within & can[:, None]))
             starts, ends, inside = (np.vstack([each, each]) for each in (starts, ends, inside))
             choice, on = np.vstack([2 * choice, 2 * choice + 1]), np.vstack([on, on + 1])
-        # A point adds nothing to an interval of its own choice.
-        alike = (choice[:, None] == choice) & (valid & (ends > starts))
-        valid &= (ends > starts) | ~alike.any(axis=1)
+        valid &= ~_is_redundant(valid, joined, len(breakpoints))
         kept = np.argsort(~valid, axis=0, kind="stable")[: max(valid.sum(axis=0).max(), 1)]
         starts, ends, valid, inside, self.choice, self.on = (
             np.take_along_axis(each, kept, 0) for each in (starts, ends, valid, inside, choice, on)
@@ -73,15 +73,17 @@ class Disjuncts:
         starts, ends = np.where(valid, starts, 0.0), np.where(valid, ends, 0.0)
         self.all = Pieces(starts, ends, valid, *self._lines(inside))
 
-    def _sides(self, inside: Array) -> list[Array]:
-        """For each point where something is not convex, the side of it that each disjunct is on."""
+    def _numbered(self, inside: Array, where: Callable[[Hinges], Array], known: Array) -> Array:
+        """Numbers that tell apart what `known` does, and the sides of gaps and of some hinges."""
         sides = [np.sign(inside - gap.origin) * (gap.counted > 0) for gap, _ in self.parts.gaps]
-        for function in self.parts.functions:
-            for each in function.hinges:
+        for each in (each for function in self.parts.functions for each in function.hinges):
+            if (counted := where(each)).any():
                 at = np.where(each.jump_below == 0, -1, np.where(each.jump_above == 0, 1, 0))
-                side = np.where(inside == each.origin, at, np.sign(inside - each.origin))
-                sides.append(side * is_nonconvex(each))
-        return [side.astype(int) for side in sides]
+                sides.append(
+                    counted * np.where(inside == each.origin, at, np.sign(inside - each.origin))
+                )
+        # Each side rises with the weight, so their sum changes wherever one of them does.
+        return np.asarray(known + np.sum(sides, axis=0, dtype=int))
 
     def _lines(self, inside: Array) -> tuple[Array, Array]:
         slope, level = np.zeros((2, len(self.parts.functions), *inside.shape))
@@ -137,23 +139,21 @@ class Disjuncts:
         return w, {} if switch is None else {switch.name: self.pick(self.on, disjunct)}
 
     @cached_property
-    def _corners(self) -> Array:
-        """By disjunct, function, breakpoint and asset: the value there, or infinity outside."""
-        disjuncts, breakpoints = self.all, self.breakpoints
-        within = (disjuncts.low[:, None] <= breakpoints) & (breakpoints <= disjuncts.high[:, None])
-        values = disjuncts.slope[:, :, None] * breakpoints + disjuncts.level[:, :, None]
-        return np.where(within, values, np.inf).swapaxes(0, 1).copy()
+    def _corners(self) -> tuple[Array, Array]:
+        """For both ends of each disjunct: its place among the breakpoints, and the values there."""
+        disjuncts, (count, size) = self.all, self.breakpoints.shape
+        ends = np.stack([disjuncts.low, disjuncts.high])
+        below = sum(points < ends for points in self.breakpoints)
+        places = np.minimum(below, count - 1) * size + np.arange(size)
+        return places, disjuncts.slope[:, None] * ends + disjuncts.level[:, None]
 
     def hull(self, allowed: Array) -> Pieces:
         """The convex envelopes of the functions on these disjuncts. The last piece is a point."""
-        breakpoints = self.breakpoints
-        heights = np.where(allowed[:, None, None], self._corners, np.inf).min(axis=0)
-        for k in range(1, len(breakpoints) - 1):
-            share = (breakpoints[k] - breakpoints[:k, None]) / (
-                breakpoints[k + 1 :] - breakpoints[:k, None]
-            )
-            chords = (1 - share) * heights[:, :k, None] + share * heights[:, None, k + 1 :]
-            heights[:, k] = np.fmin(heights[:, k], np.fmin.reduce(chords, axis=(1, 2)))
+        breakpoints, (places, values) = self.breakpoints, self._corners
+        heights = np.full((len(values), breakpoints.size), np.inf)
+        for own, corners in zip(heights, np.where(allowed, values, np.inf), strict=True):
+            np.minimum.at(own, places.ravel(), corners.ravel())
+        heights = _lower_envelope(breakpoints, heights.reshape(-1, *breakpoints.shape))
         within, widths = np.isfinite(heights[0]), breakpoints[1:] - breakpoints[:-1]
         valid = within[1:] & within[:-1] & (widths > SHORT)
         slope = np.where(valid, (heights[:, 1:] - heights[:, :-1]) / widths, 0.0)
@@ -167,3 +167,32 @@ class Disjuncts:
             np.concatenate([slope, 0 * height], axis=1),
             np.concatenate([level, height], axis=1),
         )
+
+
+def _is_redundant(valid: Array, joined: Array, points: int) -> Array:
+    """The points that end an interval of theirs with no jump, for each value of the boolean."""
+    valid = valid.reshape(-1, *joined.shape)
+    covered, intervals = np.zeros(valid.shape, bool), slice(points, None)
+    for ends in (slice(0, points - 1), slice(1, points)):
+        covered[:, ends] |= valid[:, intervals] & (joined[ends] == joined[intervals])
+    return covered.reshape(-1, joined.shape[1])
+
+
+def _lower_envelope(points: Array, heights: Array) -> Array:
+    """By function, point and asset. Corners above their neighbours' chord go, until none is."""
+    functions, count, size = heights.shape
+    order, assets = np.arange(count)[:, None], np.arange(size)
+    corner, function = np.isfinite(heights), np.arange(functions)[:, None, None]
+    while count > 2:
+        left = np.maximum.accumulate(np.where(corner, order, 0), axis=1)[:, :-2]
+        right = np.minimum.accumulate(np.where(corner, order, count - 1)[:, ::-1], axis=1)[
+            :, -3::-1
+        ]
+        start, low = points[left, assets], heights[function, left, assets]
+        share = (points[1:-1] - start) / (points[right, assets] - start)
+        chords = (1 - share) * low + share * heights[function, right, assets]
+        if not (above := corner[:, 1:-1] & (chords < heights[:, 1:-1])).any():
+            heights[:, 1:-1] = np.fmin(heights[:, 1:-1], chords)
+            break
+        corner[:, 1:-1] &= ~above
+    return heights

@@ -12,6 +12,7 @@ from riskopt.solvers.kernels.sqp import Pieces, Relaxed
 from riskopt.solvers.methods.tree.choices import Choices, Reading
 from riskopt.solvers.methods.tree.moves import Moves
 from riskopt.solvers.options import Options
+from riskopt.solvers.tolerances import KKT_RESIDUAL, LEAST_GAIN
 from riskopt.values import Array
 
 _FIRST_MOVES = 60  # of a pair
@@ -44,14 +45,15 @@ class Heuristic:
         return self._relaxer.work >= self._most or self._options.expired
 
     def run(self, allowed: Array, root: Relaxed, kicks: int) -> None:
+        if now := self._prune(allowed, root, True) or self._prune(allowed, root, False):
+            self.improve(now, root.bound, kicks)
+
+    def improve(self, now: Settled, bound: float, kicks: int) -> None:
         """After the first descent, a few random swaps are forced `kicks` times, for another."""
         rng, incumbent = np.random.default_rng(self._options.seed), self._choices.incumbent
-        now = self._prune(allowed, root, True) or self._prune(allowed, root, False)
-        if now is None:
-            return
         now = self._descend(now)
         for _ in range(kicks):
-            if self._spent or root.bound >= incumbent.cutoff:
+            if self._spent or bound >= incumbent.cutoff:
                 return
             other = now
             for _ in range(rng.integers(2, 6)):
@@ -138,11 +140,13 @@ class Heuristic:
                 - disjuncts.all.level[index]
             )
             rates = np.where(
-                (saving > 1e-9) & (not disjuncts.is_continuous), extra / saving, np.inf
+                (saving > KKT_RESIDUAL) & (not disjuncts.is_continuous), extra / saving, np.inf
             )
             order = np.argsort(rates.min(axis=0))[: np.isfinite(rates).any(axis=0).sum()]
             saved = np.cumsum(disjuncts.pick(saving, rates.argmin(axis=0))[order])
-            order = order[: np.searchsorted(saved, share * reading.excess[index] - 1e-9) + 1]
+            order = order[
+                : np.searchsorted(saved, share * reading.excess[index] - KKT_RESIDUAL) + 1
+            ]
             to[order] = rates.argmin(axis=0)[order]
             chosen += [asset for asset in order if asset not in chosen]
         if chosen:
@@ -163,7 +167,7 @@ class Heuristic:
                 if self._spent:
                     return now
                 found = self._change(now, change, now.value)
-                if found is not None and found.value < now.value - 1e-9 * abs(now.value):
+                if found is not None and found.value < now.value - LEAST_GAIN * abs(now.value):
                     now = found
                     break
             else:
@@ -190,7 +194,7 @@ class Heuristic:
         if not len(assets):
             return
         used = np.where(own, disjuncts.usage, np.inf).min(axis=1)
-        room = (parts.limits[parts.pure] - used.sum(axis=1) + 1e-9)[:, None]
+        room = (parts.limits[parts.pure] - used.sum(axis=1) + KKT_RESIDUAL)[:, None]
         needs, costs = disjuncts.usage[:, to, assets] - used[:, assets], moves.cost[to, assets]
         fits = (needs <= room).all(axis=0)
         frees = (needs < 0)[(needs > room).any(axis=1)].any(axis=0)

@@ -26,6 +26,7 @@ from riskopt.solvers.methods.tree.incumbent import (
     is_pressed,
 )
 from riskopt.solvers.methods.tree.relaxer import Relaxer, is_smooth
+from riskopt.solvers.methods.tree.rounding import Rounding
 from riskopt.solvers.methods.tree.split import Split, split
 from riskopt.solvers.program import Program
 from riskopt.solvers.program.structure import Structure
@@ -147,14 +148,17 @@ def _solve(task: Task, find: Find) -> Candidate | None:
         return candidate(incumbent, Outcome(np.inf, 1, None), 0.0)
     hull = disjuncts.hull(allowed)
     relaxer = Relaxer(parts, hull, options, find)
-    choices, root = Choices(disjuncts, relaxer, incumbent), relaxer.solve(hull)
-    if root.w is None:
-        return candidate(incumbent, Outcome(root.bound, 1, None), 0.0)
+    choices = Choices(disjuncts, relaxer, incumbent)
     quick, size = relaxer.smooth is not None, program.size
     heuristic = Heuristic(choices, 3000 if quick else 2000, options)
     for hint in options.hints:
         heuristic.settle(disjuncts.locate(hint, allowed)[0], Relaxed(-np.inf, hint))
-    heuristic.run(allowed, root, kicks=min(size // 5, 12) if quick else 0)
+    kicks = min(size // 5, 12) if quick else 0
+    if (outcome := Rounding(choices, heuristic).run(task, allowed, kicks)) is not None:
+        return _told(program, incumbent, outcome, began)
+    if (root := relaxer.solve(hull)).w is None:
+        return candidate(incumbent, Outcome(root.bound, 1, None), 0.0)
+    heuristic.run(allowed, root, kicks)
     budget, before = _budget(parts, quick, root.bound, incumbent), incumbent.value
     if hands_over(task) and is_linear(task):
         budget = Budget(1)
@@ -166,6 +170,12 @@ def _solve(task: Task, find: Find) -> Candidate | None:
         heuristic.settle(
             disjuncts.locate(incumbent.weights, held)[0], Relaxed(-np.inf, incumbent.weights)
         )
+    return _told(program, incumbent, outcome, began)
+
+
+def _told(
+    program: Program, incumbent: Incumbent, outcome: Outcome, began: float
+) -> Candidate | None:
     found = candidate(incumbent, outcome, time.perf_counter() - began)
     if found is None or not program.is_integer:
         return found

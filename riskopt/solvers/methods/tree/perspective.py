@@ -6,22 +6,66 @@ Minimising that part on each disjunct is the dual of the perspective bound (Fran
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg
 
-from riskopt.solvers.kernels.sqp import Minorant, Pieces
+from riskopt.caching import cached_property
+from riskopt.data.covariance import LowRankCovariance
+from riskopt.solvers.kernels.perspective import Dual, Perspective, Quadric
+from riskopt.solvers.kernels.sqp import Minorant, Pieces, Relaxed, smooth_function
+from riskopt.solvers.kernels.sqp.objectives import Fraction
 from riskopt.solvers.methods.tree.smooth import SmoothNodes
 from riskopt.solvers.methods.tree.split import Split
+from riskopt.solvers.tolerances import (
+    DIAGONAL_SHARE,
+    KKT_RESIDUAL,
+    LEAST_DIAGONAL,
+    LEAST_RESIDUAL_VARIANCE,
+    ROOT_TEMPERATURES,
+    ROUNDING,
+    ROWS_PRICED,
+)
+from riskopt.terms.forms import Piecewise, Quadratic, Smooth, Weighted, leaves
 from riskopt.values import Array
 
-_MOST_ASSETS = 1500
+_MOST_ASSETS = 1500  # of a dense covariance
+_MOST_TUNINGS, _LONGEST_STEP = 12, 10.0  # of the curved rows' multipliers; the second is a factor
+_SLOPES = 0.1, 4.0  # a variance falls as the multiplier to the power −2, or slower
 
 
-def separable_curvature(hessian: Array) -> Array | None:
-    """A positive d with hessian − diag(d) definite, in proportion to the residual variances."""
-    if len(hessian) > _MOST_ASSETS:
+class Priced(NamedTuple):
+    """The multipliers of the curved rows, the relaxation that they give, and its solution."""
+
+    multipliers: Array
+    kernel: Perspective
+    dual: Dual
+
+
+def split_curvature(form: Smooth) -> tuple[Array, Array] | None:
+    """L and d, with L'L + diag(d) the Hessian of the quadratics in a convex form.
+
+    A factor model's d is its specific risk. None where there is no diagonal to speak of.
+    """
+    squares = [
+        (2 * c * q.factor, q.risk) for c, q in leaves(form) if c and isinstance(q, Quadratic)
+    ]
+    factored = [(c, risk) for c, risk in squares if isinstance(risk, LowRankCovariance)]
+    if not squares or min(c for c, _ in squares) < 0:
         return None
-    risky, curve = hessian.diagonal() > 0, np.full(len(hessian), 1e-300)
+    if len(factored) < len(squares):
+        if len(squares[0][1].diagonal) > _MOST_ASSETS:
+            return None
+        return _split_matrix(np.asarray(sum(c * risk.matrix for c, risk in squares)))
+    curve = np.asarray(sum(c * risk.specific for c, risk in factored))
+    return (np.vstack([c**0.5 * r.loadings for c, r in factored]), curve) if curve.any() else None
+
+
+def _split_matrix(hessian: Array) -> tuple[Array, Array] | None:
+    """The largest d in proportion to the residual variances."""
+    risky = hessian.diagonal() > 0
     block = hessian[np.ix_(risky, risky)]
     factor, failed = linalg.lapack.dpotrf(block) if risky.any() else (None, True)
     if failed:
@@ -29,10 +73,71 @@ def separable_curvature(hessian: Array) -> Array | None:
     residual = 1 / linalg.lapack.dpotri(factor)[0].diagonal()
     scaled = block / np.sqrt(np.outer(residual, residual))
     lowest = linalg.eigvalsh(scaled, subset_by_index=(0, 0))[0]
-    if (residual < 1e-8 * block.diagonal()).any() or lowest < 1e-4:
+    if (residual < LEAST_RESIDUAL_VARIANCE * block.diagonal()).any() or lowest < LEAST_DIAGONAL:
         return None
-    curve[risky] = 0.99 * lowest * residual
-    return curve
+    loadings, curve = np.zeros((len(block), len(hessian))), np.zeros(len(hessian))
+    curve[risky] = DIAGONAL_SHARE * lowest * residual
+    loadings[:, risky] = linalg.cholesky(block - np.diag(curve[risky]))
+    return loadings, curve
+
+
+class Relaxations:
+    """The perspective relaxations about a point, with the curved rows priced into the objective.
+
+    Whatever is not quadratic is replaced by its tangent there, so their bounds are true at any
+    point and any multipliers.
+    """
+
+    def __init__(self, smooth: SmoothNodes, centre: Array, impact: Piecewise | None = None) -> None:
+        self._smooth, self._centre, self._impact = smooth, centre, impact
+        standard = smooth.standard
+        self.rows = [smooth_function(standard, j) for j in range(1, len(standard.linear))]
+
+    def at(self, multipliers: Array) -> Perspective | None:
+        """None where there is no diagonal to speak of."""
+        smooth, centre = self._smooth, self._centre
+        priced = [(y, row) for y, row in zip(multipliers, self.rows, strict=True) if y > 0]
+        form = Weighted([(1.0, smooth.sqp.objective.form), *priced])
+        if (curvature := split_curvature(form)) is None:
+            return None
+        quadric = Quadric(
+            centre, form.value(centre), form.gradient(centre), *curvature, self._impact
+        )
+        return Perspective(quadric, smooth.sqp.linear, smooth.limits, smooth.options)
+
+    def tuned(self, first: Priced, solve: Callable[[Perspective, Dual], Dual]) -> Priced:
+        """At multipliers where the curved rows hold, by secant steps on the logarithms of both."""
+        now, slopes, last = first, np.ones(len(self.rows)), None
+        for _ in range(_MOST_TUNINGS if self.rows else 0):
+            multipliers, _, dual = now
+            spread = (dual.shares * (dual.at - dual.x) ** 2).sum(axis=0)
+            excess = np.array([row.value(dual.x) for row in self.rows]) + self._curves @ spread / 2
+            lost = multipliers @ np.abs(excess)
+            if not dual.settled or lost <= ROWS_PRICED * self._smooth.parts.base.scale:
+                break
+            miss = np.log1p(np.maximum(excess, 1 / _LONGEST_STEP - 1))
+            if last is not None:
+                slopes = np.clip(np.nan_to_num((last[0] - miss) / last[1], nan=1.0), *_SLOPES)
+            step = np.clip(miss / slopes, -np.log(_LONGEST_STEP), np.log(_LONGEST_STEP))
+            multipliers, last = multipliers * np.exp(step), (miss, step)
+            if (kernel := self.at(multipliers)) is None:
+                break
+            now = Priced(multipliers, kernel, solve(kernel, dual))
+        return now
+
+    @cached_property
+    def _curves(self) -> Array:
+        """Each curved row's diagonal part."""
+        found = map(split_curvature, self.rows)
+        return np.array([0 * self._centre if each is None else each[1] for each in found])
+
+
+def temperatures(kernel: Perspective) -> tuple[float, float]:
+    """The first and the last, from the diagonal part's value at a usual holding."""
+    centre, curve = kernel.quadric.centre, kernel.quadric.curve
+    size = np.abs(centre).sum() / np.count_nonzero(centre) if centre.any() else 1 / len(centre)
+    hot, cold = np.multiply(ROOT_TEMPERATURES, curve.mean() * size**2)
+    return float(hot), float(cold)
 
 
 def sharpened(
@@ -52,12 +157,12 @@ def sharpened(
     usage = disjuncts.slope * at + disjuncts.level
     used = usage[:, cheapest, assets]
     excess = np.where(parts.pure, used.sum(axis=1) - parts.limits, 0.0)
-    for index in np.flatnonzero(excess > 1e-9):
+    for index in np.flatnonzero(excess > KKT_RESIDUAL):
         saving = used[index] - usage[index]
-        rates = np.where(saving > 1e-12, (costs - least) / saving, np.inf)
+        rates = np.where(saving > ROUNDING, (costs - least) / saving, np.inf)
         order = np.argsort(rate := rates.min(axis=0))
         saved = np.cumsum((saving[rates.argmin(axis=0), assets] * (rate < np.inf))[order])
-        last = np.searchsorted(saved, excess[index] - 1e-9)
+        last = np.searchsorted(saved, excess[index] - KKT_RESIDUAL)
         if last < len(order):
             multipliers[index] += rate[order[last]]
             constant -= rate[order[last]] * parts.limits[index]
@@ -68,54 +173,14 @@ def sharpened(
     return minorant.constant + float(least.sum()), costs - least
 
 
-def perspective_bound(
-    smooth: SmoothNodes, disjuncts: Pieces, curve: Array, x: Array, gap: Array
-) -> float:
-    """The best such bound at the root, over the tangent point and all the multipliers.
-
-    The least over each asset's disjuncts is smoothed for the ascent, and exact for the bound.
-    `gap` is the move from the root's optimum x to a good portfolio, which sets the scales.
-    """
-    from scipy.optimize import minimize
-
-    linear, parts = smooth.standard, smooth.parts
-    (value, gradient), risky = smooth.sqp.objective.tangent(x), curve > 1e-200
-    inverse = np.zeros((len(x), len(x)))
-    rest = (smooth.sqp.objective.hessian(x) - np.diag(curve))[np.ix_(risky, risky)]
-    inverse[np.ix_(risky, risky)] = np.linalg.inv(rest)
-    caps, floors = np.isfinite(linear.row_upper), np.isfinite(linear.row_lower)
-    matrix = np.vstack([smooth.sqp.linear.matrix[caps], -smooth.sqp.linear.matrix[floors]])
-    limits = np.concatenate([linear.row_upper[caps], -linear.row_lower[floors]])
-    pure, assets = np.flatnonzero(parts.pure), len(x)
-    energy = float(np.quantile((curve * gap**2)[gap != 0], 0.9)) / 2
-    force = (2 * energy * curve[risky].mean()) ** 0.5
-    usage = np.abs(disjuncts.slope * (x + gap) + disjuncts.level)[pure].max(
-        axis=(1, 2), initial=1e-300
-    )
-    by_row = np.append(np.full(len(limits), force), energy / usage) / assets**0.5
-    units = np.append(force * risky, by_row)
-
-    def dual(scaled: Array, heat: float) -> tuple[float, Array]:
-        tilt, y, multiplier = np.split(scaled * units, [assets, assets + len(limits)])
-        multipliers, moved = np.eye(1, len(parts.pure))[0], inverse @ tilt
-        multipliers[pure] = multiplier
-        tilted = gradient + tilt + y @ matrix
-        constant = value - (gradient + tilt) @ x - tilt @ moved / 2 - y @ limits
-        costs, at = Minorant(x, 0.0, tilted, multipliers).costs(disjuncts, curve)
-        least = costs.min(axis=0)
-        odds = np.exp((least - costs) / (heat * energy or 1e-300))
-        shares = odds / odds.sum(axis=0)
-        w, used = (
-            (shares * at).sum(axis=0),
-            (shares * (disjuncts.slope * at + disjuncts.level))[pure],
-        )
-        bound = constant - multiplier @ parts.limits[pure] + least.sum()
-        bound -= heat * energy * np.log(odds.sum(axis=0)).sum()
-        slopes = [w - x - moved, matrix @ w - limits, used.sum(axis=(1, 2)) - parts.limits[pure]]
-        return (value - bound) / energy, -np.concatenate(slopes) * units / energy
-
-    scaled, bounds = np.zeros(len(units)), [(None, None)] * assets + [(0, None)] * len(by_row)
-    for heat in (1e-1, 1e-2, 1e-3):
-        settings = {"method": "L-BFGS-B", "bounds": bounds, "options": {"maxfun": 80}}
-        scaled = minimize(dual, scaled, (heat,), jac=True, **settings).x
-    return float(smooth.sqp.objective.back(value - energy * dual(scaled, 0.0)[0]))
+def perspective_bound(smooth: SmoothNodes, disjuncts: Pieces, at: Relaxed) -> float:
+    """The best such bound, about a good portfolio and at some multipliers of the curved rows."""
+    if at.w is None or isinstance(smooth.sqp.objective, Fraction):
+        return -np.inf
+    relaxations = Relaxations(smooth, at.w)
+    count = len(relaxations.rows)
+    kernel = relaxations.at(np.zeros(count) if at.y is None else at.y[len(smooth.limits) :][:count])
+    if kernel is None:
+        return -np.inf
+    dual = kernel.solve(disjuncts, None, *temperatures(kernel))
+    return float(smooth.sqp.objective.back(dual.bound))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from riskopt.caching import cached_property
 from riskopt.solvers.kernels.sqp import Pieces, Relaxed, smooth_function
 from riskopt.solvers.kernels.sqp.objectives import Fraction, Objective, squared_if_root
 from riskopt.solvers.methods.tree.side_solves import SideSolves
@@ -46,9 +47,13 @@ class Relaxer:
         self.smooth = (
             None if objective is None else SmoothNodes(parts, parts.base, objective, options)
         )
-        self.sides, self._options = SideSolves(parts, options, find), options
+        self._parts, self._options, self._find = parts, options, find
         self.work = 0
         """Steps so far."""
+
+    @cached_property
+    def sides(self) -> SideSolves:
+        return SideSolves(self._parts, self._options, self._find)
 
     def solve(
         self,

@@ -25,7 +25,7 @@ class SmoothNodes:
     def __init__(
         self, parts: Split, program: Program, objective: Objective, options: Options
     ) -> None:
-        self.parts, self._lowered = parts, lower(program)
+        self.parts, self.options, self._lowered = parts, options, lower(program)
         self._squared = roots_squared(self._lowered.standard, objective=False)
         self.standard, limits = self._squared.standard, np.where(parts.pure, parts.limits, np.inf)
         self.limits = limits[1:]

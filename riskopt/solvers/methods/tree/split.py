@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +16,8 @@ from riskopt.solvers.program.given import Product, as_term
 from riskopt.solvers.program.shapes import has_integers
 from riskopt.solvers.standard import lower
 from riskopt.solvers.tolerances import KKT_RESIDUAL
-from riskopt.terms.base import Parts
+from riskopt.terms.base import Parts, combine
+from riskopt.terms.forms import Piecewise
 from riskopt.terms.stepwise import Hinges
 from riskopt.values import Array
 
@@ -40,10 +43,15 @@ class Function(NamedTuple):
         return self.row is not None and self.row.price is None and not self.rest
 
 
-def is_nonconvex(hinges: Hinges) -> Array:
+def has_jump(hinges: Hinges) -> Array:
     """By asset."""
     jumps = (hinges.jump_below != 0) | (hinges.jump_above != 0)
-    return np.broadcast_to(jumps | (hinges.below + hinges.above < 0), hinges.origin.shape)
+    return np.broadcast_to(jumps, hinges.origin.shape)
+
+
+def is_concave(hinges: Hinges) -> Array:
+    """By asset, whether the slope falls at the origin."""
+    return np.broadcast_to(hinges.below + hinges.above < 0, hinges.origin.shape)
 
 
 def split(program: Program) -> Split | None:
@@ -105,9 +113,27 @@ class Split:
     @property
     def has_choices(self) -> bool:
         hinges = (each for function in self.functions for each in function.hinges)
-        return (
-            any(is_nonconvex(h).any() for h in hinges) or bool(self.gaps) or self.switch is not None
+        steps = any(has_jump(each).any() for each in hinges) or bool(self.gaps)
+        return steps or self.switch is not None or self.has_concave_breakpoints
+
+    @property
+    def has_concave_breakpoints(self) -> bool:
+        hinges = (each for function in self.functions for each in function.hinges)
+        return any(is_concave(each).any() for each in hinges)
+
+    def without_impact(self) -> tuple[Split, Piecewise] | None:
+        """Where the objective has one term of market impact: all else, and that term's form."""
+        (parts, constant), base, bare = self.base.objective.split(), self.base, copy.copy(self)
+        forms = [(c, part.fast_form(base.market)) for c, part in parts]
+        found = [(c, form) for c, form in forms if isinstance(form, Piecewise)]
+        if len(found) != 1 or found[0][0] < 0 or found[0][1].impact is None or len(parts) == 1:
+            return None
+        ((c, impact),) = found
+        rest = tuple(
+            part for part, (_, form) in zip(parts, forms, strict=True) if form is not impact
         )
+        bare.base = replace(base, objective=combine(rest, constant))
+        return bare, replace(impact, impact=c * np.asarray(impact.impact))
 
     def duals(self, of_base: dict[str, Array], multipliers: Array) -> dict[str, Array]:
         """The program's own, from those of `base` and the functions' multipliers."""
