@@ -18,6 +18,7 @@ from riskopt.solvers.presolve.pending import Settled, settle
 from riskopt.solvers.program import Program
 from riskopt.solvers.program.measure import measured_at
 from riskopt.solvers.program.structure import Structure
+from riskopt.solvers.program.units import Units
 from riskopt.solvers.solution import Solution
 from riskopt.solvers.verdict.candidate import GLOBAL, Answer, Candidate, Find, NoRewardError
 from riskopt.solvers.verdict.diagnosis import Doctor, of_failure
@@ -107,10 +108,12 @@ def _answer(prepared: Prepared, overruled: Failure | None = None) -> Answer:
     """The methods' answer. They begin again if an unproved point shows the scaling is far off."""
     history = History(prepared.stated, prepared.task.options, overruled)
     for left in reversed(range(_MOST_RESCALINGS + 1)):
-        better = _try_methods(prepared, history, bool(left) and not prepared.task.native.held)
+        better = _try_methods(
+            prepared, history, bool(left) and not prepared.task.structure.edits.made
+        )
         if better is None:
             break
-        history.miss("the problem was then scaled to the size of that point")
+        history.miss("the problem was then scaled again")
         prepared = presolved(better, prepared.task.options)
     return history.result()
 
@@ -132,6 +135,13 @@ def _try_methods(prepared: Prepared, history: History, may_rescale: bool) -> Pro
             bound = history.answer.bound if history.answer and route.outlook == GLOBAL else None
             if better := measured_at(prepared.stated, found.weights, found.variables, bound):
                 return better
+        if (
+            may_rescale
+            and task.native.held
+            and route.outlook == GLOBAL
+            and task.program.units != Units()
+        ):
+            return prepared.stated  # a compiled problem is in the user's units
         task = replace(task, known=history.answer and into(history.answer))
     return None
 

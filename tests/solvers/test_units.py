@@ -1,7 +1,7 @@
 """Units, huge coefficients and clocks cannot fool an answer, its label or a proof of failure."""
 
 import itertools
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import cvxpy as cp
 import numpy as np
@@ -196,3 +196,27 @@ def test_a_variable_cap_keeps_the_fast_routes(risk, price):
     assert ours.objective == pytest.approx(plain.objective, rel=1e-6)
     duals = plain.constraints.dual
     np.testing.assert_allclose(ours.constraints.dual, duals, atol=1e-3 * duals.abs().max())
+
+
+@pytest.mark.parametrize("penalty", [1e3, 1e12])
+def test_a_huge_coefficient_cannot_turn_a_rounding_error_into_a_return(penalty):
+    alpha, w = ALPHA.mask(np.arange(8) == 7, -penalty), cp.Variable(7, nonneg=True)
+    rules = [cp.sum(w) == 1, ALPHA.to_numpy()[:7] @ w >= 5e-4]
+    best = least(cp.quad_form(w, np.cov(X[:, :7].T)), rules)
+    model = ro.Model(minimize=ro.Variance(), constraints=[LONG, ro.Exposure(alpha) >= 5e-4])
+    with suppress(ro.SolverError) if penalty > 1e9 else nullcontext():
+        assert model.solve(RETURNS).objective >= best * (1 - 1e-6)
+
+
+@pytest.mark.parametrize("backend", ["cvxpy", "pyomo"])
+def test_a_compiled_problem_in_money(backend):
+    def model(unit):
+        loan = ro.Variable("loan", bounds=(0, 0.5 * unit))
+        objective = 0.2 * ro.Variance() - ro.Exposure(ALPHA) + 1e-4 / unit * loan
+        rules = [LONG, ro.Exposure(1) - loan / unit == 1]
+        return ro.Model(minimize=objective, constraints=rules, budget=None)
+
+    w = cp.Variable(8, nonneg=True)
+    loss = 0.2 * cp.quad_form(w, np.cov(X.T)) - ALPHA.to_numpy() @ w + 1e-4 * (cp.sum(w) - 1)
+    best = least(loss, [cp.sum(w) >= 1, cp.sum(w) <= 1.5])
+    require_optimum(model(1e12).compile(RETURNS, backend).solve(), best)

@@ -21,7 +21,7 @@ from riskopt.solvers.presolve import ratio
 from riskopt.solvers.presolve.bridges import breakpoints_as_rows, roots_squared, soft_rows_as_slacks
 from riskopt.solvers.program import magnitude
 from riskopt.solvers.standard import Result
-from riskopt.solvers.tolerances import RATIO_SOLVED
+from riskopt.solvers.tolerances import NO_RISK, RATIO_SOLVED
 from riskopt.solvers.verdict.candidate import Candidate, Find, NoRewardError, UnsupportedError
 from riskopt.terms.forms import Tail
 
@@ -159,7 +159,9 @@ def _ratio(task: Task, solver: str, options: Options) -> Candidate:
         raise ratio.riskless() from error
     least, t = float(level.value), float(one.value)
     try:
-        ratio.require_attained(formulation.w.value, t, least)
+        if least < NO_RISK:
+            raise ratio.riskless()
+        ratio.require_attained(program, formulation.w.value, t)
     except UnboundedError:
         # Only at the optimum does a tiny t or risk show that the ratio has no highest value.
         if any(each.dual_bound > least - RATIO_SOLVED * max(least, 1) for each in shown):

@@ -10,13 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskopt.errors import UnboundedError
+from riskopt.errors import SolverError, UnboundedError
 from riskopt.solvers import matrices
 from riskopt.solvers.presolve.bridges import breakpoints_as_rows
 from riskopt.solvers.program import Program, Row
 from riskopt.solvers.program.shapes import plain_variance
 from riskopt.solvers.program.structure import Structure
 from riskopt.solvers.standard import Lowered, Result, lower
+from riskopt.solvers.standard.bounds import implied_bounds
 from riskopt.solvers.tolerances import MOST_LEVERAGE, NO_RISK
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.solvers.verdict.evidence import Evidence, Mapped
@@ -27,12 +28,13 @@ from riskopt.values import Array
 _REWARD = "\0reward"
 
 
-def require_attained(y: Array, t: float, risk: float) -> None:
-    """Raise unless the transformed optimum, with this scaled risk, stands for a portfolio."""
-    if risk < NO_RISK:
-        raise riskless()
-    if t * MOST_LEVERAGE <= np.abs(y).max():
-        raise unattained()
+def require_attained(program: Program, y: Array, t: float) -> None:
+    """Raise unless the transformed optimum stands for a portfolio."""
+    if t * MOST_LEVERAGE > np.abs(y).max():
+        return
+    if np.isfinite(np.array(implied_bounds(lower(program).standard))[:, : program.size]).all():
+        raise SolverError("the ratio transform gave no portfolio, though the weights are bounded")
+    raise unattained()
 
 
 def on_ratio(structure: Structure, evidence: Evidence, reward: float) -> Evidence:
@@ -139,8 +141,7 @@ class Homogenised:
         flat, sides, t, y = self._flat.standard, self.sides, float(result.x[-1]), result.x[:-1]
         if sides.budget is not None:  # so that the budget holds to the last digit
             t = float(y[: flat.assets].sum() / sides.budget.bound[0])
-        if t * MOST_LEVERAGE <= np.abs(y[: flat.assets]).max():
-            raise unattained()
+        require_attained(sides, y[: flat.assets], t)
         of_bounds, of_ends = result.of_bounds[:-1].copy(), result.of_rows[len(flat.row_lower) :]
         np.add.at(of_bounds, self._bounded, of_ends)
         x, held = y / t, self._bounded[of_ends != 0]

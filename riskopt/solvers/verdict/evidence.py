@@ -123,9 +123,12 @@ class Multipliers:
     def _noise(self, terms: Array) -> Array:
         """What each column would sum if its rows bound as a middling weight's do.
 
-        Where they are all slack, its own terms are only the solver's noise.
+        Where they are all slack, its own terms are only the solver's noise. A row that is a plain
+        bound says nothing of the column's size.
         """
-        norms = matrices.largest(self.jacobian, 0)
+        rows, columns, values = matrices.entries(self.jacobian)
+        shared, norms = np.bincount(rows)[rows] > 1, np.zeros(len(terms))
+        np.maximum.at(norms, columns[shared], np.abs(values[shared]))
         norms[self.weights] += norms[self.weights] == 0
         return norms * max(
             float(np.median(terms[self.weights] / norms[self.weights])), LEAST_MULTIPLIER

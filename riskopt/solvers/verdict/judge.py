@@ -11,8 +11,10 @@ import numpy as np
 from riskopt.errors import SolverError
 from riskopt.solvers.program import Program
 from riskopt.solvers.program.shapes import tree_of
-from riskopt.solvers.tolerances import FEASIBILITY, GAP, RESOLUTION
+from riskopt.solvers.tolerances import FEASIBILITY, GAP, OUTLIER, RESOLUTION
 from riskopt.solvers.verdict.candidate import BEST_FOUND, GLOBAL, Answer, Candidate
+from riskopt.terms.variables import Named
+from riskopt.values import Array
 
 _FIELDS = [field.name for field in fields(Candidate)]
 
@@ -37,7 +39,34 @@ def verified(program: Program, found: Candidate) -> Candidate:
                 f"{found.solver} broke {name!r} by {excess:.1e} of its scale, and at most "
                 f"{FEASIBILITY:g} is allowed"
             )
+    if _leans_on_a_bound(program, w, named):
+        raise SolverError(
+            f"{found.solver} passed a bound slightly, and a huge coefficient made it count"
+        )
     return replace(found, variables=named) if named else found
+
+
+def _leans_on_a_bound(program: Program, w: Array, named: Named) -> bool:
+    """Whether the point owes its value, or a constraint, to digits beyond a bound on a weight."""
+    inside = w.copy()
+    for row in program.hard:
+        if row.picks is not None and row.excess(value := row.value(inside)).max() > 0:
+            excess = value - row.bound
+            inside[row.picks] -= (
+                excess if row.sense == "==" else row.sign * (row.sign * excess).clip(0)
+            )
+    if (inside == w).all():
+        return False
+    moved = float(np.abs(inside - w).sum()) / max(np.abs(w).sum(), program.units.weights)
+    linear = (row for row in program.hard if row.picks is None and row.is_linear)
+    if any(row.violation(inside, named) > FEASIBILITY + OUTLIER * moved for row in linear):
+        return True
+    if program.form is None:  # its formula may take a solve; linear parts have been capped
+        return False
+    level = program.form.value(w)
+    return bool(
+        abs(program.form.value(inside) - level) > GAP * abs(level) + OUTLIER * moved * program.scale
+    )
 
 
 def judge(program: Program, candidates: Sequence[Candidate]) -> Answer:
