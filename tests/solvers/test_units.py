@@ -220,3 +220,18 @@ def test_a_compiled_problem_in_money(backend):
     loss = 0.2 * cp.quad_form(w, np.cov(X.T)) - ALPHA.to_numpy() @ w + 1e-4 * (cp.sum(w) - 1)
     best = least(loss, [cp.sum(w) >= 1, cp.sum(w) <= 1.5])
     require_optimum(model(1e12).compile(RETURNS, backend).solve(), best)
+
+
+@pytest.mark.parametrize("factor", [1e-3, -100.0, 1e12])
+def test_a_multiple_of_a_count_of_bets_is_proved_as_the_count_is(factor):
+    # With one weight at 0.3 or more, the other seven are best equal.
+    rules, most = [ro.Weights([RETURNS.columns[0]]) >= 0.3], 1 / (0.3**2 + 0.7**2 / 7)
+    sense = {"maximize" if factor > 0 else "minimize": factor * ro.ENC() + factor}
+    require_optimum(ro.Model(**sense, constraints=rules).solve(RETURNS), factor * (most + 1))
+    w, sense = cp.Variable(8), ">=" if factor > 0 else "<="
+    spread = ro.Constraint(factor * ro.ENC(), sense, 7 * factor, "spread")
+    solution = ro.models.gmv().subject_to(spread).solve(RETURNS)
+    ridge = cp.sum_squares(w) <= 1 / 7
+    require_optimum(solution, least(cp.quad_form(w, np.cov(X.T)), [cp.sum(w) == 1, ridge]))
+    dual = ridge.dual_value / 1e3 / 7**2 / factor
+    assert solution.constraints.dual["spread"] == pytest.approx(dual, rel=1e-3)

@@ -15,6 +15,7 @@ from riskopt.solvers.presolve.restate import (
     with_convex_floors,
     with_convex_objective,
     with_linear_sizes,
+    without_factors,
 )
 from riskopt.solvers.presolve.scaling import with_scaled_columns
 from riskopt.solvers.presolve.step import Point, Step
@@ -43,7 +44,8 @@ class Presolved(NamedTuple):
 
 def presolve(program: Program, options: Options, held: bool = False) -> Presolved:
     """A native problem that the user `held` keeps its units and every row as stated."""
-    rewritings: list[Rewriting] = [with_convex_floors, with_convex_objective]
+    rewritings: list[Rewriting] = [] if held else [without_factors]
+    rewritings += [with_convex_floors, with_convex_objective]
     rewritings += [] if options.automatic else [on_parity_ray]
     rewritings += [] if held else [with_linear_sizes, with_scaled_columns, with_capped_slopes]
     rewritings += [with_counts_from_below]

@@ -14,13 +14,57 @@ from riskopt.solvers.program.shapes import bends
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.solvers.verdict.evidence import Mapped
 from riskopt.terms.algebra import Absolute
-from riskopt.terms.base import combine
+from riskopt.terms.base import Term, combine
 from riskopt.terms.bets import OfCore
 from riskopt.terms.ratios import RatioTerm
 from riskopt.terms.variables import with_variables
 
 Slope = Callable[[Candidate], float]
 """d(new bound)/d(old bound)."""
+
+
+def without_factors(program: Program) -> Step | None:
+    """c × term + k becomes the term itself, where methods know a ratio or a count of bets by it.
+
+    So the units in which such a constraint or objective is written cannot change its route.
+    """
+
+    def factors(term: Term) -> tuple[float, Term, float] | None:
+        ((c, part), *more), constant = term.split()
+        known = isinstance(part, OfCore | RatioTerm) or part.degree == 0
+        return (c, part, constant) if known and c and not more and part is not term else None
+
+    found = {row.name: each for row in program.rows if (each := factors(row.term))}
+    objective = None if program.has_soft_rows else factors(program.objective)
+    if not (found or objective):
+        return None
+
+    def plain(row: Row) -> Row:
+        c, part, constant = found[row.name]
+        sense = row.sense if c > 0 else row.sense.translate(str.maketrans("<>", "><"))
+        price = row.price and row.price * abs(c)
+        return replace(row, term=part, sense=sense, bound=(row.bound - constant) / c, price=price)
+
+    rate, term, level = objective or (1.0, program.objective, 0.0)
+
+    def undo(point: Candidate) -> Candidate:
+        duals = {n: rate * dual / found.get(n, (1,))[0] for n, dual in point.duals.items()}
+        shift = program.direction * level
+        evidence = tuple(Mapped(e, lambda bound: abs(rate) * bound + shift) for e in point.evidence)
+        tables = {"search": point.search, "optima": point.optima}
+        for name, table in tables.items():
+            if table is not None:
+                tables[name] = table.assign(objective=rate * table["objective"] + level)
+        return replace(
+            point, duals=duals, evidence=evidence, search=tables["search"], optima=tables["optima"]
+        )
+
+    rows = tuple(plain(row) if row.name in found else row for row in program.rows)
+    size = program.objective_size and program.objective_size / abs(rate)
+    maximize = program.maximize == (rate > 0)
+    return Step(
+        replace(program, objective=term, maximize=maximize, rows=rows, objective_size=size), undo
+    )
 
 
 def with_convex_floors(program: Program) -> Step | None:

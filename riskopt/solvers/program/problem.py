@@ -142,7 +142,9 @@ class Program:
     @property
     def best_possible(self) -> float:
         """The objective's own limit in the direction that it is pushed; often infinite."""
-        return self.objective.limits(self.market)[self.maximize]
+        parts, constant = self.objective.split()
+        ends = (c * part.limits(self.market)[(c > 0) == self.maximize] for c, part in parts if c)
+        return float(sum(ends, constant))
 
     def value(self, w: Array, named: Named | None = None) -> float:
         """The objective, with the penalties of broken soft constraints."""

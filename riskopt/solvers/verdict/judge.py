@@ -13,6 +13,8 @@ from riskopt.solvers.program import Program
 from riskopt.solvers.program.shapes import tree_of
 from riskopt.solvers.tolerances import FEASIBILITY, GAP, OUTLIER, RESOLUTION
 from riskopt.solvers.verdict.candidate import BEST_FOUND, GLOBAL, Answer, Candidate
+from riskopt.terms.base import Term
+from riskopt.terms.stepwise import Hinges
 from riskopt.terms.variables import Named
 from riskopt.values import Array
 
@@ -145,7 +147,13 @@ def _tolerances(program: Program, at: Candidate, value: float) -> tuple[float, f
 
 
 def _keeps_sign(program: Program) -> bool:
-    """Whether each minimised part is convex and never negative, as a norm or a cost is."""
-    parts = program.objective.split()[0]
-    trees = (program.direction * c * tree_of(part, program.market) for c, part in parts)
-    return all(tree.is_convex() and tree.is_nonneg() for tree in trees)
+    """Whether each minimised part is never negative, as a norm, a cost or a fee is."""
+
+    def keeps(c: float, part: Term) -> bool:
+        if isinstance(form := part.stepwise(program.market), Hinges):
+            rates = np.broadcast_arrays(form.below, form.above, form.jump_below, form.jump_above)
+            return bool(c > 0 and np.min(rates) >= 0) and (not form.rest or keeps(c, form.rest))
+        tree = c * tree_of(part, program.market)
+        return bool(tree.is_convex() and tree.is_nonneg())
+
+    return all(keeps(program.direction * c, part) for c, part in program.objective.split()[0])
