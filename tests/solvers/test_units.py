@@ -9,6 +9,9 @@ import pandas as pd
 import pytest
 
 import riskopt as ro
+from riskopt.solvers.options import Options
+from riskopt.solvers.verdict.candidate import Candidate
+from riskopt.solvers.verdict.ray import checked_ray
 from solvers.random_models import clock
 
 RETURNS = ro.datasets.simulated(8, 120, seed=7).returns
@@ -235,3 +238,11 @@ def test_a_multiple_of_a_count_of_bets_is_proved_as_the_count_is(factor):
     require_optimum(solution, least(cp.quad_form(w, np.cov(X.T)), [cp.sum(w) == 1, ridge]))
     dual = ridge.dual_value / 1e3 / 7**2 / factor
     assert solution.constraints.dual["spread"] == pytest.approx(dual, rel=1e-3)
+
+
+@pytest.mark.parametrize(("bets", "holds"), [(1.0, True), (3.9, False)])
+def test_a_ray_must_keep_to_a_constraint_that_does_not_grow(bets, holds):
+    market = ro.Market(mean=[1.0, 2, 3, 4], cov=np.diag([1.0, 2, 3, 4]))
+    model = ro.Model(maximize=ro.Mean(), constraints=[ro.ENB() >= bets])
+    origin, ray = (Candidate(np.array(w), "", "") for w in ([0.25] * 4, [-1.0, 0, 0, 1]))
+    assert (checked_ray(model.bind(market, Options()), origin, ray) is not None) == holds

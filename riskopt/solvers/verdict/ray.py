@@ -53,8 +53,12 @@ def checked_ray(program: Program, origin: Candidate, ray: Candidate) -> Unbounde
             return None
     for row in program.hard:
         distance = _FOR_LINEAR_ROWS if row.is_linear else _FOR_CURVED_ROWS
-        allowed = RAY * distance * row.scale * max(np.abs(along).sum(), 1.0)
-        if not (row.excess(row.value(*at(distance))) <= allowed).all():
+        w, named = at(distance)
+        size = distance * row.scale * max(np.abs(along).sum(), 1.0)
+        if not row.is_linear:  # what it grows to in an ordinary direction, which may be no more
+            ordinary = distance * program.points[-1]
+            size = np.fmax(np.abs(row.value(ordinary, named)), row.scale)
+        if not (row.excess(row.value(w, named)) <= RAY * size).all():
             return None
     values = [program.direction * program.value(*at(far)) for far in _FOR_THE_OBJECTIVE]
     first, second = -np.diff(values) / np.diff(_FOR_THE_OBJECTIVE)
