@@ -20,6 +20,8 @@ LIMITS: dict[str, float] = {
     "characters": 2_000_000,  # of model text
     "expansion": 20_000_000,  # characters that cross_validated makes of its text
     "points": 10_000,  # of a frontier
+    "grid": 1_000,  # points of one strategy in a study
+    "blocks": 20,  # of the test of overfitting: 184,756 splits
     "candidates": 10_000,
     "folds": 1_000,
     "draws": 1_000_000,

@@ -8,8 +8,9 @@ from itertools import product
 from typing import Any
 
 from riskopt.errors import ModelError
+from riskopt.limits import LIMITS
 
-MOST_POINTS = 1000
+MOST_POINTS = int(LIMITS["grid"])
 
 
 def expanded(name: str, entry: Any) -> dict[str, Any]:

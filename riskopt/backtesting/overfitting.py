@@ -10,9 +10,10 @@ import pandas as pd
 from scipy import stats
 
 from riskopt.errors import DataError, ModelError
+from riskopt.limits import LIMITS
 from riskopt.values import Array, number
 
-_MOST_BLOCKS = 20  # 184,756 splits
+_MOST_BLOCKS = int(LIMITS["blocks"])
 _NO_SPREAD = 1e-12  # a variance this far below the mean square is rounding error
 
 

@@ -24,6 +24,8 @@ EXACT = {"rel": 1e-10, "abs": 0}
 SOLVED = {"rel": 1e-5, "abs": 1e-10}
 # A smooth objective is flat at its optimum, so weights are known to the root of its accuracy.
 WEIGHTS = {"rel": 0, "abs": 1e-4}
+# A release promised a constraint's value only to the tolerance of its check.
+CHECKED = {"rel": 1e-5, "abs": 1e-7}
 ASSETS = {*ro.datasets.pension7().assets, *ro.datasets.simulated(12, 20).assets}
 # The release stopped its iteration for independent components short of convergence.
 COMPONENTS = {"rel": 1e-3, "abs": 1e-10}
@@ -43,6 +45,7 @@ def differences(now, then, close, where=""):
         for key, item in then.items():
             is_weight = "weights" in key or ("ro.frontier(" in where and key in ASSETS)
             near = WEIGHTS if close is SOLVED and is_weight else close
+            near = CHECKED if key in ("value", "slack") and ".constraints" in where else near
             near = COMPONENTS if key.startswith(("ICA(", "ro.factors.dependence(")) else near
             yield from differences(now.get(key, "absent"), item, near, f"{where}/{key}")
     elif isinstance(then, list) and isinstance(now, list) and len(now) == len(then):
