@@ -17,6 +17,7 @@ from riskopt.errors import DataError, listing
 from riskopt.values import Array
 
 GAP_POLICIES = ("raise", "common_rows", "drop_assets")
+_FOLD = 64  # rows
 
 
 def checked_returns(
@@ -58,7 +59,14 @@ def checked_returns(
 
 
 def _extremes(history: History) -> tuple[Array, Array]:
-    return history.values.min(axis=0, initial=np.inf), history.values.max(axis=0, initial=-np.inf)
+    values = history.values
+    if len(values) > _FOLD**2 and values.flags.c_contiguous and values.size:
+        # NumPy is slow down short rows, so many are laid side by side first.
+        whole = len(values) - len(values) % _FOLD
+        wide, shape = values[:whole].reshape(whole // _FOLD, -1), (_FOLD, values.shape[1])
+        ends = wide.min(axis=0).reshape(shape), wide.max(axis=0).reshape(shape)
+        values = np.concatenate([*ends, values[whole:]])
+    return values.min(axis=0, initial=np.inf), values.max(axis=0, initial=-np.inf)
 
 
 def _on_common_rows(

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskopt.solvers import matrices
-from riskopt.solvers.kernels import smoothed_tail
+from riskopt.solvers.kernels import drawdown_cuts, smoothed_tail
 from riskopt.solvers.kernels.cutting_planes import Planes
 from riskopt.solvers.kernels.scenarios import ScenarioSet, calm_guess
 from riskopt.solvers.kernels.simplex import LinearProgram
@@ -27,6 +27,7 @@ from riskopt.values import Array
 
 _AT_LEAST = 30  # scenarios that may enter in a round
 _FAR = 1e4  # a box for the weights, while too few scenarios leave them unbounded
+Cuts = Planes | drawdown_cuts.Stretches
 
 
 class _Measure(NamedTuple):
@@ -69,6 +70,7 @@ def solve(standard: Standard, options: Options, hints: Sequence[Array] = ()) -> 
     measures = [
         _measure(lp, scenarios, c, int(functions[j - 1]) if j else None)
         for j, c, scenarios in tails
+        if not drawdown_cuts.suits(scenarios.form)
     ]
     for measure in measures:
         if band is None:  # twice each tail, so that its threshold is bounded below
@@ -76,7 +78,11 @@ def solve(standard: Standard, options: Options, hints: Sequence[Array] = ()) -> 
             _add(lp, measure, *measure.scenarios.enter_worst(guess, 2, 9))
         else:
             _add(lp, measure, *band)
-    planes = []
+    planes: list[Cuts] = [
+        _stretches(lp, scenarios, c, int(functions[j - 1]) if j else None, hints)
+        for j, c, scenarios in tails
+        if drawdown_cuts.suits(scenarios.form)
+    ]
     for j, c, spread in standard.of_kind(MeanDifference):
         unit = float(spread.returns.std()) or 1.0
         level = _auxiliaries(lp, np.array([c * unit]), int(functions[j - 1]) if j else None)
@@ -120,6 +126,15 @@ def _measure(lp: LinearProgram, scenarios: ScenarioSet, c: float, owner: int | N
     return _Measure(scenarios, rates, owner, threshold, np.full(len(rates), -1))
 
 
+def _stretches(
+    lp: LinearProgram, scenarios: ScenarioSet, c: float, owner: int | None, hints: Sequence[Array]
+) -> drawdown_cuts.Stretches:
+    guess = hints[0] if hints else (calm := calm_guess(scenarios.form)) / calm.sum()
+    return drawdown_cuts.Stretches(
+        scenarios.form, scenarios.unit, lambda costs: _auxiliaries(lp, c * costs, owner), guess
+    )
+
+
 def _add(lp: LinearProgram, measure: _Measure, rows: Array, since: Array) -> None:
     scenarios, rates, owner, threshold, excesses = measure
     form, penalty = scenarios.form, np.full(len(rows), np.inf)
@@ -140,7 +155,7 @@ def _add(lp: LinearProgram, measure: _Measure, rows: Array, since: Array) -> Non
     lp.constraints(sides[:, None] * matrix, levels, penalty, columns=columns)
 
 
-def _grow(lp: LinearProgram, measures: list[_Measure], planes: list[Planes], assets: int) -> bool:
+def _grow(lp: LinearProgram, measures: list[_Measure], planes: list[Cuts], assets: int) -> bool:
     """Add the scenarios whose losses the last solve left out; False if there are none."""
     x, grown = lp.x, False
     for measure in measures:
@@ -156,7 +171,7 @@ def _grow(lp: LinearProgram, measures: list[_Measure], planes: list[Planes], ass
 
 
 def _generate(
-    lp: LinearProgram, measures: list[_Measure], planes: list[Planes], assets: int, options: Options
+    lp: LinearProgram, measures: list[_Measure], planes: list[Cuts], assets: int, options: Options
 ) -> bool:
     box = None
     while (solved := lp.solve(options)) is not None and not options.expired:

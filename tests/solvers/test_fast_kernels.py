@@ -1,11 +1,11 @@
-"""The working set of trades, the critical line and the smoothed start, each beside cvxpy."""
+"""The working set, the critical line, and the kernels for many scenarios, each beside cvxpy."""
 
 import cvxpy as cp
 import numpy as np
 import pytest
 
 import riskopt as ro
-from riskopt.solvers.kernels import critical_line, smoothed_tail, working_set
+from riskopt.solvers.kernels import critical_line, drawdown_cuts, smoothed_tail, working_set
 
 
 def answers(monkeypatch, module, name):
@@ -15,7 +15,8 @@ def answers(monkeypatch, module, name):
 
 
 def least(objective, w, rules):
-    return cp.Problem(cp.Minimize(objective), [cp.sum(w) == 1, *rules]).solve("CLARABEL")
+    problem = cp.Problem(cp.Minimize(objective), [cp.sum(w) == 1, *rules])
+    return problem.solve("CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
 
 
 def moments(size, seed):
@@ -78,3 +79,20 @@ def test_a_long_tail_is_exact_from_any_start(monkeypatch, tail, near):
     assert found[0] is not None
     assert (solution.optimality, solution.solver) == ("global", "highs")
     assert 100 * solution.objective == pytest.approx(least(loss, w, [w <= 0.65]), rel=1e-6)
+
+
+@pytest.mark.parametrize("capped", [False, True])
+def test_a_long_drawdown_is_exact_by_stretches(monkeypatch, capped):
+    returns = np.random.default_rng(0).normal([0.1, 0.15, 0.2, 0.3], [1, 1.2, 1.5, 3], (640, 4))
+    rounds, term = answers(monkeypatch, drawdown_cuts.Stretches, "grow"), ro.CDaR(0.5)
+    w, z, peaks = cp.Variable(4), cp.Variable(), cp.Variable(640, nonneg=True)
+    path = np.cumsum(returns, axis=0) @ w
+    cdar, rules = z + cp.mean(cp.pos(peaks - path - z)) / 0.5, [peaks >= path, cp.diff(peaks) >= 0]
+    expected, model = least(cdar, w, rules), ro.Model(minimize=term)
+    if capped:
+        model = ro.Model(minimize=-ro.Mean(), constraints=[term <= 1.5 * expected / 100])
+        expected = least(-returns.mean(axis=0) @ w, w, [*rules, cdar <= 1.5 * expected])
+    solution = model.solve(returns / 100)
+    assert rounds
+    assert (solution.optimality, solution.solver, solution.notes) == ("global", "highs", [])
+    assert 100 * solution.objective == pytest.approx(expected, rel=1e-6)
