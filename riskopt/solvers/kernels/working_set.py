@@ -72,8 +72,13 @@ def solve(standard: Standard, start: Array, options: Options) -> Result | None:
             chosen = (ends != x).all(axis=0) | (chosen & (turn >= _DROPPING or not is_feasible))
             count = min(count, size - 1)
             chosen[np.argpartition(np.where(chosen, np.inf, -gains), count)[:count]] = True
-            if not turn:  # a purchase and a large sale, so that the budget can hold
-                chosen[[up.argmax(), down.argmax(), x.argmax()]] = True
+            if not turn:  # a purchase and a sale in each row at a limit, so that it can hold
+                totals = matrix @ x
+                tight = (totals <= standard.row_lower) | (totals >= standard.row_upper)
+                members = matrix[tight | (y[curved:] != 0)] != 0
+                for gain in up, down:
+                    chosen[np.where(members, gain, -np.inf).argmax(axis=1)] = True
+                chosen[x.argmax()] = True
             if len(columns := np.flatnonzero(chosen)) > _MOST:
                 return None
         at, near, rises_next = x[columns], ends.take(columns, 1), (up > down)[columns]
