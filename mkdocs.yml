@@ -46,6 +46,7 @@ nav:
           - reports.md
       - Solving:
           - solvers.md
+          - prepared.md
           - outside-solvers.md
           - bench.md
       - command-line.md

@@ -89,6 +89,13 @@ def test_a_model_with_no_hessian_is_differenced_and_says_so():
     np.testing.assert_allclose(found, expected, atol=1e-3 * np.abs(expected).max())
 
 
+def test_a_floor_that_is_convex_once_restated_has_a_derivative():
+    prepared = best(UTILITY, ro.ENC() >= 6).prepare(market())
+    prepared.solve()
+    expected = differences(best(UTILITY, ro.Ridge() <= 1 / 6), "mean")
+    np.testing.assert_allclose(prepared.jacobian(), expected, atol=1e-3 * np.abs(expected).max())
+
+
 def solved(model, mean):
     prepared = model.prepare(ro.Market(mean=mean, cov=0.04 * np.eye(2), previous=[0.5, 0.5]))
     prepared.solve()

@@ -137,6 +137,11 @@ def test_bad_input_is_refused_and_leaves_the_model_working(bad, error, words):
     assert_same(prepared.solve(), before)
 
 
+def test_an_unknown_setting_is_refused():
+    with pytest.raises(ro.ModelError, match="Did you mean 'solver'"):
+        DAILY.prepare(market(), solvr="scs")
+
+
 def test_it_is_pickled_and_shared_by_threads():
     prepared = DAILY.subject_to(TOP_THREE <= 0.4).prepare(market())
     expected = [prepared.solve(**inputs(seed)) for seed in range(6)]

@@ -37,7 +37,7 @@ def frontier(
     bounds: Iterable[float] | int = 20,
     **options: Any,
 ) -> pd.DataFrame:
-    """Solve a model for each value of one bound. It is compiled once, and each point starts warm.
+    """Solve a model for each value of one bound. It is prepared once, and each point starts warm.
 
     Args:
         model: The model.

@@ -12,9 +12,9 @@ from riskopt.data.columns import Column, with_gaps
 from riskopt.errors import ModelError, RiskoptError
 from riskopt.models.core.reruns import Rerun
 from riskopt.solvers.options import Options
-from riskopt.solvers.program.structure import Structure
 from riskopt.solvers.sensitivity import Sensitivity, has_smooth_conditions, no_derivative
 from riskopt.solvers.solution import Solution
+from riskopt.solvers.solve import presolved
 from riskopt.values import Array
 
 Found = TypeVar("Found")
@@ -28,9 +28,10 @@ _NOISE = 1e-6  # of the gross weight: what two solves of one problem may differ 
 def jacobian(at: Rerun, solution: Solution, name: str, options: Options) -> pd.DataFrame:
     """`at` has the strategy and the market that gave the solution."""
     if at.resolver is None:
-        raise ModelError(f"jacobian needs one optimisation problem, and {at.strategy!r} is not.")
+        raise ModelError(f"jacobian is for a Model, and not {at.strategy!r}. Compare two solves.")
     market, program = at.market, at.program({}, options)
-    if not Structure(program).one_optimum or solution.optimality != "global":
+    structure = presolved(program, options).task.structure  # which restates some floors as convex
+    if not structure.one_optimum or solution.optimality != "global":
         raise ModelError(
             "jacobian needs a convex model and a proved optimum, since the weights of any other "
             "may jump. Compare two solves instead."

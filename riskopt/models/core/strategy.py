@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Mapping
 from typing import Any, Self
 
 from riskopt.caching import one_call
 from riskopt.data.market import Data, Market, as_market
-from riskopt.errors import DataError, ModelError
+from riskopt.errors import DataError, ModelError, listing, suggestion
 from riskopt.models.core.prepared import Prepared
 from riskopt.models.core.reruns import Rerun
 from riskopt.solvers import progress
@@ -66,6 +67,12 @@ class Strategy(Value):
             data: A Market, or returns. It supplies every input that a later solve leaves out.
             **settings: Those of `solve`. A time limit is for each solve.
         """
+        known = list(inspect.signature(Strategy.solve).parameters)[2:]
+        for name in settings.keys() - known:
+            raise ModelError(
+                f"{name!r} is not a setting.{suggestion(name, known)} The settings are "
+                f"{listing(known)}; inputs go in the Market, or to the prepared model's solve."
+            )
         return Prepared(self, self.market_of(data), Options.given(**settings))
 
     def subject_to(self, *constraints: Constraint) -> Self:

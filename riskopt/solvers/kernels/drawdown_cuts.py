@@ -1,9 +1,9 @@
 """A drawdown measure on a long path, by cutting planes on stretches of consecutive rows.
 
-The measure is the least z + Σ rateₛ·max(drawdownₛ − z, 0). A variable for each row in the tail would
-make the linear program grow with the path, and its time much faster. Here one variable bounds each
-stretch's share of the sum from above, by its tangents (Birge and Louveaux 1988). Neighbouring rows
-share their peak and their side of z, so few tangents are needed. They are taken between the
+The measure is the least z + Σ rateₛ·max(drawdownₛ − z, 0). With a variable for each row in the
+tail, the time would grow much faster than the path. Here one variable stands for each stretch's
+share of the sum, and lies above its tangents (Birge and Louveaux 1988). Neighbouring rows share
+their peak and their side of z, so few tangents are needed. They are taken between the
 relaxation's optimum and a slowly moving centre, which damps its zigzag (Ben-Ameur and Neto 2007).
 """
 
@@ -40,7 +40,9 @@ class Stretches:
         self._threshold = int(variables(np.array([unit]))[0])
         self._levels = np.full(1 + len(form.rates) // self._length, -1)
         losses = form.losses(guess)[0]
-        self._centre = np.append(guess, losses[form.worst(losses)[int(1 / form.rates.max())]] / unit)
+        self._centre = np.append(
+            guess, losses[form.worst(losses)[int(1 / form.rates.max())]] / unit
+        )
 
     def grow(self, lp: LinearProgram, w: Array) -> bool:
         """Add tangents that cut off the last solve; False if it has the measure's value already."""
@@ -62,7 +64,11 @@ class Stretches:
         rows = np.flatnonzero(losses > self._unit * at[-1])
         stretches, starts = np.unique(rows // self._length, return_index=True)
         shares = form.rates[rows] / self._mass
-        pieces = [form.exposures(rows, since), np.full(len(rows), -self._unit), form.offsets(rows, since)]
+        pieces = [
+            form.exposures(rows, since),
+            np.full(len(rows), -self._unit),
+            form.offsets(rows, since),
+        ]
         sums = np.add.reduceat(np.column_stack(pieces) * (shares / self._unit)[:, None], starts)
         return stretches, sums[:, :-1], sums[:, -1]
 
@@ -71,4 +77,6 @@ class Stretches:
         self._levels[new] = self._variables(np.full(len(new), self._unit * self._mass))
         shared = np.append(np.arange(slopes.shape[1] - 1), self._threshold)
         columns = np.column_stack([np.broadcast_to(shared, slopes.shape), self._levels[stretches]])
-        lp.constraints(np.column_stack([slopes, -np.ones(len(slopes))]), -constants, columns=columns)
+        lp.constraints(
+            np.column_stack([slopes, -np.ones(len(slopes))]), -constants, columns=columns
+        )
