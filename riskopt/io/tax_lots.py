@@ -20,6 +20,7 @@ from riskopt.io.tables.lot_costs import LOT, SHARE, costs_of_a_share
 from riskopt.io.tables.positions import PRICES, SHARES, VALUES, Positions
 from riskopt.io.tables.records import Records
 from riskopt.io.tables.roles import Role
+from riskopt.io.tables.rows import lookalike_warnings
 from riskopt.io.tables.source import FilePath, file_bytes, naming
 from riskopt.io.tables.totals import AGREES, SAME_COUNT, only_says_total
 from riskopt.values import Array
@@ -64,7 +65,8 @@ def read_lots(
             [t for t in tables if not _is_history(t)], roles.ACQUIRED, "acquired"
         )
         lots = _lots(DatedRows(table, table.headed(roles.ACQUIRED)[0]), cost_per)
-    warn([*table.warnings(lots["asset"]), *left_out([t for t in tables if t is not table])], path)
+    names, others = pd.Index(lots["asset"].unique()), [t for t in tables if t is not table]
+    warn([*table.warnings(names), *lookalike_warnings(names), *left_out(others)], path)
     return lots
 
 

@@ -34,6 +34,8 @@ _SHOWN = {
     "tracking_error": ("Tracking error, {span}", ".2%"),
     "information_ratio": ("Information ratio, {span}", ".3f"),
     "total_cost": ("Total cost", ".2%"),
+    "after_tax_return": ("After tax", ".2%"),
+    "total_tax": ("Total tax", ".2%"),
     "failures": ("Failed windows", ".0f"),
 }
 MEANINGS = {

@@ -103,3 +103,9 @@ def test_a_large_account_is_within_a_basis_point_of_its_bound(data_dir):
     prices, market = taxes.stocks(data_dir)
     found = taxes.MODEL.prepare(market).solve(account=taxes.account(prices, 0))
     assert 0 <= found.objective - found.bound < 1e-4
+
+
+def test_a_wash_sale_rule_that_bars_nothing_may_be_the_only_constraint():
+    model = ro.Model(minimize=100 * ro.Variance(active=True) + TAX, budget=None)
+    found = model.subject_to(ro.NoWashSale()).solve(MARKET)
+    assert found.objective == pytest.approx(model.solve(MARKET).objective, rel=1e-6)

@@ -23,7 +23,7 @@ from riskopt.terms.linear import Weights
 
 Bounds = Mapping[str, Any] | None
 
-_NOT_IN_A_COVARIANCE = frozenset({"mean", "previous", "value"})
+_NOT_IN_A_COVARIANCE = frozenset({"mean", "previous", "value", "account"})
 
 
 class Rerun:

@@ -77,6 +77,8 @@ class _Callbacks:
         self.problem, self.deadline, self.raised, self.iterations = problem, deadline, raised, 0
         self.rows, self.columns = problem.jacobian_pattern
         self.first = self.rows == 0
+        # Ipopt refuses constraints with no entries at all, as constant ones have. They get a zero.
+        self._zeros = np.zeros(int(len(problem.row_lower) > 0 and self.first.all()), int)
         self._values, self._jacobian = memoized(problem.values), memoized(problem.jacobian)
 
     def objective(self, x: Array) -> float:
@@ -89,10 +91,11 @@ class _Callbacks:
         return np.bincount(self.columns[self.first], self._jacobian(x)[self.first], len(x))
 
     def jacobian(self, x: Array) -> Array:
-        return np.asarray(self._jacobian(x)[~self.first])
+        return np.append(self._jacobian(x)[~self.first], self._zeros)
 
     def jacobianstructure(self) -> Pattern:
-        return self.rows[~self.first] - 1, self.columns[~self.first]
+        rows, columns = self.rows[~self.first] - 1, self.columns[~self.first]
+        return np.append(rows, self._zeros), np.append(columns, self._zeros)
 
     def hessian(self, x: Array, multipliers: Array, factor: float) -> Array:
         try:
