@@ -7,10 +7,12 @@ use_directory_urls: false
 theme:
   name: material
   font: false # web fonts would be outside requests
-  features: [content.code.copy, navigation.sections]
+  # With the contents in the left column, a line of code has room for 100 characters.
+  features: [content.code.copy, navigation.sections, navigation.footer, toc.integrate]
+extra_css: [style.css]
 
 exclude_docs: |
-  examples.py
+  *.py
   __pycache__
 
 nav:
@@ -71,7 +73,8 @@ validation:
   anchors: warn
 
 markdown_extensions:
-  - pymdownx.highlight
+  - pymdownx.highlight:
+      pygments_lang_class: true
   - pymdownx.superfences
   - tables
   - toc:
