@@ -24,6 +24,7 @@ nav:
       - guides/mandate.md
       - guides/long-short.md
       - guides/plan.md
+      - guides/taxable.md
       - guides/pension.md
       - guides/diversification.md
       - guides/backtest.md
