@@ -55,6 +55,7 @@ class Mandate:
             ro.Turnover() <= self.turnover,
             ro.TrackingError() <= self.tracking,
         ]
+        rules = [rule for rule in rules if rule.bound != np.inf]
         return ro.Model(minimize=objective, constraints=rules)
 
     def check(self, weights) -> tuple[float, float]:

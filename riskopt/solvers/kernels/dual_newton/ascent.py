@@ -126,7 +126,6 @@ class Ascent:
         # The damping's metric is the Hessian's diagonal as if every column were free.
         own += self._rho
         self._free = 1 / np.maximum(own, _FLAT * np.median(own))
-        self._metric: Array | None = None
 
     def _moved(self) -> float:
         """The largest slope of the proximal term, as a share of the objective's usual slope."""
@@ -158,10 +157,8 @@ class Ascent:
         problem, now = self.problem, self.now
         gradients = problem.functions.gradients(now.minimiser.x, slice(1, None))
         hessian = problem.rows.gram(now.minimiser.sensitivity, gradients)
-        if self._metric is None:
-            self._metric = problem.rows.gram(self._free, gradients).diagonal().copy()
-        self._metric[: problem.curved] = gradients**2 @ self._free
-        metric = np.maximum(self._metric, self._free.mean() * tolerances.LEAST_CURVATURE)
+        metric = np.append(gradients**2 @ self._free, problem.rows.rough_diagonal(self._free))
+        metric = np.maximum(metric, self._free.mean() * tolerances.LEAST_CURVATURE)
         ridge = tolerances.RIDGES[0] * (hessian.diagonal() + metric)
         hessian[np.diag_indices_from(hessian)] += (
             self._damping * min(now.residual, 1) * metric + ridge

@@ -65,6 +65,7 @@ class Rows:
         self.units = np.where(lengths > 0, lengths, 1.0)[: self.links]
         self.mix[: self.links] /= self.units[:, None]
         lengths[: self.links] = 1
+        self._squares = lengths**2
         self.sizes = np.maximum(lengths / standard.assets**0.5, LEAST_ROW_SIZE)
 
     def fits(self, standard: Standard) -> bool:
@@ -81,6 +82,13 @@ class Rows:
 
     def transposed_times(self, v: Array) -> Array:
         return np.append(self.distinct.transposed_times(v @ self.mix), -v[: self.links])
+
+    def rough_diagonal(self, weights: Array) -> Array:
+        """Of `gram` for these rows alone, with the form's own columns at their mean weight."""
+        size = len(weights) - self.links
+        diagonal = self._squares * weights[:size].mean()
+        diagonal[: self.links] += weights[size:]
+        return np.asarray(diagonal)
 
     def gram(self, weights: Array, above: Array) -> Array:
         """M diag(weights) M', where M is the rows `above` and then these."""
