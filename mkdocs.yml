@@ -34,6 +34,7 @@ nav:
           - modelling.md
           - recipes.md
           - catalogue.md
+          - factor-models.md
           - plans.md
           - taxes.md
           - allocation.md
