@@ -132,9 +132,14 @@ class LowRankCovariance(Covariance):
         return np.asarray((self.loadings**2).sum(axis=0) + self.specific)
 
     @property
+    def bare(self) -> Array:
+        """Which assets have no specific risk."""
+        return self.specific <= RANK_TOLERANCE * self.diagonal
+
+    @property
     def singular(self) -> bool:
-        bare = self.specific <= RANK_TOLERANCE * self.diagonal
-        return bool(bare.any() and np.linalg.matrix_rank(self.loadings[:, bare]) < bare.sum())
+        bare = np.flatnonzero(self.bare)
+        return bool(len(bare) and np.linalg.matrix_rank(self.take(bare).loadings) < len(bare))
 
     @cached_property
     def root(self) -> Any:

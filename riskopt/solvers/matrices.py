@@ -114,6 +114,9 @@ def smallest(matrix: Matrix) -> float:
 
 def row_medians(matrix: Matrix) -> Array:
     """The lower median of each row's magnitudes that are not zero; zero for an empty row."""
+    if isinstance(matrix, np.ndarray) and matrix.size:
+        places = matrix.shape[1] - np.count_nonzero(matrix, axis=1) // 2 - 1
+        return np.asarray(np.sort(np.abs(matrix))[np.arange(len(matrix)), places])
     rows, _, values = entries(matrix)
     counts = np.bincount(rows, minlength=matrix.shape[0])
     ordered = np.append(np.abs(values)[np.lexsort((np.abs(values), rows))], 0.0)

@@ -78,6 +78,19 @@ def test_the_parts_of_risk_and_the_models_own_factors(never_dense):
     pd.testing.assert_series_equal(ro.FactorExposure(active=True).value(W, market), active @ B)
 
 
+def test_cash_does_not_make_the_check_for_riskless_portfolios_dense(never_dense, monkeypatch):
+    monkeypatch.delattr(LowRankCovariance, "root")
+    market = ro.Market(mean=pd.concat([W, pd.Series({"Cash": 0.0})]), cov=RISK, cash="Cash")
+    found = ro.Model(maximize=ro.Mean() - ro.Variance()).solve(market).weights
+    np.testing.assert_allclose(found[:-1], np.linalg.solve(2 * DENSE, W), atol=1e-8)
+
+
+def test_riskless_gain_among_assets_with_no_specific_risk_is_refused():
+    risk = ro.FactorModel({"Market": {"A": 1, "B": 1, "C": 1}}, specific={"A": 0, "B": 0, "C": 1})
+    with pytest.raises(ro.DataError, match="rank 2 for 3 assets"):
+        ro.Model(maximize=ro.Mean() - ro.Variance()).solve(ro.Market(mean=[0, 1, 0], cov=risk))
+
+
 def test_a_second_risk_model_is_capped_beside_the_first():
     first, _, _, dense = vendor(12, 3)
     second, _, _, other = vendor(12, 4, seed=5)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
+from riskopt.data.covariance import Covariance, LowRankCovariance
 from riskopt.errors import DataError
 from riskopt.solvers.program import Program
 from riskopt.solvers.tolerances import FLAT_DIRECTION, NO_RISK, NULL_SPACE
@@ -28,7 +29,7 @@ def only_cash_is_riskless(program: Program) -> bool:
     market = program.market
     if market.cash is None or market.risk.diagonal[market.risky == 0].any():
         return False
-    return bool(np.linalg.matrix_rank(_dense(market.cov_root)) == program.size - 1)
+    return _rank(market.risk) == program.size - 1
 
 
 def singular_error(program: Program, limited: bool = False) -> DataError:
@@ -39,7 +40,7 @@ def singular_error(program: Program, limited: bool = False) -> DataError:
             f"{market.cash!r} has no risk, so holding more of it improves the objective without "
             "end. Deduct its return, as in Sharpe(risk_free=...), or bound its weight."
         )
-    rank = np.linalg.matrix_rank(_dense(market.cov_root))
+    rank = _rank(market.risk)
     rows = f" from {len(market.dates)} rows" if market.has_returns else ""
     cause = (
         "portfolios within the constraints show a reward and no risk, so the ratio has no highest "
@@ -63,12 +64,15 @@ def posedness_notes(program: Program, w: Array, named: Named) -> list[str]:
     if (not riskless and _is_boxed(program)) or not risk.singular:
         return []
     equalities = [r.affine for r in program.hard if r.sense == "==" and r.affine is not None]
-    blocks = [_dense(risk.root), *(rows.dense(program.size) for rows in equalities)]
+    assets, root = _riskless_candidates(risk)
+    blocks = [root, *(rows.dense(program.size)[:, assets] for rows in equalities)]
     free = linalg.null_space(
-        np.vstack([b / (np.abs(b).max() or 1) for b in blocks]), rcond=NULL_SPACE
+        np.vstack([b / (np.abs(b).max(initial=0) or 1) for b in blocks]), rcond=NULL_SPACE
     )
     if free.size:
-        step = free.sum(axis=1) * np.abs(w).max(initial=program.units.weights) / FLAT_DIRECTION
+        step = np.zeros(program.size)
+        step[assets] = free.sum(axis=1) * np.abs(w).max(initial=program.units.weights)
+        step /= FLAT_DIRECTION
         for far in (w + step, w - step):
             loss = program.direction * (program.value(far, named) - program.value(w, named))
             if (
@@ -92,5 +96,14 @@ def _is_boxed(program: Program) -> bool:
     )
 
 
-def _dense(matrix: Array) -> Array:
-    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)  # type: ignore[attr-defined]
+def _riskless_candidates(risk: Covariance) -> tuple[Array, Array]:
+    """The assets that a riskless portfolio may hold, and a root of their covariance."""
+    if isinstance(risk, LowRankCovariance):
+        assets = np.flatnonzero(risk.bare)
+        return assets, risk.take(assets).loadings
+    return np.arange(len(risk.diagonal)), risk.root
+
+
+def _rank(risk: Covariance) -> int:
+    assets, root = _riskless_candidates(risk)
+    return len(risk.diagonal) - len(assets) + int(np.linalg.matrix_rank(root) if root.size else 0)
