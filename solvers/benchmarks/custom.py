@@ -9,7 +9,6 @@ formula, and `Gap` is how much worse ours are, as a share of the objective.
 import argparse
 import json
 import os
-import resource
 import statistics
 import subprocess
 import sys
@@ -150,40 +149,6 @@ def mandate(name, size, _):
     return beside_cvxpy(ours, theirs, [stocks(size, s) for s in range(4 if size > 200 else 10)])
 
 
-def factor_book(size, factors, _):
-    rng, names = np.random.default_rng(0), [f"S{i}" for i in range(size)]
-    betas = rng.normal(0, 1, (size, factors)) + np.eye(1, factors)
-    spreads, specific = rng.uniform(0.01, 0.04, factors), rng.uniform(0.15, 0.45, size) ** 2
-    table, index = pd.DataFrame(betas, names), rng.dirichlet(np.full(size, 2.0))
-
-    def ours(alpha, held):
-        risk = ro.estimators.FactorModel(
-            table, factor_cov=np.diag(spreads**2), specific=pd.Series(specific, names)
-        )
-        tilts = ro.FactorExposure(table, active=True)
-        rows = [ro.Weights() >= 0, ro.Weights() <= 0.02, tilts >= -0.05, tilts <= 0.05]
-        rows += [ro.TrackingError() <= 0.02]
-        model = ro.Model(
-            maximize=ro.Mean() - ro.TradingCost(0.005), constraints=rows, covariance=risk
-        )
-        return model.solve(ro.Market(mean=pd.Series(alpha, names), previous=held, benchmark=index))
-
-    def theirs(alpha, held):
-        w, tilts = cp.Variable(size), cp.Variable(factors)
-        risks = cp.hstack([cp.multiply(spreads, tilts), cp.multiply(specific**0.5, w - index)])
-        rows = [tilts == betas.T @ (w - index), w >= 0, w <= 0.02, tilts >= -0.05, tilts <= 0.05]
-        goal = 0.005 * cp.norm1(w - held) - alpha @ w
-        return by_hand(goal / 100, [*rows, cp.norm(risks) <= 0.02], w)
-
-    count = 4 if size < 5000 else 2
-    cases = [(rng.normal(0, 0.02, size), rng.dirichlet(np.full(size, 2.0))) for _ in range(count)]
-    if size >= 5000:
-        ours(*cases[0])
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024**2
-        print(f"The process's peak memory after our solve of {size:,} names: {peak:.2f} GB")
-    return beside_cvxpy(ours, theirs, cases)
-
-
 def peer(python, job, samples):
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder, "samples.npy"), samples)
@@ -233,8 +198,7 @@ def main():
     parser.add_argument("words", nargs="*")
     parser.add_argument("--peers-python", help="a Python that has skfolio and cvxportfolio")
     given = parser.parse_args()
-    rows = {"10,000 names, 50 factors": partial(factor_book, 10_000, 50)}
-    rows["2,000 names, 40 factors"] = partial(factor_book, 2000, 40)
+    rows = {}
     for name in mandates(30):
         rows |= {f"{name}; {n} stocks": partial(mandate, name, n) for n in (30, 100, 452)}
     if given.peers_python:

@@ -8,6 +8,7 @@ import argparse
 import os
 import resource
 import time
+import warnings
 from collections import defaultdict
 from pathlib import Path
 
@@ -164,6 +165,7 @@ if __name__ == "__main__":
     jobs = {job.__name__: job for job in (large, speed, robust, hard)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", default=list(jobs), help=", ".join(jobs))
+    warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the objectives are compared
     from_labels(mandate(300))  # so that no row pays for the imports
     with threadpool_limits(1):
         for name in parser.parse_args().jobs:
