@@ -252,6 +252,6 @@ def _weights(given: Any, dates: pd.Index, assets: pd.Index) -> _Dated:
         raise DataError(
             "The weights must be finite, zero or more, and name the assets. Correct them."
         )
-    if table is not given:
+    if not isinstance(given, pd.DataFrame):
         return _Dated([values[0]])
     return _in_order(dict(zip(table.index, values, strict=True)), dates)

@@ -98,8 +98,8 @@ def _checked(argument: object, name: str) -> str:
             - _KNOWN
             - {"per", "annum", "standard", "deviation", "year", "month", "week", "day"}
         )
-        said = _mentioned(argument, _MEASURES), _mentioned(argument, _PERIODS), _scale(argument)
-        if not unknown and max(map(len, said)) <= 1:
+        measures, periods = _mentioned(argument, _MEASURES), _mentioned(argument, _PERIODS)
+        if not unknown and max(len(measures), len(periods), len(_scale(argument))) <= 1:
             return argument
     raise DataError(
         f"{name} takes at most one of annual, monthly, weekly and daily; one of "
