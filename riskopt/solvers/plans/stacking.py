@@ -73,7 +73,8 @@ def _trades(path: PathMarket, units: Units) -> Row:
     assets = len(path.names)
     count = path.periods * assets
     each, later = np.arange(count), np.arange(assets, count)
-    rows, columns = np.r_[later, each, each], np.r_[later - assets, each, count + each]
+    rows = np.concatenate([later, each, each])
+    columns = np.concatenate([later - assets, each, count + each])
     signs = np.repeat([-1.0, 1.0, -1.0], [len(later), count, count])
     matrix = matrices.from_entries(rows, columns, signs, (count, 2 * count))
     held, term = np.append(path.start, np.zeros(len(later))), Given(Rows(np.zeros(count), matrix))

@@ -75,18 +75,15 @@ class Problem:
     def gram(self, runs: Array, sensitivities: Array) -> Array:
         """MJM', where J ties the periods of each run, as one product over pairs of each kind."""
         (early, late), products, places = self._pairs
-        free = np.flatnonzero(sensitivities.any(axis=0))
-        runs, sensitivities = runs[:, free], sensitivities[:, free]
         tied = (runs[early] == runs[late]) * sensitivities[early]
-        return np.asarray((tied @ products[free]).take(places, mode="wrap"))
+        return np.asarray((tied @ products.T).take(places, mode="wrap"))
 
     @cached_property
     def _pairs(self) -> tuple[tuple[Array, Array], Array, Array]:
         """The pairs of periods, the products of pairs of vectors, and each entry's place."""
         in_time, of_periods = _numbered_pairs(self.shape[0], self.period)
         (one, other), of_vectors = _numbered_pairs(len(self.vectors), self.vector)
-        products = np.ascontiguousarray((self.vectors[one] * self.vectors[other]).T)
-        return in_time, products, of_periods * len(one) + of_vectors
+        return in_time, self.vectors[one] * self.vectors[other], of_periods * len(one) + of_vectors
 
     def _number(self, vector: Array) -> int:
         return self._distinct.setdefault(vector.tobytes(), len(self._distinct))
@@ -104,7 +101,7 @@ class Problem:
 
     def _factors(self, curvature: Array) -> list[tuple[int, int, float]]:
         """Specific risk goes to `curvature`, and the slope at zero to `slopes`."""
-        rows, known = [], dict[int, list[tuple[int, float]]]()
+        rows, loadings, known = [], np.zeros(0), list[tuple[int, float]]()
         for _, c, form in self.standard.of_kind(Quadratic):
             if not isinstance(form.risk, BlockCovariance):
                 raise UnsuitedError
@@ -115,10 +112,11 @@ class Problem:
                     raise UnsuitedError
                 t, weight = columns.start // self.shape[1], 2 * c * form.factor * factor
                 curvature[t] += weight * risk.specific
-                if id(risk) not in known:  # each factor's loadings are scaled to at most 1
-                    sized = zip(risk.loadings, np.abs(risk.loadings).max(axis=1), strict=True)
-                    known[id(risk)] = [(self._number(m / size), size) for m, size in sized if size]
-                rows += [(t, number, 1 / (weight * size**2)) for number, size in known[id(risk)]]
+                if not np.array_equal(risk.loadings, loadings):
+                    loadings = risk.loadings  # each factor's are scaled to at most 1
+                    sized = zip(loadings, np.abs(loadings).max(axis=1).tolist(), strict=True)
+                    known = [(self._number(m / size), size) for m, size in sized if size]
+                rows += [(t, number, 1 / (weight * size**2)) for number, size in known]
         return rows
 
     def _paths(self, curvature: Array) -> Paths:
