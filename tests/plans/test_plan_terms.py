@@ -24,15 +24,17 @@ READING_BOTH = [
     ro.Total(ro.Column("c") * (ro.Trades() + ro.Weights())),
     (ro.Mean() - ro.TradingCost(0.001)) / ro.Volatility(),
 ]
+CHAINED = [term for term in TERMS if not isinstance(term, ro.Tax | ro.RealizedGain)]
 BOX = [ro.Weights() >= 0, ro.Weights() <= 0.6]
 
 
 def second_market():
     given = {**MARKET.given, "previous": PATH[0], "mean": 0.5 * MARKET.mean}
+    given |= {"account": None, "value": MARKET.value}
     return ro.Market(MARKET.returns, **{**given, "columns": 3 * MARKET.columns})
 
 
-@pytest.mark.parametrize("term", TERMS + READING_BOTH, ids=lambda term: repr(term)[:40])
+@pytest.mark.parametrize("term", CHAINED + READING_BOTH, ids=lambda term: repr(term)[:40])
 def test_a_later_period_has_the_terms_own_value_in_all_its_forms(term):
     reads = ro.Mean() + ro.Exposure(ro.Column("c"))
     model = ro.Model(minimize=reads, constraints=[(term <= 1).named("it")])
@@ -149,6 +151,15 @@ def test_a_terms_notes_say_which_periods_they_are_about():
     partial = ro.Exposure(MARKET.mean[:3]) <= 1
     found = ro.Plan(ro.models.gmv(), 3, terminal=partial).solve(MARKET)
     assert [note[:32] for note in found.notes] == ["In period 3: The Series given to"]
+
+
+def test_taxes_are_on_todays_lots_and_so_in_the_first_period_alone():
+    free = ro.Model(minimize=100 * ro.Variance(active=True), constraints=BOX)
+    taxed = ro.Model(minimize=free.objective + ro.Tax(0.4, 0.2), constraints=BOX)
+    found, alone = ro.Plan([taxed, free]).solve(MARKET), taxed.solve(MARKET)
+    np.testing.assert_allclose(found.path, [alone.weights, MARKET.benchmark], atol=1e-5)
+    with pytest.raises(ro.ModelError, match="no meaning in period 2"):
+        ro.Plan(taxed, 2).solve(MARKET)
 
 
 def test_each_period_has_its_own_variables():
