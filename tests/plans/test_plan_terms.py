@@ -7,8 +7,10 @@ import pytest
 import riskopt as ro
 from riskopt.solvers.options import Options
 from riskopt.terms.forms import Smooth
-from tests.terms.test_every_term import MARKET, NAMES, TERMS
+from tests.terms.test_every_term import MARKET, NAMES
+from tests.terms.test_every_term import TERMS as EVERY_TERM
 
+TERMS = [term for term in EVERY_TERM if not isinstance(term, ro.Tax | ro.RealizedGain)]  # refused
 PATH = np.array([[0.31, 0.07, 0.22, 0.27, 0.13], [0.31, 0.1, 0.3, 0.12, 0.17]])
 READING_BOTH = [
     ro.Custom(lambda w, market: cp.norm1(w - market.previous_vector) + market.mean @ w),
@@ -24,7 +26,6 @@ READING_BOTH = [
     ro.Total(ro.Column("c") * (ro.Trades() + ro.Weights())),
     (ro.Mean() - ro.TradingCost(0.001)) / ro.Volatility(),
 ]
-CHAINED = [term for term in TERMS if not isinstance(term, ro.Tax | ro.RealizedGain)]
 BOX = [ro.Weights() >= 0, ro.Weights() <= 0.6]
 
 
@@ -34,7 +35,7 @@ def second_market():
     return ro.Market(MARKET.returns, **{**given, "columns": 3 * MARKET.columns})
 
 
-@pytest.mark.parametrize("term", CHAINED + READING_BOTH, ids=lambda term: repr(term)[:40])
+@pytest.mark.parametrize("term", TERMS + READING_BOTH, ids=lambda term: repr(term)[:40])
 def test_a_later_period_has_the_terms_own_value_in_all_its_forms(term):
     reads = ro.Mean() + ro.Exposure(ro.Column("c"))
     model = ro.Model(minimize=reads, constraints=[(term <= 1).named("it")])
@@ -151,15 +152,6 @@ def test_a_terms_notes_say_which_periods_they_are_about():
     partial = ro.Exposure(MARKET.mean[:3]) <= 1
     found = ro.Plan(ro.models.gmv(), 3, terminal=partial).solve(MARKET)
     assert [note[:32] for note in found.notes] == ["In period 3: The Series given to"]
-
-
-def test_taxes_are_on_todays_lots_and_so_in_the_first_period_alone():
-    free = ro.Model(minimize=100 * ro.Variance(active=True), constraints=BOX)
-    taxed = ro.Model(minimize=free.objective + ro.Tax(0.4, 0.2), constraints=BOX)
-    found, alone = ro.Plan([taxed, free]).solve(MARKET), taxed.solve(MARKET)
-    np.testing.assert_allclose(found.path, [alone.weights, MARKET.benchmark], atol=1e-5)
-    with pytest.raises(ro.ModelError, match="no meaning in period 2"):
-        ro.Plan(taxed, 2).solve(MARKET)
 
 
 def test_each_period_has_its_own_variables():

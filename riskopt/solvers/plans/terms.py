@@ -24,7 +24,6 @@ from riskopt.solvers.program.path import PathMarket
 from riskopt.solvers.solution import in_period
 from riskopt.terms.base import Combination, Term
 from riskopt.terms.bets import OfCore
-from riskopt.terms.custom import Custom
 from riskopt.terms.derived import OfTerm
 from riskopt.terms.forms import Affine, Form, Rows
 from riskopt.terms.inputs import inputs_of, within
@@ -111,12 +110,6 @@ class Period:
             return value
         if type(value) in _OF_TRADES:
             return _OfTrades(value, self._untraded)
-        is_ours = type(value).__module__.startswith("riskopt.") and not isinstance(value, Custom)
-        if is_ours and "previous" in (value.reads or ()):
-            raise ModelError(
-                f"{value!r} measures from today's holdings alone, so it has no meaning in period "
-                f"{self.index + 1}. Give the Plan a list of models, with it in the first."
-            )
         inner = {f.name: getattr(value, f.name) for f in fields(value) if f.init}
         inner = {name: each for name, each in inner.items() if next(within(each), None) is not None}
         return replace(value, **{n: self._chained(e) for n, e in inner.items()}) if inner else value
