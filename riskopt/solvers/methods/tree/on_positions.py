@@ -151,11 +151,11 @@ def _solve(task: Task, find: Find) -> Candidate | None:
     choices = Choices(disjuncts, relaxer, incumbent)
     quick, size = relaxer.smooth is not None, program.size
     heuristic = Heuristic(choices, 3000 if quick else 2000, options)
-    for hint in options.hints:
-        heuristic.settle(disjuncts.locate(hint, allowed)[0], Relaxed(-np.inf, hint))
     kicks = min(size // 5, 12) if quick else 0
     if (outcome := Rounding(choices, heuristic).run(task, allowed, kicks)) is not None:
         return _told(program, incumbent, outcome, began)
+    for hint in options.hints:
+        heuristic.settle(disjuncts.locate(hint, allowed)[0], Relaxed(-np.inf, hint))
     if (root := relaxer.solve(hull)).w is None:
         return candidate(incumbent, Outcome(root.bound, 1, None), 0.0)
     heuristic.run(allowed, root, kicks)

@@ -52,6 +52,10 @@ class Rounding:
         if (first := self._rounded(allowed, root)) is None:
             return None
         assert first.relaxed.w is not None
+        for hint in task.options.hints:  # another account's weights are seldom worth a solve
+            if program.direction * program.value(hint, incumbent.variables) < incumbent.value:
+                disjunct = self._disjuncts.locate(hint, allowed)[0]
+                self._heuristic.settle(disjunct, Relaxed(-np.inf, hint))
         if first.value - root.bound > WORTH_SWAPS * program.size_at(
             first.relaxed.w, incumbent.variables
         ):
