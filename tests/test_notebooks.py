@@ -82,5 +82,7 @@ def test_a_lesson_has_its_parts_and_each_exercise_its_solution(name):
 
     exercises = re.findall(r"^(\d+)\. (.*)", section(lesson, "Exercises"), re.MULTILINE)
     solved = [text for text in sources(solutions, "markdown") if text.startswith("## ")]
-    assert len(exercises) >= 2
+    assert sum(text.startswith("*With pencil and paper.*") for _, text in exercises) == 1
+    assert len(exercises) >= 3
+    assert len(re.findall(r"^- .*\(\d{4}\)", section(lesson, "Reading"), re.MULTILINE)) >= 2
     assert solved == [f"## Exercise {number}\n\n{text}" for number, text in exercises]
