@@ -53,7 +53,8 @@ def orders(
         held: The shares now held. One that the weights leave out is sold.
         lot: Shares in a lot: one number, or by asset.
         model: With `market`, the model whose constraints are checked after the rounding.
-        market: Its cash asset, if it has one, is held as money and needs no price.
+        market: Its cash asset, if it has one, is held as money and needs no price. Its `unfunded`
+            assets take no cash, and their price is the notional value of one contract.
         costs: What trading costs, as a share of `value`: a term such as `TradingCost(0.001)`, or a
             rate on each trade. It is set aside from the cash, and purchases shrink to pay for it.
         tax: With an account, the rates by which its lots are sold, least tax first. The default is
@@ -101,9 +102,25 @@ def orders(
     if costs is not None:  # a sale that has no price has no known cost either
         _positive(_last(prices), names, before != 0, "price")
     charges = Charges(costs, pd.Series(before * price / value, names), data, value)
+    funded = ~names.isin(() if data is None else data.unfunded)
     if account is None:
-        shares, cost = _affordable(w * value, price, lots, before, value, charges.of)
+        contracts = np.where(funded, 0.0, _contracts(w * value, price, lots, before, value))
+        notional = contracts * price / value
+        shares, cost = _affordable(
+            w * value * funded,
+            price,
+            lots,
+            before * funded,
+            value,
+            lambda bought: charges.of(bought + notional),
+        )
+        shares += contracts
         trades = shares - before
+    elif len(futures := names[~funded & ((w != 0) | (before != 0))]):
+        raise DataError(
+            f"An account holds lots that are paid for, and {listing(futures)} are unfunded. Give "
+            "prices, value and held in place of the account."
+        )
     else:
         rules = _rules(solution, model, tax)
         trades, cost = whole_trades(account, pd.Series(w, names), rules, price, lots, charges.of)
@@ -113,7 +130,7 @@ def orders(
     if (table == table.round()).all(axis=None):
         table = table.astype("int64")
     table["weight"] = shares * price / value
-    left = value - math.fsum(shares * price) - cost
+    left = value - math.fsum(shares * price * funded) - cost
     table.attrs["cash"] = 0.0 if abs(left) < 1e-12 * value else float(left)
     if costs is not None:
         table.attrs.update(costs=cost, notes=charges.notes)
@@ -132,6 +149,12 @@ def _rules(solution: Solution | None, model: Strategy | None, tax: Tax | None) -
     if tax is not None and not isinstance(tax, Tax):
         raise ModelError(f"tax takes the rates, as in Tax(0.408, 0.238); got {tax!r}.")
     return rules if tax is None else tax.ruling(TaxRules(window=rules.window))
+
+
+def _contracts(money: Array, price: Array, lots: Array, before: Array, value: float) -> Array:
+    """The nearest whole lots, for assets that no budget ties together."""
+    stays = (money != 0) & (np.abs(money - before * price) <= _DUST * value)
+    return np.where(stays, before, np.round(money / (price * lots)) * lots)
 
 
 def _affordable(

@@ -72,7 +72,7 @@ class Account:
             f"{listing(outside)} will be sold, as the data has no returns for them. The model's "
             "turnover and costs leave those sales out."
         )
-        previous += (1 - previous.sum()) * (1 - market.risky)
+        previous += (1 - previous @ market.funded) * (1 - market.risky)
         return market.revised(previous=previous, notes=(note,) if len(outside) else ())
 
     def orders(self, solution: Solution, model: Strategy, market: Market) -> pd.DataFrame:
@@ -125,7 +125,10 @@ def load_account(options: OrderOptions, reading: DataOptions) -> Account | None:
                 f"{listing(unpriced)} are held, and have no price above zero in --held or "
                 "--prices. Give one for each in --prices, or take them out of --held."
             )
-        value = float(held @ prices[held.index] + shares.attrs["cash"]) if value is None else value
+        owned = held.drop(list(reading.unfunded or ()), errors="ignore")  # notional is no wealth
+        value = (
+            float(owned @ prices[owned.index] + shares.attrs["cash"]) if value is None else value
+        )
     if value is None:
         raise DataError("Orders need the money to invest. Give --value, or --held.")
     number(value, "--value", lambda money: 0 < money < math.inf, "a positive amount of money")

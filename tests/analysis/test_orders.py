@@ -130,3 +130,24 @@ def test_a_sale_with_no_rate_is_named():
 def test_costs_that_cannot_be_paid():
     with pytest.raises(ro.DataError, match="cannot be paid"):
         ro.orders({"A": 1}, {"A": 10}, value=1000, costs=ro.TradingCost(fixed=20))
+
+
+@pytest.mark.parametrize(("weight", "contracts"), [(-0.42, -4), (0.58, 6)])
+def test_futures_take_no_cash_and_raise_none(weight, contracts):
+    market = ro.Market(mean=pd.Series({"A": 0.01, "F": 0.01}), unfunded=["F"])
+    given = {"value": 1000, "held": {"F": 1}, "market": market}
+    table = ro.orders({"A": 1, "F": weight}, {"A": 15, "F": 100}, **given)
+    assert (table["shares"].tolist(), table.attrs["cash"]) == ([66, contracts], 10)
+    assert ro.orders({"F": weight}, {"F": 100}, **given).attrs["cash"] == 1000
+    table = ro.orders({"A": 1, "F": weight}, {"A": 15, "F": 100}, costs=0.01, **given)
+    assert table["trade"].tolist() == [65, contracts - 1]
+    assert table.attrs["cash"] == pytest.approx(25 - 0.01 * (975 + 500))
+
+
+def test_futures_are_no_part_of_a_statements_worth(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "means.csv").write_text("asset,mean\nA,1%\nF,2%\n")
+    (tmp_path / "held.csv").write_text("asset,shares,price\nA,100,10\nF,2,100\n")
+    model = "Model(maximize=Mean(), constraints=[Weights(['F']) <= 0.5])"
+    ran = cli("solve", model, "--mean", "means.csv", "--held", "held.csv", "--unfunded", "F")
+    assert "Cash left:  0.00 of 1,000.00" in ran.out, ran.err

@@ -100,10 +100,11 @@ def _orders(page: Page, orders: pd.DataFrame, market: Market) -> None:
     page.section("Orders", half=True)
     traded = orders[orders["trade"] != 0]
     amounts = traded["trade"] * traded["price"]
+    paid = amounts.drop(list(market.unfunded), errors="ignore")
     money = {
         "Account's worth": market.value,
-        "Purchases": amounts.clip(lower=0).sum(),
-        "Sales": (-amounts).clip(lower=0).sum(),
+        "Purchases": paid.clip(lower=0).sum(),
+        "Sales": (-paid).clip(lower=0).sum(),
         "Costs set aside": orders.attrs.get("costs"),
         "Cash left": orders.attrs["cash"],
     }
