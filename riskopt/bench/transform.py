@@ -15,7 +15,7 @@ from riskopt.models.core.model import Model
 from riskopt.solvers.backends.formulation import Formulation
 from riskopt.solvers.methods.base import Task
 from riskopt.solvers.program import magnitude
-from riskopt.solvers.solve import Prepared
+from riskopt.solvers.solve import Staged
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.terms import Custom, Variable
 from riskopt.values import Array
@@ -82,7 +82,7 @@ class RatioModel:
     power cones, which no formula of cvxpy's compiles back to.
     """
 
-    def __init__(self, prepared: Prepared, form: Conic) -> None:
+    def __init__(self, prepared: Staged, form: Conic) -> None:
         self.stated, self._undo = prepared.stated, prepared.presolved.undo
         self._conic = form
         cones, weights = self._conic.cones, self._conic.weights

@@ -33,7 +33,7 @@ _MOST_RESCALINGS = 2
 
 
 @dataclass(frozen=True)
-class Prepared:
+class Staged:
     """A program as the user stated it, and as the methods see it."""
 
     stated: Program
@@ -52,7 +52,7 @@ def find(program: Program, options: Options) -> Answer:
     return _answer(presolved(program, options))
 
 
-def prepare(program: Program, options: Options, held: bool = False) -> tuple[Prepared, Settled]:
+def prepare(program: Program, options: Options, held: bool = False) -> tuple[Staged, Settled]:
     """Presolve, once the bounds that need a first solve have had it."""
     try:
         settled = settle(program, options, find)
@@ -66,16 +66,16 @@ def prepare(program: Program, options: Options, held: bool = False) -> tuple[Pre
         raise of_failure(Doctor(first, options, find), error) from None
 
 
-def presolved(program: Program, options: Options, held: bool = False) -> Prepared:
+def presolved(program: Program, options: Options, held: bool = False) -> Staged:
     """A program whose bounds are all numbers, made ready for the methods."""
     reduced = presolve(program, options, held)
     structure = Structure(reduced.program)
     unit = program.units.weights / reduced.program.units.weights
     task = Task(structure, options, Native(structure, options, held), unit=unit)
-    return Prepared(program, reduced, task)
+    return Staged(program, reduced, task)
 
 
-def finish(prepared: Prepared, settled: Settled, restricted: bool = False) -> Solution:
+def finish(prepared: Staged, settled: Settled, restricted: bool = False) -> Solution:
     """Run the methods, and report their answer or explain why there is none.
 
     A `restricted` program leaves out portfolios that the user's problem allows.
@@ -104,7 +104,7 @@ def reported(program: Program, answer: Answer) -> Solution:
     return report(program, answer)
 
 
-def _answer(prepared: Prepared, overruled: Failure | None = None) -> Answer:
+def _answer(prepared: Staged, overruled: Failure | None = None) -> Answer:
     """The methods' answer. They begin again if an unproved point shows the scaling is far off."""
     history = History(prepared.stated, prepared.task.options, overruled)
     for left in reversed(range(_MOST_RESCALINGS + 1)):
@@ -118,7 +118,7 @@ def _answer(prepared: Prepared, overruled: Failure | None = None) -> Answer:
     return history.result()
 
 
-def _try_methods(prepared: Prepared, history: History, may_rescale: bool) -> Program | None:
+def _try_methods(prepared: Staged, history: History, may_rescale: bool) -> Program | None:
     """Each method that accepts the task, until the verdict is "global" or the time is up."""
     task, tried, into = prepared.task, set[Route](), prepared.presolved.into
     if task.unit != 1:
@@ -146,7 +146,7 @@ def _try_methods(prepared: Prepared, history: History, may_rescale: bool) -> Pro
     return None
 
 
-def _try(method: Method, route: Route, prepared: Prepared, history: History) -> Candidate | None:
+def _try(method: Method, route: Route, prepared: Staged, history: History) -> Candidate | None:
     """Run one method, and enter what came of it. Its point is returned, feasible or not."""
     task, name, found = prepared.task, f"{route.text} ({route.solver})", None
     try:
@@ -179,7 +179,7 @@ def timed(method: Method, task: Task, find: Find) -> Candidate | None:
     return replace(found, solver_seconds=time.perf_counter() - began)
 
 
-def _postsolved(prepared: Prepared, found: Candidate | None) -> Candidate | None:
+def _postsolved(prepared: Staged, found: Candidate | None) -> Candidate | None:
     if found is None:
         return None
     if prepared.task.structure.edits.new_objective:
@@ -187,7 +187,7 @@ def _postsolved(prepared: Prepared, found: Candidate | None) -> Candidate | None
     return prepared.presolved.undo(found)
 
 
-def _unless_refuted(prepared: Prepared, error: Failure) -> Answer:
+def _unless_refuted(prepared: Staged, error: Failure) -> Answer:
     """Explain the error. If that turns up a feasible portfolio after all, solve from there."""
     task = prepared.task
     no_reward = isinstance(error, NoRewardError)  # which does not say whether the rows can hold

@@ -65,10 +65,8 @@ def _leans_on_a_bound(program: Program, w: Array, named: Named) -> bool:
         return True
     if program.form is None:  # its formula may take a solve; linear parts have been capped
         return False
-    level = program.form.value(w)
-    return bool(
-        abs(program.form.value(inside) - level) > GAP * abs(level) + OUTLIER * moved * program.scale
-    )
+    level, within = (float(program.form.value(point)) for point in (w, inside))
+    return abs(within - level) > GAP * abs(level) + OUTLIER * moved * program.scale
 
 
 def judge(program: Program, candidates: Sequence[Candidate]) -> Answer:
