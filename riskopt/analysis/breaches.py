@@ -9,8 +9,9 @@ from riskopt.models.core.completion import best_variables
 from riskopt.models.core.strategy import Strategy
 from riskopt.models.wrappers.wrapper import stated
 from riskopt.solvers.options import Options
-from riskopt.solvers.program import BUDGET, TOLERANCE
+from riskopt.solvers.program import BUDGET
 from riskopt.solvers.solution import Solution
+from riskopt.solvers.tolerances import FEASIBILITY
 from riskopt.values import Array
 
 
@@ -34,7 +35,7 @@ def breaches(
         with np.errstate(all="ignore"):
             value = row.value(w, named)
         excess = np.nan_to_num(row.excess(value) / row.scale, nan=np.inf)
-        if count := int((excess > TOLERANCE).sum()):
+        if count := int((excess > FEASIBILITY).sum()):
             worst = int(excess.argmax())
             where = "" if row.labels is None else f" for {row.labels[worst]!r}"
             others = f", and {count - 1} more of its elements" * (count > 1)

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from riskopt.solvers.program import TOLERANCE, Program
+from riskopt.solvers.program import Program
+from riskopt.solvers.tolerances import FEASIBILITY
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.solvers.verdict.evidence import Evidence, Mapped, Multipliers
 from riskopt.values import Array
@@ -57,7 +58,7 @@ def _dual_residual(evidence: Evidence, usual: float) -> float:
 def meets(found: Mapping[str, float], level: float | None) -> bool:
     """With no level, whether `solve` would accept the point."""
     if level is None:
-        return found["violation"] <= TOLERANCE
+        return found["violation"] <= FEASIBILITY
     # The verdict's gap charges the dual residual once for each variable, so it gets more room.
     worst = np.nanmax([found["violation"], found["dual_residual"], found["duality_gap"] / LEEWAY])
     return bool(worst <= LEEWAY * level)

@@ -18,7 +18,7 @@ from riskopt.bench.probes import SIZES
 from riskopt.bench.solver import AUTO, NAMED, OWN
 from riskopt.errors import ModelError
 from riskopt.io.writing import write_atomic, write_table
-from riskopt.solvers.program import TOLERANCE
+from riskopt.solvers.tolerances import FEASIBILITY
 from riskopt.values import choose
 
 if TYPE_CHECKING:
@@ -270,6 +270,6 @@ def _gaps(table: pd.DataFrame) -> pd.Series:
     A best of about zero, as in risk parity, gives no size, so the objective's usual one serves.
     """
     loss = table.direction * table.objective
-    feasible = loss.where(table.violation <= TOLERANCE)
+    feasible = loss.where(table.violation <= FEASIBILITY)
     best = feasible.groupby([table.model, table.data]).transform("min")
     return (loss - best) / best.abs().where(best.abs() > NEAR_ZERO * table.scale, table.scale)

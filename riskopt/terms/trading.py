@@ -83,7 +83,8 @@ class Leverage(Term):
         return Hinges(form.breakpoints, form.below, form.above, members=members)
 
     def evaluate(self, w: Array, market: Market) -> Any:
-        return (self.stepwise(market) or self._whole(market)).value(w)
+        form = self.stepwise(market)
+        return super().evaluate(w, market) if form is None else form.value(w)
 
     @property
     def latex(self) -> str:

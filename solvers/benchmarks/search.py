@@ -20,7 +20,7 @@ import riskopt as ro
 from riskopt.solvers.backends.formulation import Formulation
 from riskopt.solvers.backends.smooth import build, slsqp
 from riskopt.solvers.options import Options
-from riskopt.solvers.program import TOLERANCE
+from riskopt.solvers.tolerances import FEASIBILITY
 from riskopt.terms import Parity
 
 WITHIN = 1e-5
@@ -58,7 +58,7 @@ def evolution(program, seconds, start):
     result = differential_evolution(
         lambda x: program.direction * program.value(weights(x)),
         [(0, 1) if long_only else (-0.5, 0.5)] * program.size,
-        constraints=NonlinearConstraint(lambda x: program.violation(weights(x)), 0, TOLERANCE),
+        constraints=NonlinearConstraint(lambda x: program.violation(weights(x)), 0, FEASIBILITY),
         callback=lambda intermediate_result: time.perf_counter() > deadline,
         popsize=4,
         maxiter=10**6,
@@ -69,7 +69,7 @@ def evolution(program, seconds, start):
 
 
 def best_point(method, program, seconds, start):
-    feasible = [w for w in method(program, seconds, start) if program.violation(w) <= TOLERANCE]
+    feasible = [w for w in method(program, seconds, start) if program.violation(w) <= FEASIBILITY]
     return min(feasible, key=lambda w: program.direction * program.value(w), default=None)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import riskopt as ro
 from riskopt.solvers.options import Options
-from riskopt.solvers.program import TOLERANCE
+from riskopt.solvers.tolerances import FEASIBILITY
 
 RETURNS = ro.datasets.simulated(8, 400, seed=3).returns + 5e-4
 AIMS = [
@@ -84,7 +84,7 @@ def test_a_floor_on_the_gain_is_not_checked_at_the_scale_of_equal_weights(quiet)
     model = ro.Model(maximize=ro.Mean(), constraints=[ro.MomentGain([0, 0.9, 0.1]) >= gain])
     program, bills = model.bind(ro.Market(returns), Options()), np.array([0, 0.5, 0.5])
     inside, outside = ((1 - s) * bills + [s, 0, 0] for s in (0.9999 * stock, 1.0001 * stock))
-    assert program.violation(inside) < TOLERANCE < program.violation(outside)
+    assert program.violation(inside) < FEASIBILITY < program.violation(outside)
 
 
 def test_a_riskless_reference_is_refused():

@@ -11,10 +11,11 @@ import numpy as np
 
 from riskopt.errors import InfeasibleError, SolverError, listing
 from riskopt.models.core.completion import best_variables, has_variables
-from riskopt.solvers.program import TOLERANCE, Program, Row
+from riskopt.solvers.program import Program, Row
 from riskopt.solvers.program.shapes import has_integers
 from riskopt.solvers.program.structure import is_convex
 from riskopt.solvers.solution import Solution
+from riskopt.solvers.tolerances import FEASIBILITY
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.solvers.verdict.judge import judge_blend
 from riskopt.solvers.verdict.report import report
@@ -54,7 +55,7 @@ def blended(
         checked = row if row.pending is None else row.at(_bound_reached(row, parts))
         program = program.swapping(row, checked)
         with np.errstate(all="ignore"):
-            if row.price is not None or checked.violation(weights, named) <= TOLERANCE:
+            if row.price is not None or checked.violation(weights, named) <= FEASIBILITY:
                 continue
             values = checked.value(weights, named)
         worst = int(np.argmax(checked.excess(values)))

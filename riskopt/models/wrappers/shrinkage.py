@@ -13,8 +13,9 @@ from riskopt.models.wrappers.blending import blended, must_hold
 from riskopt.models.wrappers.folds import LOSSES, Trial, fitted, least, losses
 from riskopt.models.wrappers.wrapper import Wrapper, solved, stated
 from riskopt.solvers.options import Options
-from riskopt.solvers.program import TOLERANCE, Program
+from riskopt.solvers.program import Program
 from riskopt.solvers.solution import Solution
+from riskopt.solvers.tolerances import FEASIBILITY
 from riskopt.terms.constraint import Constraint
 from riskopt.values import Array, same
 
@@ -75,8 +76,8 @@ class Shrinkage(Wrapper):
         found = losses(mixed, self.score, self.alpha)
         allowed = len(_INTENSITIES)
         for row in program.hard:
-            if must_hold(row) and row.violation(ends[1]) > TOLERANCE:
-                while allowed > 1 and row.violation(_MIXES[allowed - 1] @ ends) > TOLERANCE:
+            if must_hold(row) and row.violation(ends[1]) > FEASIBILITY:
+                while allowed > 1 and row.violation(_MIXES[allowed - 1] @ ends) > FEASIBILITY:
                     allowed -= 1
                 notes.append(
                     f"The target breaks {row.name!r}, so intensities above "

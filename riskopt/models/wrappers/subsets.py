@@ -15,8 +15,9 @@ from riskopt.models.core.strategy import Strategy
 from riskopt.models.wrappers.blending import annotated, blended
 from riskopt.models.wrappers.wrapper import Wrapper, placed, solved, stated
 from riskopt.solvers.options import Options
-from riskopt.solvers.program import TOLERANCE, Program
+from riskopt.solvers.program import Program
 from riskopt.solvers.solution import Solution
+from riskopt.solvers.tolerances import FEASIBILITY
 
 _ALPHA = 0.8
 Subset = tuple[int, ...]
@@ -102,8 +103,8 @@ def _require_room(program: Program, subsets: list[Subset]) -> None:
             caps[form.picks] = np.minimum(caps[form.picks], row.bound)
             names.append(row.name)
     budget, room = program.budget.bound[0], min(caps[list(subset)].sum() for subset in subsets)
-    if room < budget - TOLERANCE:
-        enough = np.cumsum(np.sort(caps)) >= budget - TOLERANCE
+    if room < budget - FEASIBILITY:
+        enough = np.cumsum(np.sort(caps)) >= budget - FEASIBILITY
         remedy = "Raise the cap"
         if enough.any():
             least = int(np.argmax(enough)) + 1

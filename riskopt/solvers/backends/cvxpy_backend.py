@@ -16,9 +16,8 @@ from riskopt.solvers.backends import calls, cones, interruptible, scripted
 from riskopt.solvers.backends.facts import Facts, Settings, facts_of
 from riskopt.solvers.backends.formulation import Formulation, Trees
 from riskopt.solvers.options import Options
-from riskopt.solvers.program import TOLERANCE
 from riskopt.solvers.program.affine import WEIGHTS
-from riskopt.solvers.tolerances import ACCEPTABLE_VIOLATION, SOLVER, SOLVER_INFINITY
+from riskopt.solvers.tolerances import ACCEPTABLE_VIOLATION, FEASIBILITY, SOLVER, SOLVER_INFINITY
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.solvers.verdict.evidence import Evidence, Stated
 from riskopt.solvers.verdict.ray import UncheckedRayError
@@ -221,5 +220,5 @@ def candidate_of(
 def require_added(formulation: Formulation, solver: str) -> None:
     """Check the constraints that the user added to the native problem."""
     for constraint in formulation.added:
-        if np.max(constraint.violation()) > TOLERANCE:
+        if np.max(constraint.violation()) > FEASIBILITY:
             raise SolverError(f"{solver} broke the added constraint {constraint}")

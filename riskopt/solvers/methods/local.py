@@ -13,8 +13,7 @@ from riskopt.solvers.backends.smooth.local import LOCAL_SOLVERS, Smoothed, local
 from riskopt.solvers.backends.smooth.problem import DIVERGED, INFEASIBLE
 from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.methods.search.starts import Starts
-from riskopt.solvers.program import TOLERANCE
-from riskopt.solvers.tolerances import FINITE_RATIO
+from riskopt.solvers.tolerances import FEASIBILITY, FINITE_RATIO
 from riskopt.solvers.verdict.candidate import Candidate, Find
 from riskopt.solvers.verdict.ray import UncheckedRayError
 
@@ -52,7 +51,7 @@ class OneLocalSolve(Method):
             raise UncheckedRayError  # a conic solver gives a ray
         if local.status == INFEASIBLE:
             raise InfeasibleError(f"{solver} found no portfolio that meets the constraints.")
-        if problem.assess(local.x)[1] > TOLERANCE:
+        if problem.assess(local.x)[1] > FEASIBILITY:
             cause = "ran out of time after" if options.expired else "did not converge in"
             raise SolverError(f"{solver} {cause} {local.iterations} iterations")
         found = smoothed.candidate(local)

@@ -4,11 +4,9 @@ from riskopt.solvers.program.binding import BUDGET, bind, budget_constraint
 from riskopt.solvers.program.problem import Program
 from riskopt.solvers.program.rows import Row, bind_row
 from riskopt.solvers.program.units import magnitude
-from riskopt.solvers.tolerances import FEASIBILITY as TOLERANCE
 
 __all__ = [
     "BUDGET",
-    "TOLERANCE",
     "Program",
     "Row",
     "bind",

@@ -20,11 +20,11 @@ from riskopt.errors import (
 )
 from riskopt.solvers import progress
 from riskopt.solvers.options import Options
-from riskopt.solvers.program import TOLERANCE, Program, Row
+from riskopt.solvers.program import Program, Row
 from riskopt.solvers.program.path import PathMarket
 from riskopt.solvers.program.structure import Structure
 from riskopt.solvers.solution import with_periods
-from riskopt.solvers.tolerances import ZERO
+from riskopt.solvers.tolerances import FEASIBILITY, ZERO
 from riskopt.solvers.verdict.candidate import (
     GLOBAL,
     Answer,
@@ -144,7 +144,9 @@ class Doctor:
         starts = {name: each.start(program.market) for name, each in program.variables.items()}
         points = (replace(each, variables=starts | each.variables) for each in self._points)
         with np.errstate(all="ignore"):
-            feasible = (p for p in points if program.violation(p.weights, p.variables) <= TOLERANCE)
+            feasible = (
+                p for p in points if program.violation(p.weights, p.variables) <= FEASIBILITY
+            )
             return next(feasible, None)
 
     def of_ray(

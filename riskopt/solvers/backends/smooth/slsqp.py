@@ -20,9 +20,14 @@ from riskopt.solvers.backends.smooth.problem import (
     SmoothProblem,
     memoized,
 )
-from riskopt.solvers.program import TOLERANCE
 from riskopt.solvers.threads import muted_warnings
-from riskopt.solvers.tolerances import SLSQP_DAMPING, SLSQP_FEASIBLE, SLSQP_SEARCH, SLSQP_SOLVE
+from riskopt.solvers.tolerances import (
+    FEASIBILITY,
+    SLSQP_DAMPING,
+    SLSQP_FEASIBLE,
+    SLSQP_SEARCH,
+    SLSQP_SOLVE,
+)
 from riskopt.values import Array
 
 _LINE_SEARCH_STALLED = 8
@@ -35,7 +40,7 @@ def roughly(
     """A quick, slightly loose solve for a search."""
     run = partial(solve, problem, start, deadline, SLSQP_SEARCH, 300, extras=extras)
     found = run(gives_up=True)
-    if found.status == INFEASIBLE and problem.assess(start)[1] <= TOLERANCE:
+    if found.status == INFEASIBLE and problem.assess(start)[1] <= FEASIBILITY:
         found = run(
             gives_up=True, damping=SLSQP_DAMPING
         )  # the first step had leapt out of a narrow region
@@ -106,7 +111,7 @@ def solve(
             options=chosen,
         )
         meter.record("slsqp", problem, chosen, time.perf_counter() - began)
-        feasible = problem.assess(result.x)[1] <= TOLERANCE
+        feasible = problem.assess(result.x)[1] <= FEASIBILITY
     multipliers = np.zeros(len(lower))
     found = result.get("multipliers", np.zeros(len(equal) + len(unequal)))
     np.subtract.at(multipliers, equal, found[: len(equal)])

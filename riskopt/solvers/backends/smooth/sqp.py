@@ -24,9 +24,9 @@ from riskopt.solvers.backends.smooth.problem import (
     SmoothProblem,
 )
 from riskopt.solvers.kernels import daqp
-from riskopt.solvers.program import TOLERANCE
 from riskopt.solvers.tolerances import (
     ARMIJO,
+    FEASIBILITY,
     FINE_DECREASE,
     MACHINE,
     ROUGH_DECREASE,
@@ -193,7 +193,7 @@ class LocalSQP:
             paid = float(penalties.dot(there.broken))
             change = there.objective + paid - merit
             near = share == 1 and abs(change) < small and max(abs(fall), 100 * paid) < small
-            if near and there.broken.max(initial=0) < TOLERANCE / 10:
+            if near and there.broken.max(initial=0) < FEASIBILITY / 10:
                 return there, share, True
             if change <= ARMIJO * share * fall:
                 return there, share, False

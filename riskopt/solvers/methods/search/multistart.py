@@ -20,8 +20,8 @@ from riskopt.solvers.backends.smooth.problem import ABANDONED, STOPPED, Local, S
 from riskopt.solvers.methods.search.record import Attempt, Record
 from riskopt.solvers.methods.search.starts import Starts
 from riskopt.solvers.options import Multistart, Options
-from riskopt.solvers.program import TOLERANCE, Program
-from riskopt.solvers.tolerances import GOAL_GAP, GOAL_OF_ZERO, SAME_START
+from riskopt.solvers.program import Program
+from riskopt.solvers.tolerances import FEASIBILITY, GOAL_GAP, GOAL_OF_ZERO, SAME_START
 from riskopt.values import Array
 
 _BATCH = 4
@@ -196,8 +196,8 @@ def _attempt(
         with np.errstate(all="ignore"):
             found = local(problem, lifted)
             merit, violation = problem.assess(found.x)
-            strayed = violation > TOLERANCE and found.status != ABANDONED
-            if strayed and problem.assess(lifted)[1] <= TOLERANCE:
+            strayed = violation > FEASIBILITY and found.status != ABANDONED
+            if strayed and problem.assess(lifted)[1] <= FEASIBILITY:
                 # A feasible start is itself a result, even when the solver strays from it.
                 found = found._replace(x=lifted, status=STOPPED, multipliers=0 * found.multipliers)
                 merit, violation = problem.assess(lifted)

@@ -14,8 +14,15 @@ from riskopt.solvers.backends.smooth.problem import (
     INFEASIBLE,
     Local,
 )
-from riskopt.solvers.program import TOLERANCE, Program
-from riskopt.solvers.tolerances import LEAST_MERIT, NEARLY_FEASIBLE, SAME_PLACE, SAME_VALUE, UNMOVED
+from riskopt.solvers.program import Program
+from riskopt.solvers.tolerances import (
+    FEASIBILITY,
+    LEAST_MERIT,
+    NEARLY_FEASIBLE,
+    SAME_PLACE,
+    SAME_VALUE,
+    UNMOVED,
+)
 from riskopt.values import Array
 
 
@@ -37,7 +44,7 @@ class Attempt:
 
     @property
     def feasible(self) -> bool:
-        return self.violation <= self.looseness * TOLERANCE and bool(np.isfinite(self.merit))
+        return self.violation <= self.looseness * FEASIBILITY and bool(np.isfinite(self.merit))
 
     @property
     def weights(self) -> Array:

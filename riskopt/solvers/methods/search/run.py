@@ -21,9 +21,15 @@ from riskopt.solvers.methods.search.record import Attempt, Record
 from riskopt.solvers.methods.search.survey import best_basins, narrowed, survey
 from riskopt.solvers.options import Multistart, Options
 from riskopt.solvers.presolve.exact_bets import recognise
-from riskopt.solvers.program import TOLERANCE, Program
+from riskopt.solvers.program import Program
 from riskopt.solvers.threads import one_thread
-from riskopt.solvers.tolerances import GOAL_OF_ZERO, RESOLUTION, SAME_VALUE, SLSQP_REFINE
+from riskopt.solvers.tolerances import (
+    FEASIBILITY,
+    GOAL_OF_ZERO,
+    RESOLUTION,
+    SAME_VALUE,
+    SLSQP_REFINE,
+)
 from riskopt.solvers.verdict.candidate import Candidate, Find
 from riskopt.solvers.verdict.evidence import Stated
 from riskopt.solvers.verdict.ray import UncheckedRayError
@@ -161,7 +167,7 @@ def _finished_narrowly(
     run = _searcher(program, smoothed.problem, options, goal, bound)
     ends = run.finish(rough, basins).attempts[len(rough.attempts) :]
     for end in ends:
-        if end.local is None or end.violation > TOLERANCE:
+        if end.local is None or end.violation > FEASIBILITY:
             return None
         whole = program.direction * program.value(end.weights, end.named) / narrow.scale
         if whole > end.merit + RESOLUTION * abs(end.merit):
@@ -183,7 +189,7 @@ def _refined(
         local = slsqp.solve(problem, best.local.x, deadline, accuracy=SLSQP_REFINE, iterations=60)
     merit, violation = problem.assess(local.x)
     broken = program.violation(local.x[: problem.assets], problem.variables(local.x))
-    feasible = max(violation, broken) <= TOLERANCE
+    feasible = max(violation, broken) <= FEASIBILITY
     no_worse = merit <= best.merit + SAME_VALUE * abs(best.merit) + GOAL_OF_ZERO
     return local if local.status == CONVERGED and feasible and no_worse else None
 

@@ -14,9 +14,8 @@ from riskopt.solvers import interrupts, matrices, progress
 from riskopt.solvers.kernels.daqp import Projector
 from riskopt.solvers.methods.search.record import Attempt
 from riskopt.solvers.options import Options
-from riskopt.solvers.program import TOLERANCE
 from riskopt.solvers.standard import Standard
-from riskopt.solvers.tolerances import BETTER_OPTIMUM, NEARER_MISS
+from riskopt.solvers.tolerances import BETTER_OPTIMUM, FEASIBILITY, NEARER_MISS
 from riskopt.terms.bets import Bets
 from riskopt.values import Array
 
@@ -67,7 +66,7 @@ def flip_search(
 def _standing(attempt: Attempt, handicapped: bool = False) -> tuple[float, float]:
     if attempt.feasible:
         return 0.0, attempt.merit + handicapped * BETTER_OPTIMUM * abs(attempt.merit)
-    return max(attempt.violation, TOLERANCE) * (1 + handicapped * NEARER_MISS), np.inf
+    return max(attempt.violation, FEASIBILITY) * (1 + handicapped * NEARER_MISS), np.inf
 
 
 def _targets(exposures: Array, rng: np.random.Generator) -> Iterator[Array]:
