@@ -71,8 +71,11 @@ class Page:
     def facts(
         self, pairs: Iterable[tuple[str, object]], code: bool = False, folded: str = ""
     ) -> None:
-        """Names and values. With `folded`, they open on a click on those words."""
-        self._add("facts", pairs=list(pairs), code=code, folded=folded)
+        """Names and values. With `folded`, or if there are many, they open on a click."""
+        listed = list(pairs)
+        if len(listed) > _FOLDED_ABOVE:
+            folded = folded or f"All {len(listed):,}"
+        self._add("facts", pairs=listed, code=code, folded=folded)
 
     def table(
         self,

@@ -91,3 +91,11 @@ def test_a_factor_model_solves_its_own_equations(bare):
     dense = loadings.T @ loadings + np.diag(specific)
     b = dense @ rng.normal(size=9)
     assert dense @ LowRankCovariance(loadings, specific).solve(b) == pytest.approx(b)
+
+
+def test_a_long_plans_binding_constraints_are_folded():
+    market = ro.Market(cov=np.eye(2), previous=[0.5, 0.5])
+    solution = ro.Plan(ro.models.gmv(), 40).solve(market)
+    constraints = section(ro.report.html(solution, market), "Constraints")
+    assert "40 of 40 bind" in unfolded(constraints)
+    assert ("in period 40" in constraints, "in period 40" in unfolded(constraints)) == (True, False)

@@ -34,8 +34,8 @@ def render(
         page.facts(failures.items())
     if len(summary):
         page.section("Accounts")
-        page.table(summary.rename(columns=str.capitalize), "Account", ",.2f")
-        page.text(
+        page.table(summary.rename(columns=str.capitalize), "Account", ",.2f", summary["value"])
+        page.glossary(
             "Gain and tax are those of the lots that the orders sell, and are negative for a loss. "
             "Cash is what is left after the orders and their costs."
         )

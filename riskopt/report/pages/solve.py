@@ -132,7 +132,7 @@ def _lots(page: Page, sold: pd.DataFrame) -> None:
         return
     page.facts(outline.realized(sold))
     shown = outline.lots_sold(sold).rename(columns=str.capitalize)
-    page.table(shown, "Asset", dict.fromkeys(shown, ",.2f") | {"Shares": ",.12g"})
+    page.table(shown, "Asset", dict.fromkeys(shown, ",.2f") | {"Shares": ",.12g"}, shown["Gain"])
 
 
 def _spread(analysis: Analysis, with_bets: bool) -> str:
