@@ -18,6 +18,7 @@ from riskopt.values import Array
 
 GAP_POLICIES = ("raise", "common_rows", "drop_assets")
 _FOLD = 64  # rows
+_WEEKDAY_OF_1970 = 3  # it began on a Thursday
 
 
 def checked_returns(
@@ -158,11 +159,16 @@ def infer_periods_per_year(dates: pd.Index) -> float | None:
     """252, 365, 52, 12, 4, 2 or 1 from the spacing of the dates; None when it fits none."""
     if isinstance(dates, pd.PeriodIndex):
         dates = dates.to_timestamp()
-    if not isinstance(dates, pd.DatetimeIndex) or len(dates) < 2:
+    if not isinstance(dates, pd.DatetimeIndex) or len(dates) < 2 or dates.hasnans:
         return None
-    days = float(np.median(np.abs((dates[1:] - dates[:-1]) / pd.Timedelta(days=1))))
+    # Every solve asks, and pandas' own arithmetic on dates would take a third of a small one.
+    day = int(np.timedelta64(1, "D") // np.timedelta64(1, dates.unit))
+    steps = np.sort(np.abs(np.diff(dates.asi8)))
+    days = float(steps[len(steps) // 2] + steps[(len(steps) - 1) // 2]) / (2 * day)
     if 0.9 <= days <= 3:
-        return 365.0 if (dates.day_of_week >= 5).mean() > 0.25 else 252.0
+        local = dates if dates.tz is None else dates.tz_localize(None)
+        weekdays = np.count_nonzero((local.asi8 // day + _WEEKDAY_OF_1970) % 7 < 5)
+        return 365.0 if weekdays < 0.75 * len(dates) else 252.0
     for periods in (52.0, 26.0, 12.0, 4.0, 2.0, 1.0):
         if abs(days * periods / 365.25 - 1) < 0.15:
             return periods

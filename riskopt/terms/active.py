@@ -70,6 +70,10 @@ class _Beyond(Smooth):
     inner: Smooth
     cone_a_row = True
 
+    @property
+    def curvature(self) -> int | None:  # type: ignore[override]
+        return self.inner.curvature
+
     def value(self, w: Array) -> float:
         return self.inner.value(_short(w))
 

@@ -100,7 +100,7 @@ class ENB(Term):
 class Bets(Smooth):
     """The effective number of variances, each the sum of some squared exposures."""
 
-    nonconvex = True
+    curvature = 0
 
     def __init__(self, fit: FactorFit, measure: EffectiveNumber) -> None:
         self.fit, self.measure = fit, measure

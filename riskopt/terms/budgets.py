@@ -162,7 +162,7 @@ class ShareGap(Smooth):
     cov: Array
     membership: Array | None
     budgets: Array
-    nonconvex = True
+    curvature = 0
 
     def _grouped(self, by_asset: Array) -> Array:
         return by_asset if self.membership is None else self.membership @ by_asset

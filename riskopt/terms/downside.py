@@ -66,6 +66,7 @@ class _Shortfalls(Smooth):
     returns: Array
     targets: Array
     cone_a_row = True
+    curvature = 1
 
     def _at(self, w: Array) -> Array:
         return np.asarray(np.maximum(self.targets - self.returns @ w, 0))

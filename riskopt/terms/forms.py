@@ -26,8 +26,9 @@ class Smooth:
 
     cone_a_row: ClassVar[bool] = False
     """Whether a conic solver needs a cone for every row of the data, and so is the slower."""
-    nonconvex: ClassVar[bool] = False
-    """Whether it is neither convex nor concave, and its formula has no variables of its own."""
+    curvature: ClassVar[int | None] = None
+    """1 if it is convex, and −1 if concave. 0 if it is neither, and its formula has no variables of
+    its own. With None the formula is built to find out, which is slow."""
 
     def value(self, w: Array) -> float:
         raise NotImplementedError
@@ -286,8 +287,8 @@ class _Stretched(Smooth):
         return self.inner.cone_a_row
 
     @property
-    def nonconvex(self) -> bool:  # type: ignore[override]
-        return self.inner.nonconvex
+    def curvature(self) -> int | None:  # type: ignore[override]
+        return self.inner.curvature
 
     def value(self, w: Array) -> float:
         return self.inner.value(self.unit * w)

@@ -39,7 +39,7 @@ class ModifiedRisk(Smooth):
     mean: Array
     moments: Moments
     expansion: VaRExpansion
-    nonconvex = True
+    curvature = 0
 
     @at_last_point
     def _at(self, w: Array) -> _Derivatives:
@@ -286,7 +286,7 @@ class InverseHerfindahl(Smooth):
 
     matrix: Array
     risk: ModifiedRisk
-    nonconvex = True
+    curvature = 0
 
     @at_last_point
     def _at(self, w: Array) -> _Contributions:

@@ -172,6 +172,7 @@ class _Entropic(Smooth):
     scenarios: Scenarios
     alpha: float
     cone_a_row = True
+    curvature = 1
 
     def _tilt(self, w: Array) -> tuple[Array, float]:
         return entropic_weights(
@@ -227,6 +228,7 @@ class _SquaredLosses(Smooth):
     returns: Array
     shares: Array
     cone_a_row = True
+    curvature = 1
 
     def value(self, w: Array) -> float:
         return float(self.shares @ np.minimum(self.returns @ w, 0) ** 2)
@@ -326,6 +328,7 @@ class _Growth(Smooth):
     returns: Array
     shares: Array
     cone_a_row = True
+    curvature = -1
 
     def value(self, w: Array) -> float:
         return float(self.shares @ np.log1p(self.returns @ w))

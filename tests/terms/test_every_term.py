@@ -163,11 +163,14 @@ def test_derivatives_match_finite_differences(term):
 
 
 @pytest.mark.parametrize(
-    "term", [t for t in TERMS if getattr(t.fast_form(MARKET), "nonconvex", False)], ids=repr
+    "term",
+    [t for t in TERMS if getattr(t.fast_form(MARKET), "curvature", None) is not None],
+    ids=repr,
 )
-def test_a_nonconvex_form_says_what_its_formula_would(term):
-    tree = term.expression(cp.Variable(5), MARKET)
-    assert (tree.is_convex(), tree.is_concave(), len(tree.variables())) == (False, False, 1)
+def test_a_form_has_the_curvature_of_its_formula(term):
+    tree, stated = term.expression(cp.Variable(5), MARKET), term.fast_form(MARKET).curvature
+    assert (tree.is_convex(), tree.is_concave()) == (stated > 0, stated < 0)
+    assert stated or len(tree.variables()) == 1
 
 
 @pytest.mark.parametrize("term", [t for t in TERMS if isinstance(t, KinkedTerm)], ids=repr)

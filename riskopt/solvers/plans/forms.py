@@ -77,8 +77,8 @@ class _SmoothOnBlock(Smooth):
         return self.inner.cone_a_row
 
     @property
-    def nonconvex(self) -> bool:  # type: ignore[override]
-        return self.inner.nonconvex
+    def curvature(self) -> int | None:  # type: ignore[override]
+        return self.inner.curvature
 
     def value(self, w: Array) -> float:
         return self.inner.value(w[self.columns])

@@ -45,8 +45,8 @@ def bends(term: Term, market: Market, push: float) -> bool:
             fits = form.bends(side)
         elif isinstance(form, Least):
             fits = side < 0
-        elif _is_nonconvex(form):
-            fits = False
+        elif isinstance(form, Smooth) and form.curvature is not None:
+            fits = side * form.curvature > 0
         else:
             tree = tree_of(part, market)
             fits = (side < 0 or tree.is_convex()) and (side > 0 or tree.is_concave())
@@ -56,16 +56,20 @@ def bends(term: Term, market: Market, push: float) -> bool:
 
 
 def _is_nonconvex(form: Form | None) -> bool:
-    return isinstance(form, Smooth) and form.nonconvex
+    return isinstance(form, Smooth) and form.curvature == 0
 
 
 def has_integers(term: Term, market: Market) -> bool:
     """Whether the term needs integer variables: by its own word, or as its formula shows."""
-    return any(
-        part.is_integer
-        or (part.fast_form(market) is None and any(map(_is_whole, _variables(part, market))))
-        for _, part in term.split()[0]
-    )
+
+    def needs(part: Term) -> bool:
+        if part.is_integer or part.fast_form(market) is not None:
+            return part.is_integer
+        if isinstance(part, RatioTerm):
+            return any(has_integers(side, market) for side in part.sides())
+        return any(map(_is_whole, _variables(part, market)))
+
+    return any(needs(part) for _, part in term.split()[0])
 
 
 def _variables(part: Term, market: Market) -> list[cp.Variable]:

@@ -124,10 +124,11 @@ class Multipliers:
         """What each column would sum if its rows bound as a middling weight's do.
 
         Where they are all slack, its own terms are only the solver's noise. A row that is a plain
-        bound says nothing of the column's size.
+        bound says nothing of the column's size, but one of a cone ties it to the cone's others.
         """
         rows, columns, values = matrices.entries(self.jacobian)
-        shared, norms = np.bincount(rows)[rows] > 1, np.zeros(len(terms))
+        is_bound = (np.bincount(rows, minlength=len(self.y)) == 1) & self.hard
+        shared, norms = ~is_bound[rows], np.zeros(len(terms))
         np.maximum.at(norms, columns[shared], np.abs(values[shared]))
         norms[self.weights] += norms[self.weights] == 0
         return norms * max(
