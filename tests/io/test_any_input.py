@@ -18,7 +18,14 @@ from riskopt.data.cells.numbers import to_number, to_numbers
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 
-READERS = [getattr(ro, name) for name in ro.__all__ if name.startswith("read_")]
+
+def read_risk_model(path):
+    units = {"cov_units": "daily decimal", "specific_units": "daily decimal variance"}
+    return [ro.read_risk_model(path, path, path, **units)]
+
+
+NAMES = [name for name in ro.__all__ if name.startswith("read_") and name != "read_risk_model"]
+READERS = [read_risk_model, *(getattr(ro, name) for name in NAMES)]
 DAYS = [datetime.datetime(2024, 3, day) for day in range(11, 23)]
 PRICES = (100 + np.random.default_rng(0).normal(size=(12, 2)).cumsum(axis=0)).round(2).tolist()
 WIDE = [["Date", "OAK", "ELM"], *([day, *row] for day, row in zip(DAYS, PRICES, strict=True))]

@@ -10,10 +10,14 @@ import numpy as np
 from riskopt.solvers.kernels.sqp import SQP, Pieces, Relaxed, smooth_function
 from riskopt.solvers.kernels.sqp.objectives import Fraction, Objective, on_columns
 from riskopt.solvers.methods.base import Method, Route, Task
+from riskopt.solvers.options import Options
 from riskopt.solvers.presolve.bridges import least_as_epigraph
-from riskopt.solvers.tolerances import NEWTON_GAP
+from riskopt.solvers.program.affine import WEIGHTS
+from riskopt.solvers.standard import Result, Standard
+from riskopt.solvers.tolerances import NEAR_ONE, NEWTON_GAP
 from riskopt.solvers.verdict.candidate import Candidate, Find
 from riskopt.terms.forms import Least, Quotient, Smooth, leaves
+from riskopt.values import Array
 
 _MOST_COLUMNS = 1200
 
@@ -40,24 +44,43 @@ class Newton(Method):
         return Route("direct", "newton", "Newton's method, with an active-set method for each step")
 
     def run(self, task: Task, find: Find) -> Candidate | None:
-        smooth = least_as_epigraph(task.standard)
-        standard, assets = smooth.standard, task.program.size
+        standard, assets = task.standard, task.program.size
         if (standard.lower > standard.upper).any():
             return None
-        objective = Objective(smooth_function(standard, 0), standard.size)
-        ratios = list(standard.of_kind(Quotient))
-        for _, c, ratio in ratios:
-            reward = on_columns(ratio.top, slice(0, assets), standard.size)
-            risk = on_columns(ratio.bottom, slice(0, assets), standard.size)
-            objective = Fraction(-c, reward, risk, standard.constant[0], 0.0, standard.size)
-        sqp, box = SQP.of(standard, objective, task.options), Pieces.box_of(standard)
         x = np.append(np.full(assets, 1 / assets), np.zeros(standard.size - assets))
-        if standard.size > task.standard.size:  # the epigraph starts on its highest function
-            x[-1] = max(
-                smooth_function(standard, j).value(x) for j in range(1, len(standard.linear))
-            )
-        y = np.ones(len(standard.linear) - 1) / max(len(standard.linear) - 1, 1)
-        found = sqp.solve(box, Relaxed(-np.inf, x, y=y), gap=NEWTON_GAP)
-        if found.w is None or any(ratio.top.value(found.w[:assets]) <= 0 for *_, ratio in ratios):
-            return None
-        return task.lowered.candidate(smooth.undo(sqp.result(found, box, standard)), "newton")
+        solve = _maximin if any(standard.of_kind(Least)) else _smooth
+        found = solve(standard, x, task.options)
+        return found and task.lowered.candidate(found, "newton")
+
+
+def _smooth(standard: Standard, x: Array, options: Options) -> Result | None:
+    objective, weights = (
+        Objective(smooth_function(standard, 0), standard.size),
+        standard.blocks[WEIGHTS],
+    )
+    ratios = list(standard.of_kind(Quotient))
+    for _, c, ratio in ratios:
+        reward, risk = (on_columns(f, weights, standard.size) for f in (ratio.top, ratio.bottom))
+        objective = Fraction(-c, reward, risk, standard.constant[0], 0.0, standard.size)
+    sqp, box = SQP.of(standard, objective, options), Pieces.box_of(standard)
+    y = np.ones(len(standard.linear) - 1) / max(len(standard.linear) - 1, 1)
+    found = sqp.solve(box, Relaxed(-np.inf, x, y=y), gap=NEWTON_GAP)
+    if found.w is None or any(ratio.top.value(found.w[weights]) <= 0 for *_, ratio in ratios):
+        return None
+    return sqp.result(found, box, standard)
+
+
+def _maximin(standard: Standard, x: Array, options: Options) -> Result | None:
+    """On the epigraph, whose variable is scaled to move about as far as a weight does."""
+    (_, c, least, _, block), found, unit = standard.parts[0], None, np.inf
+    while True:
+        w = x[standard.blocks[block]]
+        steepest = max(np.abs(c * part.gradient(w)).max() for part in least.parts)
+        if not 0 < steepest < unit / NEAR_ONE:  # else the last unit was too coarse to end on
+            return found
+        epigraph = least_as_epigraph(standard, unit := steepest)
+        solved = _smooth(epigraph.standard, np.append(x, c * least.value(w) / unit), options)
+        if solved is None:
+            return found
+        found = epigraph.undo(solved)
+        x = found.x

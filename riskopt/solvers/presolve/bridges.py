@@ -147,8 +147,8 @@ def soft_bounds_as_breakpoints(standard: Standard) -> Reformulation:
     return Reformulation(folded, undo)
 
 
-def least_as_epigraph(standard: Standard) -> Reformulation:
-    """Minimising −c·min(g₁, g₂, …) is minimising a new variable t, with each −c·gᵢ ≤ t."""
+def least_as_epigraph(standard: Standard, unit: float) -> Reformulation:
+    """Minimising −c·min(g₁, g₂, …) is minimising unit·t, with each −c·gᵢ ≤ unit·t."""
     part = next((p for p in standard.parts if isinstance(p.form, Least) and not p.function), None)
     if part is None:
         return Reformulation(standard)
@@ -169,7 +169,7 @@ def least_as_epigraph(standard: Standard) -> Reformulation:
         separable=Separable(breakpoints, np.pad(rises, ((0, count), (0, 0), (0, 0)))),
         parts=(*(other for other in standard.parts if other is not part), *sides),
     )
-    column = np.concatenate([[1.0], np.zeros(first - 1), -np.ones(count)])[:, None]
+    column = unit * np.concatenate([[1.0], np.zeros(first - 1), -np.ones(count)])[:, None]
     wider = longer.with_columns(
         "epigraph", np.array([-np.inf]), np.zeros((len(standard.row_lower), 1)), column
     )

@@ -28,7 +28,7 @@ from riskopt.solvers.tolerances import SHORT
 from riskopt.solvers.verdict.evidence import Stated, largest_weight
 from riskopt.values import Array
 
-_MOST_STEPS, _MOST_HALVINGS = 80, 10
+_MOST_STEPS, _SPARE_STEPS, _MOST_HALVINGS = 80, 3, 10
 _ALL_FREE = 32  # variables; with more, only the likeliest enter a step
 _LONGEST_STEP = 3  # times the largest weight, where the model is all but flat
 _RUNAWAY = 1e100  # multipliers grow without end where steps cycle on rows that cannot hold
@@ -115,7 +115,7 @@ class SQP:
         known = None if start is None or start.w is None else start.minorant
         curving, bound = y[curved].copy(), -np.inf
         free, piece = np.full(len(x), len(x) <= _ALL_FREE), np.full(len(x), -1)
-        restoring = settled = False
+        restoring, settled, spare = False, False, _SPARE_STEPS
         for steps in range(_MOST_STEPS):
             model = self._model(x, fixed)
             steepest = np.abs(model.gradient).max()
@@ -137,7 +137,10 @@ class SQP:
             noise = tolerances.KKT_RESIDUAL * size
             waiting = (gain > noise) & ~(free & (best == piece))
             if settled and not restoring and not waiting.any():
-                return Relaxed(bound, x, known, model.objective.back, y, steps=steps)
+                # Where the curvature is huge, the shortest step still matters to the proof.
+                if not (gap and spare):
+                    return Relaxed(bound, x, known, model.objective.back, y, steps=steps)
+                spare -= 1
             if steps:  # a variable stays on its piece until it would gain on another
                 best = np.where(free & ~waiting, piece, best)
                 if steps % 4 == 1 and free.sum() > 2 * _ALL_FREE:  # not each time, lest it cycle
