@@ -112,6 +112,7 @@ def test_a_neutral_ratio_takes_a_stated_size(rules, gross, backend):
     solution = model.solve(ro.Market(mean=MEAN, cov=COV), backend=backend)
     np.testing.assert_allclose(solution.weights, gross * best / abs(best).sum(), atol=1e-4)
     assert said(solution, "same for any multiple")
+    assert backend == "pyomo" or not said(solution, "Fell back")
 
 
 def test_a_ratio_with_cash_holds_none_and_an_active_one_fills_its_limit():

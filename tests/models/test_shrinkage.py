@@ -4,7 +4,7 @@ from scipy import stats
 
 import riskopt as ro
 from riskopt.models import equal_weight, gmv, max_sharpe, shrink
-from riskopt.models.core.strategy import Strategy
+from riskopt.solvers.verdict.report import report
 
 
 def least_variance(rows):
@@ -37,13 +37,14 @@ def test_the_intensity_has_the_best_held_out_modified_sharpe_ratio():
 
 
 def test_each_fold_is_fitted_once_for_all_strategies_on_a_market(returns, monkeypatch):
-    calls, counted = [], gmv()
+    calls = []
 
-    def run(model, market, options):
-        calls.extend([len(market.return_matrix)] * (model == counted))
-        return Strategy.run(model, market, options)
+    def counted(program, answer):
+        is_gmv = isinstance(program.objective, ro.Variance) and answer.solver == "closed form"
+        calls.extend([len(program.market.return_matrix)] * is_gmv)
+        return report(program, answer)
 
-    monkeypatch.setattr(ro.Model, "run", run)
+    monkeypatch.setattr("riskopt.solvers.solve.report", counted)
     market = ro.Market(returns)
     shrink(gmv(), equal_weight()).solve(market)
     shrink(gmv(), max_sharpe(long_only=True)).solve(market)

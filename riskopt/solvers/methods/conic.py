@@ -161,7 +161,8 @@ def _ratio(task: Task, solver: str, options: Options) -> Candidate:
     try:
         if least < NO_RISK:
             raise ratio.riskless()
-        ratio.require_attained(program, formulation.w.value, t)
+        named = {name: each.value for name, each in formulation.named.items()}
+        t = ratio.divisor(program, formulation.w.value, named, t)
     except UnboundedError:
         # Only at the optimum does a tiny t or risk show that the ratio has no highest value.
         if any(each.dual_bound > least - RATIO_SOLVED * max(least, 1) for each in shown):

@@ -18,20 +18,29 @@ from riskopt.solvers.program.shapes import plain_variance
 from riskopt.solvers.program.structure import Structure
 from riskopt.solvers.standard import Lowered, Result, lower
 from riskopt.solvers.standard.bounds import implied_bounds
-from riskopt.solvers.tolerances import MOST_LEVERAGE, NO_RISK
+from riskopt.solvers.tolerances import FEASIBILITY, MOST_LEVERAGE, NO_RISK, RESOLUTION
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.solvers.verdict.evidence import Evidence, Mapped
 from riskopt.terms.forms import Affine, Root
 from riskopt.terms.scenario_forms import MeanDifference, OfReturns, Tail
+from riskopt.terms.variables import Named
 from riskopt.values import Array
 
 _REWARD = "\0reward"
 
 
-def require_attained(program: Program, y: Array, t: float) -> None:
-    """Raise unless the transformed optimum stands for a portfolio."""
+def divisor(program: Program, y: Array, named: Named, t: float) -> float:
+    """What turns the transformed optimum into a portfolio. It raises where nothing does.
+
+    If the problem has no constants, as with a budget of zero alone, a solver may leave t anywhere.
+    """
     if t * MOST_LEVERAGE > np.abs(y).max():
-        return
+        return t
+    usual = float(np.abs(y).sum()) / program.units.weights
+    near, far = ((y / s, {n: v / s for n, v in named.items()}) for s in (usual, usual / 2))
+    is_level = np.isclose(program.value(*near), program.value(*far), RESOLUTION, 0)
+    if is_level and program.violation(*near) <= FEASIBILITY:
+        return usual
     if np.isfinite(np.array(implied_bounds(lower(program).standard))[:, : program.size]).all():
         raise SolverError("the ratio transform gave no portfolio, though the weights are bounded")
     raise unattained()
@@ -141,7 +150,7 @@ class Homogenised:
         flat, sides, t, y = self._flat.standard, self.sides, float(result.x[-1]), result.x[:-1]
         if sides.budget is not None:  # so that the budget holds to the last digit
             t = float(y[: flat.assets].sum() / sides.budget.bound[0])
-        require_attained(sides, y[: flat.assets], t)
+        t = divisor(structure.program, y[: flat.assets], self._lowered.variables(y), t)
         of_bounds, of_ends = result.of_bounds[:-1].copy(), result.of_rows[len(flat.row_lower) :]
         np.add.at(of_bounds, self._bounded, of_ends)
         x, held = y / t, self._bounded[of_ends != 0]

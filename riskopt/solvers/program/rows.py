@@ -23,6 +23,7 @@ from riskopt.solvers.tolerances import (
     SMALLEST_BOUND,
     SMALLEST_PORTFOLIO,
     WELL_INSIDE,
+    ZERO,
 )
 from riskopt.terms.base import Term
 from riskopt.terms.constraint import Constraint, Highest
@@ -119,7 +120,7 @@ class Row:
             return matrices.row_medians(self._coefficients)
         points = self.units.weights * probes_in(self.market)[-1:]
         size = sizes_of(self.term, self.market, points, self.units, self.total).ordinary
-        return np.where(self.bound == 0, size, SMALLEST_BOUND * size)
+        return np.where(np.abs(self.bound) <= ZERO * size, size, SMALLEST_BOUND * size)
 
     @cached_property
     def scale(self) -> Array:

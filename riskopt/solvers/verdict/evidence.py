@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -99,6 +99,10 @@ class Multipliers:
             far &= reduced > BALANCED * (terms + self._noise(terms))
         if far.any():
             room = np.minimum(room, self._room(*self._implied_bounds()))
+            # An interior point leaves a multiplier on the bound of a column that does nothing.
+            idle = self._is_bound & (abs(self.jacobian) @ (far & np.isinf(room)) != 0)
+            if self.y[idle].any():
+                return replace(self, y=np.where(idle, 0.0, self.y)).dual_bound
         return self._after(np.where(far, room, np.minimum(room, near)))
 
     @property
@@ -114,6 +118,12 @@ class Multipliers:
     def _near(self) -> Array:
         return np.abs(self.x) + largest_weight(self.x[self.weights])
 
+    @cached_property
+    def _is_bound(self) -> Array:
+        """Whether each row is a plain bound on one column."""
+        counts = np.bincount(matrices.entries(self.jacobian)[0], minlength=len(self.y))
+        return np.asarray((counts == 1) & self.hard)
+
     def _after(self, moves: Array) -> float:
         """The Lagrangian's tangent, once each variable has moved so far downhill."""
         y, limit = self._signed
@@ -127,8 +137,7 @@ class Multipliers:
         bound says nothing of the column's size, but one of a cone ties it to the cone's others.
         """
         rows, columns, values = matrices.entries(self.jacobian)
-        is_bound = (np.bincount(rows, minlength=len(self.y)) == 1) & self.hard
-        shared, norms = ~is_bound[rows], np.zeros(len(terms))
+        shared, norms = ~self._is_bound[rows], np.zeros(len(terms))
         np.maximum.at(norms, columns[shared], np.abs(values[shared]))
         norms[self.weights] += norms[self.weights] == 0
         return norms * max(
