@@ -89,6 +89,6 @@ class _Problem(NamedTuple):
         """Descent crawls among many correlated factors; given their signs, the fit is linear."""
         kept, weight, start = rough != 0, len(self.y) * penalty, np.zeros(len(rough))
         matrix = self.gram[np.ix_(kept, kept)] + weight * (1 - share) * np.eye(kept.sum())
-        pull = self.cross[kept] - weight * share * np.sign(rough[kept])
-        start[kept] = np.linalg.lstsq(matrix, pull, rcond=None)[0]
+        right_side = self.cross[kept] - weight * share * np.sign(rough[kept])
+        start[kept] = np.linalg.lstsq(matrix, right_side, rcond=None)[0]
         return self.descend(share, np.array([penalty]), start)[0]

@@ -44,11 +44,13 @@ def volatility_parts(term: Term, w: Array, market: Market, by: Any) -> tuple[Row
 
 
 def _by_asset(rows: Rows, w: Array, square: Quadratic, follows_index: bool) -> tuple[Rows, Array]:
-    pull = square.risk.times(w - square.centre)
+    marginal = square.risk.times(w - square.centre)
     if not follows_index:
-        return rows, (w - square.centre) * pull
+        return rows, (w - square.centre) * marginal
     # The index has no weights, so it is one more position: a short one, of the whole book.
-    return rows.with_residual(INDEX), np.append(w * pull, square.constant - square.centre @ pull)
+    return rows.with_residual(INDEX), np.append(
+        w * marginal, square.constant - square.centre @ marginal
+    )
 
 
 def _by_risk_model(

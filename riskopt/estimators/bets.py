@@ -1,4 +1,4 @@
-"""A floor on the bets, as a shrinkage of the covariance (Deguest et al. 2013, Proposition 4)."""
+"""A minimum on the bets, as a shrinkage of the covariance (Deguest et al. 2013, Proposition 4)."""
 
 from __future__ import annotations
 
@@ -21,8 +21,8 @@ class ENBShrinkage(CovarianceEstimator):
     """The covariance whose minimum-variance portfolio has `target` effective bets of order 2.
 
     It is Σ + ν B'(target × diag(e²) − ee')B, which is (3.14). B holds the loadings; e is the
-    exposures of `enb_constrained(target, factors, order=2)`, and ν that floor's multiplier. Where
-    the floor does not bind it is Σ. In any other model it shrinks, but promises no ENB.
+    exposures of `enb_constrained(target, factors, order=2)`, and ν that minimum's multiplier. Where
+    the minimum does not bind it is Σ. In any other model it shrinks, but promises no ENB.
 
     Args:
         target: From 1 to below the number of factors.
@@ -48,7 +48,7 @@ class ENBShrinkage(CovarianceEstimator):
         if fit.unmixing is None:
             raise ModelError(
                 "ENBShrinkage needs factors that are portfolios of the assets. Use PCA, ICA or "
-                "MinimumTorsion, or put the floor in a model with enb_constrained."
+                "MinimumTorsion, or put the minimum in a model with enb_constrained."
             )
         if market.risk.singular:
             raise DataError(
@@ -56,16 +56,16 @@ class ENBShrinkage(CovarianceEstimator):
                 "shrink. Give more rows, or Market(cov=LedoitWolf().estimate(returns))."
             )
         net = fit.unmixing.sum(axis=1)
-        pull = np.abs(net) / np.abs(net).max()
-        if _bets(pull) >= self.target - 1e-12:
+        loadings = np.abs(net) / np.abs(net).max()
+        if _bets(loadings) >= self.target - 1e-12:
             return market.cov_matrix
         if self.target > len(net) - _CLOSEST:
             raise ModelError(
                 f"No finite shrinkage gives {self.target:g} bets on {len(net)} factors. Lower the "
                 "target, or use factor_parity."
             )
-        offset = _offset(pull, self.target)
-        sizes = _sizes(pull, offset)
+        offset = _offset(loadings, self.target)
+        sizes = _sizes(loadings, offset)
         strength = 1 / (1 + self.target * offset / (sizes @ sizes))  # ν‖e‖²
         e = np.where(net < 0, -sizes, sizes) / np.linalg.norm(sizes)
         toward = self.target * np.diag(e * e) - np.outer(e, e)
@@ -76,21 +76,21 @@ def _bets(exposures: Array) -> float:
     return float((exposures**2).sum() ** 2 / (exposures**4).sum())
 
 
-def _sizes(pull: Array, offset: float) -> Array:
-    """The greatest roots of x³ + offset × x = pull, which are the optimality conditions."""
-    x = max(-offset, 0) ** 0.5 + np.cbrt(pull) + 1e-9
+def _sizes(loadings: Array, offset: float) -> Array:
+    """The greatest roots of x³ + offset × x = loadings, which are the optimality conditions."""
+    x = max(-offset, 0) ** 0.5 + np.cbrt(loadings) + 1e-9
     for _ in range(200):  # from above the root, Newton's steps only fall
-        x, last = np.minimum((2 * x**3 + pull) / (3 * x * x + offset), x), x
+        x, last = np.minimum((2 * x**3 + loadings) / (3 * x * x + offset), x), x
         if (x == last).all():
             break
     return np.asarray(x)
 
 
-def _offset(pull: Array, target: float) -> float:
-    """Exposures go from equal to proportional to `pull` as the offset rises."""
+def _offset(loadings: Array, target: float) -> float:
+    """Exposures go from equal to proportional to `loadings` as the offset rises."""
     from scipy.optimize import brentq
 
     def surplus(stretched: float) -> float:
-        return _bets(_sizes(pull, np.sinh(stretched))) - target
+        return _bets(_sizes(loadings, np.sinh(stretched))) - target
 
     return float(np.sinh(brentq(surplus, -40, 40, xtol=1e-14)))

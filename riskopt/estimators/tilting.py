@@ -51,8 +51,8 @@ class TailView(NamedTuple):
 class Tilt(NamedTuple):
     """Probabilities ∝ prior × exp(−Σ multiplier × values).
 
-    `entropy` is their relative entropy. If they have not `met` the conditions, it is a floor on
-    that of any which do, and higher than any probabilities can have.
+    `entropy` is their relative entropy. If they have not `met` the conditions, it is a lower bound
+    on that of any which do, and higher than any probabilities can have.
     """
 
     logs: Array
@@ -75,7 +75,7 @@ def pooled(prior: Array, conditions: Sequence[Condition], tails: Sequence[TailVi
                 best = pool.best_threshold(index, view.quantile(p))
                 found = _required(best, proved=len(pool.caps) == 1)
                 if view.beyond(view.low, np.exp(found.logs)) < -100 * _TOLERANCE:
-                    del pool.caps[index]  # other views have since pulled it under its floor
+                    del pool.caps[index]  # other views have since pulled it under its minimum
                     found = _required(pool.solve(pool.caps), proved=not pool.caps)
         if pool.caps == before:
             return np.asarray(np.exp(found.logs))
@@ -92,7 +92,7 @@ class _Pool:
         self._guess = np.zeros(0)
 
     def solve(self, caps: dict[int, float]) -> Tilt:
-        """At these thresholds. A floor on CVaR holds at every threshold, so gets cuts as needed."""
+        """At these thresholds. A minimum on CVaR holds at every threshold, so gets cuts."""
         views = [(self.tails[index], threshold) for index, threshold in caps.items()]
         capped = [Condition(view.name, view.excess(at, view.high)) for view, at in views]
         while True:
@@ -112,7 +112,7 @@ class _Pool:
         view = self.tails[index]
         order = np.argsort(view.losses)
         losses = view.losses[order]
-        floors = np.where(losses <= view.high, 0.0, np.inf)
+        lower_bounds = np.where(losses <= view.high, 0.0, np.inf)
         others = {other: at for other, at in self.caps.items() if other != index}
         at, best = self.caps.get(index, min(start, view.high)), None
         while True:
@@ -125,10 +125,10 @@ class _Pool:
             above = np.logaddexp.accumulate((free - rate * losses)[::-1])[::-1]
             total = np.logaddexp(below, np.append(above[1:], -np.inf) + rate * losses)
             bounds = found.entropy - total - rate * view.alpha * (view.high - losses)
-            floors = np.where(losses == at, np.inf, np.maximum(floors, bounds))
-            if floors.min() >= min(best.entropy, _ceiling(self.logs)) - 1e-13:
+            lower_bounds = np.where(losses == at, np.inf, np.maximum(lower_bounds, bounds))
+            if lower_bounds.min() >= min(best.entropy, _ceiling(self.logs)) - 1e-13:
                 return best
-            at = float(losses[floors.argmin()])
+            at = float(losses[lower_bounds.argmin()])
 
 
 def _ceiling(logs: Array) -> float:

@@ -197,8 +197,8 @@ class Sensitivity:
         factor, failed = linalg.lapack.dpotrf(outside @ curvature @ outside + size * within)
         if failed or factor.diagonal().min() ** 2 < SINGULAR * size:
             raise no_derivative("other portfolios are as good, so the weights may jump")
-        pull = units[:, None] * (of_gradient + hessian @ moves)[free]
-        moves[free] -= units[:, None] * linalg.cho_solve((factor, False), outside @ pull)
+        change = units[:, None] * (of_gradient + hessian @ moves)[free]
+        moves[free] -= units[:, None] * linalg.cho_solve((factor, False), outside @ change)
         return np.asarray(moves)
 
 

@@ -131,7 +131,7 @@ def _try_methods(prepared: Staged, history: History, may_rescale: bool) -> Progr
         found = _try(method, route, replace(prepared, task=task), history)
         if history.settled:
             break
-        if may_rescale and found is not None:
+        if may_rescale and found is not None and not found.cut_short:
             bound = history.answer.bound if history.answer and route.outlook == GLOBAL else None
             if better := measured_at(prepared.stated, found.weights, found.variables, bound):
                 return better

@@ -31,7 +31,7 @@ class LogBarrier(_Budgeted):
 
 @dataclass(frozen=True)
 class LogSum(Smooth):
-    """−Σ pullᵢ log wᵢ."""
+    """−Σ coefficientᵢ log wᵢ."""
 
     coefficients: Array
 

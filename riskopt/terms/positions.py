@@ -103,7 +103,7 @@ class _Count(Term):
 
 @dataclass(frozen=True)
 class Cardinality(_Count):
-    """The number of assets held, long or short. A floor on it needs a `SmallestPosition` too.
+    """The number of assets held, long or short. A minimum on it needs a `SmallestPosition` too.
 
     Args:
         groups: Count in each group, one element a group: a map from asset to group, a `Column`,
@@ -153,7 +153,7 @@ class Cardinality(_Count):
 class TradeCount(_Count):
     """The number of assets whose weight is not the previous one.
 
-    A floor on it needs a `SmallestTrade` too.
+    A minimum on it needs a `SmallestTrade` too.
 
     Examples:
         >>> import riskopt as ro
@@ -209,7 +209,7 @@ class _Smallest(Term):
 
 @dataclass(frozen=True)
 class SmallestPosition(_Smallest):
-    """The least |w| among the assets held. A floor says: hold that much of an asset, or none.
+    """The least |w| among the assets held. A minimum says: hold that much of an asset, or none.
 
     Examples:
         >>> import riskopt as ro

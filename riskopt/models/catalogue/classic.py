@@ -175,7 +175,7 @@ def goldfarb_iyengar(
     Args:
         factors: Factors to calibrate the uncertainty on, or your own `UncertaintySets`.
         confidence: The level of the calibrated sets.
-        target: A floor on the worst-case expected return, when the means are uncertain too.
+        target: A minimum on the worst-case expected return, when the means are uncertain too.
 
     Examples:
         >>> import riskopt as ro

@@ -43,7 +43,7 @@ def frontier(
         model: The model.
         data: A Market, or returns.
         sweep: The name of one of the model's constraints; or a constraint to add, whose own bound
-            is ignored; or a term, which gets a cap if it is convex and a floor otherwise.
+            is ignored; or a term, which gets a cap if it is convex and a minimum otherwise.
         bounds: The values, or how many to spread evenly from where the constraint begins to
             bind to the furthest that it can go.
         **options: Passed to each solve, as in `Model.solve`.

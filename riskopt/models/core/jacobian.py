@@ -30,7 +30,7 @@ def jacobian(at: Rerun, solution: Solution, name: str, options: Options) -> pd.D
     if at.resolver is None:
         raise ModelError(f"jacobian is for a Model, and not {at.strategy!r}. Compare two solves.")
     market, program = at.market, at.program({}, options)
-    structure = presolved(program, options).task.structure  # which restates some floors as convex
+    structure = presolved(program, options).task.structure  # which restates some minimums as convex
     if not structure.one_optimum or solution.optimality != "global":
         raise ModelError(
             "jacobian needs a convex model and a proved optimum, since the weights of any other "

@@ -50,11 +50,11 @@ def follow(
         dz = np.where(side != 0, np.where(side > 0, upper, lower) - z, 0.0)
         free, rows = np.flatnonzero(side[:size] == 0), np.flatnonzero(side[size:])
         pushed, count, binding = np.flatnonzero(dz[:size]), len(free), matrix[rows]
-        curvature, pull = hessian_rows(free), dz[pushed] @ hessian_rows(pushed)
+        curvature, change = hessian_rows(free), dz[pushed] @ hessian_rows(pushed)
         system = np.zeros((count + len(rows),) * 2)
         system[:count, :count], system[count:, :count] = curvature[:, free], binding[:, free]
         system[:count, count:] = system[count:, :count].T
-        wanted = np.concatenate([-pull[free], dz[size + rows] - binding @ dz[:size]])
+        wanted = np.concatenate([-change[free], dz[size + rows] - binding @ dz[:size]])
         if not 0 < count >= len(rows):
             return None
         *_, step, failed = lapack.dgesv(system, wanted)
@@ -62,7 +62,7 @@ def follow(
             return None
         dz[free], dy = step[:count], np.zeros(len(z))
         dz[size:], dy[size + rows] = matrix @ dz[:size], step[count:]
-        dy[:size] = -(pull + step[:count] @ curvature + step[count:] @ binding) * side[:size] ** 2
+        dy[:size] = -(change + step[:count] @ curvature + step[count:] @ binding) * side[:size] ** 2
         # What is left before each of three events, and how fast it runs out.
         room = np.array([z - low, high - z, side * y]).clip(0)
         speed = np.array([of_low - dz, dz - of_high, -side * dy])

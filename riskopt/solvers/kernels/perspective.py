@@ -96,26 +96,26 @@ class Perspective:
         With both at zero there is no smoothing, which suits functions that are convex.
         """
         v = np.zeros(len(self._levels)) if start is None else start.multipliers
-        x, heat = self.quadric.centre if start is None else start.x, max(hot, cold)
+        x, temperature = self.quadric.centre if start is None else start.x, max(hot, cold)
         while True:
-            pull = (self._stiff - self.quadric.curve) * (self.quadric.centre - x)
-            v, found, settled = self._ascend(pieces, v, pull, heat, cutoff)
+            proximal = (self._stiff - self.quadric.curve) * (self.quadric.centre - x)
+            v, found, settled = self._ascend(pieces, v, proximal, temperature, cutoff)
             x, minorant = (found.shares * found.at).sum(axis=0), self._minorant(v)
             costs = self._costs(minorant, pieces, np.maximum(self.quadric.curve, TINY))[0]
             least = costs.min(axis=0)
             bound = minorant.constant + float(least.sum())
-            if heat <= cold * (1 + _COOLING) or bound >= cutoff or not settled:
+            if temperature <= cold * (1 + _COOLING) or bound >= cutoff or not settled:
                 return Dual(bound, v, x, found.shares, found.at, costs - least, settled)
-            heat = max(heat * _COOLING, cold)
+            temperature = max(temperature * _COOLING, cold)
 
     def tangent(self, dual: Dual) -> Minorant:
         """The Lagrangian's slopes at the dual's point, from which an SQP can start."""
         minorant, (centre, _, _, _, curve, _) = self._minorant(dual.multipliers), self.quadric
         return minorant._replace(x=dual.x, gradient=minorant.gradient + curve * (dual.x - centre))
 
-    def _minorant(self, v: Array, pull: Array | float = 0.0) -> Minorant:
+    def _minorant(self, v: Array, proximal: Array | float = 0.0) -> Minorant:
         centre, value, gradient, *_ = self.quadric
-        z, gradient = v[: self._factors], gradient + pull
+        z, gradient = v[: self._factors], gradient + proximal
         constant = value - gradient @ centre - z @ z / 2 - v @ self._levels
         slopes = gradient + v[: self._rows] @ self._matrix
         return Minorant(centre, float(constant), slopes, np.append(1.0, v[self._rows :]))
@@ -134,34 +134,34 @@ class Perspective:
         )
         return np.where(pieces.valid, slope * at + level, np.inf), at
 
-    def _smoothed(self, pieces: Pieces, v: Array, pull: Array, heat: float) -> _Smoothed:
-        minorant = self._minorant(v, pull)
+    def _smoothed(self, pieces: Pieces, v: Array, proximal: Array, temperature: float) -> _Smoothed:
+        minorant = self._minorant(v, proximal)
         costs, at = self._costs(minorant, pieces, self._stiff)
         least = costs.min(axis=0)
         # The floor on the exponent spares the slow arithmetic of subnormal numbers.
-        exponents = (least - costs) / (heat or TINY)
+        exponents = (least - costs) / (temperature or TINY)
         odds = np.exp(np.maximum(exponents, np.log(ROUNDING))) * (exponents > np.log(ROUNDING))
         total = odds.sum(axis=0)
-        value = minorant.constant + float(least.sum() - heat * np.log(total).sum())
+        value = minorant.constant + float(least.sum() - temperature * np.log(total).sum())
         return _Smoothed(value, odds / total, at)
 
     def _ascend(
-        self, pieces: Pieces, v: Array, pull: Array, heat: float, cutoff: float
+        self, pieces: Pieces, v: Array, proximal: Array, temperature: float, cutoff: float
     ) -> tuple[Array, _Smoothed, bool]:
         """The top of the smoothed dual, by damped Newton steps; and whether it was reached."""
-        now = self._smoothed(pieces, v, pull, heat)
+        now = self._smoothed(pieces, v, proximal, temperature)
         for _ in range(_MOST_STEPS):
             interrupts.check()
-            if self._options.expired or (now.value >= cutoff and not pull.any()):
+            if self._options.expired or (now.value >= cutoff and not proximal.any()):
                 break
-            if (found := self._step(pieces, v, now, heat)) is None:
+            if (found := self._step(pieces, v, now, temperature)) is None:
                 break
             (step, ascent), length = found, 1.0
             noise = ROUNDING * (abs(now.value) + np.abs(v) @ np.abs(self._levels))
-            if ascent <= max(STAGE_SETTLED * heat, noise):
+            if ascent <= max(STAGE_SETTLED * temperature, noise):
                 return v, now, True
             for _ in range(_MOST_SHORTENINGS):
-                new = self._smoothed(pieces, v + length * step, pull, heat)
+                new = self._smoothed(pieces, v + length * step, proximal, temperature)
                 share = (new.value - now.value) / (length * ascent)
                 if share >= _SUFFICIENT:
                     break
@@ -172,7 +172,7 @@ class Perspective:
         return v, now, False
 
     def _step(
-        self, pieces: Pieces, v: Array, now: _Smoothed, heat: float
+        self, pieces: Pieces, v: Array, now: _Smoothed, temperature: float
     ) -> tuple[Array, float] | None:
         """Newton's step within the multipliers' signs, and the dual's slope along it."""
         (_, shares, at), factors, matrix = now, self._factors, self._matrix
@@ -189,8 +189,8 @@ class Perspective:
         sliding = shares * ((pieces.low < at) & (at < pieces.high)) / stiff
         apart = parts - means[:, None]
         response = np.einsum("kpi,lpi->kli", sliding * slopes, slopes)
-        if heat:
-            response += np.einsum("kpi,lpi->kli", shares * apart / heat, apart)
+        if temperature:
+            response += np.einsum("kpi,lpi->kli", shares * apart / temperature, apart)
         moving = np.flatnonzero(response[0, 0])
         columns = matrix[:, moving] * np.sqrt(response[0, 0, moving])
         rows = np.vstack(

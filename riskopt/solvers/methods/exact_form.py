@@ -1,4 +1,4 @@
-"""A floor on ENB with nothing else on the weights, which has an exact convex form."""
+"""A minimum on ENB with nothing else on the weights, which has an exact convex form."""
 
 from __future__ import annotations
 

@@ -186,7 +186,7 @@ class OnBlock(Term):
 
 @dataclass(frozen=True)
 class _CoreOnBlock(OnBlock, OfCore):
-    """A floor on it is still convex."""
+    """A minimum on it is still convex."""
 
     term: OfCore
     __hash__ = object.__hash__

@@ -1,4 +1,4 @@
-"""Floors on counts of positions or trades. They have a meaning only beside a least size."""
+"""Minimums on counts of positions or trades. They have a meaning only beside a least size."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from riskopt.terms.stepwise import Hinges, LeastMove
 
 
 def least_move(row: Row) -> tuple[LeastMove, float] | None:
-    """The form and the size, when the row is a hard floor on the smallest position or trade."""
+    """The form and the size, when the row is a hard minimum on the smallest position or trade."""
     ((coefficient, part), *more), constant = row.term.split()
     form = part.stepwise(row.market)
     if more or row.price is not None or coefficient * push_of(row) >= 0:
@@ -64,7 +64,7 @@ def require_least_sizes(program: Program) -> None:
 
 
 def with_counts_from_below(program: Program) -> Step | None:
-    """Such counts get the formula that can be pushed up. An equality is a cap and a floor."""
+    """Such counts get the formula that can be pushed up. An equality is a cap and a minimum."""
     if not any(_raised(program, *pushed) for pushed in _pushes(program)):
         return None
 

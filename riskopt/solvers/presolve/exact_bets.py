@@ -1,4 +1,4 @@
-"""The hidden convexity of a floor on ENB, when nothing else constrains the weights.
+"""The hidden convexity of a minimum on ENB, when nothing else constrains the weights.
 
 Least variance and highest Sharpe ratio both maximise b'w / σ(w), with b all ones or the excess
 means. In exposures that is a'e / ‖e‖ with a = Wb. The best signs are those of a, and the shares

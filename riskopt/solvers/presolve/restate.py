@@ -68,7 +68,7 @@ def without_factors(program: Program) -> Step | None:
 
 
 def with_convex_floors(program: Program) -> Step | None:
-    """Floors on ENC and on ratios become convex rows."""
+    """Minimums on ENC and on ratios become convex rows."""
     floors = (row for row in program.hard if row.sense == ">=" and row.affine is None)
     restated = {row.name: found for row in floors if (found := _restated(row))}
     if not restated:

@@ -26,7 +26,7 @@ def report(program: Program, answer: Answer) -> Solution:
     outcomes = []
     for row in (row for row in program.rows if not row.defines):
         value = row.value(w, named)
-        dual = answer.duals[row.name] if row.name in answer.duals else np.full(len(value), np.nan)
+        dual = answer.duals[row.name] + 0.0 if row.name in answer.duals else value * np.nan
         slack = 0.0 - row.excess(value)
         outcomes.append(
             Outcome(row.name, row.sense, row.labels, value, row.bound, slack, dual, row.scale)

@@ -56,7 +56,7 @@ def singular_error(program: Program, limited: bool = False) -> DataError:
 
 
 def posedness_notes(program: Program, w: Array, named: Named) -> list[str]:
-    """Raise when riskless books can be added to `w` without end; note a riskless answer."""
+    """Raise when riskless portfolios can be added to `w` without end; note a riskless answer."""
     if not reads_covariance(program.objective):
         return []
     risk = program.market.risk
