@@ -45,6 +45,13 @@ class Covariance:
         return self.cholesky is None
 
     @cached_property
+    def precisions(self) -> Array:
+        """The diagonal of Σ⁻¹, or an upper bound on it, which may be infinite."""
+        if self.cholesky is None:
+            return np.full(len(self.diagonal), np.inf)
+        return np.asarray((linalg.lapack.dtrtri(self.cholesky)[0] ** 2).sum(axis=1))
+
+    @cached_property
     def root(self) -> Any:
         """R with R'R = Σ; it has as many rows as Σ has rank."""
         if self.cholesky is not None:
@@ -130,6 +137,10 @@ class LowRankCovariance(Covariance):
     @cached_property
     def diagonal(self) -> Array:
         return np.asarray((self.loadings**2).sum(axis=0) + self.specific)
+
+    @cached_property
+    def precisions(self) -> Array:
+        return np.divide(1, self.specific, np.full(len(self.bare), np.inf), where=~self.bare)
 
     @property
     def bare(self) -> Array:

@@ -10,6 +10,8 @@ import pytest
 
 import riskopt as ro
 from riskopt.solvers.options import Options
+from riskopt.solvers.standard import lower
+from riskopt.solvers.standard.bounds import implied_bounds
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.solvers.verdict.ray import checked_ray
 from solvers.random_models import clock
@@ -154,6 +156,19 @@ def test_a_clock_that_expires_proves_nothing_false(readings):
         solution = model.solve(market, time_limit=10)
         assert solution.objective <= best * (1 + 1e-6)
         assert solution.bound is None or solution.bound >= best * (1 - 1e-6)
+
+
+@pytest.mark.parametrize("covariance", [None, ro.FactorModel(2)], ids=repr)
+@pytest.mark.parametrize("cap", [ro.TrackingError() <= 0.02, 3 * ro.Variance(active=True) <= 12e-4])
+def test_a_cap_on_risk_bounds_each_weight_without_a_solve(cap, covariance):
+    market = ro.Market(RETURNS, benchmark=np.arange(8) / 28)
+    model = ro.Model(maximize=ro.Mean(), constraints=[cap], budget=None, covariance=covariance)
+    program = model.bind(market, Options())
+    low, high = implied_bounds(lower(program).standard)
+    reach = 0.02 * np.diag(np.linalg.inv(program.market.cov_matrix)) ** 0.5
+    np.testing.assert_allclose((low + high) / 2, np.arange(8) / 28, atol=1e-12)
+    assert (reach <= (high - low) / 2).all()
+    assert ((high - low) / 2 <= (1.5 if covariance else 1.00001) * reach).all()
 
 
 @pytest.mark.parametrize("long_only", [True, False])

@@ -53,6 +53,11 @@ class BlockCovariance(Covariance):
     def diagonal(self) -> Array:
         return _filled(self._size, [(at, c * risk.diagonal) for c, risk, at in self.blocks])
 
+    @cached_property
+    def precisions(self) -> Array:
+        found = _filled(self._size, [(at, risk.precisions / c) for c, risk, at in self.blocks])
+        return np.where(found > 0, found, np.inf)
+
     @property
     def singular(self) -> bool:
         return not self.diagonal.all() or any(block.form.singular for block in self.blocks)

@@ -2,21 +2,46 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 
 from riskopt.solvers.propagation import propagated
 from riskopt.solvers.standard.form import Standard
+from riskopt.solvers.tolerances import IMPLIED_MARGIN
+from riskopt.terms.forms import Quadratic, Root
 from riskopt.values import Array
 
 
 def implied_bounds(standard: Standard) -> tuple[Array, Array]:
-    """From the hard linear rows, and from caps on separable sums such as leverage or turnover."""
+    """From the hard linear rows, and from caps on risk, leverage, turnover and the like."""
     low, high = standard.lower.copy(), standard.upper.copy()
     with np.errstate(all="ignore"):
         _within_separable_caps(standard, low, high)
     hard = np.flatnonzero(np.isinf(standard.row_penalty))
     limits = standard.row_lower[hard], standard.row_upper[hard]
-    return propagated(standard.matrix[hard], *limits, low, high)
+    low, high = propagated(standard.matrix[hard], *limits, low, high)
+    if np.isinf(high - low)[: standard.assets].any():
+        with np.errstate(all="ignore"):
+            _within_risk_caps(standard, low, high)
+    return low, high
+
+
+def _within_risk_caps(standard: Standard, low: Array, high: Array) -> None:
+    """On the ellipsoid d'Σd ≤ v, each |dᵢ| is at most √(v·Σ⁻¹ᵢᵢ)."""
+    counts, (_, rises, jumps) = Counter(p.function for p in standard.parts), standard.separable
+    for j, c, form, _, block in standard.parts:
+        square = form.square if isinstance(form, Root) else form
+        alone = counts[j] == 1 and not (standard.linear[j].any() or rises[j].any())
+        alone = alone and (jumps is None or not jumps[:, j].any())
+        is_cap = j and c > 0 and np.isinf(standard.penalty[j])
+        if not (is_cap and alone and isinstance(square, Quadratic)):
+            continue
+        level = max(-standard.constant[j] / c, 0.0) ** (1 if square is form else 2)
+        reach = (1 + IMPLIED_MARGIN) * np.sqrt(level / square.factor * square.risk.precisions)
+        columns = standard.blocks[block]
+        low[columns] = np.fmax(low[columns], square.centre - reach)
+        high[columns] = np.fmin(high[columns], square.centre + reach)
 
 
 def _within_separable_caps(standard: Standard, low: Array, high: Array) -> None:
