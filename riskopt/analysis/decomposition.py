@@ -110,7 +110,7 @@ def decompose(model: Model, market: Data, **settings: Any) -> Decomposition:
     implied = -sign * risks.sum(axis=1).to_numpy() / price if pushes else transfer.implied(w)
     without = {}
     for name in solution.constraints.index:
-        objective, weights, remarks = _without(name, model, market, settings)
+        objective, weights, remarks = _without(name, model, market, solution, settings)
         coefficient = np.nan if weights is None else transfer.coefficient(weights)
         without[name] = (objective, objective - solution.objective, coefficient)
         notes += remarks
@@ -232,7 +232,7 @@ class _Transfer:
 
 
 def _without(
-    name: str, model: Model, market: Market, settings: dict[str, Any]
+    name: str, model: Model, market: Market, whole: Solution, settings: dict[str, Any]
 ) -> tuple[float, Array | None, list[str]]:
     """The objective and the weights with one constraint left out, and any remark on them."""
     rules = tuple(rule for rule in model.constraints if rule.name != name)
@@ -245,4 +245,6 @@ def _without(
     except RiskoptError as error:
         return np.nan, None, [f"The model could not be solved without {name!r}. {error}"]
     doubt = [f"Without {name!r}, the objective is the best found, and is not proved."]
-    return found.objective, found.weights.to_numpy(), doubt * (found.optimality != "global")
+    # The model's own portfolio is still allowed, and a search may have missed it.
+    best = (max if model.minimize is None else min)(whole, found, key=lambda each: each.objective)
+    return best.objective, best.weights.to_numpy(), doubt * (found.optimality != "global")

@@ -36,7 +36,7 @@ def doubts(market: Any) -> tuple[str, ...]:
             "is taken to have a volatility of 100%. Multiply each entry by its two volatilities, "
             "or read them together with read_assumptions.",
         )
-    if not market.has_risk:
+    if not market.has_risk or (market.periods_per_year or 1) <= 1:
         return ()
     variances = (market.sample_risk if market.has_returns else market.risk).diagonal
     if not (risky := variances > 0).any():
@@ -50,10 +50,8 @@ def doubts(market: Any) -> tuple[str, ...]:
 def _on_means(market: Any, risky: Array, variances: Array) -> list[str]:
     sizes = np.abs(market.mean_vector[risky])
     usual = _median(np.abs(market.scenarios.mean[risky])) if market.has_returns else 0.0
-    if (
-        _median(sizes) <= _TIMES_THE_SAMPLE * usual
-        or (periods := market.periods_per_year or 1) <= 1
-    ):
+    periods = market.periods_per_year
+    if _median(sizes) <= _TIMES_THE_SAMPLE * usual:
         return []
     if _median(sizes / np.sqrt(variances / periods)) <= _HIGH_SHARPE:
         return []
@@ -61,8 +59,8 @@ def _on_means(market: Any, risky: Array, variances: Array) -> list[str]:
 
 
 def _on_variances(market: Any, ratio: float) -> list[str]:
-    near = 1 / _TIMES_THE_SAMPLE <= ratio <= _TIMES_THE_SAMPLE
-    if near or (periods := market.periods_per_year or 1) <= 1:
+    periods = market.periods_per_year
+    if 1 / _TIMES_THE_SAMPLE <= ratio <= _TIMES_THE_SAMPLE:
         return []
     if ratio > periods**0.5:  # half way to a year, on a logarithmic scale
         return [
@@ -82,7 +80,7 @@ def _frequency(periods: float) -> str:
 
 def _median(values: Array) -> float:
     """The upper one, which takes a tenth of np.median's time on a short vector."""
-    return float(np.sort(values)[len(values) // 2])
+    return float(np.partition(values, middle := len(values) // 2)[middle])
 
 
 def _is_correlation(risk: Covariance) -> bool:

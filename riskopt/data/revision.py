@@ -12,6 +12,7 @@ from riskopt.data.assets import checked_value
 from riskopt.data.columns import checked_columns
 from riskopt.data.labels import aligned, as_floats
 from riskopt.data.market import Market
+from riskopt.data.moments import doubts
 from riskopt.data.references import checked_holdings
 from riskopt.errors import DataError
 
@@ -35,6 +36,10 @@ def with_inputs(market: Market, inputs: Mapping[str, Any]) -> Market:
         inputs = {**inputs, "columns": _merged_columns(market, inputs["columns"])}
     if market.given_periods != 1:
         inputs = {**inputs, **_for_one_period(market, inputs)}
+    moves_moments = not inputs.keys().isdisjoint({"mean", "cov", "returns"})
+    if moves_moments and market.notes:
+        outdated, market = doubts(market), market.view()
+        market.notes = tuple(note for note in market.notes if note not in outdated)
     if not inputs.keys() <= SEPARATE:
         rebuilt = _rebuilt(market, inputs)
         rebuilt.given_periods = market.given_periods
@@ -60,6 +65,7 @@ def with_inputs(market: Market, inputs: Mapping[str, Any]) -> Market:
             vector, notes = checked_holdings(given, market.assets, _HOLDINGS[name])
             setattr(new, f"_{name}", vector)
             new.notes = (*_without_notes_on(new.notes, name), *notes)
+    new.notes += doubts(new) if moves_moments else ()
     return new
 
 

@@ -222,7 +222,9 @@ def _habits(s: Sample, rng: Random) -> list[Rule]:
     def rows(term: ro.Term, matrix: Array, sense: str, labels: list[str] | None = None) -> Rule:
         slack = {"==": 0, "<=": 1, ">=": -1}[sense] * draw_slack(rng)
         linear = Formula(term, s.wealth, lambda x: matrix @ x)
-        return Rule(linear, sense, matrix @ s.witness + slack, labels=labels)
+        level = matrix @ s.witness
+        level = level * (np.abs(level) > 1e-14)  # or it would contradict a budget of zero
+        return Rule(linear, sense, level + slack, labels=labels)
 
     rules = []
     if rng.random() < 0.3:

@@ -131,3 +131,14 @@ def test_a_ratio_with_cash_holds_none_and_an_active_one_fills_its_limit():
     )
     assert ro.performance(model.solve(market), market)["tracking_error"] == pytest.approx(0.02)
     assert max_sharpe(0.02).solve(market).notes == []
+
+
+def test_a_prepared_model_notes_the_moments_of_each_solve():
+    yearly = DAILY.mean() * 0 + 0.07
+    prepared = max_sharpe(long_only=True).prepare(ro.Market(DAILY, mean=yearly / 252))
+    assert said(prepared.solve(mean=yearly), "returns look annual")
+    assert said(prepared.solve(cov=DAILY.corr()), "ones on its diagonal")
+    assert prepared.solve().notes == []
+    prepared = max_sharpe(long_only=True).prepare(ro.Market(DAILY, mean=yearly))
+    assert said(prepared.solve(), "returns look annual")
+    assert prepared.solve(mean=yearly / 252).notes == []

@@ -50,7 +50,7 @@ BESIDE = {
         [TAX <= -0.001],
         lambda w, tax: (tracking(w), [tax <= -0.001]),
     ),
-    "a floor on tax": (
+    "a minimum on tax": (
         100 * ro.Variance(active=True),
         [TAX >= 0.0012],
         lambda w, tax: (100 * tracking(w) ** 2, [tax >= 0.0012]),
@@ -76,6 +76,28 @@ def test_tax_combines_with_other_terms(name):
     found = ro.Model(minimize=objective, constraints=[ro.Weights() >= 0, *rules]).solve(MARKET)
     assert found.optimality == "global"
     assert found.objective == pytest.approx(min(values), rel=1e-5)
+
+
+@pytest.mark.parametrize("rule", [ro.ENB() >= 1.6, ro.RiskShare() <= 0.27, ro.VaR(0.1) <= 0.012])
+def test_tax_beside_a_nonconvex_constraint_has_a_true_bound(rule):
+    objective = 100 * ro.Variance(active=True) + TAX
+    found = ro.Model(minimize=objective, constraints=[ro.Weights() >= 0, rule]).solve(MARKET)
+    points = np.random.default_rng(0).dirichlet(np.full(4, 8.0), 300)
+    points = [w for w in points if meets(rule, w)]
+    values = [
+        100 * np.sum((ROOT @ (w - 0.25)) ** 2) + 0.02 * GAINS @ (HELD - w).clip(0) for w in points
+    ]
+    assert found.bound <= found.objective <= min(values)
+
+
+def meets(rule, w):
+    excess = np.asarray(rule.term.value(w, MARKET)) - rule.bound
+    return (excess <= 0 if rule.sense == "<=" else excess >= 0).all()
+
+
+def test_no_constraint_is_said_to_help_a_searched_objective():
+    model = ro.Model(minimize=100 * ro.Variance(active=True) + TAX, constraints=[ro.Weights() >= 0])
+    assert (ro.decompose(model, MARKET).constraints["change"] <= 0).all()
 
 
 def test_the_published_method_brackets_the_optimum(data_dir):

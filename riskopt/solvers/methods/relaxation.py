@@ -6,8 +6,10 @@ from dataclasses import replace
 
 from riskopt.errors import InfeasibleError, SolverError, UnboundedError
 from riskopt.solvers.methods.base import Method, Route, Task
+from riskopt.solvers.methods.tree.split import split
 from riskopt.solvers.program import Program
 from riskopt.solvers.program.shapes import has_integers
+from riskopt.solvers.program.structure import Structure
 from riskopt.solvers.verdict.candidate import BEST_FOUND, Candidate, Find
 from riskopt.solvers.verdict.evidence import Stated
 from riskopt.terms.variance import Ridge, Variance
@@ -21,15 +23,20 @@ def _convex_part(task: Task) -> Program:
 
 
 def _keeps_objective(task: Task) -> bool:
+    """Whether it can be bounded on the convex rows: as it stands, or by branch and bound."""
     structure, program = task.structure, task.program
+    if structure.edits.new_objective:
+        return False
     easy = structure.convex_objective or structure.ratio is not None
-    return easy and not (
-        structure.edits.new_objective or has_integers(program.objective, program.market)
-    )
+    if easy and not has_integers(program.objective, program.market):
+        return True
+    relaxed = _convex_part(task)
+    parts = split(relaxed) if len(relaxed.rows) < len(program.rows) else None
+    return parts is not None and Structure(parts.base).convex
 
 
 def relax(task: Task, find: Find) -> tuple[Array | None, Stated]:
-    """A portfolio that meets the convex rows, and their optimum where the objective is convex."""
+    """A portfolio that meets the convex rows, and a dual bound on the objective under them."""
     relaxed, bound = _convex_part(task), Stated(float("-inf"))
     quiet = Variance() if relaxed.market.has_risk else Ridge()
     first = relaxed if _keeps_objective(task) else relaxed.seeking(quiet)
