@@ -19,6 +19,8 @@ _FEW_ENTRIES, _MOSTLY_FULL = 20_000, 0.4
 class RiskModel:
     """What `Market(cov=)` takes in place of a matrix. `FactorModel` is the one kind."""
 
+    annualized: bool
+
     @property
     def assets(self) -> pd.Index | None:
         """The assets that it names, if it holds its own data."""

@@ -117,7 +117,8 @@ class Market(Indexed):
         if periods_per_year is not None and not 0 < periods_per_year < np.inf:
             raise DataError(f"periods_per_year must be positive; got {periods_per_year!r}.")
         choose(annualized, "annualized", (True, False))
-        yearly = annualized and periods_per_year is None and self._history is None
+        is_annual = annualized or (isinstance(cov, RiskModel) and cov.annualized)
+        yearly = is_annual and periods_per_year is None and self._history is None
         self._periods_per_year = 1 if yearly else periods_per_year
         year = self.given_periods = self.year(annualized)
         table = None if columns is None else checked_columns(columns, self.assets)

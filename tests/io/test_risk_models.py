@@ -71,6 +71,11 @@ def test_every_layout_gives_the_same_covariance(file, name):
     np.testing.assert_allclose(matrix(read(**{file: LAYOUTS[file][name]})), COV)
 
 
+def test_a_market_of_the_model_alone_is_annual():
+    volatility = ro.Volatility(annualized=True).value([1, 0, 0], ro.Market(cov=read()))
+    assert volatility == pytest.approx(COV[0, 0] ** 0.5)
+
+
 @pytest.mark.parametrize("annualized", [False, True])
 def test_a_market_takes_the_share_of_one_period(annualized):
     np.testing.assert_allclose(matrix(read(), periods_per_year=52, annualized=annualized), COV / 52)

@@ -8,7 +8,7 @@ import numpy as np
 
 from riskopt.solvers.propagation import propagated
 from riskopt.solvers.standard.form import Standard
-from riskopt.solvers.tolerances import IMPLIED_MARGIN
+from riskopt.solvers.tolerances import IMPLIED_MARGIN, SHORT
 from riskopt.terms.forms import Quadratic, Root
 from riskopt.values import Array
 
@@ -24,6 +24,9 @@ def implied_bounds(standard: Standard) -> tuple[Array, Array]:
     if np.isinf(high - low)[: standard.assets].any():
         with np.errstate(all="ignore"):
             _within_risk_caps(standard, low, high)
+    # Where a cap leaves a single point, rounding may cross its ends.
+    crossed = (high < low) & (low <= high + SHORT)
+    low[crossed] = high[crossed] = np.clip(high, standard.lower, standard.upper)[crossed]
     return low, high
 
 
