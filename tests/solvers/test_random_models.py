@@ -17,6 +17,7 @@ from solvers.random_models.samples import draw_sample
 # How many seeds of each draw but "plain" are solved here.
 STRESSED_SEEDS = 3
 QUICK = [(d, seed) for d in DRAWS for seed in range(100 if d == "plain" else STRESSED_SEEDS)]
+QUICK += [("money", 700_297)]  # only a lifted variable diverges, at the optimum
 
 
 @pytest.mark.parametrize(("draw", "seed"), QUICK)

@@ -171,13 +171,14 @@ def test_a_cap_on_risk_bounds_each_weight_without_a_solve(cap, covariance):
     assert ((high - low) / 2 <= (1.5 if covariance else 1.00001) * reach).all()
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_a_cap_that_leaves_one_portfolio_is_not_called_infeasible(seed):
-    held = np.random.default_rng(seed).dirichlet(np.ones(3))
-    target = held + np.array([0.15, 0, -0.15])
-    rules = [W >= target, W <= target, ro.Turnover() <= 0.3]
+@pytest.mark.parametrize("short", [0, 1e-16, 1e-15, 1e-13])
+def test_a_cap_that_leaves_one_portfolio_is_not_called_infeasible(short):
+    held, target = [0.6, 0.3, 0.1], [0.75, 0.3, -0.05]
+    rules = [W >= target, W <= target, ro.Turnover() <= 0.3 - short]
     model = ro.Model(minimize=ro.Variance() + ro.TradingCost(fixed=1e-4), constraints=rules)
-    np.testing.assert_allclose(model.solve(ro.Market(X[:, :3], previous=held)).weights, target)
+    program = model.bind(market := ro.Market(X[:, :3], previous=held), Options())
+    assert np.less_equal(*implied_bounds(lower(program).standard)).all()
+    np.testing.assert_allclose(model.solve(market).weights, target)
 
 
 @pytest.mark.parametrize("long_only", [True, False])

@@ -47,6 +47,11 @@ class Attempt:
         return self.violation <= self.looseness * FEASIBILITY and bool(np.isfinite(self.merit))
 
     @property
+    def margin(self) -> float:
+        """Merits that are nearer to its own than this are the same."""
+        return self.looseness * SAME_VALUE * max(abs(self.merit), LEAST_MERIT)
+
+    @property
     def weights(self) -> Array:
         assert self.local is not None
         return self.local.x[: len(self.start)]
@@ -79,7 +84,8 @@ class Record:
         leader = np.inf if self.best is None else self.best.merit
         # At such sizes, rounding error alone breaks the usual tolerance.
         near = (a for a in self.attempts if a.violation < NEARLY_FEASIBLE)
-        return [a for a in near if a.status == DIVERGED and a.merit < leader]
+        ran_off = (a for a in near if a.status == DIVERGED)
+        return [a for a in ran_off if a.merit == -np.inf or a.merit + a.margin < leader]
 
     @property
     def is_unbounded(self) -> bool:
@@ -94,10 +100,9 @@ class Record:
         if not attempt.feasible or attempt.status in (DIVERGED, ABANDONED):
             return False
         leader = np.inf if self.best is None else self.best.merit
-        margin = attempt.looseness * SAME_VALUE * max(abs(attempt.merit), LEAST_MERIT)
         place = SAME_PLACE * np.linalg.norm(attempt.weights)
         for optimum in self.optima:
-            alike = abs(optimum.best.merit - attempt.merit) <= 10 * margin
+            alike = abs(optimum.best.merit - attempt.merit) <= 10 * attempt.margin
             if alike and np.linalg.norm(optimum.best.weights - attempt.weights) <= place:
                 break
         else:
@@ -107,7 +112,7 @@ class Record:
         optimum.reach = max(optimum.reach, float(np.linalg.norm(attempt.start - attempt.weights)))
         optimum.best = min(optimum.best, attempt, key=lambda found: found.merit)
         self.optima.sort(key=lambda found: found.best.merit)
-        return attempt.merit < leader - margin
+        return attempt.merit < leader - attempt.margin
 
     def settled(self) -> list[Local]:
         """The optima that a local solver has converged to."""
