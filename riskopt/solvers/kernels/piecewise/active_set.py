@@ -16,6 +16,9 @@ from riskopt.solvers.tolerances import KKT_RESIDUAL, ROUNDING
 from riskopt.values import Array
 
 _SETBACKS = 4  # steps that bring no fewer corrections, before it gives up
+# Far from the optimum, a fading proximal term shortens the steps, which then overshoot fewer
+# breakpoints. Its first size is for each asset, since the gradients are scaled to about 1.
+_DAMPED_STEPS, _DAMPING, _FADING = 8, 0.25, 0.6
 
 
 class Guess(NamedTuple):
@@ -66,7 +69,8 @@ def settle(
         out, broken = (x < low) | (x > high), ~binding & (values > ROUNDING)
         broken[0] = False
         changes.append(int(np.count_nonzero(up | down | out) + np.count_nonzero(slack | broken)))
-        if step > 3 and changes[-1] > max(4, 0.9 * changes[-3]):
+        is_damped = step < _DAMPED_STEPS and changes[0] > len(x) / 2
+        if step > 3 and not is_damped and changes[-1] > max(4, 0.9 * changes[-3]):
             setbacks += 1
         if not changes[-1]:
             if error < ROUNDING or last / 4 < error < KKT_RESIDUAL:
@@ -85,16 +89,11 @@ def settle(
         if step == steps or setbacks == _SETBACKS or options.expired or not error < np.inf:
             break
         moving, rows = np.flatnonzero(free), np.flatnonzero(binding)
-        edge, regularisation = (
-            slopes.take(rows, 0).take(moving, 1),
-            np.zeros((len(rows), len(rows))),
-        )
+        edge = slopes.take(rows, 0).take(moving, 1)
         extra = _impact_curvature(problem, x, reduced)
-        if (
-            step < 4 and changes[0] > len(x) / 2
-        ):  # far away, short steps overshoot fewer breakpoints
-            extra += problem.assets * 0.3**step
-        solve = problem.system(y, moving, extra[moving], edge, regularisation)
+        if is_damped:
+            extra += _DAMPING * problem.assets * _FADING**step
+        solve = problem.system(y, moving, extra[moving], edge, np.zeros((len(rows), len(rows))))
         if solve is None:
             break
         dx, dy = solve(-reduced[moving], -values[rows])
