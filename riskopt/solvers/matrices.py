@@ -1,4 +1,4 @@
-"""Matrices that are dense while they are small, since SciPy's sparse ones cost 0.1 ms a call."""
+"""Matrices that are dense if small or half full, since SciPy's sparse ones cost 0.1 ms a call."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _MOST_DENSE = 20_000  # entries; a smaller matrix costs less to fill than to ind
 
 def from_entries(rows: Array, columns: Array, values: Any, shape: tuple[int, int]) -> Matrix:
     """The matrix with these entries, of which no two may share a place."""
-    if shape[0] * shape[1] <= _MOST_DENSE:
+    if shape[0] * shape[1] <= max(_MOST_DENSE, 2 * len(rows)):
         matrix = np.zeros(shape)
         matrix[rows, columns] = values
         return matrix
