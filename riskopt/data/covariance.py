@@ -140,7 +140,8 @@ class LowRankCovariance(Covariance):
 
     @cached_property
     def precisions(self) -> Array:
-        return np.divide(1, self.specific, np.full(len(self.bare), np.inf), where=~self.bare)
+        endless = np.full(len(self.bare), np.inf)
+        return np.asarray(np.divide(1, self.specific, endless, where=~self.bare))
 
     @property
     def bare(self) -> Array:
