@@ -156,6 +156,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
     return "."
 
 
+@lru_cache(maxsize=2**14)  # a long table repeats its names and dates
 def _bare(cell: str) -> str | None:
     """The sign, digits and separators of a number; None for anything else."""
     if len(cell) > _LONGEST:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -20,6 +22,7 @@ _UNITS = np.array([1, 0.01, 100])
 SAME_WORTH = 0.02
 
 
+@lru_cache(maxsize=2**14)
 def currency_in(cell: str) -> str:
     """The currency that a heading or an amount names; blank for none."""
     found = words.CURRENCY.search(cell)
@@ -41,10 +44,10 @@ def quoted_in(table: Records, price: int | None) -> list[str]:
 
 
 def _lists_currencies(table: Records, column: int) -> bool:
-    cells = [cell for cell in table.texts(column) if not is_missing(cell)]
-    known = sum(bool(words.CURRENCY.fullmatch(cell)) for cell in cells)
+    counts = {cell: n for cell, n in Counter(table.texts(column)).items() if not is_missing(cell)}
+    known = sum(n for cell, n in counts.items() if words.CURRENCY.fullmatch(cell))
     headed = words.mentions(table.headings[column], ("currency", "ccy")) and known > 0
-    return column != table.label_column and (headed or 2 * known > len(cells))
+    return column != table.label_column and (headed or 2 * known > sum(counts.values()))
 
 
 def valued_in(table: Records, column: int, quoted: list[str], rates: Array) -> list[str]:

@@ -129,7 +129,7 @@ class Records:
         return [at(row, column) for row in self.cells]
 
     def has_numbers(self, column: int) -> bool:
-        return any(map(is_number, self.texts(column)))
+        return any(is_number(at(row, column)) for row in self.cells)
 
     def assets(self) -> pd.Index:
         names = self.texts(self.label_column)
