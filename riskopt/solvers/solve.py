@@ -20,6 +20,7 @@ from riskopt.solvers.program.measure import measured_at
 from riskopt.solvers.program.structure import Structure
 from riskopt.solvers.program.units import Units
 from riskopt.solvers.solution import Solution
+from riskopt.solvers.tolerances import SLIGHTLY_MISJUDGED
 from riskopt.solvers.verdict.candidate import GLOBAL, Answer, Candidate, Find, NoRewardError
 from riskopt.solvers.verdict.diagnosis import Doctor, of_failure
 from riskopt.solvers.verdict.history import Failure, History
@@ -105,21 +106,17 @@ def reported(program: Program, answer: Answer) -> Solution:
 
 
 def _answer(prepared: Staged, overruled: Failure | None = None) -> Answer:
-    """The methods' answer. They begin again if an unproved point shows the scaling is far off."""
     history = History(prepared.stated, prepared.task.options, overruled)
-    for left in reversed(range(_MOST_RESCALINGS + 1)):
-        better = _try_methods(
-            prepared, history, bool(left) and not prepared.task.structure.edits.made
-        )
-        if better is None:
-            break
-        history.miss("the problem was then scaled again")
-        prepared = presolved(better, prepared.task.options)
+    _try_methods(prepared, history, 0 if prepared.task.structure.edits.made else _MOST_RESCALINGS)
     return history.result()
 
 
-def _try_methods(prepared: Staged, history: History, may_rescale: bool) -> Program | None:
-    """Each method that accepts the task, until the verdict is "global" or the time is up."""
+def _try_methods(prepared: Staged, history: History, rescalings: int) -> None:
+    """Each method that accepts the task, until the verdict is "global" or the time is up.
+
+    They begin again in other units if an unproved point shows that the scaling is far off. A
+    problem with one optimum gets the rest of them in both, and at last in the best point's own.
+    """
     task, tried, into = prepared.task, set[Route](), prepared.presolved.into
     if task.unit != 1:
         hints = tuple(w / task.unit for w in task.options.hints)
@@ -129,21 +126,38 @@ def _try_methods(prepared: Staged, history: History, may_rescale: bool) -> Progr
             continue
         tried.add(route)
         found = _try(method, route, replace(prepared, task=task), history)
+        if rescalings and (better := _rescaled(prepared, route, found, history)):
+            _begin_again(better, prepared, history, rescalings - 1)
+            rescalings = 0
+            if not task.structure.one_optimum:
+                return
         if history.settled:
-            break
-        if may_rescale and found is not None and not found.cut_short:
-            bound = history.answer.bound if history.answer and route.outlook == GLOBAL else None
-            if better := measured_at(prepared.stated, found.weights, found.variables, bound):
-                return better
-        if (
-            may_rescale
-            and task.native.held
-            and route.outlook == GLOBAL
-            and task.program.units != Units()
-        ):
-            return prepared.stated  # a compiled problem is in the user's units
+            return
         task = replace(task, known=history.answer and into(history.answer))
-    return None
+    if rescalings and task.structure.one_optimum and (best := history.answer):
+        point = best.weights, best.variables
+        if better := measured_at(prepared.stated, *point, best.bound, SLIGHTLY_MISJUDGED):
+            _begin_again(better, prepared, history, 0)
+
+
+def _rescaled(
+    prepared: Staged, route: Route, found: Candidate | None, history: History
+) -> Program | None:
+    """The program in other units, if its own may be why a method has ended with no proof."""
+    task, promised = prepared.task, route.outlook == GLOBAL
+    if history.settled:
+        return None
+    if found is not None and not found.cut_short:
+        bound = history.answer.bound if history.answer and promised else None
+        if better := measured_at(prepared.stated, found.weights, found.variables, bound):
+            return better
+    in_users_units = task.native.held and task.program.units != Units()  # as when compiled
+    return prepared.stated if promised and in_users_units else None
+
+
+def _begin_again(better: Program, prepared: Staged, history: History, rescalings: int) -> None:
+    history.miss("the problem was then scaled again")
+    _try_methods(presolved(better, prepared.task.options), history, rescalings)
 
 
 def _try(method: Method, route: Route, prepared: Staged, history: History) -> Candidate | None:

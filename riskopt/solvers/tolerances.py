@@ -45,6 +45,8 @@ AS_SHARES, NEAR_ONE = 5.0, 30.0
 """A budget, or an estimated unit, within this factor of 1 needs no scaling."""
 MISJUDGED, NOISE = 1e3, 1e-7
 """A point this many times off its unit refutes it, unless it is so small as to be a zero."""
+SLIGHTLY_MISJUDGED = 4.0
+"""The same, once every method has failed to prove a convex problem."""
 OUTLIER, PROHIBITIVE = 1e4, 1e6
 """A cost this far above the others sets no scale. Beyond the second it is lowered to the first."""
 LOOSE_M = 2.0

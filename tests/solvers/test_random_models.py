@@ -18,6 +18,8 @@ from solvers.random_models.samples import draw_sample
 STRESSED_SEEDS = 3
 QUICK = [(d, seed) for d in DRAWS for seed in range(100 if d == "plain" else STRESSED_SEEDS)]
 QUICK += [("money", 700_297)]  # only a lifted variable diverges, at the optimum
+QUICK += [("neutral", 800_238)]  # proved only in the units of its own optimum
+QUICK += [("money", 800_177)]  # an optimum of zero, beside an outside tree's rough bound
 
 
 @pytest.mark.parametrize(("draw", "seed"), QUICK)

@@ -52,6 +52,7 @@ METHODS: tuple[Method, ...] = (
     # Many optima.
     Discarding(),
     PositionTree(),
+    RelaxationBound(),  # one convex solve may spare the tree
     OuterTree(),
     BetsTree(leads=True),
     MultistartSearch(),

@@ -56,15 +56,17 @@ def measured(program: Program) -> Program:
     return program if units == program.units else replace(program, units=units)
 
 
-def measured_at(program: Program, w: Array, named: Named, bound: float | None) -> Program | None:
-    """The program in the units of a point; None if its own are not far from them.
+def measured_at(
+    program: Program, w: Array, named: Named, bound: float | None, times: float = MISJUDGED
+) -> Program | None:
+    """The program in the units of a point; None if its own are within so many `times` of them.
 
     An objective far below its usual size counts only if a dual `bound` shows that the solver
     converged, as far as that size could tell.
     """
 
     def judged(size: float, unit: float, least: float = NOISE) -> float:
-        far = MISJUDGED * unit < size < np.inf or least * unit < size < unit / MISJUDGED
+        far = times * unit < size < np.inf or least * unit < size < unit / times
         return size if far else unit
 
     real = [name for name, each in program.variables.items() if each.kind == "real"]
