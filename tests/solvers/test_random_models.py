@@ -20,6 +20,7 @@ QUICK = [(d, seed) for d in DRAWS for seed in range(100 if d == "plain" else STR
 QUICK += [("money", 700_297)]  # only a lifted variable diverges, at the optimum
 QUICK += [("neutral", 800_238)]  # proved only in the units of its own optimum
 QUICK += [("money", 800_177)]  # an optimum of zero, beside an outside tree's rough bound
+QUICK += [("penalty", 800_249), ("big_m", 800_276)]  # a penalty or a far bound sizes no zero
 
 
 @pytest.mark.parametrize(("draw", "seed"), QUICK)

@@ -110,17 +110,34 @@ def _crossing(reached: Callable[[float], bool]) -> float | None:
 
 
 def _weights_unit(program: Program) -> float:
-    forced, caps = [float(np.abs(origin).sum()) for origin in _origins(program)], list[float]()
+    forced, caps = [float(np.abs(origin).sum()) for origin in _origins(program)], dict[Row, float]()
     for row in program.rows:
         if row.pending is None and (sized := _sized_part(row.term)) is not None:
             size, is_forced = _row_size(program, replace(row, term=sized))
-            (forced if is_forced else caps).extend([size] if size and _is_plausible(size) else [])
-    # A wide bound may only stand for none, and a narrow band limits only one direction.
-    least, most = max(forced, default=0.0), float(np.median(caps or [np.inf]))
+            if size and _is_plausible(size) and is_forced:
+                forced.append(size)
+            elif size and _is_plausible(size):
+                caps[row] = size
+    least, most = max(forced, default=0.0), _allowed_size(program, caps)
     if 1 / NEAR_ONE <= most <= NEAR_ONE:
         return least or most
     natural = _natural_size(program)
     return max(least, min(natural, most)) if natural else least or most
+
+
+def _allowed_size(program: Program, caps: dict[Row, float]) -> float:
+    """That of a middling cap, or less if some confine the weights in every direction.
+
+    A wide bound may only stand for none, and a narrow band limits only one direction.
+    """
+    hard = [row for row in program.hard if row.pending is None]
+    curved = [caps[row] for row in hard if row in caps and not row.is_linear and row.sense == "<="]
+    on_each = [row for row in hard if row.picks is not None and len(row.picks) == program.size]
+    box = max(
+        min((caps.get(row, 0.0) for row in on_each if row.sense == side), default=np.inf)
+        for side in ("<=", ">=")
+    )
+    return float(min(np.median([*caps.values()] or [np.inf]), box or np.inf, *curved))
 
 
 def _origins(program: Program) -> Iterator[Array | float]:

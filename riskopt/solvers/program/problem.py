@@ -175,7 +175,7 @@ class Program:
     def is_zero(self, w: Array, named: Named, *values: float) -> bool:
         """Whether minimised values are nothing, beside the objective's usual size.
 
-        They must be so beside a move of an ordinary holding too. Else a huge coefficient on some
+        They must be so beside the move of a middling holding too. Else a huge coefficient on some
         other asset would make every value look like zero.
         """
         constant = self.direction * self.objective.split()[1]
@@ -183,11 +183,13 @@ class Program:
         if not size or not size <= ZERO * self.scale:
             return not size
         market, largest = with_variables(self.market, named), np.argsort(-np.abs(w))[:_MOST_MOVED]
-        points = [w, *(w + self.units.weights * np.eye(1, len(w), asset)[0] for asset in largest)]
+        steps = [self.units.weights * np.eye(1, len(w), asset)[0] for asset in largest]
+        points = [w, *(w + way * step for step in steps for way in (1, -1))]
         here, *moved = (self.objective.evaluate(point, market) for point in points)
         changes = np.nan_to_num(np.abs(np.array(moved) - here))
-        ordinary = changes[changes <= OUTLIER * changes[changes > 0].min(initial=np.inf)]
-        return bool(size <= ZERO * (ordinary.max() or np.inf))
+        changes = np.sort(changes[changes > 0])
+        ordinary = changes[changes <= OUTLIER * changes.min(initial=np.inf)]
+        return not len(ordinary) or bool(size <= ZERO * ordinary[len(ordinary) // 2])
 
     def violation(self, w: Array, named: Named | None = None) -> float:
         return max((row.violation(w, named) for row in self.hard), default=0.0)
