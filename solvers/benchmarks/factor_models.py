@@ -79,12 +79,14 @@ def parametrised(size: int):
     rules += [w >= -0.05, w <= 0.1, trades >= -0.1, trades <= 0.1]
     problem = cp.Problem(cp.Maximize(1e4 * (gain - costs)), rules)
 
-    def solve(means: pd.Series, cov: pd.DataFrame, previous: pd.Series) -> np.ndarray:
+    def solve(means: pd.Series, cov: pd.DataFrame, previous: pd.Series) -> float:
         annual = 252 * cov.to_numpy()
         mean.value, held.value = means.to_numpy(), previous.to_numpy()[:-1]
         root.value, spreads.value = np.linalg.cholesky(annual).T, (0.02 * annual.diagonal()) ** 0.5
-        problem.solve("CLARABEL")
-        return problem.value / 1e4
+        try:
+            return problem.solve("CLARABEL") / 1e4
+        except cp.SolverError:  # counted below the table
+            return np.nan
 
     return solve
 
@@ -119,10 +121,9 @@ def robust(days: int = 250) -> None:
     print("| Job | riskopt, ms | cvxpy, ms | Ratio |")
     for name, label in (("labels", "from labelled inputs"), ("prepared", "prepared")):
         print(clock.row(f"Boyd et al., {label}", name, np.mean))
-    print(
-        f"cvxpy's objective is better by at most {max(excess):.0e}.",
-        pd.Series(routes).value_counts(),
-    )
+    print(f"cvxpy failed on {np.isnan(excess).sum()} of {days} days.")
+    print(f"Its objective is better by at most {np.nanmax(excess):.0e}.")
+    print(pd.Series(routes).value_counts())
 
 
 def hard(size: int = 3_000, seeds: int = 5) -> None:

@@ -1,6 +1,6 @@
 """Times riskopt's own models, after imports, on a fresh Market each call.
 
-python solvers/benchmarks/models.py        (about three minutes; needs RISKOPT_DATA)
+python solvers/benchmarks/models.py        (about a minute; needs RISKOPT_DATA)
 """
 
 import os
@@ -102,12 +102,33 @@ def mandates():
         print(f"| {name} | {seconds:.3g} | {seconds:.3g} |")
 
 
+def variable_cap():
+    """A cap of 2% on 300 assets: a number, a Variable under it, and one with a price."""
+    samples = [ro.datasets.simulated(300, 1260, seed=seed).returns for seed in range(8)]
+    cap, equal = ro.Variable("cap"), np.full(300, 1 / 300)
+    varying = [ro.Weights() <= cap, cap <= 0.02]
+    for name, risk, price in [
+        ("Mean-variance with costs", 5 * ro.Variance() - ro.Mean() + 1e-4 * ro.Turnover(), 0.01),
+        ("Least CVaR", ro.CVaR(0.05), 0.1),
+    ]:
+        for kind, objective, rows in [
+            ("a number", risk, [ro.Weights() <= 0.02]),
+            ("a Variable", risk, varying),
+            ("a priced Variable", risk + price * cap, varying),
+        ]:
+            model = ro.Model(minimize=objective, constraints=[ro.Weights() >= 0, *rows])
+            markets = [ro.Market(returns, previous=equal) for returns in samples]
+            model.solve(markets.pop())
+            timed(f"{name}, 300 simulated assets, capped by {kind}", model.solve, markets)
+
+
 def main():
     print("| Job | Median, s | Longest, s |\n| --- | --- | --- |")
     command = [sys.executable, "-m", "riskopt", "--help"]
     timed("`riskopt --help`", subprocess.check_output, [command] * 5)
     thirty_industries()
     diversification()
+    variable_cap()
     mandates()
 
 
