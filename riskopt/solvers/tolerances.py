@@ -110,6 +110,8 @@ FARKAS = 1e-13
 """Of the multipliers: the rounding error that a proof of infeasibility must pass."""
 NEWTON_GAP = 1e-9
 """Where the SQP may stop on a convex problem, well inside GAP."""
+LEVEL_TANGENT = GAP / 10
+"""Of a ratio: the most that its tangent may promise, at a point that counts as its peak."""
 RATIO_MARGIN = 1e-8
 """How far above the incumbent Dinkelbach's parameter is set, so that it can be proved a bound."""
 ROOT_OF_GAP = 1e-18

@@ -21,6 +21,8 @@ QUICK += [("money", 700_297)]  # only a lifted variable diverges, at the optimum
 QUICK += [("neutral", 800_238)]  # proved only in the units of its own optimum
 QUICK += [("money", 800_177)]  # an optimum of zero, beside an outside tree's rough bound
 QUICK += [("penalty", 800_249), ("big_m", 800_276)]  # a penalty or a far bound sizes no zero
+QUICK += [("clock", 900_151)]  # SCIP misses a lone feasible point, with no time left to check
+QUICK += [("clock", 900_340)]  # a ratio's tangent, far from its peak
 
 
 @pytest.mark.parametrize(("draw", "seed"), QUICK)

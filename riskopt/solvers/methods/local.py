@@ -13,7 +13,7 @@ from riskopt.solvers.backends.smooth.local import LOCAL_SOLVERS, Smoothed, local
 from riskopt.solvers.backends.smooth.problem import DIVERGED, INFEASIBLE
 from riskopt.solvers.methods.base import Method, Route, Task
 from riskopt.solvers.methods.search.starts import Starts
-from riskopt.solvers.tolerances import FEASIBILITY, FINITE_RATIO
+from riskopt.solvers.tolerances import FEASIBILITY, FINITE_RATIO, LEVEL_TANGENT
 from riskopt.solvers.verdict.candidate import Candidate, Find
 from riskopt.solvers.verdict.ray import UncheckedRayError
 
@@ -54,12 +54,16 @@ class OneLocalSolve(Method):
         if problem.assess(local.x)[1] > FEASIBILITY:
             cause = "ran out of time after" if options.expired else "did not converge in"
             raise SolverError(f"{solver} {cause} {local.iterations} iterations")
-        found = smoothed.candidate(local)
+        found = replace(smoothed.candidate(local), solver_seconds=seconds)
+        evidence = problem.conditions(local.x, local.multipliers, program.scale)
         if not structure.convex:
             assert structure.ratio is not None
             reward = program.seeking(structure.ratio[1]).value(found.weights, found.variables)
             # A stationary point of such a ratio is its peak only where the reward is positive.
             if reward <= 0 or np.abs(found.weights).max() > FINITE_RATIO:
                 raise SolverError(f"{solver} found no finite portfolio with a positive reward")
-        evidence = problem.conditions(local.x, local.multipliers, program.scale)
-        return replace(found, evidence=(evidence,), solver_seconds=seconds)
+            # A ratio is only pseudoconcave: its tangent is no bound unless it is level.
+            value = program.scale * evidence.objective
+            if not value - evidence.dual_bound <= LEVEL_TANGENT * abs(value):
+                return found
+        return replace(found, evidence=(evidence,))

@@ -251,6 +251,11 @@ def _of_infeasible(doctor: Doctor, error: InfeasibleError) -> RiskoptError:
             "The constraints can be met, but the solver found no such point for this objective. "
             "Try another backend or solver, or search=Multistart(patience=None)."
         )
+    # A tree leaves no certificate, and may miss a set with no interior. Only the search for a
+    # witness checks its word.
+    unchecked = doctor.out_of_time and doctor.clash(program.hard) is None
+    if error.proved and unchecked and not Structure(program).one_optimum:
+        error = InfeasibleError("The time limit passed before infeasibility was confirmed.")
     conflict, proved = _minimal_conflict(doctor, error.proved)
     stated = [row for row in conflict if not row.defines]
     names = [row.name for row in stated]
