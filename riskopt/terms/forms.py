@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import wraps
 from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
@@ -13,7 +13,7 @@ from scipy import sparse
 
 from riskopt.data.covariance import Covariance
 from riskopt.terms.scenario_forms import Nonsmooth as Nonsmooth
-from riskopt.terms.scenario_forms import OfReturns, Quantile
+from riskopt.terms.scenario_forms import Quantile
 from riskopt.terms.scenario_forms import Tail as Tail
 from riskopt.values import Array
 
@@ -275,56 +275,6 @@ class Least:
 
 
 Form: TypeAlias = Smooth | Rows | Nonsmooth | Least | Quantile
-
-
-@dataclass(frozen=True)
-class _Stretched(Smooth):
-    inner: Smooth
-    unit: float
-
-    @property
-    def cone_a_row(self) -> bool:  # type: ignore[override]
-        return self.inner.cone_a_row
-
-    @property
-    def curvature(self) -> int | None:  # type: ignore[override]
-        return self.inner.curvature
-
-    def value(self, w: Array) -> float:
-        return self.inner.value(self.unit * w)
-
-    def gradient(self, w: Array) -> Array:
-        return self.unit * self.inner.gradient(self.unit * w)
-
-    def hessian(self, w: Array) -> Array:
-        return self.unit**2 * self.inner.hessian(self.unit * w)
-
-
-def stretched(form: Any, unit: float) -> Any:
-    """The form of f(unit × w), of the same kind."""
-    match form:
-        case Affine():
-            return Affine(unit * form.coefficients, form.offset)
-        case Rows() if form.matrix is not None:
-            return Rows(form.offset, unit * form.matrix)
-        case Quadratic(risk, factor, centre, constant):
-            return Quadratic(risk, factor * unit**2, centre / unit, constant / unit**2)
-        case Root():
-            return Root(stretched(form.square, unit))
-        case RobustRoot():
-            return RobustRoot(stretched(form.square, unit), unit * form.spreads)
-        case Weighted():
-            return Weighted([(c, stretched(part, unit)) for c, part in form.parts], form.constant)
-        case Least():
-            return Least([stretched(part, unit) for part in form.parts])
-        case Piecewise(breakpoints, above, below, impact):
-            impact = None if impact is None else unit**1.5 * impact
-            return Piecewise(breakpoints / unit, unit * above, unit * below, impact)
-        case OfReturns():
-            return replace(form, returns=unit * form.returns)
-        case Smooth():
-            return _Stretched(form, unit)
-    return None
 
 
 def as_rows(form: Form | None) -> Rows | None:

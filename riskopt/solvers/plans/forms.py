@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ from riskopt.terms.forms import (
     at_last_point,
 )
 from riskopt.terms.stepwise import Hinges, LeastMove
+from riskopt.terms.substitution import OnBlock
 from riskopt.values import Array
 
 
@@ -72,31 +73,6 @@ class BlockCovariance(Covariance):
         return _filled(self._size, [(at, c * risk.times(w[at])) for c, risk, at in self.blocks])
 
 
-@dataclass(frozen=True)
-class _SmoothOnBlock(Smooth):
-    inner: Smooth
-    columns: slice
-
-    @property
-    def cone_a_row(self) -> bool:  # type: ignore[override]
-        return self.inner.cone_a_row
-
-    @property
-    def curvature(self) -> int | None:  # type: ignore[override]
-        return self.inner.curvature
-
-    def value(self, w: Array) -> float:
-        return self.inner.value(w[self.columns])
-
-    def gradient(self, w: Array) -> Array:
-        return _filled(len(w), [(self.columns, self.inner.gradient(w[self.columns]))])
-
-    def hessian(self, w: Array) -> Array:
-        hessian = np.zeros((len(w), len(w)))
-        hessian[self.columns, self.columns] = self.inner.hessian(w[self.columns])
-        return hessian
-
-
 def on_block(form: Form | None, columns: slice, size: int) -> Form | None:
     """None for a tail, whose scenarios would be mostly zeros: its formula serves."""
     match form:
@@ -113,9 +89,9 @@ def on_block(form: Form | None, columns: slice, size: int) -> Form | None:
             parts: Any = [(c, on_block(part, columns, size)) for c, part in form.parts]
             return Weighted(parts, form.constant)
         case Least():
-            return Least([_SmoothOnBlock(part, columns) for part in form.parts])
+            return Least([OnBlock(part, columns) for part in form.parts])
         case Smooth():
-            return _SmoothOnBlock(form, columns)
+            return OnBlock(form, columns)
     return None
 
 

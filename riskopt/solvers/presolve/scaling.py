@@ -17,10 +17,11 @@ from riskopt.solvers.program.given import Given
 from riskopt.solvers.program.units import Units
 from riskopt.solvers.verdict.candidate import Candidate
 from riskopt.terms.base import Term, combine
-from riskopt.terms.forms import Form, Rows, stretched
+from riskopt.terms.forms import Form, Rows
 from riskopt.terms.positions import stepwise_expression
 from riskopt.terms.ratios import Ratio, RatioTerm
 from riskopt.terms.stepwise import HELD, Hinges, LeastMove
+from riskopt.terms.substitution import stretched
 from riskopt.terms.variables import Variable, substituted, variables_in
 from riskopt.values import Array
 

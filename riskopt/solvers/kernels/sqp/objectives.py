@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,32 +11,12 @@ from riskopt.caching import cached_property
 from riskopt.solvers.standard import Standard
 from riskopt.solvers.tolerances import RATIO_MARGIN
 from riskopt.terms.forms import Affine, Quadratic, Root, Smooth, Weighted, leaves
+from riskopt.terms.substitution import OnBlock
 from riskopt.values import Array
 
 
-@dataclass(frozen=True)
-class _OnBlock(Smooth):
-    """A form of some columns, as a function of them all."""
-
-    form: Smooth
-    block: slice
-
-    def value(self, w: Array) -> float:
-        return self.form.value(w[self.block])
-
-    def gradient(self, w: Array) -> Array:
-        gradient = np.zeros(len(w))
-        gradient[self.block] = self.form.gradient(w[self.block])
-        return gradient
-
-    def hessian(self, w: Array) -> Array:
-        hessian = np.zeros((len(w), len(w)))
-        hessian[self.block, self.block] = self.form.hessian(w[self.block])
-        return hessian
-
-
 def on_columns(form: Smooth, block: slice, size: int) -> Smooth:
-    return form if block.stop - block.start == size else _OnBlock(form, block)
+    return form if block.stop - block.start == size else OnBlock(form, block)
 
 
 def smooth_function(standard: Standard, function: int, factor: float = 1.0) -> Weighted:
