@@ -7,7 +7,7 @@ import pandas as pd
 from riskopt.data.market import Market
 from riskopt.errors import DataError, ModelError, listing
 from riskopt.terms.base import Term
-from riskopt.terms.trading import TradingCost
+from riskopt.terms.costs import TradingCost
 from riskopt.values import Array
 
 

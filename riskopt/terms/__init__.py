@@ -6,6 +6,7 @@ from riskopt.terms.base import OPERATORS, Term
 from riskopt.terms.bets import ENB, ENC
 from riskopt.terms.budgets import BudgetGap, GeometricMean, RiskShare
 from riskopt.terms.constraint import Constraint, Highest, Parity
+from riskopt.terms.costs import BorrowingCost, TradingCost
 from riskopt.terms.custom import Custom
 from riskopt.terms.derived import Scaled, Squared, Total
 from riskopt.terms.downside import DownsideDeviation
@@ -35,7 +36,7 @@ from riskopt.terms.scenarios import (
     WorstLoss,
 )
 from riskopt.terms.taxes import NoWashSale, RealizedGain, Tax
-from riskopt.terms.trading import BorrowingCost, Leverage, Trades, TradingCost, Turnover
+from riskopt.terms.trading import Leverage, Trades, Turnover
 from riskopt.terms.variables import Variable
 from riskopt.terms.variance import Ridge, RobustVolatility, TrackingError, Variance, Volatility
 from riskopt.terms.wasserstein import WorstCaseCVaR

@@ -19,10 +19,11 @@ from riskopt.terms.algebra import Absolute, Elements, Product, Shifted
 from riskopt.terms.base import Term, combine
 from riskopt.terms.budgets import BudgetGap, GeometricMean, RiskShare
 from riskopt.terms.constraint import Constraint
+from riskopt.terms.costs import TradingCost
 from riskopt.terms.derived import Scaled, Squared, Total
 from riskopt.terms.linear import ByAsset, Exposure, Groups
 from riskopt.terms.positions import Cardinality, SmallestTrade, TradeCount
-from riskopt.terms.trading import Leverage, Trades, TradingCost, Turnover
+from riskopt.terms.trading import Leverage, Trades, Turnover
 from riskopt.terms.variance import TrackingError
 from riskopt.values import Labelled, Listed, Value, freeze
 

@@ -21,9 +21,10 @@ from riskopt.solvers.verdict.evidence import Stated
 from riskopt.solvers.verdict.judge import judge
 from riskopt.terms.base import Term, combine
 from riskopt.terms.constraint import Highest
+from riskopt.terms.costs import TradingCost
 from riskopt.terms.inputs import inputs_of
 from riskopt.terms.positions import TradeCount
-from riskopt.terms.trading import TradingCost, Turnover
+from riskopt.terms.trading import Turnover
 from riskopt.values import Array
 
 Problems = Sequence[tuple[Model, Market]]

@@ -24,13 +24,14 @@ from riskopt.solvers.program.path import PathMarket
 from riskopt.solvers.solution import in_period
 from riskopt.terms.base import Combination, Term
 from riskopt.terms.bets import OfCore
+from riskopt.terms.costs import TradingCost
 from riskopt.terms.derived import OfTerm
 from riskopt.terms.forms import Affine, Form, Rows
 from riskopt.terms.inputs import inputs_of, within
 from riskopt.terms.positions import SmallestTrade, TradeCount, stepwise_expression
 from riskopt.terms.ratios import Ratio, RatioTerm
 from riskopt.terms.stepwise import Hinges, LeastMove
-from riskopt.terms.trading import Trades, TradingCost, Turnover
+from riskopt.terms.trading import Trades, Turnover
 from riskopt.terms.variables import Variable, substituted, variables_in, with_variables
 from riskopt.values import Array
 
